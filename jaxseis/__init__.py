@@ -1,0 +1,38 @@
+"""Fast, differentiable earthquake source and stress studies in JAX."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+from jaxseis._errors import InputError
+
+if TYPE_CHECKING:
+    from jaxseis import core, data, infer, io, plot, stress
+    from jaxseis.core import Elastic, Fault, Mechanism, select
+
+__version__ = "0.1.0"
+__all__ = [
+    "Elastic",
+    "Fault",
+    "InputError",
+    "Mechanism",
+    "core",
+    "data",
+    "infer",
+    "io",
+    "plot",
+    "select",
+    "stress",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Loading on first use keeps JAX out of `jaxseis --help`, and Matplotlib out of scripts.
+    if name not in __all__:
+        raise AttributeError(f"module 'jaxseis' has no attribute {name!r}")
+    if name in ("Elastic", "Fault", "Mechanism", "select"):
+        return getattr(_import_module("jaxseis.core"), name)
+    return _import_module(f"jaxseis.{name}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

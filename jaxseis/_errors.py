@@ -1,0 +1,36 @@
+"""The one error that bad input raises."""
+
+from collections.abc import Collection
+from difflib import get_close_matches
+from os import PathLike
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message gives the file, line, cause and remedy, as known."""
+
+    def __init__(
+        self,
+        cause: str,
+        remedy: str | None = None,
+        path: str | PathLike[str] | None = None,
+        line: int | None = None,
+    ) -> None:
+        super().__init__(cause, remedy, path, line)
+        self.cause, self.remedy, self.path, self.line = cause, remedy, path, line
+
+    def __str__(self) -> str:
+        place = "" if self.path is None else f"{self.path}: "
+        if place and self.line is not None:
+            place = f"{self.path}, line {self.line}: "
+        return f"{place}{self.cause}." + (f" {self.remedy}" if self.remedy else "")
+
+
+def suggest(word: str, choices: Collection[str]) -> str:
+    """A remedy for a word that is not among the choices."""
+    nearest = get_close_matches(word.lower(), choices, n=1)
+    return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(choices)}."
+
+
+def check_choice(what: str, word: str, choices: Collection[str]) -> None:
+    if word not in choices:
+        raise InputError(f"unknown {what} {word!r}", suggest(str(word), choices))

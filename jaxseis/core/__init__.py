@@ -1,0 +1,27 @@
+"""Types, geometry and units that every subject shares."""
+
+from jaxseis.core._fault import Elastic, Fault
+from jaxseis.core._geography import Profile, Projection
+from jaxseis.core._mechanism import Mechanism
+from jaxseis.core._moment import magnitude_from_moment, moment_from_magnitude
+from jaxseis.core._orientation import axis_angles, axis_vector, rotation_matrix
+from jaxseis.core._selection import faulting_style, select, slab_distance
+from jaxseis.core._tensors import scalar_moment, tensor_from_harvard
+
+__all__ = [
+    "Elastic",
+    "Fault",
+    "Mechanism",
+    "Profile",
+    "Projection",
+    "axis_angles",
+    "axis_vector",
+    "faulting_style",
+    "magnitude_from_moment",
+    "moment_from_magnitude",
+    "rotation_matrix",
+    "scalar_moment",
+    "select",
+    "slab_distance",
+    "tensor_from_harvard",
+]

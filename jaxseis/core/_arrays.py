@@ -1,0 +1,69 @@
+"""Turning arguments into arrays, and checking them on the host."""
+
+from types import ModuleType
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxseis._errors import InputError
+
+
+def is_traced(*values: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def namespace(*values: Any) -> ModuleType:
+    """`jax.numpy` if any value is a JAX array, else NumPy.
+
+    Readers share the geometry of the kernels this way, in float64 and with nothing to compile.
+    """
+    return jnp if any(isinstance(value, jax.Array) for value in values) else np
+
+
+def floats(value: Any) -> Array:
+    """A floating JAX array. Python numbers stay weakly typed, so they never widen float32."""
+    if isinstance(value, int | float) and not isinstance(value, np.generic):
+        return jnp.asarray(float(value))
+    if not is_traced(value) and not isinstance(value, jax.Array):
+        value = np.asarray(value)
+        if value.dtype.kind != "f":
+            value = value.astype(float)
+    array = jnp.asarray(value)
+    return array if jnp.issubdtype(array.dtype, jnp.floating) else array * 1.0
+
+
+def broadcast(**named: Any) -> list[Array]:
+    arrays = [floats(value) for value in named.values()]
+    try:
+        return list(jnp.broadcast_arrays(*arrays))
+    except ValueError:
+        shapes = ", ".join(f"{name} {a.shape}" for name, a in zip(named, arrays, strict=True))
+        raise InputError(f"the shapes do not match: {shapes}") from None
+
+
+def require(name: str, value: Any, valid: Any, expected: str) -> None:
+    """Refuse the first entry that is not finite or fails `valid`. Traced values pass."""
+    if is_traced(value):
+        return
+    host = np.asarray(value, dtype=float)
+    bad = ~(np.isfinite(host) & valid(host))
+    if bad.any():
+        first = tuple(np.argwhere(bad)[0])
+        place = f"[{', '.join(map(str, first))}]" if first else ""
+        raise InputError(f"{name}{place} is {host[first]:g}, but must be {expected}")
+
+
+def require_range(name: str, value: Any, low: float, high: float, slack: float = 0.0) -> None:
+    expected = f"between {low:g} and {high:g}"
+    require(name, value, lambda x: (x >= low - slack) & (x <= high + slack), expected)
+
+
+def require_positive(name: str, value: Any) -> None:
+    require(name, value, lambda x: x > 0, "positive")
+
+
+def require_finite(name: str, value: Any) -> None:
+    require(name, value, np.isfinite, "a finite number")

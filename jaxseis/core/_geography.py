@@ -1,0 +1,137 @@
+"""Longitudes, the local map projection, and distance along a line."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import require_range
+
+EARTH_RADIUS = 6_371_008.8  # m, the mean
+
+
+def wrap_longitude(longitude: Any, west: float = -180.0) -> NDArray[np.float64]:
+    """The same meridians, from `west` up to `west` + 360. Those already there keep every bit."""
+    longitude = np.asarray(longitude, dtype=float)
+    return longitude - 360 * np.floor((longitude - west) / 360)
+
+
+def western_edge(longitude: Any) -> float:
+    """The west end of the shortest span of longitude that holds every point."""
+    ordered = np.sort(wrap_longitude(longitude, 0.0).ravel())
+    return float(ordered[np.argmax(np.diff(ordered, prepend=ordered[-1] - 360))])
+
+
+def check_coordinates(longitude: Any, latitude: Any) -> None:
+    require_range("longitude", longitude, -360, 360)
+    require_range("latitude", latitude, -90, 90)
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Metres east and north of an origin: azimuthal equidistant, on WGS 84."""
+
+    longitude: float
+    latitude: float
+
+    def __post_init__(self) -> None:
+        check_coordinates(self.longitude, self.latitude)
+
+    def _apply(self, x: ArrayLike, y: ArrayLike, inverse: bool) -> tuple[Any, Any]:
+        from pyproj import Proj
+
+        centre = float(wrap_longitude(self.longitude))
+        project = Proj(proj="aeqd", lon_0=centre, lat_0=self.latitude, ellps="WGS84")
+        x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
+        first, second = project(x.ravel().tolist(), y.ravel().tolist(), inverse=inverse)
+        return np.reshape(first, x.shape), np.reshape(second, x.shape)
+
+    def to_local(self, longitude: ArrayLike, latitude: ArrayLike) -> tuple[Any, Any]:
+        check_coordinates(longitude, latitude)
+        return self._apply(longitude, latitude, inverse=False)
+
+    def to_geographic(self, east: ArrayLike, north: ArrayLike) -> tuple[Any, Any]:
+        return self._apply(east, north, inverse=True)
+
+
+def _unit(vector: NDArray) -> NDArray:
+    return vector / np.linalg.norm(vector, axis=-1, keepdims=True)
+
+
+def _on_sphere(longitude: ArrayLike, latitude: ArrayLike) -> NDArray:
+    check_coordinates(longitude, latitude)
+    lon, lat = np.broadcast_arrays(np.radians(longitude), np.radians(latitude))
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+class Profile:
+    """A line of great-circle legs through the given points, with distance in m from the first.
+
+    Each leg owns the ground between the bisectors of its two corners. Unlike the nearest point on
+    the line, this gives no ties on the outside of a corner. The end legs run on past their ends.
+    """
+
+    def __init__(self, longitude: ArrayLike, latitude: ArrayLike) -> None:
+        points = _on_sphere(longitude, latitude)
+        if points.ndim != 2 or len(points) < 2:
+            raise InputError("a line needs at least two points")
+        poles = np.cross(points[:-1], points[1:])
+        sines = np.linalg.norm(poles, axis=-1)
+        if sines.min() < 1e-9:
+            place = int(sines.argmin()) + 1
+            raise InputError(
+                f"points {place} and {place + 1} of the line coincide or are antipodes"
+            )
+        self._points, self._poles = points, _unit(poles)
+        self._arcs = np.arctan2(sines, (points[:-1] * points[1:]).sum(-1))
+        self._starts = np.concatenate([[0.0], np.cumsum(self._arcs)])
+        padded = np.concatenate([self._poles[:1], self._poles, self._poles[-1:]])
+        bisectors = padded[:-1] + padded[1:]
+        if np.linalg.norm(bisectors, axis=-1).min() < 1e-3:
+            raise InputError("the line turns straight back on itself")
+        self._corner_poles = _unit(bisectors)
+
+    @property
+    def length(self) -> float:
+        return float(self._starts[-1] * EARTH_RADIUS)
+
+    def distance(self, longitude: ArrayLike, latitude: ArrayLike) -> NDArray[np.float64]:
+        """How far along the line each point lies."""
+        points = _on_sphere(longitude, latitude)
+        tangents = np.cross(self._corner_poles, self._points)
+        nearest, along = np.full(points.shape[:-1], np.inf), np.zeros(points.shape[:-1])
+        for leg, arc in enumerate(self._arcs):
+            start, pole = self._points[leg], self._poles[leg]
+            angle = np.arctan2(points @ np.cross(pole, start), points @ start)
+            gap = np.linalg.norm(points - self._at(leg, np.clip(angle, 0, arc)), axis=-1)
+            past, short = points @ tangents[leg], -points @ tangents[leg + 1]
+            inside = (past >= 0) & (short > 0)
+            beyond = ((leg == 0) & (past < 0)) | ((leg == len(self._arcs) - 1) & (short <= 0))
+            # A leg that does not own a point is only its last resort.
+            gap = np.where(inside | beyond, gap, gap + 2)
+            angle = np.where(inside, self._crossing(leg, past, short), angle)
+            along = np.where(gap < nearest, self._starts[leg] + angle, along)
+            nearest = np.minimum(gap, nearest)
+        return along * EARTH_RADIUS
+
+    def _at(self, leg: Any, angle: NDArray) -> NDArray:
+        start, angle = self._points[leg], angle[..., None]
+        return np.cos(angle) * start + np.sin(angle) * np.cross(self._poles[leg], start)
+
+    def _crossing(self, leg: int, past: NDArray, short: NDArray) -> NDArray:
+        """The angle along a leg at which its two bisectors are as far off, in ratio."""
+        past = past * (self._corner_poles[leg + 1] @ self._poles[leg])
+        short = short * (self._corner_poles[leg] @ self._poles[leg])
+        arc = self._arcs[leg]
+        return np.arctan2(past * np.sin(arc), short + past * np.cos(arc))
+
+    def position(self, distance: ArrayLike, offset: ArrayLike = 0.0) -> tuple[NDArray, NDArray]:
+        """Longitude and latitude at a distance along the line, and `offset` m to its left."""
+        angle = np.asarray(distance) / EARTH_RADIUS
+        leg = np.clip(np.searchsorted(self._starts, angle) - 1, 0, len(self._arcs) - 1)
+        side = np.asarray(np.asarray(offset) / EARTH_RADIUS)[..., None]
+        on_line = self._at(leg, np.asarray(angle - self._starts[leg]))
+        x, y, z = np.moveaxis(np.cos(side) * on_line + np.sin(side) * self._poles[leg], -1, 0)
+        return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))

@@ -1,0 +1,68 @@
+"""Arithmetic for hot kernels: one array per vector component, written so that XLA fuses it.
+
+XLA will not fuse across a division or root whose result has several users. It then stores that
+result and recomputes everything else around it, which costs a kernel a factor of three. Here each
+such result has a single user, an `abs`, so a whole iteration becomes one vectorised loop.
+"""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike
+
+Vector = tuple[Array, Array, Array]
+
+
+def inverse(positive: Array) -> Array:
+    return lax.abs(1 / positive)
+
+
+def root(positive: Array) -> Array:
+    return lax.abs(lax.sqrt(positive))
+
+
+def inverse_root(positive: Array) -> Array:
+    return lax.abs(lax.rsqrt(positive))
+
+
+def at_least(value: Array, floor: Array | float) -> Array:
+    """`maximum` without its handling of NaN, which takes several more instructions."""
+    return jnp.where(value > floor, value, floor)
+
+
+def clamp(value: Array, limit: float) -> Array:
+    return at_least(jnp.where(value < limit, value, limit), -limit)
+
+
+def with_sign(value: Array, sign: Array) -> Array:
+    return jnp.where(sign < 0, -value, value)
+
+
+def components(vector: Array) -> Vector:
+    return vector[..., 0], vector[..., 1], vector[..., 2]
+
+
+def dot(a: Vector, b: Vector) -> Array:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+def add(a: Vector, b: Vector) -> Vector:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+def scale(factor: Array | float, a: Vector) -> Vector:
+    return factor * a[0], factor * a[1], factor * a[2]
+
+
+def choose(condition: ArrayLike, a: Vector, b: Vector) -> Vector:
+    x, y, z = (jnp.where(condition, first, second) for first, second in zip(a, b, strict=True))
+    return x, y, z
+
+
+def turn(gibbs: Vector, a: Vector) -> Vector:
+    """Rotate by a Gibbs vector: the axis times the tangent of half the angle."""
+    swing = cross(gibbs, a)
+    return add(a, scale(2 * inverse(1 + dot(gibbs, gibbs)), add(swing, cross(gibbs, swing))))

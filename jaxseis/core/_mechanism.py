@@ -1,0 +1,88 @@
+"""Focal mechanisms."""
+
+from typing import Any, Self
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import broadcast, floats, require_finite, require_range
+from jaxseis.core._batch import Batch
+from jaxseis.core._orientation import plane_angles, plane_vectors, rotate
+from jaxseis.core._tensors import double_couple, outer
+
+# Room for rounding, and for a finite difference at the end of a range. Degrees.
+ANGLE_SLACK = 0.01
+
+
+class Mechanism(Batch):
+    """Double couples, each given by one nodal plane: degrees, after Aki & Richards."""
+
+    strike: Float[Array, "*batch"]
+    dip: Float[Array, "*batch"]
+    rake: Float[Array, "*batch"]
+
+    def __init__(self, strike: Any, dip: Any, rake: Any) -> None:
+        self.strike, self.dip, self.rake = broadcast(strike=strike, dip=dip, rake=rake)
+        require_range("strike", self.strike, -720, 720)
+        require_range("dip", self.dip, 0, 90, ANGLE_SLACK)
+        require_range("rake", self.rake, -720, 720)
+
+    @classmethod
+    def from_catalog(cls, catalog: Any) -> Self:
+        """From the `strike`, `dip` and `rake` columns of a table."""
+        missing = [name for name in ("strike", "dip", "rake") if name not in catalog]
+        if missing:
+            raise InputError(f"the catalogue has no {' or '.join(missing)}, so no mechanisms")
+        return cls(catalog["strike"], catalog["dip"], catalog["rake"])
+
+    @classmethod
+    def from_vectors(cls, normal: ArrayLike, slip: ArrayLike) -> Self:
+        """From a plane's normal, and the slip of the wall that it points into."""
+        return cls(*plane_angles(floats(normal), floats(slip)))
+
+    @classmethod
+    def from_moment_tensor(cls, tensor: Float[ArrayLike, "*batch 3 3"]) -> Self:
+        """The best double couple of a tensor, given by its less steep plane."""
+        require_finite("tensor", tensor)
+        return cls.from_vectors(*double_couple(floats(tensor)))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.strike.shape
+
+    @property
+    def normal(self) -> Float[Array, "*batch 3"]:
+        """The unit normal, into the hanging wall."""
+        return plane_vectors(self.strike, self.dip, self.rake)[0]
+
+    @property
+    def slip(self) -> Float[Array, "*batch 3"]:
+        """The direction in which the hanging wall moves."""
+        return plane_vectors(self.strike, self.dip, self.rake)[1]
+
+    @property
+    def p_axis(self) -> Float[Array, "*batch 3"]:
+        return (self.normal - self.slip) * 0.5**0.5
+
+    @property
+    def t_axis(self) -> Float[Array, "*batch 3"]:
+        return (self.normal + self.slip) * 0.5**0.5
+
+    @property
+    def b_axis(self) -> Float[Array, "*batch 3"]:
+        return jnp.cross(self.normal, self.slip)
+
+    @property
+    def moment_tensor(self) -> Float[Array, "*batch 3 3"]:
+        """For a scalar moment of 1."""
+        return outer(self.normal, self.slip) + outer(self.slip, self.normal)
+
+    def auxiliary(self) -> Self:
+        """The same double couples, given by their other nodal plane."""
+        return self.from_vectors(self.slip, self.normal)
+
+    def rotate(self, matrix: Float[ArrayLike, "*batch 3 3"]) -> Self:
+        """Turned by a rotation matrix."""
+        matrix = floats(matrix)
+        return self.from_vectors(rotate(matrix, self.normal), rotate(matrix, self.slip))

@@ -1,0 +1,105 @@
+"""Axes, planes and rotations in the east, north, up frame. NumPy in gives NumPy out."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxseis.core._arrays import namespace
+
+# Rounding leaves a vertical or horizontal direction this many ulps off.
+_ULPS = 16
+
+
+def arctan2(y: Any, x: Any) -> Any:
+    """In radians. Zero at the origin, with a finite gradient there."""
+    xp = namespace(y, x)
+    origin = x * x + y * y < 1e-30
+    return xp.arctan2(xp.where(origin, 0.0, y), xp.where(origin, 1.0, x))
+
+
+def length(*parts: Any) -> Any:
+    """The Euclidean length, with a finite gradient at zero."""
+    xp = namespace(*parts)
+    square = sum(part * part for part in parts)
+    return xp.where(square == 0, 0.0, xp.sqrt(xp.where(square == 0, 1.0, square)))
+
+
+def inner(a: Any, b: Any) -> Any:
+    return (a * b).sum(-1)
+
+
+def _vector(*parts: Any) -> Any:
+    xp = namespace(*parts)
+    return xp.stack(xp.broadcast_arrays(*parts), axis=-1)
+
+
+def _compass(radians: Any) -> Any:
+    xp = namespace(radians)
+    degrees = xp.degrees(radians) % 360
+    return xp.where(
+        degrees > 360 * (1 - _ULPS * np.finfo(degrees.dtype).eps), degrees - 360, degrees
+    )
+
+
+def axis_vector(azimuth: Any, plunge: Any) -> Any:
+    """The unit vector, shape (..., 3), at an azimuth from north and a plunge downward."""
+    xp = namespace(azimuth, plunge)
+    azimuth, plunge = xp.radians(azimuth), xp.radians(plunge)
+    level = xp.cos(plunge)
+    return _vector(level * xp.sin(azimuth), level * xp.cos(azimuth), -xp.sin(plunge))
+
+
+def axis_angles(vector: Any) -> tuple[Any, Any]:
+    """The azimuth (0 to 360) and plunge (0 to 90) of the lower end of an axis."""
+    xp = namespace(vector)
+    vector = xp.asarray(vector) * 1.0
+    east, north, up = xp.moveaxis(xp.where(vector[..., 2:] > 0, -vector, vector), -1, 0)
+    plunge = xp.degrees(arctan2(-up, length(east, north))) + 0.0
+    return xp.abs(_compass(arctan2(east, north))), plunge
+
+
+def _plane_basis(strike: Any, dip: Any) -> tuple[Any, Any]:
+    """Unit vectors along strike and up dip, from radians."""
+    xp = namespace(strike, dip)
+    along = _vector(xp.sin(strike), xp.cos(strike), xp.zeros_like(dip))
+    up_dip = _vector(-xp.cos(strike) * xp.cos(dip), xp.sin(strike) * xp.cos(dip), xp.sin(dip))
+    return along, up_dip
+
+
+def plane_vectors(strike: Any, dip: Any, rake: Any) -> tuple[Any, Any]:
+    """The normal into the hanging wall, and the direction in which that wall slips."""
+    xp = namespace(strike, dip, rake)
+    along, up_dip = _plane_basis(xp.radians(strike), xp.radians(dip))
+    rake = xp.radians(rake)[..., None]
+    return xp.cross(along, up_dip), xp.cos(rake) * along + xp.sin(rake) * up_dip
+
+
+def plane_angles(normal: Any, slip: Any) -> tuple[Any, Any, Any]:
+    """Strike, dip and rake. A horizontal plane has no strike of its own and is given 0."""
+    xp = namespace(normal, slip)
+    downward = normal[..., 2:] < 0
+    normal, slip = xp.where(downward, -normal, normal), xp.where(downward, -slip, slip)
+    east, north, up = xp.moveaxis(normal, -1, 0)
+    level = length(east, north)
+    flat = level < _ULPS * np.finfo(level.dtype).eps * up
+    strike, dip = xp.where(flat, 0.0, arctan2(-north, east)), arctan2(level, up)
+    along, up_dip = _plane_basis(strike, dip)
+    rake = arctan2(inner(slip, up_dip), inner(slip, along))
+    return xp.abs(_compass(strike)), xp.degrees(dip), xp.degrees(rake)
+
+
+def rotation_matrix(axis: Any, angle: Any) -> Any:
+    """The matrix, shape (..., 3, 3), of a right-handed turn by `angle` degrees about `axis`."""
+    xp = namespace(axis, angle)
+    axis = xp.asarray(axis) * 1.0
+    axis = axis / xp.sqrt(inner(axis, axis))[..., None]
+    angle = xp.radians(angle)[..., None, None]
+    identity = xp.eye(3, dtype=axis.dtype)
+    along = axis[..., :, None] * axis[..., None, :]
+    spin = xp.cross(identity, axis[..., None, :])
+    return along + xp.cos(angle) * (identity - along) + xp.sin(angle) * spin
+
+
+def rotate(matrix: Any, vector: Any) -> Any:
+    # Multiply and add, as a GPU would round a matrix product to TF32.
+    return inner(matrix, vector[..., None, :])

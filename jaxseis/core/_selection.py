@@ -1,0 +1,175 @@
+"""Choosing events from a catalogue."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jaxseis._errors import InputError, check_choice
+from jaxseis.core._geography import EARTH_RADIUS, check_coordinates, wrap_longitude
+from jaxseis.core._orientation import plane_vectors
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+STYLES = ("thrust", "normal", "strike-slip", "oblique")
+Range = Sequence[Any]
+
+
+def faulting_style(strike: ArrayLike, dip: ArrayLike, rake: ArrayLike) -> NDArray[np.str_]:
+    """The style of each mechanism, by its steepest axis; the same from either nodal plane.
+
+    Thrust, normal and strike-slip have T, P or B plunging 45° or more. The rest are oblique.
+    """
+    normal, slip = plane_vectors(*(np.asarray(angle, float) for angle in (strike, dip, rake)))
+    axes = [(normal + slip) / 2**0.5, (normal - slip) / 2**0.5, np.cross(normal, slip)]
+    steep = [np.abs(axis[..., 2]) >= 0.5**0.5 - 1e-12 for axis in axes]
+    return np.select(steep, STYLES[:3], STYLES[3])
+
+
+def slab_distance(
+    slab: xr.DataArray, longitude: ArrayLike, latitude: ArrayLike, depth: ArrayLike
+) -> NDArray[np.float64]:
+    """The distance in m from a slab's surface, along its normal; positive below it.
+
+    `slab` is a Slab2 depth grid as published: km, negative down. `depth` is in m. The distance is
+    NaN where the grid has no slab above or below the point.
+    """
+    from scipy.interpolate import RegularGridInterpolator
+
+    slab = slab.transpose("lat", "lon").sortby(["lat", "lon"])
+    lat, lon, top = slab["lat"].values, slab["lon"].values, -1e3 * slab.values.astype(float)
+    if not np.isfinite(top).any() or not 0 < np.nanmedian(top) < 1e6:
+        raise InputError("the slab grid does not hold depths in km, negative down, as Slab2's do")
+    points = np.stack(np.broadcast_arrays(latitude, wrap_longitude(longitude, lon[0])), axis=-1)
+
+    def sample(values: NDArray) -> NDArray:
+        lookup = RegularGridInterpolator((lat, lon), values, bounds_error=False)
+        return lookup(points).reshape(points.shape[:-1])
+
+    north = _slope(top.T, np.radians(lat)).T / EARTH_RADIUS
+    east = _slope(top, np.radians(lon)) / EARTH_RADIUS / np.cos(np.radians(lat))[:, None]
+    return (np.asarray(depth) - sample(top)) / np.sqrt(1 + sample(north**2 + east**2))
+
+
+def _slope(values: NDArray, axis: NDArray) -> NDArray:
+    """Along the last axis; one-sided beside a gap, so that the slab's rim keeps its slope."""
+    steps = np.pad(np.diff(values) / np.diff(axis), [(0, 0), (1, 1)], constant_values=np.nan)
+    sides = np.stack([steps[:, :-1], steps[:, 1:]])
+    return np.nansum(sides, axis=0) / np.maximum(np.isfinite(sides).sum(axis=0), 1)
+
+
+def _column(catalog: pd.DataFrame, name: str) -> Any:
+    if name not in catalog:
+        raise InputError(f"cannot select by {name}: the catalogue has no such column")
+    return catalog[name]
+
+
+def _within(name: str, values: Any, limits: Range) -> Any:
+    low, high = limits
+    if not low <= high:
+        raise InputError(f"the {name} range runs backward, from {low} to {high}")
+    return (values >= low) & (values <= high)
+
+
+def _between_meridians(longitude: ArrayLike, limits: Range) -> NDArray:
+    west, east = limits
+    check_coordinates([west, east], 0)
+    span = 360 if east - west >= 360 else (east - west) % 360
+    # The slack keeps a point on the edge in, whichever way its longitude was written.
+    return wrap_longitude(longitude, west - 1e-9) <= west + span + 1e-9
+
+
+def _in_polygon(longitude: ArrayLike, latitude: ArrayLike, polygon: ArrayLike) -> NDArray:
+    corners = np.asarray(polygon, float)
+    if corners.ndim != 2 or corners.shape[1] != 2 or len(corners) < 3:
+        raise InputError("a polygon needs three or more corners, each a longitude and a latitude")
+    check_coordinates(*corners.T)
+    corners = np.stack([np.unwrap(corners[:, 0], period=360), corners[:, 1]], axis=-1)
+    x, y = wrap_longitude(longitude, corners[:, 0].min()), np.asarray(latitude)
+    inside = np.zeros(x.shape, bool)
+    for (x0, y0), (x1, y1) in zip(corners, np.roll(corners, -1, axis=0), strict=True):
+        if y0 != y1:
+            inside ^= ((y0 > y) != (y1 > y)) & (x < x0 + (y - y0) * (x1 - x0) / (y1 - y0))
+    return inside
+
+
+def _during(times: pd.Series, limits: Range) -> Any:
+    import pandas as pd
+
+    if not pd.api.types.is_datetime64_any_dtype(times):
+        raise InputError("cannot select by time: the catalogue's times are not dates")
+    start, end = (pd.to_datetime(limit, utc=True) for limit in limits)
+    times = pd.to_datetime(times, utc=True)
+    return _within("time", times, (start, end)) & (times != end)
+
+
+def _of_style(catalog: pd.DataFrame, style: str | Sequence[str]) -> NDArray:
+    wanted = [style] if isinstance(style, str) else list(style)
+    for name in wanted:
+        check_choice("faulting style", name, STYLES)
+    angles = np.array([_column(catalog, name) for name in ("strike", "dip", "rake")], float)
+    return np.isin(faulting_style(*angles), wanted) & np.isfinite(angles).all(axis=0)
+
+
+def select(
+    catalog: pd.DataFrame,
+    *,
+    longitude: Range | None = None,
+    latitude: Range | None = None,
+    polygon: ArrayLike | None = None,
+    depth_km: Range | None = None,
+    time: Range | None = None,
+    magnitude: Range | None = None,
+    style: str | Sequence[str] | None = None,
+    slab: xr.DataArray | None = None,
+    slab_distance_km: Range | None = None,
+) -> pd.DataFrame:
+    """The events that meet every given criterion. An event that lacks the value fails it.
+
+    Ranges are (low, high) and include both ends, but `time` leaves out its end. `longitude` runs
+    eastward from its first value. `polygon` lists (longitude, latitude) corners. `slab_distance_km`
+    is positive below the surface of `slab`. `attrs["selection"]` of the result has the number of
+    events left after each criterion. An empty result is an error.
+    """
+    if (slab is None) != (slab_distance_km is None):
+        raise InputError("slab and slab_distance_km go together", "Give both or neither.")
+
+    def columns(*names: str) -> list[Any]:
+        return [_column(catalog, name) for name in names]
+
+    def near_slab(limits: Range) -> Any:
+        assert slab is not None
+        lon, lat, depth = columns("longitude", "latitude", "depth_km")
+        return _within("slab distance", slab_distance(slab, lon, lat, depth * 1e3) / 1e3, limits)
+
+    def ranged(name: str) -> Any:
+        return lambda limits: _within(name, _column(catalog, name), limits)
+
+    criteria: dict[str, tuple[Any, Any]] = {
+        "longitude": (longitude, lambda x: _between_meridians(_column(catalog, "longitude"), x)),
+        "latitude": (latitude, ranged("latitude")),
+        "polygon": (polygon, lambda x: _in_polygon(*columns("longitude", "latitude"), polygon=x)),
+        "depth_km": (depth_km, ranged("depth_km")),
+        "time": (time, lambda x: _during(_column(catalog, "time"), x)),
+        "magnitude": (magnitude, ranged("magnitude")),
+        "style": (style, lambda x: _of_style(catalog, x)),
+        "slab_distance_km": (slab_distance_km, near_slab),
+    }
+    keep, counts = np.ones(len(catalog), bool), {"catalogue": len(catalog)}
+    for name, (setting, test) in criteria.items():
+        if setting is None:
+            continue
+        before = int(keep.sum())
+        keep &= np.asarray(test(setting))
+        counts[name] = int(keep.sum())
+        if not counts[name]:
+            cause = f"the selection is empty: {name} leaves none of the {before} events still in"
+            raise InputError(cause, f"Widen {name}.")
+    chosen = catalog[keep].copy()
+    chosen.attrs["selection"] = counts
+    return chosen

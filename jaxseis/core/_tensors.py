@@ -1,0 +1,43 @@
+"""Symmetric 3 × 3 tensors in the east, north, up frame. NumPy in gives NumPy out."""
+
+from typing import Any
+
+from jaxseis.core._arrays import namespace
+
+
+def outer(a: Any, b: Any) -> Any:
+    return a[..., :, None] * b[..., None, :]
+
+
+def tensor_from_harvard(mrr: Any, mtt: Any, mpp: Any, mrt: Any, mrp: Any, mtp: Any) -> Any:
+    """A tensor, shape (..., 3, 3), from Global CMT's components: r up, t south, p east."""
+    xp = namespace(mrr, mtt, mpp, mrt, mrp, mtp)
+    mrr, mtt, mpp, mrt, mrp, mtp = xp.broadcast_arrays(mrr, mtt, mpp, mrt, mrp, mtp)
+    rows = [[mpp, -mtp, mrp], [-mtp, mtt, -mrt], [mrp, -mrt, mrr]]
+    return xp.stack([xp.stack(row, axis=-1) for row in rows], axis=-2) * 1.0
+
+
+def principal(tensor: Any) -> tuple[Any, Any]:
+    """The eigenvalues in rising order, and their unit axes as the rows of a rotation."""
+    xp = namespace(tensor)
+    # Moments in N·m overflow float32 when squared.
+    size = xp.abs(tensor).max(axis=(-2, -1), keepdims=True)
+    size = xp.where(size > 0, size, 1.0)
+    values, columns = xp.linalg.eigh(tensor / size)
+    least, greatest = columns[..., 0], columns[..., 2]
+    return values * size[..., 0], xp.stack([least, xp.cross(greatest, least), greatest], axis=-2)
+
+
+def scalar_moment(tensor: Any) -> Any:
+    """The moment of the best double couple, as Global CMT defines it."""
+    values, _ = principal(tensor)
+    return (values[..., 2] - values[..., 0]) / 2
+
+
+def double_couple(tensor: Any) -> tuple[Any, Any]:
+    """The normal and slip of the best double couple, on its less steep nodal plane."""
+    xp = namespace(tensor)
+    _, axes = principal(tensor)
+    pressure, tension = axes[..., 0, :], axes[..., 2, :]
+    pressure = xp.where(pressure[..., 2:] * tension[..., 2:] < 0, -pressure, pressure)
+    return (tension + pressure) * 0.5**0.5, (tension - pressure) * 0.5**0.5

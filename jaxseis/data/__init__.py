@@ -1,0 +1,19 @@
+"""The public data sets that ship with jaxseis. README.md in this folder has their credits."""
+
+from pathlib import Path
+
+from jaxseis._errors import check_choice
+
+__all__ = ["path"]
+
+_FILES = {
+    "aleutian_gcmt": "aleutian_gcmt.csv",
+    "etopo5_north_pacific": "etopo5_north_pacific.nc",
+    "etopo_global": "etopo_global.nc",
+}
+
+
+def path(name: str) -> Path:
+    """The file of "aleutian_gcmt", "etopo5_north_pacific" or "etopo_global"."""
+    check_choice("built-in data set", name, _FILES)
+    return Path(__file__).with_name(_FILES[name])

@@ -1,0 +1,94 @@
+"""The optimiser loop that every fit runs, and what it returns."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, PyTree
+
+from jaxseis._errors import InputError
+
+Bounds = tuple[PyTree, PyTree]
+
+
+class Fit(eqx.Module):
+    """Where each start ended. The first axis counts the starts."""
+
+    params: PyTree
+    loss: np.ndarray
+    converged: np.ndarray
+
+    def ranked(self) -> "Fit":
+        """The starts in order of rising loss."""
+        order = np.argsort(self.loss, axis=0, kind="stable")
+        index = (order, *np.indices(order.shape)[1:])
+        return jax.tree.map(lambda leaf: leaf[index], self)
+
+    @property
+    def best(self) -> PyTree:
+        return jax.tree.map(lambda leaf: leaf[0], self.ranked().params)
+
+
+class Progress(NamedTuple):
+    """The best point so far of one or many starts. The last axis of `point` counts the starts."""
+
+    point: Array
+    loss: Array
+    settled: Array
+    state: Any
+
+
+def descend(
+    propose: Callable[[Array, Progress], Progress], first: Progress, steps: Any
+) -> Progress:
+    """Take `propose(step, so_far)` where it lowers the loss, until all settle or steps run out."""
+
+    def unfinished(carry: tuple[Array, Progress]) -> Array:
+        return (carry[0] < steps) & ~carry[1].settled.all()
+
+    def advance(carry: tuple[Array, Progress]) -> tuple[Array, Progress]:
+        step, old = carry
+        new = propose(step, old)
+        # A settled start stays put, so its result does not depend on its neighbours in the batch.
+        better = (new.loss < old.loss) & ~old.settled
+        point, loss = jnp.where(better, new.point, old.point), jnp.where(better, new.loss, old.loss)
+        return step + 1, Progress(point, loss, new.settled | old.settled, new.state)
+
+    first = first._replace(loss=jnp.where(jnp.isnan(first.loss), jnp.inf, first.loss))
+    return lax.while_loop(unfinished, advance, (jnp.int32(0), first))[1]
+
+
+def check_starts(starts: PyTree, bounds: Bounds | None) -> tuple[PyTree, Bounds]:
+    """The starts as host floats, and the bounds with one entry per leaf."""
+    starts = jax.tree.map(lambda leaf: np.asarray(leaf) * 1.0, starts)
+    leaves, structure = jax.tree.flatten(starts)
+    if len({leaf.shape[:1] for leaf in leaves}) != 1 or 0 in (leaves[0].ndim, leaves[0].size):
+        raise InputError("every parameter needs a first axis that counts the same starts")
+
+    def spread(bound: PyTree, missing: float) -> list[np.ndarray]:
+        whole = bound is None or np.isscalar(bound)
+        entries = [bound] * len(leaves) if whole else structure.flatten_up_to(bound)
+        return [
+            np.asarray(missing if entry is None else entry, leaf.dtype)
+            for entry, leaf in zip(entries, leaves, strict=True)
+        ]
+
+    lower, upper = bounds or (None, None)
+    lows, highs = spread(lower, -np.inf), spread(upper, np.inf)
+    paths = [jax.tree_util.keystr(path) for path, _ in jax.tree.leaves_with_path(starts)]
+    for path, leaf, low, high in zip(paths, leaves, lows, highs, strict=True):
+        if not np.all((low <= leaf) & (leaf <= high) & np.isfinite(leaf)):
+            raise InputError(f"a start of params{path} is not finite or not within its bounds")
+    return starts, (structure.unflatten(lows), structure.unflatten(highs))
+
+
+def flat_bounds(params: PyTree, bounds: Bounds) -> tuple[Array, Array]:
+    def flatten(bound: PyTree) -> Array:
+        return ravel_pytree(jax.tree.map(lambda b, p: jnp.full_like(p, b), bound, params))[0]
+
+    return flatten(bounds[0]), flatten(bounds[1])

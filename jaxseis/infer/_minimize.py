@@ -1,0 +1,125 @@
+"""Bounded gradient fits from many starts, with Optax."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import optax
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, PyTree
+
+from jaxseis._errors import check_choice
+from jaxseis.infer._chunks import leading_size, map_rows
+from jaxseis.infer._descent import Bounds, Fit, Progress, check_starts, descend, flat_bounds
+
+# A start on a bound is moved this far inside, in free coordinates: on it, no gradient is felt.
+_INSIDE = 1e-2
+# A start has settled after so many steps in a row that hardly changed the loss.
+_QUIET_STEPS = {"lbfgs": 3, "adam": 20}
+
+
+class _Box:
+    """Free coordinates for bounded parameters, after MINUIT. They reach the bounds exactly."""
+
+    def __init__(self, lower: Array, upper: Array) -> None:
+        self.above, self.below = jnp.isfinite(lower), jnp.isfinite(upper)
+        self.lower, self.upper = jnp.where(self.above, lower, 0), jnp.where(self.below, upper, 0)
+
+    def _by_kind(self, both: Array, above: Array, below: Array, free: Array) -> Array:
+        one_sided = jnp.where(self.above, above, jnp.where(self.below, below, free))
+        return jnp.where(self.above & self.below, both, one_sided)
+
+    def bounded(self, free: Array) -> Array:
+        between = self.lower + (self.upper - self.lower) * jnp.sin(free) ** 2
+        away = free * free / (1 + jnp.sqrt(1 + free * free))
+        between = jnp.minimum(between, self.upper)
+        return self._by_kind(between, self.lower + away, self.upper - away, free)
+
+    def free(self, value: Array) -> Array:
+        share = jnp.nan_to_num((value - self.lower) / (self.upper - self.lower))
+        angle = jnp.clip(jnp.arcsin(jnp.sqrt(jnp.clip(share, 0, 1))), _INSIDE, jnp.pi / 2 - _INSIDE)
+        away = abs(value - jnp.where(self.above, self.lower, self.upper))
+        outward = jnp.maximum(jnp.sqrt(away * (away + 2)), _INSIDE)
+        return self._by_kind(angle, outward, outward, value)
+
+
+def _fit_one(
+    start: PyTree,
+    loss: Callable,
+    args: tuple,
+    bounds: Bounds,
+    method: str,
+    steps: int,
+    learning_rate: float,
+    tolerance: float | None,
+) -> Fit:
+    flat, unflatten = ravel_pytree(start)
+    box = _Box(*flat_bounds(start, bounds))
+    close = 10 * jnp.finfo(flat.dtype).eps ** 0.8 if tolerance is None else tolerance
+
+    def value(free: Array) -> Array:
+        return loss(unflatten(box.bounded(free)), *args).astype(flat.dtype)
+
+    if method == "lbfgs":
+        optimiser = optax.lbfgs()
+    else:
+        optimiser = optax.adam(optax.exponential_decay(learning_rate, steps, 1e-3))
+
+    def measure(free: Array, state: Any) -> tuple[Array, Array]:
+        if method == "lbfgs":  # Its line search has been to this point already.
+            return optax.value_and_grad_from_state(value)(free, state=state)
+        return jax.value_and_grad(value)(free)
+
+    def propose(_: Array, so_far: Progress) -> Progress:
+        free, before, gradient, state, quiet = so_far.state
+        with jax.default_matmul_precision("highest"):
+            update, state = optimiser.update(
+                gradient, state, free, value=before, grad=gradient, value_fn=value
+            )
+        free = free + update
+        after, gradient = measure(free, state)
+        still = abs(after - before) <= close * jnp.maximum(abs(after), close * abs(initial))
+        quiet = jnp.where(still & jnp.isfinite(after), quiet + 1, 0)
+        return Progress(
+            free, after, quiet >= _QUIET_STEPS[method], (free, after, gradient, state, quiet)
+        )
+
+    free = box.free(flat)
+    initial, gradient = jax.value_and_grad(value)(free)
+    state = (free, initial, gradient, optimiser.init(free), jnp.int32(0))
+    end = descend(propose, Progress(free, initial, jnp.array(False), state), steps)
+    return Fit(unflatten(box.bounded(end.point)), end.loss, end.settled)  # type: ignore[arg-type]
+
+
+@eqx.filter_jit
+def _fit_many(starts: PyTree, *settings: Any) -> Fit:
+    return jax.vmap(lambda start: _fit_one(start, *settings))(starts)
+
+
+def minimize(
+    loss: Callable[..., Array],
+    starts: PyTree,
+    *args: Any,
+    bounds: Bounds | None = None,
+    method: Literal["lbfgs", "adam"] = "lbfgs",
+    steps: int = 500,
+    learning_rate: float = 0.1,
+    tolerance: float | None = None,
+    chunk_size: int = 256,
+) -> Fit:
+    """Minimise `loss(params, *args)` from each of many starts at once.
+
+    `starts` is the pytree of parameters with a first axis that counts the starts. `bounds` is
+    (lower, upper), each one number or a pytree like the parameters, with None for no bound. The
+    loss is never called outside them.
+
+    L-BFGS suits a smooth loss. Adam bears kinks; its `learning_rate` falls a thousandfold over the
+    `steps`. A start has converged once steps change its loss by less than the relative `tolerance`,
+    which by default is near the precision of the parameters.
+    """
+    check_choice("method", method, _QUIET_STEPS)
+    starts, bounds = check_starts(starts, bounds)
+    settings = (loss, args, bounds, method, steps, learning_rate, tolerance)
+    return map_rows(_fit_many, starts, *settings, size=min(chunk_size, leading_size(starts)))

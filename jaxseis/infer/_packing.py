@@ -1,0 +1,55 @@
+"""Data sets of unequal size, packed into arrays of one shape so that one program serves all."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+ROW = 16  # data per row: whole SIMD vectors, and little padding
+ROWS_PER_CHUNK = 1024
+
+
+class Pack(NamedTuple):
+    """One chunk. Each row holds data of one lane, and padding has no weight."""
+
+    lanes: slice
+    owner: np.ndarray  # (rows,): the lane of each row, counted from lanes.start
+    datum: np.ndarray  # (rows, ROW)
+    weight: np.ndarray  # (rows, ROW)
+
+
+class Packing:
+    """Lane i works on the data set in row `sets[i]` of a sparse matrix of weights."""
+
+    def __init__(self, weights: csr_array, sets: np.ndarray) -> None:
+        self._weights, self._sets = weights, sets
+        self._rows = -(-np.diff(weights.indptr)[sets] // ROW)
+        self.rows = max(ROWS_PER_CHUNK, 1 << int(self._rows.max() - 1).bit_length())
+        ends = np.concatenate([[0], np.cumsum(self._rows)])
+        self.spans, first = [], 0
+        while first < len(sets):
+            last = int(np.searchsorted(ends, ends[first] + self.rows, side="right")) - 1
+            self.spans.append(slice(first, last))
+            first = last
+
+    def __iter__(self) -> Iterator[Pack]:
+        return map(self._pack, self.spans)
+
+    def _pack(self, lanes: slice) -> Pack:
+        rows, sets, matrix = self._rows[lanes], self._sets[lanes], self._weights
+        owner = np.repeat(np.arange(len(rows), dtype=np.int32), rows)
+        owner = np.pad(owner, (0, self.rows - len(owner)), mode="edge")
+        within = np.arange(self.rows) - (np.cumsum(rows) - rows)[owner]
+        entry = (matrix.indptr[sets][owner] + ROW * within)[:, None] + np.arange(ROW)
+        last = matrix.indptr[sets + 1][owner][:, None] - 1
+        held = np.minimum(entry, last)
+        return Pack(lanes, owner, matrix.indices[held], matrix.data[held] * (entry <= last))
+
+
+def normalised(weights: object) -> csr_array:
+    """Rows that each sum to 1, with no stored zeros."""
+    matrix = csr_array(weights, dtype=float, copy=True)
+    matrix.eliminate_zeros()
+    matrix.data /= np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr))
+    return matrix

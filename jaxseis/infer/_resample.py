@@ -1,0 +1,50 @@
+"""The bootstrap."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, PRNGKeyArray, PyTree
+
+from jaxseis._errors import InputError
+from jaxseis.infer._chunks import concatenate
+
+_COUNTS_PER_CHUNK = 1 << 22
+
+
+@partial(jax.jit, static_argnames="size")
+def _draw(key: PRNGKeyArray, numbers: Array, size: int) -> Array:
+    def one(number: Array) -> Array:
+        picks = jax.random.randint(jax.random.fold_in(key, number), (size,), 0, size, jnp.int32)
+        return jnp.zeros(size, jnp.int32).at[picks].add(1)
+
+    return jax.vmap(one)(numbers)
+
+
+def bootstrap(
+    estimate: Callable[[np.ndarray], PyTree],
+    size: int,
+    key: PRNGKeyArray,
+    resamples: int = 1000,
+    *,
+    groups: Any = None,
+) -> PyTree:
+    """An estimate for each resample, with replacement, of `size` observations.
+
+    `estimate(counts)` gets a matrix (resamples, size) of how often each observation was drawn, to
+    use as weights, and returns a pytree with one row per resample. Large runs call it several
+    times. With `groups`, one label per observation, whole groups are drawn. Resample k depends on
+    the key and k alone.
+    """
+    if min(size, resamples) < 1:
+        raise InputError("a bootstrap needs at least one observation and one resample")
+    member = np.arange(size) if groups is None else np.unique(groups, return_inverse=True)[1]
+    if member.shape != (size,):
+        raise InputError(f"{member.size} group labels were given for {size} observations")
+    step = max(1, _COUNTS_PER_CHUNK // size)
+    numbers = np.split(np.arange(resamples, dtype=np.uint32), range(step, resamples, step))
+    draws = (np.asarray(_draw(key, part, int(member.max()) + 1))[:, member] for part in numbers)
+    return concatenate(map(estimate, draws))

@@ -1,0 +1,166 @@
+"""Catalogues as tables with a header, under the names that their columns usually have."""
+
+import re
+
+import numpy as np
+
+from jaxseis.core._moment import NEWTON_METRES_PER_DYNE_CM
+from jaxseis.io._events import ANGLES, COMPONENTS, Columns, Options, checked, from_tensor
+from jaxseis.io._fields import Field, after, times_from_parts
+from jaxseis.io._ndk import TIME
+from jaxseis.io._table import has_header, plain_name, read_table
+from jaxseis.io._text import Source
+
+# Where a file has several names of one column, the earliest here is taken.
+_SPELLINGS = {
+    "time": "time origin_time datetime date_time event_time timestamp origin ot",
+    "date": "date origin_date event_date",
+    "year": "year yr yyyy",
+    "month": "month mon mo",
+    "day": "day dy dd",
+    "hour": "hour hr hh",
+    "minute": "minute min mi mn",
+    "second": "second sec seconds ss",
+    "longitude": "longitude lon long lng evlo event_longitude",
+    "latitude": "latitude lat evla event_latitude",
+    "depth": "depth dep evdp event_depth hypo_depth centroid_depth centroiddep",
+    "magnitude": "magnitude mag mw moment_magnitude ml",
+    "strike": "strike strike1 str str1 stk stk1 strk np1_strike strike_a",
+    "dip": "dip dip1 np1_dip dip_a",
+    "rake": "rake rake1 rak rak1 slip_angle np1_rake rake_a",
+    "dip_direction": "dip_direction dipdir dip_azimuth",
+    "name": "name event_name event_id id evid cid event",
+    "weight": "weight wt",
+    "known": "known known_plane",
+    "uncertainty_deg": "uncertainty fp_unc fault_plane_uncertainty",
+    **{name: f"{name} {name.replace('p', 'f')}" for name in COMPONENTS},
+}
+_MEANING = {
+    spelling.replace("_", ""): (name, rank)
+    for name, spellings in _SPELLINGS.items()
+    for rank, spelling in enumerate(spellings.split())
+}
+_UNIT = re.compile(r"_?(km|m|meters|metres|deg|degrees?|utc|n_?m|dyne?_?cm|n|e|s)$")
+_KM_PER = {"km": 1.0, "m": 1e-3, "meters": 1e-3, "metres": 1e-3}
+_TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False, "": False}
+
+
+def _meaning(plain: str) -> tuple[str, int, str] | None:
+    """The standard name of a header, the rank of its spelling, and its unit."""
+    if plain.replace("_", "") in _MEANING:
+        return *_MEANING[plain.replace("_", "")], ""
+    for cut in reversed(range(1, len(plain))):
+        unit, stem = _UNIT.fullmatch(plain[cut:]), plain[:cut].replace("_", "")
+        # A one-letter unit needs its separator, or "lats" and "dips" would pass.
+        if unit and stem in _MEANING and (len(unit[1]) > 1 or "_" in plain[cut - 1 : cut + 1]):
+            name, rank = _MEANING[stem]
+            if unit[1] != "s" or name in ("second", "time"):
+                return name, rank, unit[1].replace("_", "")
+    return None
+
+
+def _knows(plain: str) -> bool:
+    return len(plain) < 40 and _meaning(plain) is not None
+
+
+def detect(source: Source) -> bool:
+    return has_header(source, _knows)
+
+
+def _sort_out(fields: list[Field]) -> tuple[dict[str, Field], dict[str, str]]:
+    best: dict[str, tuple[int, str, Field]] = {}
+    for field in fields:
+        if (meaning := _meaning(plain_name(field.name))) is None:
+            continue
+        name, rank, unit = meaning
+        if name in best and best[name][:2] == (rank, unit):
+            cause = f"two columns give {name}: {best[name][2].name!r} and {field.name!r}"
+            raise field.source.error(cause, "Rename or remove one.")
+        if name not in best or rank < best[name][0]:
+            best[name] = rank, unit, field
+    return {name: e[2] for name, e in best.items()}, {name: e[1] for name, e in best.items()}
+
+
+def _times(named: dict[str, Field], options: Options) -> Columns:
+    """Takes the fields that it uses out of `named`."""
+    time = named.get("time")
+    clock = time is not None and any(re.match(r"\d\d?:", cell) for cell in time.cells[:20])
+    if time is not None and not clock and not time.is_numeric():
+        return {"time": named.pop("time").dates(options.day_first)}
+    if all(name in named for name in TIME[:3]):
+        count = next((n for n, name in enumerate(TIME) if name not in named), len(TIME))
+        days = times_from_parts(*(named.pop(name) for name in TIME[:count]))
+    elif "date" in named:
+        days = named.pop("date").dates(options.day_first)
+    elif time is not None and not clock:
+        return {"time": named.pop("time").numbers()}
+    else:
+        return {}
+    if clock:
+        days = after(days.astype("datetime64[D]"), named.pop("time").seconds_of_day())
+    return {"time": days}
+
+
+def _depths(field: Field, unit: str, options: Options) -> np.ndarray:
+    if unit in _KM_PER and options.depth_unit and _KM_PER[unit] != _KM_PER[options.depth_unit]:
+        raise field.source.error(
+            f"depth_unit is {options.depth_unit}, but the header says {field.name!r}"
+        )
+    size = _KM_PER.get(unit, _KM_PER[options.depth_unit or "km"])
+    remedy = 'Depth is positive down. If it is in metres, set depth_unit to "m".'
+    return field.numbers(-10 / size, 1000 / size, remedy) / round(1 / size)
+
+
+def _mechanisms(named: dict[str, Field], units: dict[str, str]) -> Columns:
+    columns: Columns = {}
+    if all(name in named for name in COMPONENTS):
+        sizes = {"nm": 1.0, "dynecm": NEWTON_METRES_PER_DYNE_CM, "dyncm": NEWTON_METRES_PER_DYNE_CM}
+        if len({units[name] for name in COMPONENTS}) > 1:
+            raise named["mrr"].source.error("the components of the moment tensor differ in unit")
+        columns = from_tensor(
+            {name: named.pop(name) for name in COMPONENTS}, sizes.get(units["mrr"])
+        )
+    from_dip_direction = "dip_direction" in named and "strike" not in named
+    if from_dip_direction:
+        named["strike"] = named.pop("dip_direction")
+    stated = checked(named)
+    if from_dip_direction:
+        stated["strike"] = (stated["strike"] - 90) % 360
+    for name, values in stated.items():
+        del named[name]
+        if name not in columns:
+            columns[name] = values
+        elif name not in ANGLES or all(angle in stated for angle in ANGLES):
+            columns[name] = np.where(np.isnan(values), columns[name], values)
+    return columns
+
+
+def _flags(field: Field) -> np.ndarray:
+    field.refuse(
+        np.array([cell.lower() not in _TRUTH for cell in field.cells]), "not true or false"
+    )
+    return np.array([_TRUTH[cell.lower()] for cell in field.cells])
+
+
+def read(source: Source, options: Options) -> Columns:
+    """Columns with other names are kept as they are."""
+    fields = read_table(source, _knows)
+    if fields is None:
+        remedy = "Name the columns, as in: time, longitude, latitude, depth_km, strike, dip, rake."
+        raise source.error("no header line was found", remedy)
+    named, units = _sort_out(fields)
+    claimed = {id(field) for field in named.values()}
+    columns = _times(named, options)
+    if "depth" in named:
+        columns["depth_km"] = _depths(named.pop("depth"), units["depth"], options)
+    columns |= _mechanisms(named, units)
+    if "known" in named:
+        columns["known"] = _flags(named.pop("known"))
+    if "name" in named:
+        columns["name"] = named.pop("name").cells
+    for field in [*named.values(), *(field for field in fields if id(field) not in claimed)]:
+        name = field.name
+        while name in columns:
+            name += "_"
+        columns[name] = field.numbers() if field.is_numeric() else field.cells
+    return columns

@@ -1,0 +1,174 @@
+"""Columns of text as numbers and times, with errors that name the line."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from jaxseis._errors import InputError
+from jaxseis.io._text import Source
+
+_MISSING = frozenset(["", "-", "--", "na", "n/a", "#n/a", "nan", "nat", "null", "none"])
+_YEAR_LAST = re.compile(r"^(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?![\d/])")
+_YEAR_FIRST = re.compile(r"^(\d{4})[/.](\d{1,2})[/.](\d{1,2})")
+_HAS_DAY = re.compile(r"\d{4}-\d{1,2}-\d|^\d{8}|\d.*[A-Za-z]{3}.*\d{2}|[A-Za-z]{3}.*\d.*\d{4}")
+_CLOCK = re.compile(r"^(\d{1,2}):(\d{1,2})(?::(\d{1,2}(?:[.,]\d*)?))?\s*([ap]m)?z?$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Field:
+    """One column of a file, as text."""
+
+    source: Source
+    name: str
+    cells: Sequence[str]
+    lines: Sequence[int]
+
+    def error(self, row: int, problem: str, remedy: str | None = None) -> InputError:
+        cause = f"{self.name} is {self.cells[row][:40]!r}, {problem}"
+        return self.source.error(cause, remedy, int(self.lines[row]))
+
+    def refuse(self, bad: np.ndarray, problem: str, remedy: str | None = None) -> None:
+        if bad.any():
+            raise self.error(int(bad.argmax()), problem, remedy)
+
+    def blank(self) -> np.ndarray:
+        return np.array([cell.lower() in _MISSING for cell in self.cells], bool)
+
+    def numbers(
+        self, low: float = -np.inf, high: float = np.inf, remedy: str | None = None
+    ) -> np.ndarray:
+        """NaN where a cell is blank. A comma may stand for the point."""
+        try:
+            values = np.array(self.cells, float)
+        except ValueError:
+            values = np.array([self._number(row) for row in range(len(self.cells))])
+        self.refuse(np.isinf(values), "which is not a finite number")
+        outside = (values < low) | (values > high)
+        self.refuse(outside, f"which is out of the range {low:g} to {high:g}", remedy)
+        return values
+
+    def _number(self, row: int) -> float:
+        cell = self.cells[row].lower()
+        try:
+            plain = re.sub(r"(?<=\d)d(?=[-+]?\d)", "e", cell.replace(",", ".").removesuffix("°"))
+            return np.nan if cell in _MISSING else float(plain)
+        except ValueError:
+            raise self.error(row, "which is not a number") from None
+
+    def whole_numbers(self, low: float, high: float) -> np.ndarray:
+        values = self.numbers(low, high)
+        self.refuse(values % 1 > 0, "which is not a whole number")
+        return values
+
+    def is_numeric(self) -> bool:
+        try:
+            self.numbers()
+        except InputError:
+            return False
+        return True
+
+    def seconds_of_day(self) -> np.ndarray:
+        """From clock times. Catalogues round to second 60, which is taken as the next minute."""
+        seconds = np.full(len(self.cells), np.nan)
+        for row in np.flatnonzero(~self.blank()):
+            match = _CLOCK.match(self.cells[row])
+            if match is None:
+                raise self.error(row, "which is not a time of day such as 16:02:07.6")
+            hour, minute, second = int(match[1]), int(match[2]), (match[3] or "0").replace(",", ".")
+            if match[4]:
+                hour = hour % 12 + 12 * (match[4].lower() == "pm")
+            if hour > 24 or minute > 60 or float(second) >= 61:
+                raise self.error(row, "which is not a time of day")
+            seconds[row] = hour * 3600 + minute * 60 + float(second)
+        return seconds
+
+    def dates(self, day_first: bool | None = None) -> np.ndarray:
+        """Dates, with or without a time, in UTC. NaT where a cell is blank."""
+        blank = self.blank()
+        cells = pd.Series(self.cells, dtype=object).mask(blank, "")
+        times = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
+        if (times.isna() & ~blank).any():
+            times = self._spelled_dates(cells, day_first)
+        remedy = "Write it like 1986-05-07T22:47:10.8."
+        self.refuse(times.isna().to_numpy() & ~blank, "which is not a date", remedy)
+        short = cells.str.len().to_numpy() < 6
+        self.refuse(short & ~blank, "which is not a whole date", remedy)
+        return times.dt.tz_localize(None).to_numpy("datetime64[us]")
+
+    def _spelled_dates(self, cells: pd.Series, day_first: bool | None) -> pd.Series:
+        order = r"\4-\3-\1" if self._is_day_first(day_first) else r"\4-\1-\3"
+        cells = cells.str.replace(_YEAR_LAST, order, regex=True)
+        cells = cells.str.replace(_YEAR_FIRST, r"\1-\2-\3", regex=True)
+        cells = cells.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
+        leap = cells.str.contains(r"\d:\d\d:60")
+        cells = cells.str.replace(r"(\d:\d\d):60", r"\1:59", regex=True)
+        # The general parser would fill in what is missing from today's date.
+        cells = cells.where(cells.str.contains(_HAS_DAY) & cells.str.contains(r"\d{4}"), "")
+        times = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
+        rest = cells.where(times.isna() & cells.str.contains("[A-Za-z]{2}"), "")
+        named = pd.to_datetime(rest, format="mixed", utc=True, errors="coerce")
+        both = times.dt.as_unit("us").fillna(named.dt.as_unit("us"))
+        return both + pd.to_timedelta(leap.astype(int), unit="s")
+
+    def _is_day_first(self, setting: bool | None) -> bool:
+        found = [(row, m) for row, cell in enumerate(self.cells) if (m := _YEAR_LAST.match(cell))]
+        for row, match in found:
+            if len(match[4]) == 2:
+                raise self.error(row, "whose year has only two digits", "Write all four.")
+        if setting is not None:
+            return setting
+        if any(int(match[1]) > 12 or match[2] == "." for _, match in found):
+            return True
+        if not any(int(match[3]) > 12 for _, match in found):
+            for row, match in found:
+                if int(match[1]) != int(match[3]):
+                    remedy = "Set day_first to true or false."
+                    raise self.error(row, "which may have the day or the month first", remedy)
+        return False
+
+
+def after(days: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    return days + np.round(seconds * 1e6).astype("timedelta64[us]")
+
+
+def times_from_parts(year: Field, month: Field, day: Field, *clock: Field) -> np.ndarray:
+    """From columns of year, month and day, then as many of hour, minute and second as there are."""
+    parts = {
+        "year": year.whole_numbers(100, 9999),
+        "month": month.whole_numbers(1, 12),
+        "day": day.whole_numbers(1, 31),
+    }
+    whole = np.isfinite(sum(parts.values()))
+    months = ((parts["year"] - 1970) * 12 + parts["month"] - 1).astype("timedelta64[M]")
+    first = np.datetime64("1970-01") + months
+    days = first.astype("datetime64[D]") + (parts["day"] - 1).astype("timedelta64[D]")
+    day.refuse(whole & (days.astype("datetime64[M]") != first), "which that month does not have")
+    seconds = np.zeros(len(days))
+    for field, unit, most in zip(clock, (3600, 60, 1), (24, 60, 61), strict=False):
+        seconds += unit * field.numbers(0, most)
+    return after(days.astype("datetime64[us]"), seconds)
+
+
+def fields_of(
+    source: Source, names: Sequence[str], rows: Sequence[Sequence[str]], lines: Sequence[int]
+) -> dict[str, Field]:
+    """Named fields from rows of cells. Cells past the names are left to the caller."""
+    columns = zip(*(row[: len(names)] for row in rows), strict=True)
+    return {
+        name: Field(source, name, cells, lines) for name, cells in zip(names, columns, strict=True)
+    }
+
+
+def split_rows(
+    source: Source, lines: Sequence[tuple[int, str]], count: int, layout: str
+) -> list[list[str]]:
+    """Lines split at white space, each with at least `count` cells."""
+    rows = [line.split() for _, line in lines]
+    for (number, _), row in zip(lines, rows, strict=True):
+        if len(row) < count:
+            cause = f"the line has {len(row)} values, but {layout} needs {count}"
+            raise source.error(cause, "Is the file cut off?", number)
+    return rows

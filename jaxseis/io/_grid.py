@@ -1,0 +1,60 @@
+"""Grids in NetCDF, as GMT and Slab2 write them."""
+
+from os import PathLike
+
+import numpy as np
+import xarray as xr
+
+from jaxseis._errors import check_choice
+from jaxseis.io._text import Source
+
+_AXES = {"lat": ("lat", "latitude", "y"), "lon": ("lon", "longitude", "x")}
+
+
+def _only_variable(source: Source, dataset: xr.Dataset, variable: str | None) -> xr.DataArray:
+    grids = [str(name) for name, array in dataset.data_vars.items() if array.squeeze().ndim == 2]
+    if variable is not None:
+        check_choice(f"grid in {source.path}", variable, grids)
+    elif len(grids) != 1:
+        remedy = f"Set variable to one of: {', '.join(grids)}." if grids else None
+        raise source.error(f"it holds {len(grids)} two-dimensional grids, not one", remedy)
+    return dataset[variable or grids[0]].squeeze(drop=True)
+
+
+def _axis_name(source: Source, grid: xr.DataArray, axis: str) -> str:
+    for name in map(str, grid.dims):
+        units = str(grid[name].attrs.get("units", ""))
+        by_unit = units.startswith("degree") and units.endswith(
+            "north" if axis == "lat" else "east"
+        )
+        if name in grid.coords and (name.lower() in _AXES[axis] or by_unit):
+            return name
+    raise source.error(f"none of the axes {grid.dims} is a {_AXES[axis][1]}")
+
+
+def read_grid(path: str | PathLike[str], variable: str | None = None) -> xr.DataArray:
+    """Read a grid over (lat, lon), both rising. Values keep the file's unit; gaps are NaN.
+
+    Longitudes run on without a jump, so a grid across the date line passes 180.
+    """
+    source = Source.open(path)
+    try:
+        dataset = xr.load_dataset(source.path, engine="netcdf4", decode_times=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise source.error(f"it is not a whole NetCDF grid ({reason})", "Is it cut off?") from None
+    grid = _only_variable(source, dataset, variable)
+    # The classic format's reader pads a cut-off file with zeros.
+    with source.path.open("rb") as stream:
+        classic = stream.read(3) == b"CDF"
+    stored = sum(
+        a.size * np.dtype(a.encoding["dtype"]).itemsize for a in dataset.variables.values()
+    )
+    if classic and source.path.stat().st_size < stored:
+        raise source.error("the file is cut off: it is smaller than the grid that it declares")
+
+    grid = grid.rename({_axis_name(source, grid, axis): axis for axis in _AXES})
+    if not (np.abs(grid["lat"]).max() <= 90.001 and np.abs(grid["lon"]).max() <= 720):
+        raise source.error("its axes are not longitude and latitude in degrees")
+    grid = grid.assign_coords(lon=np.unwrap(grid["lon"].values.astype(float), period=360))
+    return grid.transpose("lat", "lon").sortby(["lat", "lon"])

@@ -1,0 +1,147 @@
+"""The one reader of tables with a header: delimited text, or a workbook's first sheet."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from datetime import date, time
+
+from jaxseis.io._fields import Field
+from jaxseis.io._text import Source
+
+_DELIMITERS = (",", ";", "\t", "|", " ")
+_HEADER_WITHIN = 200  # lines
+
+_COMMENT = re.compile(r"#(?!N/A)")
+
+Row = tuple[int, list[str]]
+
+
+def plain_name(header: str) -> str:
+    """A header as lower-case words joined by underscores: "Depth (km)" gives "depth_km"."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", "_", header)
+    return re.sub(r"[\W_]+", "_", spaced.lower()).strip("_")
+
+
+def is_workbook(source: Source) -> bool:
+    return source.content.startswith(b"PK\x03\x04")
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return "" if value is None else str(value).strip()
+
+
+def _workbook_rows(source: Source) -> list[Row]:
+    from openpyxl import load_workbook
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # They are about styles, not values.
+            sheet = load_workbook(io.BytesIO(source.content), data_only=True).worksheets[0]
+            rows = list(sheet.iter_rows(values_only=True))
+    except Exception as error:  # openpyxl lets through whatever its parsers raise.
+        remedy = "Unpack it, or save it again as .xlsx or CSV."
+        raise source.error(f"it is not a readable .xlsx workbook ({error})", remedy) from None
+    return [(number, [_cell_text(cell) for cell in row]) for number, row in enumerate(rows, 1)]
+
+
+def _refuse_hashed_names(source: Source, lines: list[str], first: int, delimiter: str) -> None:
+    """In a table that leads with names, a whole row behind # may be an event called "#7"."""
+    if plain_name(lines[0].split(delimiter)[0]).endswith(("name", "id", "event")):
+        for number, line in enumerate(lines[1:], first + 1):
+            whole = line.count(delimiter) == lines[0].count(delimiter) and line != lines[0]
+            if whole and re.match(r"#\S", line):
+                remedy = "Delete the line if it is a comment, or put the name in quotes."
+                raise source.error(
+                    "the row may be a comment, or have a name with #", remedy, number
+                )
+
+
+def _text_rows(source: Source, lines: list[str], first: int, delimiter: str) -> Iterator[Row]:
+    """From the header on. `first` is the header's line number."""
+    if delimiter == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    kept = [lines[0].lstrip("#% "), *("" if _COMMENT.match(line) else line for line in lines[1:])]
+    _refuse_hashed_names(source, lines, first, delimiter)
+    if any('"' in line for line in kept):
+        # The strict reader catches a stray quote, but takes no padding after a closing one.
+        padded = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+        kept = [padded.sub('"', line) for line in kept]
+    ended = (line + "\n" for line in kept)
+    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=True)
+    number = first
+    try:
+        for cells in reader:
+            yield number, [cell.strip() for cell in cells]
+            number = first + reader.line_num
+    except csv.Error as error:
+        remedy = "Look for a quotation mark that is not closed."
+        raise source.error(
+            f"the row cannot be split into cells ({error})", remedy, number
+        ) from None
+
+
+def _rows_from_header(source: Source, knows: Callable[[str], bool]) -> Iterable[Row] | None:
+    """The header is the line with the most known names, two at least."""
+
+    def score(cells: Iterable[str]) -> int:
+        return sum(knows(plain_name(cell)) for cell in cells)
+
+    if is_workbook(source):
+        rows = _workbook_rows(source)
+        scores = [(score(row), -at) for at, (_, row) in enumerate(rows[:_HEADER_WITHIN])]
+        best, place = max(scores, default=(0, 0))
+        return rows[-place:] if best >= 2 else None
+    lines = source.text.split("\n")
+    best, _, place, which = max(
+        (score(line.split(delimiter) if delimiter != " " else line.split()), -which, -at, which)
+        for at, line in enumerate(line[:20_000] for line in lines[:_HEADER_WITHIN])
+        for which, delimiter in enumerate(_DELIMITERS)
+    )
+    return _text_rows(source, lines[-place:], 1 - place, _DELIMITERS[which]) if best >= 2 else None
+
+
+def has_header(source: Source, knows: Callable[[str], bool]) -> bool:
+    """A comment counts as a header only if it has as many cells as the row below it."""
+    rows = iter(_rows_from_header(source, knows) or [])
+    top, header = next(rows, (0, []))
+    if not header or not source.text.split("\n", top)[top - 1].startswith(("#", "%")):
+        return bool(header)
+    return len(header) == len(next((cells for _, cells in rows if any(cells)), header))
+
+
+def read_table(source: Source, knows: Callable[[str], bool]) -> list[Field] | None:
+    """The columns under the header, or None if there is no header.
+
+    `knows` tells the names that mark a header. Titles above it, blank rows, lines that start with
+    # and repeats of the header are passed over.
+    """
+    found = _rows_from_header(source, knows)
+    if found is None:
+        return None
+    (top, header), *rest = found
+    rows = [(number, cells) for number, cells in rest if any(cells) and cells != header]
+    if not rows:
+        raise source.error("there are no rows under the header", line=top)
+    width = len(header)
+    while not header[width - 1]:
+        width -= 1
+    for number, cells in rows:
+        if len(cells) < width or any(cells[len(header) :]):
+            cause = f"the row has {len(cells)} cells, but the header on line {top} has {width}"
+            remedy = (
+                "Is the file cut off?"
+                if len(cells) < width
+                else "Quote cells that hold the separator."
+            )
+            raise source.error(cause, remedy, number)
+        cells += [""] * (len(header) - len(cells))
+    numbers = [number for number, _ in rows]
+    columns = zip(header, zip(*(cells for _, cells in rows), strict=False), strict=False)
+    return [
+        Field(source, name or f"column {place}", cells, numbers)
+        for place, (name, cells) in enumerate(columns, 1)
+        if name or any(cells)
+    ]

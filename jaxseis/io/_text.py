@@ -1,0 +1,82 @@
+"""The one place where bytes become lines of text, however an editor saved them."""
+
+import codecs
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+
+from jaxseis._errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What word processors put in place of a space and a minus, and the marks of joined or DOS files.
+_STAND_INS = {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\x1a": ""}
+
+
+def _encoding(content: bytes) -> str:
+    for mark, name in _MARKS:
+        if content.startswith(mark):
+            return name
+    head = content[:512]
+    if head[1::2].count(0) > len(head) / 4:
+        return "utf-16-le"
+    return "utf-16-be" if head[::2].count(0) > len(head) / 4 else "utf-8"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file that is being read."""
+
+    path: Path
+
+    @classmethod
+    def open(cls, path: str | PathLike[str]) -> "Source":
+        source = cls(Path(path))
+        if source.path.is_dir():
+            raise source.error("this is a folder, not a file")
+        if not source.path.exists():
+            raise source.error("there is no such file", "Check the path.")
+        return source
+
+    def error(self, cause: str, remedy: str | None = None, line: int | None = None) -> InputError:
+        return InputError(cause, remedy, self.path, line)
+
+    @cached_property
+    def content(self) -> bytes:
+        try:
+            return self.path.read_bytes()
+        except OSError as error:
+            raise self.error(f"it cannot be read: {error.strerror}") from None
+
+    @cached_property
+    def text(self) -> str:
+        encoding = _encoding(self.content)
+        try:
+            text = self.content.decode(encoding)
+        except UnicodeDecodeError:
+            if encoding != "utf-8":
+                raise self.error(
+                    f"it is not whole {encoding.upper()} text: is it cut off?"
+                ) from None
+            # The old code pages agree on digits and signs, so only names can be misread.
+            text = self.content.decode("cp1252", errors="backslashreplace")
+        if "\0" in text:
+            raise self.error("it is not a text file", "Unpack it, or export it as text.")
+        for odd, plain in _STAND_INS.items():
+            text = text.replace(odd, plain)
+        text = re.sub(r"\r\r?\n?", lambda m: "\n" * (1 + (m[0] == "\r\r")), text)
+        if not text.strip():
+            raise self.error("the file is empty")
+        return text
+
+    @cached_property
+    def lines(self) -> list[tuple[int, str]]:
+        """The lines that are not blank or comments, each with its number."""
+        numbered = enumerate((line.strip() for line in self.text.split("\n")), 1)
+        return [(number, line) for number, line in numbered if line and line[0] not in "#%"]

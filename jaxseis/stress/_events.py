@@ -1,0 +1,76 @@
+"""Mechanisms as the inversions hold them, on the host."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxseis._errors import InputError
+from jaxseis.core import Mechanism
+from jaxseis.core._arrays import require
+from jaxseis.core._orientation import plane_vectors
+from jaxseis.core._tensors import outer, principal
+from jaxseis.stress import _lattice
+from jaxseis.stress._model import StressModel
+
+FEWEST_EVENTS = 5
+
+
+class Events(NamedTuple):
+    """Unit normals and slips, shape (events, 3), and whether each plane is known to be the fault."""
+
+    normal: Any
+    slip: Any
+    known: Any
+
+    def take(self, index: Any) -> "Events":
+        return Events(self.normal[index], self.slip[index], self.known[index])
+
+    def astype(self, dtype: Any) -> "Events":
+        return Events(self.normal.astype(dtype), self.slip.astype(dtype), self.known)
+
+
+def per_event(name: str, value: Any, count: int) -> np.ndarray:
+    if np.shape(value) not in ((), (count,)):
+        raise InputError(f"{name} has the shape {np.shape(value)}, but there are {count} events")
+    return np.broadcast_to(np.asarray(value), count)
+
+
+def prepare(mechanisms: Mechanism, weights: Any, known: Any) -> tuple[Events, np.ndarray]:
+    """Checked events, and weights that sum to 1."""
+    if len(mechanisms.shape) > 1:
+        raise InputError(f"an inversion takes one list of events, not the shape {mechanisms.shape}")
+    angles = (mechanisms.strike, mechanisms.dip, mechanisms.rake)
+    normal, slip = plane_vectors(*np.array(jax.device_get(angles), float).reshape(3, -1))
+    weights = per_event("weights", 1.0 if weights is None else weights, len(normal)).astype(float)
+    require("weights", weights, lambda x: x >= 0, "0 or more")
+    if np.count_nonzero(weights) < FEWEST_EVENTS:
+        raise InputError(
+            f"too few events: {np.count_nonzero(weights)} cannot fix the four unknowns of a "
+            f"stress model, which needs at least {FEWEST_EVENTS}",
+            "Widen the selection; 20 or more varied events are usual.",
+        )
+    flags = per_event("known", known, len(normal)).astype(bool)
+    return Events(normal, slip, flags), weights / weights.sum()
+
+
+class Frame:
+    """The P, B and T axes of the summed events, in which the searches work.
+
+    A grid laid out in this frame turns with the data, so a search has no favourite direction.
+    """
+
+    def __init__(self, events: Events, dtype: Any) -> None:
+        couples = outer(events.normal, events.slip).sum(axis=0)
+        self._axes, self._dtype = principal(couples + couples.T)[1], dtype
+
+    def enter(self, events: Events) -> Events:
+        """The events in this frame, in float32, which holds an angle to 0.00001°."""
+        normal, slip = events.normal @ self._axes.T, events.slip @ self._axes.T
+        return Events(normal, slip, events.known).astype(np.float32)
+
+    def models(self, points: np.ndarray) -> StressModel:
+        """The stress models at lattice points, shape (4,) or (models, 4)."""
+        axes = _lattice.rotations(points).as_matrix().swapaxes(-1, -2) @ self._axes
+        ratio = np.asarray(_lattice.ratio(points[..., 3].astype(float)))
+        return StressModel(axes.astype(self._dtype), ratio.astype(self._dtype))

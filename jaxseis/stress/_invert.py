@@ -1,0 +1,145 @@
+"""The stress model that best explains a set of mechanisms."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxseis._errors import InputError
+from jaxseis.core import Mechanism
+from jaxseis.core._arrays import require_positive
+from jaxseis.infer._chunks import concatenate, pad_rows
+from jaxseis.stress._ensemble import Ensemble
+from jaxseis.stress._events import Events, Frame, prepare
+from jaxseis.stress._linear import instability
+from jaxseis.stress._methods import Method, check_method, solve_linear
+from jaxseis.stress._misfit import plane_misfits
+from jaxseis.stress._model import StressModel
+from jaxseis.stress._region import confidence_limit, prove_minimum, sample_region
+from jaxseis.stress._search import distinct, refine, search_whole
+from jaxseis.stress._table import means_everywhere
+
+# Minima nearer to each other than this, in degrees, are pits in one basin.
+_RIVAL_SEPARATION = 15.0
+_MOST_RIVALS = 5
+
+
+def homogeneity(misfit: float) -> str:
+    """Lu & Wyss's (1996) reading of a mean misfit.
+
+    Mechanism errors of 10° explain up to 6°: "homogeneous". Errors of 15° explain up to 9°:
+    "suspect". More is "heterogeneous".
+    """
+    return "homogeneous" if misfit <= 6 else "suspect" if misfit < 9 else "heterogeneous"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inversion:
+    """The result of `invert`. Misfits are exact rotations in degrees, whatever the method."""
+
+    model: StressModel
+    misfit: float
+    """The weighted mean of `misfits`."""
+    misfits: np.ndarray
+    """One per event, on the better of its two planes."""
+    plane: np.ndarray
+    """The fault: 0 for the given plane, 1 for the other. By instability if iterative."""
+    converged: bool
+    """False if the steps ran out, or if the iterative method's choice of planes still changed."""
+    limit: float | None = None
+    """Exact method: the greatest mean misfit in the 95% region."""
+    region: Ensemble | None = None
+    """Exact method: an even sample of the 95% region, after the minima inside it."""
+    rivals: Ensemble | None = None
+    """Exact method: the next best minima that are well apart."""
+    lower_bound: float | None = None
+    """With `prove_within`: no model has a mean misfit below this."""
+    friction: float | None = None
+    """Iterative method: the friction that fits best."""
+
+    @property
+    def homogeneity(self) -> str:
+        return homogeneity(self.misfit)
+
+
+def both_misfits(model: StressModel, mechanisms: Mechanism) -> np.ndarray:
+    """`plane_misfits` for one model, padded so that data sets of many sizes share one program."""
+    count = len(mechanisms)
+    size = max(512, 1 << (count - 1).bit_length())
+    padded = jax.tree.map(lambda leaf: pad_rows(leaf, size), mechanisms)
+    return np.asarray(plane_misfits(model, padded))[:count]
+
+
+def _invert_exact(events: Events, weights: np.ndarray, dtype: Any, within: float | None) -> dict:
+    events, weights = events.take(weights > 0), weights[weights > 0]
+    frame = Frame(events, dtype)
+    events = frame.enter(events)
+    ranked = means_everywhere(events, weights)
+    fit, lower_bound = search_whole(events, weights, ranked[0]), None
+    if within is not None:
+        point, lower_bound = prove_minimum(events, weights, float(fit.loss[0]), within)
+        if point is not None:
+            fit = concatenate([fit, refine(point[None], events, weights, 50)]).ranked()
+
+    # A start that is still moving is on a slope, and no rival.
+    minima = np.union1d(0, np.flatnonzero(fit.converged))
+    minima = minima[distinct(fit.params[minima], _RIVAL_SEPARATION, 1 + _MOST_RIVALS)]
+    limit = confidence_limit(float(fit.loss[0]), len(weights))
+    inside = minima[fit.loss[minima] <= limit]
+    points, misfits = sample_region(events, weights, ranked, fit.params[inside], limit)
+    points, misfits = concatenate([(fit.params[inside], fit.loss[inside]), (points, misfits)])
+    return {
+        "model": frame.models(fit.params[0]),
+        "converged": bool(fit.converged[fit.loss <= fit.loss[0] + 1e-4].any()),
+        "limit": limit,
+        "region": Ensemble(frame.models(points), misfits),
+        "rivals": Ensemble(frame.models(fit.params[minima])[1:], fit.loss[minima[1:]]),
+        "lower_bound": lower_bound,
+    }
+
+
+def invert(
+    mechanisms: Mechanism,
+    *,
+    method: Method = "exact",
+    weights: Any = None,
+    known: Any = False,
+    friction: Any = None,
+    prove_within: float | None = None,
+) -> Inversion:
+    """The stress axes and ratio that best explain the mechanisms.
+
+    "exact" minimises the weighted mean rotation misfit over all axes and R (Gephart & Forsyth
+    1984). "linear" is Michael's (1984) least squares, with half of an event's weight on each
+    plane. "iterative" repeats that on the less stable planes (Vavryčuk 2014), for the `friction`
+    given, or the best of several. `known` marks events whose given plane is the fault.
+
+    `prove_within`, in degrees, has the exact method also prove by branch and bound that no model is
+    better by more than that. This takes minutes.
+    """
+    frictions = check_method(method, friction)
+    events, shares = prepare(mechanisms, weights, known)
+    dtype = mechanisms.strike.dtype
+    if prove_within is not None:
+        require_positive("prove_within", prove_within)
+        if method != "exact":
+            raise InputError(f"the {method} method has nothing to prove", "Drop prove_within.")
+    if method == "exact":
+        found = _invert_exact(events, shares, dtype, prove_within)
+    else:
+        fit = solve_linear(events.astype(dtype), shares[None], method, frictions)
+        found = {"model": StressModel(fit.axes[0], fit.ratio[0]), "converged": bool(fit.settled[0])}
+        if method == "iterative":
+            found["friction"] = float(fit.friction[0])
+
+    both = both_misfits(found["model"], mechanisms)
+    swap = (both[:, 1] < both[:, 0]) & ~events.known
+    misfits = np.where(swap, both[:, 1], both[:, 0])
+    if method == "iterative":
+        planes = mechanisms, mechanisms.auxiliary()
+        given, other = (instability(found["model"], each, found["friction"]) for each in planes)
+        swap = np.asarray(other > given) & ~events.known
+    return Inversion(
+        misfit=float(misfits @ shares), misfits=misfits, plane=swap.astype(int), **found
+    )

@@ -1,0 +1,120 @@
+"""Michael's (1984) linear inversion, and Vavryčuk's (2014) iteration on it."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+from jaxseis.core import Mechanism
+from jaxseis.core._arrays import floats
+from jaxseis.core._lanes import Vector, components, dot
+from jaxseis.core._orientation import inner, length, rotate
+from jaxseis.core._tensors import principal
+from jaxseis.stress._events import Events
+from jaxseis.stress._model import StressModel
+
+FRICTIONS = np.linspace(0.2, 1.0, 17)
+_ITERATIONS = 12
+# Mechanisms too alike to fix a component leave it at zero. Relative to the trace.
+_RIDGE = 1e-7
+
+
+def _basis() -> np.ndarray:
+    """Five orthonormal tensors that span the deviatoric ones."""
+    basis = np.zeros((5, 3, 3))
+    basis[0], basis[1] = np.diag([1, -1, 0]) / 2**0.5, np.diag([1, 1, -2]) / 6**0.5
+    for tensor, (i, j) in zip(basis[2:], [(0, 1), (0, 2), (1, 2)], strict=True):
+        tensor[i, j] = tensor[j, i] = 0.5**0.5
+    return basis
+
+
+class LinearFit(NamedTuple):
+    axes: Any
+    ratio: Any
+    friction: Any
+    settled: Any  # whether the choice of planes had stopped changing
+
+
+def tractions(model: StressModel, mechanisms: Mechanism) -> tuple[Array, Array]:
+    """Compression and shear on each given plane, on a Mohr diagram where σ1 = 1 and σ3 = −1."""
+    return _tractions(model.axes, model.ratio, components(mechanisms.normal))
+
+
+def _tractions(axes: Array, ratio: Array, normal: Vector) -> tuple[Array, Array]:
+    n1, n2, n3 = (dot(components(axes[..., i, :]), normal) for i in range(3))
+    shear = 2 * length(ratio * n1 * n2, n1 * n3, (1 - ratio) * n2 * n3)
+    return n1**2 + (1 - 2 * ratio) * n2**2 - n3**2, shear
+
+
+def _instability(axes: Array, ratio: Array, normal: Vector, friction: Array) -> Array:
+    compression, shear = _tractions(axes, ratio, normal)
+    return (shear - friction * (compression - 1)) / (friction + jnp.sqrt(1 + friction**2))
+
+
+def instability(model: StressModel, mechanisms: Mechanism, friction: Any) -> Float[Array, "*batch"]:
+    """How near each given plane is to failure: 1 for the best oriented plane, 0 for the worst."""
+    return _instability(model.axes, model.ratio, components(mechanisms.normal), floats(friction))
+
+
+def _normal_equations(events: Events) -> Array:
+    """Each plane's share of [GᵀG | Gᵀd], for shear = slip: the given planes, then the others."""
+    normal = jnp.concatenate([events.normal, events.slip])[:, None]
+    slip = jnp.concatenate([events.slip, events.normal])[:, None]
+    traction = rotate(jnp.asarray(_basis(), normal.dtype), normal)
+    shear = traction - inner(traction, normal)[..., None] * normal
+    columns = jnp.concatenate([shear, slip], axis=1)
+    return inner(shear[:, :, None], columns[:, None]).reshape(len(normal), -1)
+
+
+def _solve(equations: Array, weights: Array, auxiliary: Array) -> tuple[Array, Array]:
+    shares = jnp.concatenate([weights * (1 - auxiliary), weights * auxiliary])
+    system = jnp.dot(shares, equations, precision="highest").reshape(5, 6)
+    ridge = _RIDGE * jnp.trace(system) * jnp.eye(5, dtype=system.dtype)
+    parts = jnp.linalg.solve(system[:, :5] + ridge, system[:, 5])
+    values, axes = principal(
+        (parts[:, None, None] * jnp.asarray(_basis(), parts.dtype)).sum(axis=0)
+    )
+    return axes, (values[1] - values[0]) / (values[2] - values[0])
+
+
+@jax.jit
+def fit_linear(rows: tuple[Array, Array], events: Events) -> LinearFit:
+    """One fit per row of weights, and of the shares of them that lie on the auxiliary planes."""
+    weights, auxiliary = rows
+    equations = _normal_equations(events)
+    shares = jnp.where(events.known, 0, auxiliary).astype(weights.dtype)
+    axes, ratio = jax.vmap(_solve, (None, 0, 0))(equations, weights, shares)
+    return LinearFit(axes, ratio, None, jnp.ones(len(weights), bool))
+
+
+@jax.jit
+def fit_iterative(weights: Array, events: Events, frictions: Array) -> LinearFit:
+    """One fit per row of weights, at the friction that makes the chosen planes most unstable."""
+    equations = _normal_equations(events)
+    normals = components(events.normal), components(events.slip)
+
+    def at_friction(weight: Array, friction: Array) -> tuple[Array, LinearFit]:
+        def choose(axes: Array, ratio: Array) -> tuple[Array, Array]:
+            given, other = (_instability(axes, ratio, v, friction) for v in normals)
+            swap = (other > given) & ~events.known
+            return swap.astype(weight.dtype), (weight * jnp.where(swap, other, given)).sum()
+
+        def iterate(_: Array, state: tuple) -> tuple:
+            auxiliary = choose(*state[0])[0]
+            return _solve(equations, weight, auxiliary), auxiliary
+
+        both = jnp.where(events.known, 0, 0.5).astype(weight.dtype)
+        model, used = lax.fori_loop(
+            0, _ITERATIONS, iterate, (_solve(equations, weight, both), both)
+        )
+        chosen, score = choose(*model)
+        return score, LinearFit(*model, friction, ((chosen == used) | (weight == 0)).all())
+
+    def one(weight: Array) -> LinearFit:
+        scores, fits = jax.vmap(at_friction, (None, 0))(weight, frictions)
+        return jax.tree.map(lambda leaf: leaf[scores.argmax()], fits)
+
+    return jax.vmap(one)(weights)

@@ -1,0 +1,155 @@
+"""Misfits of mechanisms to stress models."""
+
+import math
+from functools import partial
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxseis._errors import InputError, check_choice
+from jaxseis.core import Mechanism
+from jaxseis.core._arrays import floats, require
+from jaxseis.core._lanes import Vector, components, cross, dot
+from jaxseis.stress._approximate import about_pole, about_three_axes
+from jaxseis.stress._model import StressModel
+from jaxseis.stress._rotation import Relative, least_rotation
+
+MisfitMethod = Literal["exact", "pole", "three-axis"]
+_KERNELS = {"exact": least_rotation, "pole": about_pole, "three-axis": about_three_axes}
+# Pairs per block: enough to occupy every core, few enough to stay in the cache.
+_BLOCK = 1 << 15
+
+
+def relative(first: Vector, third: Vector, ratio: Array, normal: Vector, slip: Vector) -> Relative:
+    """The axes σ1 and σ3 in each fault's own frame, all brought to one shape."""
+    frame = (normal, slip, cross(normal, slip))
+    parts = jnp.broadcast_arrays(*(dot(axis, v) for axis in (first, third) for v in frame), ratio)
+    return Relative((parts[0], parts[1], parts[2]), (parts[3], parts[4], parts[5]), parts[6])
+
+
+def _shape(model: StressModel, mechanisms: Mechanism, known: Any = False) -> tuple[int, ...]:
+    try:
+        return jnp.broadcast_shapes(model.shape, mechanisms.shape, jnp.shape(known))
+    except ValueError:
+        shapes = f"models {model.shape}, mechanisms {mechanisms.shape}, known {jnp.shape(known)}"
+        remedy = "To pair every model with every event, pass model[:, None]."
+        raise InputError(f"the shapes do not match: {shapes}", remedy) from None
+
+
+@partial(jax.jit, static_argnames=("method", "per_plane"))
+def _in_blocks(
+    model: StressModel, mechanisms: Mechanism, known: Array, method: str, per_plane: bool
+) -> Array:
+    shape = _shape(model, mechanisms, known)
+    size, tail = math.prod(shape), (2,) * per_plane
+    dtype = jnp.result_type(model.axes, model.ratio, mechanisms.strike, mechanisms.dip)
+    if size == 0:
+        return jnp.zeros(shape + tail, dtype)
+    blocks = -(-size // _BLOCK)
+    block = -(-size // (16 * blocks)) * 16
+
+    def take(array: Array, flat: Array) -> Array:
+        """The entries at these places of the broadcast array, without making it."""
+        if array.size == 1:
+            return array.reshape(())
+        places = jnp.unravel_index(flat, shape)[len(shape) - array.ndim :]
+        return array[tuple(at if n > 1 else 0 for at, n in zip(places, array.shape, strict=True))]
+
+    vectors = (model.axes[..., 0, :], model.axes[..., 2, :], mechanisms.normal, mechanisms.slip)
+    first, third, normal, slip = (components(vector.astype(dtype)) for vector in vectors)
+    inputs = (first, third, model.ratio.astype(dtype), normal, slip)
+
+    def evaluate(offset: Array) -> Array:
+        flat = jnp.minimum(offset + jnp.arange(block), size - 1)
+        view = relative(*jax.tree.map(lambda array: take(array, flat), inputs))
+        view = jax.tree.map(lambda part: jnp.broadcast_to(part, (block,)), view)
+        mask = jnp.broadcast_to(take(known, flat), (block,))
+        if method == "exact" and not per_plane:
+            return least_rotation(view, mask)
+        view = jax.tree.map(lambda part: jnp.broadcast_to(part, (2, block)), view)
+        both = _KERNELS[method](view.on_auxiliary(jnp.array([[False], [True]])))
+        return both.T if per_plane else jnp.where(mask, both[0], jnp.minimum(both[0], both[1]))
+
+    angles = lax.map(evaluate, jnp.arange(blocks) * block)
+    return jnp.degrees(angles.reshape(-1, *tail)[:size].reshape(shape + tail))
+
+
+def misfit(
+    model: StressModel,
+    mechanisms: Mechanism,
+    *,
+    method: MisfitMethod = "exact",
+    known: Bool[Any, "..."] = False,
+) -> Float[Array, "*batch"]:
+    """The least rotation, in degrees, that makes each event slip along the resolved shear stress.
+
+    It is the smaller of the two nodal planes', except where `known` says that the given plane is
+    the fault. "exact" allows any rotation axis (Gephart & Forsyth 1984), "pole" only the plane's
+    normal, and "three-axis" the normal, slip or null axis. Shapes broadcast as in NumPy.
+    """
+    check_choice("misfit method", method, _KERNELS)
+    return _in_blocks(model, mechanisms, jnp.asarray(known, bool), method, False)
+
+
+def plane_misfits(
+    model: StressModel, mechanisms: Mechanism, *, method: MisfitMethod = "exact"
+) -> Float[Array, "*batch 2"]:
+    """The misfits, in degrees, of the given plane and of the auxiliary plane."""
+    check_choice("misfit method", method, _KERNELS)
+    return _in_blocks(model, mechanisms, jnp.asarray(False), method, True)
+
+
+def fault_plane(
+    model: StressModel,
+    mechanisms: Mechanism,
+    *,
+    method: MisfitMethod = "exact",
+    known: Bool[Any, "..."] = False,
+) -> Int[Array, "*batch"]:
+    """The plane that `misfit` chose: 0 for the given plane, 1 for the auxiliary plane."""
+    both = plane_misfits(model, mechanisms, method=method)
+    return ((both[..., 1] < both[..., 0]) & ~jnp.asarray(known, bool)).astype(int)
+
+
+def mean_misfit(
+    model: StressModel,
+    mechanisms: Mechanism,
+    *,
+    weights: Float[Any, " events"] | None = None,
+    method: MisfitMethod = "exact",
+    known: Bool[Any, "..."] = False,
+) -> Float[Array, "*models"]:
+    """F: each model's weighted mean misfit to all the events, in degrees.
+
+    Memory does not grow as models × events.
+    """
+    check_choice("misfit method", method, _KERNELS)
+    if 0 in mechanisms.shape:
+        raise InputError("there are no events to take the mean of")
+    weights = floats(1.0 if weights is None else weights)
+    require("weights", weights, lambda x: x >= 0, "0 or more")
+    require("the sum of the weights", weights.sum(), lambda x: x > 0, "positive")
+    return _mean(model, mechanisms, weights, jnp.asarray(known, bool), method)
+
+
+@partial(jax.jit, static_argnames="method")
+def _mean(
+    model: StressModel, mechanisms: Mechanism, weights: Array, known: Array, method: str
+) -> Array:
+    count, events = math.prod(model.shape), math.prod(mechanisms.shape)
+    groups = -(-count // max(1, _BLOCK // events))
+    group = -(-count // max(groups, 1))
+    index = jnp.minimum(jnp.arange(groups * group), count - 1).reshape(groups, group)
+    flat = jax.tree.map(lambda leaf: leaf.reshape(count, *leaf.shape[len(model.shape) :]), model)
+    weights = jnp.broadcast_to(weights, mechanisms.shape).ravel()
+
+    @jax.checkpoint
+    def evaluate(rows: Array) -> Array:
+        models = flat[rows.reshape(group, *[1] * len(mechanisms.shape))]
+        angles = _in_blocks(models, mechanisms, known, method, False).reshape(group, events)
+        return (angles * (weights / weights.sum()).astype(angles.dtype)).sum(axis=1)
+
+    return lax.map(evaluate, index).ravel()[:count].reshape(model.shape)

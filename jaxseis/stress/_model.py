@@ -1,0 +1,130 @@
+"""The part of a stress tensor that slip directions can tell: its axes and its shape."""
+
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import broadcast, floats, is_traced, require, require_range
+from jaxseis.core._batch import Batch
+from jaxseis.core._mechanism import ANGLE_SLACK
+from jaxseis.core._orientation import arctan2, axis_angles, axis_vector, inner, length, rotate
+from jaxseis.core._tensors import outer, principal
+
+# Axes printed to the nearest 5° or 10° are this far from square. More is a slip of the pen.
+_SQUARENESS = 15.0
+# Room for rounding, and for a finite difference at R = 0 or 1.
+_RATIO_SLACK = 1e-3
+
+
+class StressModel(Batch):
+    """Principal stress axes and the ratio R = (σ2 − σ1) / (σ3 − σ1); σ1 is the most compressive.
+
+    The rows of `axes` are σ1, σ2 and σ3 as unit vectors: east, north, up.
+    """
+
+    axes: Float[Array, "*batch 3 3"]
+    ratio: Float[Array, "*batch"]
+
+    def __init__(self, axes: Any, ratio: Any) -> None:
+        axes, ratio = floats(axes), floats(ratio)
+        require_range("ratio", ratio, 0, 1, _RATIO_SLACK)
+        if axes.shape[-2:] != (3, 3) or not (is_traced(axes) or _is_orthonormal(axes)):
+            raise InputError("axes must be three perpendicular unit vectors", "Use from_axes.")
+        shape = jnp.broadcast_shapes(axes.shape[:-2], ratio.shape)
+        self.axes = jnp.broadcast_to(axes, (*shape, 3, 3))
+        self.ratio = jnp.broadcast_to(ratio, shape)
+
+    @classmethod
+    def from_axes(cls, sigma1: tuple[Any, Any], sigma3: tuple[Any, Any], ratio: Any) -> Self:
+        """From each axis's (azimuth, plunge) in degrees. σ3 is made normal to σ1."""
+        named = {"sigma1 azimuth": sigma1[0], "sigma1 plunge": sigma1[1]}
+        named |= {"sigma3 azimuth": sigma3[0], "sigma3 plunge": sigma3[1]}
+        angles = broadcast(**named)
+        for name, angle, limit in zip(named, angles, (720, 90, 720, 90), strict=True):
+            require_range(name, angle, -limit, limit, ANGLE_SLACK)
+        first, third = axis_vector(*angles[:2]), axis_vector(*angles[2:])
+        overlap = inner(first, third)
+        require(
+            "the angle between sigma1 and sigma3",
+            jnp.degrees(jnp.arccos(jnp.clip(overlap, -1, 1))),
+            lambda angle: abs(angle - 90) <= _SQUARENESS,
+            f"within {_SQUARENESS:g}° of 90°; an axis is (azimuth, plunge)",
+        )
+        third = third - overlap[..., None] * first
+        third = third / jnp.sqrt(inner(third, third))[..., None]
+        return cls(jnp.stack([first, jnp.cross(third, first), third], axis=-2), ratio)
+
+    @classmethod
+    def from_tensor(cls, tensor: Float[ArrayLike, "*batch 3 3"]) -> Self:
+        """From a stress tensor with tension positive. Its size and pressure are dropped."""
+        values, axes = principal(floats(tensor))
+        spread = values[..., 2] - values[..., 0]
+        require("σ3 − σ1", spread, lambda x: x > 0, "positive: an isotropic stress has no axes")
+        return cls(axes, (values[..., 1] - values[..., 0]) / spread)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.ratio.shape
+
+    @property
+    def sigma1(self) -> tuple[Array, Array]:
+        """Azimuth and plunge of the most compressive axis."""
+        return axis_angles(self.axes[..., 0, :])
+
+    @property
+    def sigma2(self) -> tuple[Array, Array]:
+        return axis_angles(self.axes[..., 1, :])
+
+    @property
+    def sigma3(self) -> tuple[Array, Array]:
+        return axis_angles(self.axes[..., 2, :])
+
+    @property
+    def phi(self) -> Float[Array, "*batch"]:
+        return 1 - self.ratio
+
+    @property
+    def tensor(self) -> Float[Array, "*batch 3 3"]:
+        """The deviatoric tensor with σ3 − σ1 = 1, tension positive."""
+        second, third = self.axes[..., 1, :], self.axes[..., 2, :]
+        ratio = self.ratio[..., None, None]
+        mean = (1 + ratio) / 3 * jnp.eye(3, dtype=self.axes.dtype)
+        return ratio * outer(second, second) + outer(third, third) - mean
+
+    @property
+    def shmax(self) -> Float[Array, "*batch"]:
+        """The azimuth, 0 to 180, of the greatest horizontal compression (Lund & Townend 2007)."""
+        stress = self.tensor
+        twice = arctan2(-2 * stress[..., 0, 1], stress[..., 0, 0] - stress[..., 1, 1])
+        return jnp.degrees(twice) / 2 % 180
+
+    @property
+    def a_phi(self) -> Float[Array, "*batch"]:
+        """Simpson's (1997) Aφ: 0 to 1 normal faulting, 1 to 2 strike-slip, 2 to 3 thrust."""
+        steepest = jnp.argmax(jnp.abs(self.axes[..., 2]), axis=-1)
+        return steepest.astype(self.ratio.dtype) + jnp.where(steepest == 1, self.ratio, self.phi)
+
+    def rotate(self, matrix: Float[ArrayLike, "*batch 3 3"]) -> Self:
+        """Turned by a rotation matrix."""
+        return type(self)(rotate(floats(matrix)[..., None, :, :], self.axes), self.ratio)
+
+    def angle_to(self, other: "StressModel") -> Float[Array, "*batch"]:
+        """The least rotation, in degrees, that lays these axes on the other's. R plays no part."""
+        signs = jnp.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]], self.axes.dtype)
+        handed = jnp.sign(_volume(self.axes) * _volume(other.axes))[..., None, None, None]
+        gap = self.axes[..., None, :, :] - handed * signs[..., None] * other.axes[..., None, :, :]
+        # The chord keeps its precision at small angles, which the trace does not.
+        chord = length(*jnp.unstack(gap.reshape(*gap.shape[:-2], 9), axis=-1)).min(axis=-1)
+        return 2 * jnp.degrees(jnp.arcsin(chord / 8**0.5))
+
+
+def _volume(axes: Array) -> Array:
+    return inner(jnp.cross(axes[..., 0, :], axes[..., 1, :]), axes[..., 2, :])
+
+
+def _is_orthonormal(axes: Array) -> bool:
+    host = np.asarray(axes)
+    return np.allclose(host @ np.swapaxes(host, -1, -2), np.eye(3), atol=2e-3)

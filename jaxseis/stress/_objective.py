@@ -1,0 +1,62 @@
+"""Misfits at lattice points, in chunks of one shape so that they are compiled only once."""
+
+from collections.abc import Iterator
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxseis.core._lanes import components
+from jaxseis.infer._chunks import pad_rows, run_chunks
+from jaxseis.infer._packing import ROW, ROWS_PER_CHUNK
+from jaxseis.stress import _lattice
+from jaxseis.stress._events import Events
+from jaxseis.stress._misfit import relative
+from jaxseis.stress._rotation import QUICK, Effort, least_rotation
+
+
+def residuals(point: Array, events: Events, effort: Effort = QUICK) -> Array:
+    """Each event's misfit, in degrees, to the model at a lattice point."""
+    first, third = _lattice.stress_axes(*point[:3])
+    planes = components(events.normal), components(events.slip)
+    view = relative(first, third, _lattice.ratio(point[3]), *planes)
+    return jnp.degrees(least_rotation(view, events.known, effort))
+
+
+@eqx.filter_jit
+def _of_rows(points: Array, rows: Events, effort: Effort) -> Array:
+    return jax.vmap(lambda point, row: residuals(point, row, effort))(points, rows)
+
+
+def misfit_matrix(
+    points: np.ndarray, events: Events, effort: Effort = QUICK
+) -> Iterator[np.ndarray]:
+    """The matrix of models × events, a few models at a time."""
+    count = len(events.known)
+    index = pad_rows(np.arange(count), -(-count // ROW) * ROW).reshape(-1, ROW)
+    rows, points = events.take(index), points.astype(np.float32)
+    total = len(points) * len(index)
+    offsets = range(0, total, ROWS_PER_CHUNK)
+
+    def chunk(offset: int) -> tuple:
+        model, row = np.divmod(
+            np.minimum(offset + np.arange(ROWS_PER_CHUNK), total - 1), len(index)
+        )
+        return points[model], rows.take(row), effort
+
+    spare = np.zeros((0, ROW), np.float32)
+    results = run_chunks(_of_rows, map(chunk, offsets), len(offsets))
+    for offset, result in zip(offsets, results, strict=True):
+        ready = np.concatenate([spare, result[: total - offset]])
+        whole, spare = np.split(ready, [len(ready) // len(index) * len(index)])
+        yield whole.reshape(-1, index.size)[:, :count]
+
+
+def means(
+    points: np.ndarray, events: Events, weights: np.ndarray, effort: Effort = QUICK
+) -> np.ndarray:
+    """Each model's mean misfit under weights (events, ...) that sum to 1."""
+    weights = weights.astype(np.float32)
+    return np.concatenate([block @ weights for block in misfit_matrix(points, events, effort)])

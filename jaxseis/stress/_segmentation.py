@@ -1,0 +1,181 @@
+"""Lu & Wyss's (1996) division of a plate boundary into segments of uniform stress."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import PRNGKeyArray
+
+from jaxseis._errors import InputError, check_choice
+from jaxseis.core import Mechanism, rotation_matrix
+from jaxseis.core._arrays import require, require_finite
+from jaxseis.stress._events import FEWEST_EVENTS, per_event, prepare
+from jaxseis.stress._invert import Inversion, both_misfits, invert
+from jaxseis.stress._methods import Method, check_method
+from jaxseis.stress._model import StressModel
+from jaxseis.stress._significance import Comparison, compare, find_boundaries
+from jaxseis.stress._windows import WindowCurve, moving_windows
+
+_REFERENCE_TURN = 20.0
+# The moving windows confirm a boundary when those astride it fit worse by this many degrees.
+_CONFIRMING_EXCESS = 0.2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Boundary:
+    index: int
+    """The first event past the boundary, counted in sorted order."""
+    position: float
+    comparisons: tuple[Comparison, ...]
+    """The two neighbouring segments compared under each reference, with its 0/1/2 rank."""
+    p_value: float | None
+    """For a boundary that was searched for: its significance, allowing for the search."""
+    excess: float | None
+    """The mean over the window sizes of `WindowCurve.excess`."""
+
+    @property
+    def order(self) -> int:
+        """1 if some reference shows the boundary and the moving windows confirm it, else 2."""
+        shown = any(comparison.rank for comparison in self.comparisons)
+        return 1 if shown and (self.excess or 0.0) >= _CONFIRMING_EXCESS else 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Segment:
+    start: int
+    end: int
+    """The segment holds the sorted events from `start` up to `end`."""
+    inversion: Inversion
+
+
+@dataclass(frozen=True, kw_only=True)
+class Segmentation:
+    """The result of `segment`. Events are in sorted order throughout."""
+
+    order: np.ndarray
+    """The indices that sort the events as given."""
+    position: np.ndarray
+    references: StressModel
+    misfits: np.ndarray
+    """Degrees, shape (references, events)."""
+    windows: tuple[WindowCurve, ...]
+    boundaries: tuple[Boundary, ...]
+    segments: tuple[Segment, ...]
+
+    @property
+    def cumulative_misfit(self) -> np.ndarray:
+        return self.misfits.cumsum(axis=1)
+
+
+def turned_references(model: StressModel) -> StressModel:
+    """Six references: the model turned 20° each way about each of its own axes.
+
+    The best model itself spreads its misfit evenly, and so hides boundaries.
+    """
+    axes = np.repeat(np.asarray(model.axes), 2, axis=0)
+    turns = np.array([_REFERENCE_TURN, -_REFERENCE_TURN] * 3, axes.dtype)
+    return model.rotate(rotation_matrix(axes, turns))
+
+
+def _given_cuts(position: np.ndarray, places: np.ndarray) -> np.ndarray:
+    require_finite("boundaries", places)
+    cuts = np.searchsorted(position, places)
+    sizes = np.diff([0, *cuts, len(position)])
+    if sizes.min() < FEWEST_EVENTS:
+        cause = (
+            f"too few events: the boundaries leave {sizes.min()} in segment {sizes.argmin() + 1}"
+        )
+        raise InputError(cause, f"Move or drop one, so that each has at least {FEWEST_EVENTS}.")
+    return cuts
+
+
+def segment(
+    mechanisms: Mechanism,
+    position: Any,
+    key: PRNGKeyArray | None = None,
+    *,
+    references: StressModel | Sequence[StressModel] | None = None,
+    boundaries: Any = None,
+    level: float = 0.05,
+    min_events: int = 15,
+    windows: Sequence[int] = (17, 25, 31),
+    split_at: Literal["all", "first-order"] = "all",
+    method: Method = "exact",
+    weights: Any = None,
+    known: Any = False,
+    friction: Any = None,
+) -> Segmentation:
+    """Sort events by `position`, find where their misfit changes, and invert each segment.
+
+    `position` is any number per event: a time, or a distance from `core.Profile`. `boundaries` are
+    positions; without them `find_boundaries` searches, with `key`, `level` and `min_events`.
+    Without `references`, six are made by turning the best model of all the events. The last four
+    keywords are those of `invert`. Weights count in the inversions, but not in the tests.
+    """
+    check_choice("split_at", split_at, ("all", "first-order"))
+    check_method(method, friction)
+    if key is None and boundaries is None:
+        raise InputError("a search for boundaries needs a random key", "Pass jax.random.key(0).")
+    events, shares = prepare(mechanisms, weights, known)
+    require("weights", shares, lambda x: x > 0, "positive, as a segmentation counts events")
+    position = per_event("position", position, len(shares))
+    if position.dtype.kind not in "fiu":
+        raise InputError("positions must be numbers", "Give times as days or seconds.")
+    require_finite("position", position)
+    order = np.argsort(position, kind="stable")
+    position, shares, flags = position[order].astype(float), shares[order], events.known[order]
+    mechanisms = mechanisms[order]
+
+    if references is None:
+        references = turned_references(invert(mechanisms, weights=shares, known=flags).model)
+    elif not isinstance(references, StressModel):
+        references = jax.tree.map(lambda *leaves: jnp.stack(leaves), *references)
+    assert isinstance(references, StressModel)
+    references = references if references.shape else references[None]
+    both = np.array([both_misfits(reference, mechanisms) for reference in references])
+    misfits = np.where(flags, both[..., 0], both.min(axis=-1))
+
+    chances: Any
+    if boundaries is None:
+        assert key is not None
+        require("min_events", min_events, lambda x: x >= FEWEST_EVENTS, f"{FEWEST_EVENTS} or more")
+        cuts, chances = find_boundaries(misfits, key, level=level, min_events=min_events)
+        places = (position[cuts - 1] + position[cuts]) / 2
+    else:
+        places = np.sort(np.ravel(boundaries).astype(float))
+        cuts, chances = _given_cuts(position, places), [None] * len(places)
+
+    curves = moving_windows(mechanisms, windows, weights=shares, known=flags)
+    edges = [0, *cuts.tolist(), len(order)]
+    found = tuple(
+        Boundary(
+            index=cut,
+            position=float(place),
+            comparisons=tuple(compare(row[start:cut], row[cut:end]) for row in misfits),
+            p_value=None if chance is None else float(chance),
+            excess=float(np.mean([curve.excess(cut) for curve in curves])) if curves else None,
+        )
+        for start, cut, end, place, chance in zip(
+            edges, edges[1:], edges[2:], places, chances, strict=False
+        )
+    )
+
+    def inverted(start: int, end: int) -> Segment:
+        given = {"weights": shares[start:end], "known": flags[start:end], "friction": friction}
+        inversion = invert(mechanisms[start:end], method=method, **given)
+        return Segment(start=start, end=end, inversion=inversion)
+
+    used = [each.index for each in found if split_at == "all" or each.order == 1]
+    return Segmentation(
+        order=order,
+        position=position,
+        references=references,
+        misfits=misfits,
+        windows=curves,
+        boundaries=found,
+        segments=tuple(inverted(*span) for span in pairwise([0, *used, len(order)])),
+    )

@@ -1,0 +1,157 @@
+"""Whether the misfit changes along a sequence of events, and where."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import PRNGKeyArray
+from scipy import stats
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import require, require_finite
+
+_LARGE_SAMPLE = 30
+_CUTS_PER_STRETCH = 32
+_RANKS_PER_CHUNK = 1 << 21
+# Enough shuffles that about so many pass the threshold by chance.
+_CHANCE_PASSES, _MOST_SHUFFLES = 100, 50_000
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A two-sided test of equal mean misfit. It holds for a boundary chosen beforehand."""
+
+    test: str
+    """Either z or t."""
+    statistic: float
+    """Positive where the first mean is the greater."""
+    confidence: float
+
+    @property
+    def rank(self) -> int:
+        """2 for a strong boundary (99% confidence), 1 for a weak one (90%), else 0."""
+        return int(self.confidence >= 0.9) + int(self.confidence >= 0.99)
+
+
+def compare(first: Any, second: Any) -> Comparison:
+    """Equation (1) of Lu & Wyss (1996), or (2) if either set has under 30 misfits."""
+    a, b = np.asarray(first, float), np.asarray(second, float)
+    if a.ndim != 1 or b.ndim != 1 or min(len(a), len(b)) < 2:
+        raise InputError("too few events: a comparison needs two lists of at least 2 misfits")
+    require_finite("misfit", np.concatenate([a, b]))
+    if min(len(a), len(b)) >= _LARGE_SAMPLE:
+        test, law = "z", stats.norm
+        variance = a.var(ddof=1) / len(a) + b.var(ddof=1) / len(b)
+    else:
+        freedom = len(a) + len(b) - 2
+        test, law = "t", stats.t(freedom)
+        variance = (a.var() * len(a) + b.var() * len(b)) / freedom * (1 / len(a) + 1 / len(b))
+    statistic = float((a.mean() - b.mean()) / np.sqrt(max(variance, 1e-24)))
+    return Comparison(test, statistic, float(1 - 2 * law.sf(abs(statistic))))
+
+
+@dataclass(frozen=True)
+class SequenceTest:
+    """An aftershock sequence against the events before it and after it, where there are any."""
+
+    before: Comparison | None
+    after: Comparison | None
+    differs: bool
+
+
+def compare_sequence(
+    misfits: Any, times: Any, start: Any, end: Any, *, confidence: float = 0.95
+) -> SequenceTest:
+    """Whether the events from `start` up to `end` differ, the same way, from those on each side."""
+    misfits = np.asarray(misfits)
+    early, late = np.asarray(times < start), np.asarray(times >= end)
+    during = misfits[np.asarray(times >= start) & np.asarray(times < end)]
+    sides = [misfits[side] for side in (early, late)]
+    if len(during) < 2 or max(map(len, sides)) < 2:
+        counts = f"{len(sides[0])} before it, {len(during)} in it and {len(sides[1])} after it"
+        raise InputError(f"too few events to test the sequence: {counts}")
+    before, after = (compare(during, side) if len(side) >= 2 else None for side in sides)
+    made = [test for test in (before, after) if test is not None]
+    one_way = len({test.statistic > 0 for test in made}) == 1
+    return SequenceTest(before, after, one_way and all(t.confidence >= confidence for t in made))
+
+
+def _cuts(count: int, fewest: int) -> np.ndarray:
+    """Rows of (start, cut, end): stretches that halve in length, each cut in up to 32 places.
+
+    The short stretches find a short segment, which the long ones average away.
+    """
+    rows, length = [], count
+    while length >= 2 * fewest:
+        starts = np.linspace(0, count - length, 2 * round(count / length) - 1).round().astype(int)
+        inner = np.linspace(fewest, length - fewest, _CUTS_PER_STRETCH).round().astype(int)
+        rows += [(at, at + cut, at + length) for at in starts for cut in np.unique(inner)]
+        length //= 2
+    return np.array(rows)
+
+
+def _contrast(ranks: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+    """The standard score of the step in mean rank at each cut: the greatest over the references.
+
+    `ranks` is (events, ..., references).
+    """
+    start, cut, end = cuts.T
+    sums = np.concatenate([np.zeros_like(ranks[:1]), ranks.cumsum(axis=0)])
+    shape = (-1,) + (1,) * (ranks.ndim - 1)
+    share = ((cut - start) / (end - start)).astype(ranks.dtype).reshape(shape)
+    step = sums[cut] - (1 - share) * sums[start] - share * sums[end]
+    scale = np.sqrt((cut - start) * (end - cut) / (end - start)).astype(ranks.dtype)
+    return np.abs(step).max(axis=-1) / scale.reshape(shape[:-1])
+
+
+def _strongest_cut(
+    misfits: np.ndarray, fewest: int, level: float, rng: np.random.Generator
+) -> tuple[int, float]:
+    """The best cut, and the share of shuffled orders in which some cut is as good."""
+    count = misfits.shape[1]
+    ranks = (stats.rankdata(misfits, axis=1).T / (count + 1) - 0.5).astype(np.float32)
+    cuts = _cuts(count, fewest)
+    observed = _contrast(ranks, cuts)
+    shuffles = min(int(_CHANCE_PASSES / level), _MOST_SHUFFLES)
+    step, passes = max(1, _RANKS_PER_CHUNK // (len(cuts) * len(misfits))), 0
+    for done in range(0, shuffles, step):
+        rows = np.tile(np.arange(count), (min(step, shuffles - done), 1))
+        chance = _contrast(ranks[rng.permuted(rows, axis=1).T], cuts).max(axis=0)
+        passes += int(np.count_nonzero(chance >= observed.max() - 1e-6))
+        if passes > level * (shuffles + 1):
+            break
+    start, _, end = cuts[observed.argmax()]
+    every = np.array([(start, cut, end) for cut in range(start + fewest, end - fewest + 1)])
+    return int(every[_contrast(ranks, every).argmax(), 1]), (passes + 1) / (shuffles + 1)
+
+
+def find_boundaries(
+    misfits: Any, key: PRNGKeyArray, *, level: float = 0.05, min_events: int = 15
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where ordered misfits change: the index of the first event past each boundary, and its p.
+
+    `misfits` is (events,) or (references, events). The strongest cut is tested against the
+    strongest in shuffled orders, so the p-value allows for the search over places and references.
+    Homogeneous data yields any boundary at all with a probability of at most `level`. Each side is
+    then searched in turn, with the share of `level` that its events make up.
+    """
+    misfits = np.atleast_2d(np.asarray(misfits, float))
+    require_finite("misfits", misfits)
+    require("level", level, lambda x: (x >= 1e-3) & (x < 1), "at least 0.001 and below 1")
+    require("min_events", min_events, lambda x: x >= 2, "2 or more")
+    total = misfits.shape[1]
+    if total < 2 * min_events:
+        cause = f"too few events: {total} cannot make two segments of at least {min_events}"
+        raise InputError(cause, "Lower min_events, or widen the selection.")
+    rng = np.random.default_rng(np.asarray(jax.random.bits(key, (4,), np.uint32)))
+    found, stretches = {}, [(0, total)]
+    while stretches:
+        start, end = stretches.pop()
+        if end - start >= 2 * min_events:
+            share = (end - start) / total
+            cut, chance = _strongest_cut(misfits[:, start:end], min_events, level * share, rng)
+            if chance <= level * share:
+                found[start + cut] = chance / share
+                stretches += [(start, start + cut), (start + cut, end)]
+    return np.array(sorted(found), int), np.array([found[index] for index in sorted(found)])

@@ -1,0 +1,120 @@
+"""A table of the misfit, to screen whole grids of models a hundred times faster than the kernel.
+
+The misfit depends only on R and on the rotation from the stress axes to the event's P, B and T
+axes. That rotation is tabulated in the lattice's own coordinates.
+"""
+
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+from scipy.spatial.transform import Rotation
+
+from jaxseis.core._lanes import add, choose, cross, dot, scale, turn
+from jaxseis.infer._chunks import map_rows, pad_rows
+from jaxseis.stress import _lattice
+from jaxseis.stress._events import Events
+from jaxseis.stress._misfit import relative
+from jaxseis.stress._rotation import QUICK, least_rotation
+
+LOOKUPS_PER_CHUNK = 1 << 22
+SPACING = 5.0  # of u in the table, and of the grid that it screens
+_STEP = 2.5  # of the rotation
+_SIDE, _RATIOS = round(180 / _STEP), round(90 / SPACING)
+_UNIT = 55 / 255  # degrees per count; no misfit is above 54.74°
+# The most by which an entry differs from the misfit it stands for, where u is on the table's grid.
+ERROR = 3**0.5 / 2 * _STEP + _UNIT / 2
+
+
+@jax.jit
+def _entries(points: Array) -> Array:
+    rotation, half = _lattice.gibbs(*points.T[:3]), 0.5**0.5
+    normal, slip = turn(rotation, (half, 0.0, half)), turn(rotation, (-half, 0.0, half))
+    view = relative((1.0, 0.0, 0.0), (0.0, 0.0, 1.0), _lattice.ratio(points[:, 3]), normal, slip)
+    return jnp.round(jnp.degrees(least_rotation(view, effort=QUICK)) / _UNIT).astype(jnp.uint8)
+
+
+@cache
+def table() -> Array:
+    """Rows of one entry per R: first for either plane, then for the given plane alone."""
+    side = _lattice.cell_centres(_STEP)
+    axes = (side[: _SIDE // 2], side, side, _lattice.cell_centres(SPACING, 0.0))
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    half = map_rows(_entries, points.reshape(-1, 4), size=1 << 16).reshape(points.shape[:-1])
+    # Half a turn about B leaves a plane as it is. Half a turn about T swaps the two planes.
+    given = np.concatenate([half, half[::-1, :, ::-1]])
+    either = np.minimum(given, given[::-1, ::-1])
+    return jnp.asarray(np.stack([either, given]).reshape(-1, _RATIOS))
+
+
+def keys(events: Events) -> tuple[np.ndarray, np.ndarray]:
+    """Each event's quaternion, shape (4, events), and its first row in the table."""
+    normal, slip = events.normal.astype(float), events.slip.astype(float)
+    pressure, tension = (normal - slip) * 0.5**0.5, (normal + slip) * 0.5**0.5
+    frames = np.stack([pressure, np.cross(tension, pressure), tension], axis=-1)
+    quaternions = Rotation.from_matrix(frames).as_quat().T.astype(np.float32)
+    return quaternions, np.where(events.known, _SIDE**3, 0).astype(np.int32)
+
+
+def _cell(tangent: Array) -> Array:
+    # A polynomial arctangent, good to 0.04°, is several times faster than the real one.
+    square = tangent * tangent
+    angle = tangent * (0.995354 + square * (-0.288679 + 0.079331 * square))
+    return jnp.clip((angle * (2 / np.pi) + 0.5) * _SIDE, 0, _SIDE - 1).astype(jnp.int32)
+
+
+def _rows(point: Any, event_keys: tuple[Array, Array]) -> Array:
+    """Each event's row of the table, for the axes at one lattice point."""
+    (*vector, scalar), offset = event_keys
+    event, back = (vector[0], vector[1], vector[2]), scale(-1.0, _lattice.gibbs(*point[:3]))
+    w = scalar - dot(back, event)
+    x, y, z = v = add(add(event, scale(scalar, back)), cross(back, event))
+    # Half-turns about the stress axes change nothing. Take the one that leaves the least rotation.
+    for pivot, other in ((x, (-w, z, -y)), (y, (-z, -w, x)), (z, (y, -x, -w))):
+        nearer = abs(pivot) > abs(w)
+        w, v = jnp.where(nearer, pivot, w), choose(nearer, other, v)
+    i, j, k = (_cell(part / w) for part in v)
+    return offset + (i * _SIDE + j) * _SIDE + k
+
+
+def means_at(point: tuple[Array, ...], event_keys: tuple, weights: Array, entries: Array) -> Array:
+    """The mean misfits at one lattice point, in degrees, under weights (events, subsets)."""
+    column = jnp.clip(point[3] / SPACING, 0, _RATIOS - 1).astype(jnp.int32)
+    found = entries.ravel().at[_rows(point, event_keys) * _RATIOS + column]
+    counts = found.get(mode="promise_in_bounds").astype(jnp.float32)
+    return jnp.dot(counts, weights * _UNIT, precision="highest")
+
+
+@jax.jit
+def _means_of_rows(points: Array, event_keys: tuple, weights: Array, entries: Array) -> Array:
+    rows = jax.vmap(_rows, (0, None))(points, event_keys)
+    counts = entries.at[rows].get(mode="promise_in_bounds").astype(jnp.float32)
+    return jnp.einsum("mer,e->mr", counts, weights * _UNIT, precision="highest")
+
+
+def means_everywhere(events: Events, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every point of the 5° grid and its mean misfit, best first."""
+    events, weights = padded(events, weights)
+    points = _lattice.all_cells(SPACING)
+    shared = jax.device_put((keys(events), weights, table()))
+    size = max(1, LOOKUPS_PER_CHUNK // (_RATIOS * len(weights)))
+    misfits = map_rows(_means_of_rows, points[::_RATIOS], *shared, size=size).ravel()
+    order = np.argsort(misfits)
+    return points[order], misfits[order]
+
+
+def padded(events: Events, weights: np.ndarray) -> tuple[Events, np.ndarray]:
+    """Filled out with zero weights to a round size, so that few shapes are ever compiled."""
+
+    def round_up(size: int, bits: int) -> int:
+        step = 1 << max(0, (size - 1).bit_length() - bits)
+        return -(-size // step) * step
+
+    shape = round_up(max(len(weights), 32), 2), *(round_up(n, 1) for n in weights.shape[1:])
+    filled = np.pad(
+        weights, [(0, new - old) for new, old in zip(shape, weights.shape, strict=True)]
+    )
+    return events.take(pad_rows(np.arange(len(weights)), len(filled))), filled.astype(np.float32)
