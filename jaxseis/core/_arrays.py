@@ -23,6 +23,11 @@ def namespace(*values: Any) -> ModuleType:
     return jnp if any(isinstance(value, jax.Array) for value in values) else np
 
 
+def reals(value: Any) -> Any:
+    """A floating array that stays with NumPy unless it came from JAX."""
+    return namespace(value).asarray(value) * 1.0
+
+
 def floats(value: Any) -> Array:
     """A floating JAX array. Python numbers stay weakly typed, so they never widen float32."""
     if isinstance(value, int | float) and not isinstance(value, np.generic):

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import equinox as eqx
 import jax
+import numpy as np
 
 
 class Batch(eqx.Module):
@@ -28,7 +29,7 @@ class Batch(eqx.Module):
         parts = index if isinstance(index, tuple) else (index,)
         # Lists and pandas masks are not JAX indices.
         parts = tuple(
-            jax.numpy.asarray(part)
+            np.asarray(part)
             if hasattr(part, "__len__") and not isinstance(part, jax.Array)
             else part
             for part in parts

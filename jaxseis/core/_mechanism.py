@@ -2,11 +2,10 @@
 
 from typing import Any, Self
 
-import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import broadcast, floats, require_finite, require_range
+from jaxseis.core._arrays import broadcast, namespace, reals, require_finite, require_range
 from jaxseis.core._batch import Batch
 from jaxseis.core._orientation import plane_angles, plane_vectors, rotate
 from jaxseis.core._tensors import double_couple, outer
@@ -39,13 +38,13 @@ class Mechanism(Batch):
     @classmethod
     def from_vectors(cls, normal: ArrayLike, slip: ArrayLike) -> Self:
         """From a plane's normal, and the slip of the wall that it points into."""
-        return cls(*plane_angles(floats(normal), floats(slip)))
+        return cls(*plane_angles(reals(normal), reals(slip)))
 
     @classmethod
     def from_moment_tensor(cls, tensor: Float[ArrayLike, "*batch 3 3"]) -> Self:
         """The best double couple of a tensor, given by its less steep plane."""
         require_finite("tensor", tensor)
-        return cls.from_vectors(*double_couple(floats(tensor)))
+        return cls.from_vectors(*double_couple(reals(tensor)))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -71,7 +70,7 @@ class Mechanism(Batch):
 
     @property
     def b_axis(self) -> Float[Array, "*batch 3"]:
-        return jnp.cross(self.normal, self.slip)
+        return namespace(self.dip).cross(self.normal, self.slip)
 
     @property
     def moment_tensor(self) -> Float[Array, "*batch 3 3"]:
@@ -84,5 +83,5 @@ class Mechanism(Batch):
 
     def rotate(self, matrix: Float[ArrayLike, "*batch 3 3"]) -> Self:
         """Turned by a rotation matrix."""
-        matrix = floats(matrix)
+        matrix = reals(matrix)
         return self.from_vectors(rotate(matrix, self.normal), rotate(matrix, self.slip))

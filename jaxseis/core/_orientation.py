@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxseis.core._arrays import namespace
+from jaxseis.core._arrays import namespace, reals
 
 # Rounding leaves a vertical or horizontal direction this many ulps off.
 _ULPS = 16
@@ -52,7 +52,7 @@ def axis_vector(azimuth: Any, plunge: Any) -> Any:
 def axis_angles(vector: Any) -> tuple[Any, Any]:
     """The azimuth (0 to 360) and plunge (0 to 90) of the lower end of an axis."""
     xp = namespace(vector)
-    vector = xp.asarray(vector) * 1.0
+    vector = reals(vector)
     east, north, up = xp.moveaxis(xp.where(vector[..., 2:] > 0, -vector, vector), -1, 0)
     plunge = xp.degrees(arctan2(-up, length(east, north))) + 0.0
     return xp.abs(_compass(arctan2(east, north))), plunge
@@ -91,7 +91,7 @@ def plane_angles(normal: Any, slip: Any) -> tuple[Any, Any, Any]:
 def rotation_matrix(axis: Any, angle: Any) -> Any:
     """The matrix, shape (..., 3, 3), of a right-handed turn by `angle` degrees about `axis`."""
     xp = namespace(axis, angle)
-    axis = xp.asarray(axis) * 1.0
+    axis = reals(axis)
     axis = axis / xp.sqrt(inner(axis, axis))[..., None]
     angle = xp.radians(angle)[..., None, None]
     identity = xp.eye(3, dtype=axis.dtype)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import equinox as eqx
+import jax
 import numpy as np
 
 from jaxseis.core._arrays import require
@@ -38,14 +39,15 @@ class Ensemble(eqx.Module):
         """What holds this share of the models. A level of 1 gives the full extent."""
         require("level", level, lambda x: (x > 0) & (x <= 1), "above 0 and at most 1")
         require("the number of models", len(self), lambda x: x > 0, "positive")
-        cosines = np.abs((np.asarray(self.models.axes) * np.asarray(centre.axes)).sum(axis=-1))
+        models, centre = jax.device_get((self.models, centre))
+        cosines = np.abs((models.axes * centre.axes).sum(axis=-1))
         cones = np.quantile(np.degrees(np.arccos(np.minimum(cosines, 1))), level, axis=0)
         middle = float(centre.shmax)
-        shmax = (np.asarray(self.models.shmax) - middle + 90) % 180 - 90 + middle
+        shmax = (models.shmax - middle + 90) % 180 - 90 + middle
 
         def central(values: object) -> tuple[float, float]:
             low, high = np.quantile(np.asarray(values), [(1 - level) / 2, (1 + level) / 2])
             return float(low), float(high)
 
-        ranges = central(self.models.ratio), central(shmax), central(self.models.a_phi)
+        ranges = central(models.ratio), central(shmax), central(models.a_phi)
         return Intervals(float(cones[0]), float(cones[1]), float(cones[2]), *ranges)

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import broadcast, floats, is_traced, require, require_range
+from jaxseis.core._arrays import broadcast, floats, is_traced, namespace, require, require_range
 from jaxseis.core._batch import Batch
 from jaxseis.core._mechanism import ANGLE_SLACK
 from jaxseis.core._orientation import arctan2, axis_angles, axis_vector, inner, length, rotate
@@ -91,7 +91,7 @@ class StressModel(Batch):
         """The deviatoric tensor with σ3 − σ1 = 1, tension positive."""
         second, third = self.axes[..., 1, :], self.axes[..., 2, :]
         ratio = self.ratio[..., None, None]
-        mean = (1 + ratio) / 3 * jnp.eye(3, dtype=self.axes.dtype)
+        mean = (1 + ratio) / 3 * namespace(self.axes).eye(3, dtype=self.axes.dtype)
         return ratio * outer(second, second) + outer(third, third) - mean
 
     @property
@@ -99,13 +99,14 @@ class StressModel(Batch):
         """The azimuth, 0 to 180, of the greatest horizontal compression (Lund & Townend 2007)."""
         stress = self.tensor
         twice = arctan2(-2 * stress[..., 0, 1], stress[..., 0, 0] - stress[..., 1, 1])
-        return jnp.degrees(twice) / 2 % 180
+        return twice * (90 / np.pi) % 180
 
     @property
     def a_phi(self) -> Float[Array, "*batch"]:
         """Simpson's (1997) Aφ: 0 to 1 normal faulting, 1 to 2 strike-slip, 2 to 3 thrust."""
-        steepest = jnp.argmax(jnp.abs(self.axes[..., 2]), axis=-1)
-        return steepest.astype(self.ratio.dtype) + jnp.where(steepest == 1, self.ratio, self.phi)
+        steepest = abs(self.axes[..., 2]).argmax(axis=-1)
+        within = namespace(self.ratio).where(steepest == 1, self.ratio, self.phi)
+        return steepest.astype(self.ratio.dtype) + within
 
     def rotate(self, matrix: Float[ArrayLike, "*batch 3 3"]) -> Self:
         """Turned by a rotation matrix."""

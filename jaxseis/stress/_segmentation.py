@@ -17,8 +17,8 @@ from jaxseis.stress._events import FEWEST_EVENTS, per_event, prepare
 from jaxseis.stress._invert import Inversion, both_misfits, invert
 from jaxseis.stress._methods import Method, check_method
 from jaxseis.stress._model import StressModel
-from jaxseis.stress._significance import Comparison, compare, find_boundaries
-from jaxseis.stress._windows import WindowCurve, moving_windows
+from jaxseis.stress._significance import Comparison, check_room, compare, find_boundaries
+from jaxseis.stress._windows import WindowCurve, check_sizes, moving_windows
 
 _REFERENCE_TURN = 20.0
 # The moving windows confirm a boundary when those astride it fit worse by this many degrees.
@@ -81,16 +81,22 @@ def turned_references(model: StressModel) -> StressModel:
     return model.rotate(rotation_matrix(axes, turns))
 
 
-def _given_cuts(position: np.ndarray, places: np.ndarray) -> np.ndarray:
+def check_layout(
+    position: np.ndarray, places: np.ndarray | None, min_events: int, windows: Sequence[int]
+) -> None:
+    """Refuse boundaries and windows that the sorted events cannot fill, before any long work."""
+    check_sizes(windows, len(position))
+    if places is None:
+        require("min_events", min_events, lambda x: x >= FEWEST_EVENTS, f"{FEWEST_EVENTS} or more")
+        check_room(len(position), min_events)
+        return
     require_finite("boundaries", places)
-    cuts = np.searchsorted(position, places)
-    sizes = np.diff([0, *cuts, len(position)])
+    sizes = np.diff([0, *np.searchsorted(position, places), len(position)])
     if sizes.min() < FEWEST_EVENTS:
         cause = (
             f"too few events: the boundaries leave {sizes.min()} in segment {sizes.argmin() + 1}"
         )
         raise InputError(cause, f"Move or drop one, so that each has at least {FEWEST_EVENTS}.")
-    return cuts
 
 
 def segment(
@@ -128,7 +134,9 @@ def segment(
     require_finite("position", position)
     order = np.argsort(position, kind="stable")
     position, shares, flags = position[order].astype(float), shares[order], events.known[order]
-    mechanisms = mechanisms[order]
+    mechanisms = jax.device_get(mechanisms)[order]
+    given = None if boundaries is None else np.sort(np.ravel(boundaries).astype(float))
+    check_layout(position, given, min_events, windows)
 
     if references is None:
         references = turned_references(invert(mechanisms, weights=shares, known=flags).model)
@@ -140,14 +148,12 @@ def segment(
     misfits = np.where(flags, both[..., 0], both.min(axis=-1))
 
     chances: Any
-    if boundaries is None:
+    if given is None:
         assert key is not None
-        require("min_events", min_events, lambda x: x >= FEWEST_EVENTS, f"{FEWEST_EVENTS} or more")
         cuts, chances = find_boundaries(misfits, key, level=level, min_events=min_events)
         places = (position[cuts - 1] + position[cuts]) / 2
     else:
-        places = np.sort(np.ravel(boundaries).astype(float))
-        cuts, chances = _given_cuts(position, places), [None] * len(places)
+        places, cuts, chances = given, np.searchsorted(position, given), [None] * len(given)
 
     curves = moving_windows(mechanisms, windows, weights=shares, known=flags)
     edges = [0, *cuts.tolist(), len(order)]
@@ -165,8 +171,8 @@ def segment(
     )
 
     def inverted(start: int, end: int) -> Segment:
-        given = {"weights": shares[start:end], "known": flags[start:end], "friction": friction}
-        inversion = invert(mechanisms[start:end], method=method, **given)
+        data = {"weights": shares[start:end], "known": flags[start:end], "friction": friction}
+        inversion = invert(mechanisms[start:end], method=method, **data)
         return Segment(start=start, end=end, inversion=inversion)
 
     used = [each.index for each in found if split_at == "all" or each.order == 1]

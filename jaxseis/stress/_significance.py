@@ -126,6 +126,12 @@ def _strongest_cut(
     return int(every[_contrast(ranks, every).argmax(), 1]), (passes + 1) / (shuffles + 1)
 
 
+def check_room(total: int, min_events: int) -> None:
+    if total < 2 * min_events:
+        cause = f"too few events: {total} cannot make two segments of at least {min_events}"
+        raise InputError(cause, "Lower min_events, or widen the selection.")
+
+
 def find_boundaries(
     misfits: Any, key: PRNGKeyArray, *, level: float = 0.05, min_events: int = 15
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -141,9 +147,7 @@ def find_boundaries(
     require("level", level, lambda x: (x >= 1e-3) & (x < 1), "at least 0.001 and below 1")
     require("min_events", min_events, lambda x: x >= 2, "2 or more")
     total = misfits.shape[1]
-    if total < 2 * min_events:
-        cause = f"too few events: {total} cannot make two segments of at least {min_events}"
-        raise InputError(cause, "Lower min_events, or widen the selection.")
+    check_room(total, min_events)
     rng = np.random.default_rng(np.asarray(jax.random.bits(key, (4,), np.uint32)))
     found, stretches = {}, [(0, total)]
     while stretches:

@@ -38,6 +38,13 @@ class WindowCurve:
         return float(np.mean(astride) - (before + after) / 2)
 
 
+def check_sizes(sizes: Sequence[int], total: int) -> None:
+    for size in sizes:
+        if not FEWEST_EVENTS <= size <= total:
+            cause = f"a window of {size} events is not between {FEWEST_EVENTS} and all {total}"
+            raise InputError(cause, "Change the windows, or widen the selection.")
+
+
 def moving_windows(
     mechanisms: Mechanism,
     sizes: Sequence[int] = (17, 25, 31),
@@ -50,10 +57,7 @@ def moving_windows(
     total = len(shares)
     if not shares.all():
         raise InputError("windows count events, so none may have zero weight", "Leave those out.")
-    for size in sizes:
-        if not FEWEST_EVENTS <= size <= total:
-            cause = f"a window of {size} events is not between {FEWEST_EVENTS} and all {total}"
-            raise InputError(cause, "Change the windows, or widen the selection.")
+    check_sizes(sizes, total)
     if len(sizes) == 0:
         return ()
     bands = [

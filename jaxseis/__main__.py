@@ -1,0 +1,3 @@
+from jaxseis.cli import main
+
+main()

@@ -1,0 +1,132 @@
+"""The command line. Heavy imports wait until a command needs them."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxseis._errors import InputError, check_choice
+
+app = typer.Typer(
+    help="Earthquake source and stress studies in JAX.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+Config = Annotated[Path, typer.Argument(help="A TOML config; `jaxseis init` gives examples.")]
+
+
+def _cache_folder() -> Path:
+    home = os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()
+    return Path(os.environ.get("JAX_COMPILATION_CACHE_DIR") or Path(home) / "jaxseis")
+
+
+def _set_up_jax() -> None:
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    try:
+        _cache_folder().mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return  # The cache only saves time.
+    jax.config.update("jax_compilation_cache_dir", str(_cache_folder()))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+
+
+def _examples() -> dict[str, Path]:
+    # A wheel has them inside the package, and a checkout beside it.
+    package = Path(__file__).parent
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+@app.command()
+def init(name: Annotated[str | None, typer.Argument(help="The example to copy.")] = None) -> None:
+    """List the example configs, or copy one here."""
+    examples = _examples()
+    if name is None:
+        for stem, path in examples.items():
+            print(f"{stem:20} {path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
+        return
+    name = name.removesuffix(".toml")
+    check_choice("example", name, examples)
+    target = Path(examples[name].name)
+    if target.exists():
+        raise InputError("it exists already", "Move it, or work in another folder.", target)
+    target.write_bytes(examples[name].read_bytes())
+    print(f"Wrote {target}. Run it with: jaxseis run {target}")
+
+
+@app.command()
+def check(config: Config) -> None:
+    """Read and validate a config and all its inputs, and say what would run."""
+    _set_up_jax()
+    from jaxseis import jobs
+
+    print(*jobs.check(config), sep="\n")
+
+
+@app.command()
+def run(
+    config: Config,
+    out: Annotated[
+        Path | None, typer.Option(help="The run folder.", show_default="runs/NAME")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an earlier run.")] = False,
+) -> None:
+    """Run a config, and print the headline results."""
+    _set_up_jax()
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    from jaxseis import infer, jobs
+
+    out = out or Path("runs") / config.stem
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("Reading", total=None)
+
+        def announce(stage: str) -> None:
+            bar.update(task, description=stage, completed=0)
+            if not console.is_terminal:
+                print(stage, file=sys.stderr)
+
+        # A bar that reached its total would stop the clock.
+        with infer.report_progress(
+            lambda n, total: bar.update(task, completed=n, total=total * 1.001)
+        ):
+            summary = jobs.run(config, out, force=force, announce=announce)
+    print(*summary["headlines"], f"Report: {out / 'report.html'}", sep="\n")
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(help="A run folder.")]) -> None:
+    """Draw the figures and the report again from a run folder."""
+    _set_up_jax()
+    from jaxseis import jobs
+
+    print(f"Report: {jobs.report(folder)}")
+
+
+@app.command()
+def info() -> None:
+    """Show versions and devices."""
+    from jaxseis.jobs._environment import devices, versions
+
+    rows = versions() | {"devices": ", ".join(devices()), "cache": str(_cache_folder())}
+    print(*(f"{name:10} {value}" for name, value in rows.items()), sep="\n")
+
+
+def main() -> None:
+    # Results have Greek letters, which a legacy console or pipe may not take.
+    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app()
+    except (InputError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,62 @@
+"""The [catalog] and [selection] tables, which every job on a catalogue shares."""
+
+from typing import Literal
+
+import pandas as pd
+from pydantic import field_validator
+
+from jaxseis import io
+from jaxseis._errors import check_choice
+from jaxseis.core import select
+from jaxseis.io._catalog import FORMATS
+from jaxseis.jobs._config import (
+    InputFile,
+    Latitude,
+    Longitude,
+    Moment,
+    Number,
+    Point,
+    Table,
+    input_path,
+)
+
+
+class CatalogTable(Table):
+    path: InputFile
+    format: str | None = None
+    origin: Literal["hypocentre", "centroid"] = "hypocentre"
+    day_first: bool | None = None
+    depth_unit: Literal["km", "m"] | None = None
+
+    @field_validator("format")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        check_choice("catalogue format", name.lower(), FORMATS)
+        return name
+
+    def read(self) -> pd.DataFrame:
+        return io.read_catalog(input_path(self.path), **self.model_dump(exclude={"path"}))
+
+
+class RegionTable(Table):
+    longitude: tuple[Longitude, Longitude] | None = None
+    latitude: tuple[Latitude, Latitude] | None = None
+    polygon: list[Point] | None = None
+
+
+class SelectionTable(RegionTable):
+    depth_km: tuple[Number, Number] | None = None
+    time: tuple[Moment, Moment] | None = None
+    magnitude: tuple[Number, Number] | None = None
+    style: list[Literal["thrust", "normal", "strike-slip", "oblique"]] | None = None
+    slab: InputFile | None = None
+    slab_distance_km: tuple[Number, Number] | None = None
+
+    @field_validator("style", mode="before")
+    @classmethod
+    def _one_or_many(cls, style: object) -> object:
+        return [style] if isinstance(style, str) else style
+
+    def apply(self, catalog: pd.DataFrame) -> pd.DataFrame:
+        slab = None if self.slab is None else io.read_grid(input_path(self.slab))
+        return select(catalog, slab=slab, **self.model_dump(exclude={"slab"}))

@@ -1,0 +1,142 @@
+"""Reading a TOML config, and pointing at the line that is wrong."""
+
+import re
+import tomllib
+import typing
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, date, datetime, time
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+)
+
+from jaxseis import data
+from jaxseis._errors import InputError, suggest
+from jaxseis.io._text import Source
+
+_BUILTIN = "builtin:"
+Key = tuple[str | int, ...]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class JobConfig(Table):
+    job: str
+    title: str | None = None
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+
+
+def input_path(name: str) -> Path:
+    return data.path(name.removeprefix(_BUILTIN)) if name.startswith(_BUILTIN) else Path(name)
+
+
+def _resolve(name: str, info: ValidationInfo) -> str:
+    if not name.startswith(_BUILTIN):
+        assert info.context is not None
+        name = str((info.context["folder"] / Path(name).expanduser()).resolve())
+    if not input_path(name).is_file():
+        raise InputError(f"there is no file {name}", "Paths are relative to the config.")
+    return name
+
+
+def _moment(value: Any) -> datetime:
+    """A TOML date, or one in quotes, in UTC. A bare number would pass for seconds since 1970."""
+    if isinstance(value, str):
+        value = datetime.fromisoformat(value)
+    if not isinstance(value, date):
+        raise ValueError("it should be a date such as 1986-05-07 or 1986-05-07T22:47:10")
+    if not isinstance(value, datetime):
+        return datetime.combine(value, time())
+    return value.astimezone(UTC).replace(tzinfo=None) if value.tzinfo else value
+
+
+InputFile = Annotated[str, AfterValidator(_resolve)]
+Moment = Annotated[datetime, BeforeValidator(_moment)]
+Number = Annotated[float, Field(strict=True)]
+Count = Annotated[int, Field(strict=True, ge=0)]
+Longitude = Annotated[Number, Field(ge=-360, le=360)]
+Latitude = Annotated[Number, Field(ge=-90, le=90)]
+Point = tuple[Longitude, Latitude]
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def _keys_at(model: Any, key: Key) -> list[str]:
+    """The keys of the table at this place in a config."""
+    for part in key:
+        if isinstance(part, str):
+            pending = [model.model_fields[part].annotation]
+            while not (isinstance(model := pending.pop(), type) and issubclass(model, BaseModel)):
+                pending += typing.get_args(model)
+    return list(model.model_fields)
+
+
+class ConfigFile:
+    def __init__(self, path: Path) -> None:
+        self.source = Source.open(path)
+        try:
+            self.content = tomllib.loads(self.source.text)
+        except tomllib.TOMLDecodeError as error:
+            cause, _, place = str(error).partition(" (at ")
+            line = re.match(r"line (\d+)", place)
+            number = int(line[1]) if line else self.source.text.rstrip().count("\n") + 1
+            remedy = "Put text in straight quotes, and a Windows path in single ones."
+            raise self.source.error(f"it is not valid TOML: {cause}", remedy, number) from None
+
+    def line_of(self, key: Key) -> int | None:
+        """The line of a key, or else of the nearest table that holds it."""
+        table: Key = ()
+        found: dict[Key, int] = {}
+        for number, line in self.source.lines:
+            if heading := re.fullmatch(r"(\[\[?)\s*([\w.]+)\s*\]\]?\s*(#.*)?", line):
+                table = tuple(heading[2].split("."))
+                if heading[1] == "[[":
+                    found.setdefault(table, number)
+                    table += (sum(k[:-1] == table for k in found),)
+                found[table] = number
+            elif entry := re.match(r"""["']?([\w.-]+)["']?\s*=""", line):
+                found.setdefault((*table, *entry[1].split(".")), number)
+        return next((found[key[:n]] for n in range(len(key), 0, -1) if key[:n] in found), None)
+
+    def validate(self, model: type[Model]) -> Model:
+        try:
+            return model.model_validate(self.content, context={"folder": self.source.path.parent})
+        except ValidationError as error:
+            # A misspelt key also leaves the right one missing. The misspelling is the cause.
+            first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        key, remedy = first["loc"], None
+        name = "".join(f" (entry {k + 1})" if isinstance(k, int) else f".{k}" for k in key)[1:]
+        raised = first.get("ctx", {}).get("error")
+        if first["type"] == "extra_forbidden":
+            cause, remedy = f"unknown key {name}", suggest(str(key[-1]), _keys_at(model, key[:-1]))
+        elif first["type"] == "missing":
+            cause, remedy = f"{name} is missing", "Add it."
+        elif isinstance(raised, InputError):
+            cause, remedy = f"{name}: {raised.cause}".removeprefix(": "), raised.remedy
+        else:
+            expected = (
+                first["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+            )
+            expected = re.sub(r"a valid (tuple|list)", "a list in [ ]", expected)
+            cause = f"{name} is {first['input']!r:.60}, but {expected[0].lower()}{expected[1:]}"
+        raise self.source.error(cause, remedy, self.line_of(key))
+
+    @contextmanager
+    def blame(self, *key: str | int) -> Iterator[None]:
+        """Bad input that names no file of its own is laid at this key of the config."""
+        try:
+            yield
+        except InputError as error:
+            if error.path is not None:
+                raise
+            raise self.source.error(error.cause, error.remedy, self.line_of(key)) from None

@@ -1,0 +1,123 @@
+"""The run folder: written whole or not at all, and read back."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from jaxseis._errors import InputError
+from jaxseis.jobs._job import Tables
+
+FORMAT_VERSION = 1
+_UNITS = {
+    "longitude": "degrees_east",
+    "latitude": "degrees_north",
+    "strike": "degree",
+    "dip": "degree",
+    "rake": "degree",
+    "deg": "degree",
+    "km": "km",
+}
+
+
+def _is_run(folder: Path) -> bool:
+    try:
+        return "format_version" in json.loads((folder / "summary.json").read_bytes())
+    except (OSError, ValueError, TypeError):
+        return False
+
+
+def _check_target(folder: Path, force: bool) -> None:
+    if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
+        return
+    if not _is_run(folder):
+        raise InputError("it exists, and is not a run folder", "Choose another --out.", folder)
+    if not force:
+        raise InputError("an earlier run is here", "Pass --force, or choose another --out.", folder)
+
+
+@contextmanager
+def staged(folder: Path, force: bool, needed: list[Path]) -> Iterator[Path]:
+    """A hidden folder to fill, which takes the place of `folder` only if the block succeeds."""
+    folder = folder.resolve()
+    _check_target(folder, force)
+    for path in (Path.cwd(), *needed):
+        if path.resolve().is_relative_to(folder):
+            raise InputError(f"replacing it would remove {path}", "Choose another --out.", folder)
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=f".{folder.name}.", dir=folder.parent))
+    except OSError as error:
+        cause = f"it cannot be written: {error.strerror}"
+        raise InputError(cause, "Choose another --out.", folder) from None
+    new, old = scratch / "new", scratch / "old"
+    try:
+        new.mkdir()
+        yield new
+        _check_target(folder, force)
+        if folder.exists():
+            folder.rename(old)
+        new.rename(folder)
+    finally:
+        if old.exists() and not folder.exists():
+            old.rename(folder)
+        shutil.rmtree(scratch)
+
+
+def _as_text(cell: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running the cell as a formula."""
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if risky else cell
+
+
+def _variable(table: str, column: pd.Series) -> xr.Variable:
+    name = str(column.name)
+    attributes = {"long_name": name.replace("_", " ")}
+    if pd.api.types.is_string_dtype(column):
+        return xr.Variable(table, column.to_numpy(object), attributes)
+    if pd.api.types.is_numeric_dtype(column):
+        attributes["units"] = _UNITS.get(name.rpartition("_")[2], "1")
+    return xr.Variable(table, column.to_numpy(), attributes)
+
+
+def write_tables(folder: Path, tables: Tables, title: str) -> None:
+    """Each table as a CSV file, and as one dimension of result.nc with a variable per column."""
+    variables = {}
+    for name, table in tables.items():
+        if len(table):
+            safe = table.apply(lambda c: c.map(_as_text) if pd.api.types.is_string_dtype(c) else c)
+            safe.to_csv(folder / f"{name}.csv", index=False, float_format="%.8g")
+            variables |= {f"{name}_{key}": _variable(name, table[key]) for key in table}
+    attributes = {"Conventions": "CF-1.11", "title": title, "format_version": FORMAT_VERSION}
+    xr.Dataset(variables, attrs=attributes).to_netcdf(folder / "result.nc", engine="netcdf4")
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
+    (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
+
+
+def read_run(folder: Path) -> tuple[dict[str, Any], Tables, str]:
+    """The summary, the tables, and the text of the config."""
+    if not _is_run(folder):
+        raise InputError("it is not a run folder: it has no readable summary.json", path=folder)
+    summary = json.loads((folder / "summary.json").read_bytes())
+    if summary["format_version"] != FORMAT_VERSION:
+        cause = f"its format version is {summary['format_version']}, and this is {FORMAT_VERSION}"
+        raise InputError(cause, "Upgrade jaxseis.", folder)
+    try:
+        dataset = xr.load_dataset(folder / "result.nc", engine="netcdf4")
+        config = (folder / "config.toml").read_text(encoding="utf-8")
+    except (OSError, ValueError) as error:
+        raise InputError(f"the run folder is damaged: {error}", "Run it again.", folder) from None
+    columns: dict[str, dict[str, Any]] = {}
+    for name, variable in dataset.variables.items():
+        table = str(variable.dims[0])
+        columns.setdefault(table, {})[str(name).removeprefix(f"{table}_")] = variable.values
+    return summary, {name: pd.DataFrame(table) for name, table in columns.items()}, config

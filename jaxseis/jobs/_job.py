@@ -1,0 +1,41 @@
+"""What a job is, and what it leaves."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import pandas as pd
+
+from jaxseis.jobs._config import ConfigFile, JobConfig
+from jaxseis.plot._report import Section
+
+Tables = dict[str, pd.DataFrame]
+Announce = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    headlines: list[str]
+    results: dict[str, Any]
+    tables: Tables
+
+
+class Job(Protocol):
+    """Making one reads and checks all its inputs."""
+
+    def __init__(self, file: ConfigFile) -> None: ...
+
+    @property
+    def config(self) -> JobConfig: ...
+
+    def inputs(self) -> list[str]:
+        """The files that it reads, as the config names them."""
+
+    def plan(self) -> list[str]:
+        """What would run, in words."""
+
+    def run(self, announce: Announce) -> Outcome: ...
+
+    @staticmethod
+    def sections(results: dict[str, Any], tables: Tables) -> list[Section]:
+        """The report, from nothing but what the run folder holds."""

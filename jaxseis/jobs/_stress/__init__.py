@@ -1,0 +1,1 @@
+"""The `stress` job: inversion of focal mechanisms, and segmentation."""

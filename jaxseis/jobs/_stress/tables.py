@@ -1,0 +1,178 @@
+"""The results of the `stress` job as tables. Segment 0 stands for all the events."""
+
+import json
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxseis import stress
+from jaxseis.core import Mechanism, axis_vector
+from jaxseis.jobs._job import Tables
+from jaxseis.jobs._stress.ordering import Ordering
+
+_AXES = ("sigma1", "sigma2", "sigma3")
+_EVENT_COLUMNS = ["row", "name", "time", "longitude", "latitude", "depth_km", "magnitude"]
+_EVENT_COLUMNS += ["strike", "dip", "rake", "weight", "known"]
+
+
+class Zone(NamedTuple):
+    events: pd.DataFrame
+    inversion: stress.Inversion
+    scatter: dict[str, stress.Ensemble]
+
+
+class TestedSequence(NamedTuple):
+    name: str
+    zone: pd.DataFrame
+    misfits: np.ndarray
+    inside: pd.Series
+    test: stress.SequenceTest
+
+
+def records(table: pd.DataFrame | None) -> list[dict[str, Any]]:
+    return [] if table is None else json.loads(table.to_json(orient="records", date_format="iso"))
+
+
+def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+
+
+def _model_columns(models: stress.StressModel) -> dict[str, Any]:
+    models, columns = jax.device_get(models), {}
+    for name in _AXES:
+        columns[f"{name}_azimuth_deg"], columns[f"{name}_plunge_deg"] = getattr(models, name)
+    columns |= {"ratio": models.ratio, "shmax_deg": models.shmax, "a_phi": models.a_phi}
+    return {name: np.asarray(values, float)[()] for name, values in columns.items()}
+
+
+def models_from(table: Any) -> stress.StressModel:
+    """The models in the rows of a table, or the model in one row."""
+    parts = [(table[f"{name}_azimuth_deg"], table[f"{name}_plunge_deg"]) for name in _AXES]
+    axes = np.stack([axis_vector(*np.array(angles, float)) for angles in parts], axis=-2)
+    return jax.device_get(stress.StressModel(axes, np.array(table["ratio"], float)))
+
+
+def _ensembles(zone: Zone) -> dict[str, stress.Ensemble]:
+    region = zone.inversion.region
+    return ({} if region is None else {"region": region}) | zone.scatter
+
+
+def _model_row(number: int, zone: Zone) -> dict[str, Any]:
+    fit = zone.inversion
+    row = {"segment": number, "events": len(zone.events), **_model_columns(fit.model)}
+    row |= {"misfit_deg": fit.misfit, "homogeneity": fit.homogeneity, "converged": fit.converged}
+    optional = {
+        "limit_deg": fit.limit,
+        "lower_bound_deg": fit.lower_bound,
+        "friction": fit.friction,
+    }
+    row |= {name: value for name, value in optional.items() if value is not None}
+    for kind, ensemble in _ensembles(zone).items():
+        spread = asdict(ensemble.intervals(fit.model, 1.0 if kind == "region" else 0.95))
+        row |= {f"{kind}_{name}_cone_deg": spread[name] for name in _AXES}
+        for name, unit in (("ratio", ""), ("shmax", "_deg"), ("a_phi", "")):
+            row[f"{kind}_{name}_low{unit}"], row[f"{kind}_{name}_high{unit}"] = spread[name]
+    return row
+
+
+def _ensemble_table(ensemble: stress.Ensemble, **labels: Any) -> pd.DataFrame:
+    extras = {"misfit_deg": ensemble.misfit, "friction": ensemble.friction}
+    given = {name: np.asarray(v, float) for name, v in extras.items() if v is not None}
+    return pd.DataFrame(labels | _model_columns(ensemble.models) | given)
+
+
+def _event_table(zones: list[Zone]) -> pd.DataFrame:
+    """Each event under the model of its own segment."""
+    frames = []
+    for events, fit, _ in zones[1:] or zones:
+        names = [name for name in _EVENT_COLUMNS if name in events]
+        frame = events[names + events.attrs.get("segmentation", [])].reset_index(drop=True)
+        frames.append(frame.assign(plane=fit.plane, misfit_deg=fit.misfits.astype(float)))
+    table = _joined(frames)
+    sizes = [len(frame) for frame in frames]
+    table["segment"] = np.repeat(np.arange(len(sizes)) + (len(zones) > 1), sizes)
+    table["whole_plane"], table["whole_misfit_deg"] = (
+        zones[0].inversion.plane,
+        zones[0].inversion.misfits,
+    )
+    stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *(z.inversion.model for z in zones))
+    models, mechanisms = stacked[table["segment"].to_numpy()], Mechanism.from_catalog(table)
+    table["given_plane_misfit_deg"], table["auxiliary_plane_misfit_deg"] = np.asarray(
+        stress.plane_misfits(models, mechanisms)
+    ).T
+    for method in ("pole", "three-axis"):
+        angles = stress.misfit(models, mechanisms, method=method, known=table["known"].to_numpy())
+        table[f"{method.replace('-', '_')}_misfit_deg"] = np.asarray(angles)
+    return table
+
+
+def of_zones(zones: list[Zone]) -> Tables:
+    samples, rivals = [], []
+    for number, zone in enumerate(zones):
+        samples += [_ensemble_table(e, segment=number, kind=k) for k, e in _ensembles(zone).items()]
+        if (others := zone.inversion.rivals) is not None and len(others):
+            turns = np.asarray(others.models.angle_to(zone.inversion.model), float)
+            rivals.append(_ensemble_table(others, segment=number).assign(turn_deg=turns))
+    return {
+        "events": _event_table(zones),
+        "models": pd.DataFrame([_model_row(*each) for each in enumerate(zones)]),
+        "rivals": _joined(rivals),
+        "samples": _joined(samples),
+    }
+
+
+def with_segments(
+    events: pd.DataFrame, found: stress.Segmentation, ordering: Ordering
+) -> pd.DataFrame:
+    """The events in sorted order, with their misfit to each reference."""
+    added = {} if ordering.profile is None else {"distance_km": found.position / 1e3}
+    added |= {f"reference_{n}_misfit_deg": row for n, row in enumerate(found.misfits, 1)}
+    ordered = events.iloc[found.order].assign(**added)
+    ordered.attrs["segmentation"] = list(added)
+    return ordered
+
+
+def _boundary_row(boundary: stress.Boundary) -> dict[str, Any]:
+    row: dict[str, Any] = {"events_before": boundary.index, "order": boundary.order}
+    optional = {"p_value": boundary.p_value, "window_excess_deg": boundary.excess}
+    row |= {name: value for name, value in optional.items() if value is not None}
+    row["test"] = boundary.comparisons[0].test
+    for number, comparison in enumerate(boundary.comparisons, 1):
+        for name in ("statistic", "confidence", "rank"):
+            row[f"reference_{number}_{name}"] = getattr(comparison, name)
+    return row
+
+
+def of_segmentation(found: stress.Segmentation, ordering: Ordering) -> Tables:
+    places = pd.DataFrame(ordering.describe(np.array([each.position for each in found.boundaries])))
+    windows = [
+        pd.DataFrame(
+            {"size": curve.size, "events_before": np.arange(len(curve.misfit))}
+            | _model_columns(curve.models)
+            | {"misfit_deg": curve.misfit.astype(float)}
+        )
+        for curve in found.windows
+    ]
+    return {
+        "boundaries": places.join(pd.DataFrame(map(_boundary_row, found.boundaries))),
+        "references": pd.DataFrame(_model_columns(found.references)),
+        "windows": _joined(windows),
+        "line": pd.DataFrame(ordering.settings.line, columns=["longitude", "latitude"]),
+    }
+
+
+def of_sequences(tested: list[TestedSequence]) -> Tables:
+    rows, members = [], []
+    for number, (name, zone, misfits, inside, test) in enumerate(tested, 1):
+        row = {"name": name, "events": int(inside.sum()), "removed": test.differs}
+        row |= {"misfit_deg": misfits[inside].mean(), "others_misfit_deg": misfits[~inside].mean()}
+        for side, comparison in (("before", test.before), ("after", test.after)):
+            row[f"{side}_confidence"] = np.nan if comparison is None else comparison.confidence
+        rows.append(row)
+        members.append(
+            zone[["row", "time"]].assign(sequence=number, inside=inside, misfit_deg=misfits)
+        )
+    return {"sequences": pd.DataFrame(rows), "timelines": _joined(members)}

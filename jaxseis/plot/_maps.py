@@ -1,0 +1,86 @@
+"""Maps in longitude and latitude, which run on across the date line."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+from jaxseis import data
+from jaxseis.core import Profile
+from jaxseis.core._geography import western_edge, wrap_longitude
+from jaxseis.plot._style import BLUE, boundary_style, latitude_label, longitude_label
+
+# A map of fewer cells than this across would show a false coast.
+_FEWEST_CELLS = 12
+
+
+def _shipped_relief(west: float, east: float, south: float, north: float) -> xr.DataArray:
+    start = float(wrap_longitude(west, 0.0))
+    pacific = start >= 120 and start + east - west <= 250 and south >= 0 and north <= 66
+    name = "etopo5_north_pacific" if pacific else "etopo_global"
+    return xr.load_dataarray(data.path(name), engine="netcdf4")
+
+
+def _draw_relief(ax: Axes, relief: xr.DataArray, box: tuple[float, float, float, float]) -> None:
+    west, east, south, north = box
+    relief = relief.assign_coords(lon=wrap_longitude(relief["lon"], west - 1)).sortby("lon")
+    relief = relief.sel(lon=slice(west - 1, east + 1), lat=slice(south - 1, north + 1))
+    lon, lat, height = relief["lon"].values, relief["lat"].values, relief.values
+    if np.count_nonzero((lon > west) & (lon < east)) < _FEWEST_CELLS or len(lat) < 2:
+        return
+    ax.pcolormesh(lon, lat, height, cmap="gray", vmin=-16000, vmax=0, rasterized=True)
+    if height.max() > 0:
+        ax.contourf(lon, lat, height, [0, 1e4], colors=["#e6dfcc"])
+    if height.min() < 0 < height.max():
+        ax.contour(lon, lat, height, [0], colors="0.4", linewidths=0.4)
+
+
+def event_map(
+    ax: Axes,
+    longitude: Any,
+    latitude: Any,
+    values: Any = None,
+    *,
+    label: str = "",
+    relief: xr.DataArray | None = None,
+) -> None:
+    """Epicentres over relief (by default the shipped one), coloured by `values` if given."""
+    lon, lat = wrap_longitude(longitude, western_edge(longitude) - 1e-6), np.asarray(latitude)
+    stretch = 1 / max(np.cos(np.radians((lat.min() + lat.max()) / 2)), 0.1)
+    margin = max(0.06 * np.ptp(lon) / stretch, 0.15 * np.ptp(lat), 0.02)
+    south, north = max(lat.min() - margin, -90), min(lat.max() + margin, 90)
+    box = lon.min() - margin * stretch, lon.max() + margin * stretch, south, north
+    _draw_relief(ax, _shipped_relief(*box) if relief is None else relief, box)
+    style: dict[str, Any] = {"s": 16, "edgecolors": "black", "linewidths": 0.3, "zorder": 3}
+    if values is None:
+        ax.scatter(lon, lat, color=BLUE, **style)
+    else:
+        order, top = np.argsort(np.asarray(values)), float(np.quantile(values, 0.95))
+        dots = ax.scatter(lon[order], lat[order], c=np.asarray(values)[order], vmax=top, **style)
+        ax.figure.colorbar(dots, cax=ax.inset_axes((1.015, 0, 0.02, 1)), label=label, extend="max")
+    ax.set(xlim=box[:2], ylim=box[2:], aspect=stretch, xlabel="Longitude", ylabel="Latitude")
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: longitude_label(x, 3)))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda y, _: latitude_label(y, 3)))
+
+
+def profile_marks(
+    ax: Axes, profile: Profile, distances: Any = (), orders: Sequence[int] | None = None
+) -> None:
+    """On an `event_map`: the line, and numbered boundaries across it. Second order is dashed."""
+    centre = float(np.mean(ax.get_xlim()))
+
+    def draw(distance: Any, offset: Any, **style: Any) -> tuple[float, float]:
+        lon, lat = profile.position(distance, offset)
+        lon = wrap_longitude(lon, centre - 180)
+        ax.plot(lon, lat, zorder=4, scalex=False, scaley=False, **style)
+        return lon[0], lat[0]
+
+    draw(np.linspace(0, profile.length, 400), 0.0, color="0.25", lw=0.6)
+    reach = 0.13 * np.ptp(ax.get_ylim()) * 111e3
+    for number, distance in enumerate(distances):
+        style = boundary_style(1 if orders is None else orders[number])
+        tip = draw(np.full(2, distance), np.array([reach, -reach]), **style)
+        ax.annotate(f"B{number + 1}", tip, (0, 3), textcoords="offset points", ha="center")

@@ -1,0 +1,96 @@
+"""Stereonets, the distribution of R, and the Mohr diagram."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxseis.core import Mechanism, axis_angles
+from jaxseis.plot._style import BLUE, GREEN, RED, SERIES
+from jaxseis.stress import StressModel, tractions
+
+_AXES = (("σ1", RED, "o"), ("σ2", GREEN, "^"), ("σ3", BLUE, "s"))
+
+
+def _project(azimuth: Any, plunge: Any) -> tuple[Any, Any]:
+    """Lower hemisphere, equal area."""
+    radius = 2**0.5 * np.sin(np.radians(90 - plunge) / 2)
+    return radius * np.sin(np.radians(azimuth)), radius * np.cos(np.radians(azimuth))
+
+
+def _net(ax: Axes) -> None:
+    for plunge, colour in ((0, "black"), (30, "0.85"), (60, "0.85")):
+        ax.plot(*_project(np.linspace(0, 360, 181), plunge), color=colour, lw=0.8, zorder=0)
+    ax.plot([-1, 1, np.nan, 0, 0], [0, 0, np.nan, -1, 1], color="0.85", lw=0.8, zorder=0)
+    ax.text(0, 1.04, "N", ha="center")
+    ax.set(xlim=(-1.1, 1.1), ylim=(-1.1, 1.16), aspect=1)
+    ax.set_axis_off()
+
+
+def _legend_below(ax: Axes) -> None:
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0.02),
+        ncols=3,
+        frameon=False,
+        handletextpad=0.1,
+        columnspacing=0.8,
+    )
+
+
+def pt_axes(ax: Axes, mechanisms: Mechanism) -> None:
+    """The P and T axes of the events, on a lower-hemisphere equal-area net."""
+    _net(ax)
+    mechanisms = jax.device_get(mechanisms)
+    for name, axis, colour, marker in (
+        ("P", mechanisms.p_axis, RED, "+"),
+        ("T", mechanisms.t_axis, BLUE, "s"),
+    ):
+        points = _project(*axis_angles(axis))
+        ax.plot(*points, marker, color=colour, mfc="none", ms=4, mew=0.7, label=name)
+    _legend_below(ax)
+
+
+def stress_axes(ax: Axes, best: StressModel, models: StressModel | None = None) -> None:
+    """The principal axes of a model, over those of a confidence region or of resamples."""
+    _net(ax)
+    best, models = jax.device_get((best, models))
+    for row, (name, colour, marker) in enumerate(_AXES):
+        if models is not None:
+            # σ2 follows from the others, so it stays in the background.
+            faint = {"alpha": 0.15, "zorder": 1} if row == 1 else {"alpha": 0.35, "zorder": 2}
+            points = _project(*axis_angles(models.axes[..., row, :]))
+            ax.plot(*points, marker, color=colour, ms=2.5, mew=0, rasterized=True, **faint)
+        point = _project(*axis_angles(best.axes[row]))
+        ax.plot(*point, marker, color=colour, mec="black", ms=9, zorder=3, label=name)
+    _legend_below(ax)
+
+
+def ratio_histogram(ax: Axes, ratios: Mapping[str, Any], best: float | None = None) -> None:
+    """The distribution of R in each named set of models."""
+    for number, (name, values) in enumerate(ratios.items()):
+        share = np.full(len(values), 100 / len(values))
+        colour, bins = SERIES[number % len(SERIES)], np.linspace(0, 1, 19).tolist()
+        ax.hist(values, bins, weights=share, histtype="step", color=colour, lw=1.4, label=name)
+    if best is not None:
+        ax.axvline(best, color="black", lw=1, label="Best")
+    ax.set(xlim=(0, 1), xlabel="R = (σ2 − σ1) / (σ3 − σ1)", ylabel="Share of models (%)")
+    ax.legend(fontsize="small", frameon=False)
+
+
+def mohr_diagram(
+    ax: Axes, model: StressModel, faults: Mechanism, friction: float | None = None
+) -> None:
+    """The given planes among the Mohr circles, with the failure line that touches the greatest."""
+    middle, arc = 1 - 2 * float(model.ratio), np.linspace(0, np.pi, 181)
+    for low, high in ((-1, 1), (-1, middle), (middle, 1)):
+        radius = (high - low) / 2
+        ax.plot(low + radius * (1 + np.cos(arc)), radius * np.sin(arc), color="black", lw=0.8)
+    ax.plot(*tractions(model, faults), "+", color=BLUE, ms=4, mew=0.7)
+    if friction is not None:
+        compression = np.array([-1.1, 1.1])
+        ax.plot(compression, friction * compression + np.hypot(1, friction), color=RED, lw=1)
+    ax.set(xlim=(-1.1, 1.1), ylim=(0, 1.15), aspect=1, ylabel="Shear")
+    ax.set_xlabel("Compression (σ1 = 1, σ3 = −1)")

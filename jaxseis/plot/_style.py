@@ -1,0 +1,19 @@
+"""Colours and labels that the figures share."""
+
+# Okabe & Ito's palette, which the colour-blind can tell apart.
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+SERIES = (BLUE, RED, GREEN, ORANGE, "#CC79A7", "#56B4E9")
+
+
+def longitude_label(longitude: float, digits: int = 1) -> str:
+    east = round((longitude + 180) % 360 - 180, digits)
+    return f"{abs(east):g}°" + ("" if abs(east) in (0, 180) else "E" if east > 0 else "W")
+
+
+def latitude_label(latitude: float, digits: int = 1) -> str:
+    north = round(latitude, digits)
+    return f"{abs(north):g}°" + ("" if north == 0 else "N" if north > 0 else "S")
+
+
+def boundary_style(order: int) -> dict:
+    return {"color": "black", "lw": 1.6 if order == 1 else 1.0, "ls": "-" if order == 1 else "--"}
