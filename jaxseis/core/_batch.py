@@ -1,5 +1,6 @@
 """What every batched type has: a shape, a length and NumPy's indexing."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any, Self
 
@@ -11,7 +12,9 @@ import numpy as np
 class Batch(eqx.Module):
     """A module whose fields all lead with the same batch dimensions."""
 
-    shape: eqx.AbstractVar[tuple[int, ...]]
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]: ...
 
     def __len__(self) -> int:
         if not self.shape:

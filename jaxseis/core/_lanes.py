@@ -5,11 +5,13 @@ result and recomputes everything else around it, which costs a kernel a factor o
 such result has a single user, an `abs`, so a whole iteration becomes one vectorised loop.
 """
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike
 
-Vector = tuple[Array, Array, Array]
+Vector = tuple[Any, Any, Any]
 
 
 def inverse(positive: Array) -> Array:
@@ -37,7 +39,7 @@ def with_sign(value: Array, sign: Array) -> Array:
     return jnp.where(sign < 0, -value, value)
 
 
-def components(vector: Array) -> Vector:
+def components(vector: Any) -> Vector:
     return vector[..., 0], vector[..., 1], vector[..., 2]
 
 

@@ -66,6 +66,7 @@ def descend(
 def check_starts(starts: PyTree, bounds: Bounds | None) -> tuple[PyTree, Bounds]:
     """The starts as host floats, and the bounds with one entry per leaf."""
     starts = jax.tree.map(lambda leaf: np.asarray(leaf) * 1.0, starts)
+    structure: Any
     leaves, structure = jax.tree.flatten(starts)
     if len({leaf.shape[:1] for leaf in leaves}) != 1 or 0 in (leaves[0].ndim, leaves[0].size):
         raise InputError("every parameter needs a first axis that counts the same starts")

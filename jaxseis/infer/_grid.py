@@ -62,6 +62,7 @@ def grid_search(
     `tile` (one number, or one per parameter) cuts each axis into runs of so many points, and only
     the best point of each tile is ranked. That spreads the kept points, as starts of a fit need.
     """
+    structure: Any
     axes, structure = jax.tree.flatten(jax.device_get(grid))
     if not axes or any(np.ndim(axis) != 1 or len(axis) == 0 for axis in axes):
         raise InputError("every parameter of a grid needs a 1-D array of at least one value")

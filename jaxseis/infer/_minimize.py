@@ -74,7 +74,8 @@ def _fit_one(
 
     def propose(_: Array, so_far: Progress) -> Progress:
         free, before, gradient, state, quiet = so_far.state
-        with jax.default_matmul_precision("highest"):
+        # Optax mixes its integer types.
+        with jax.default_matmul_precision("highest"), jax.numpy_dtype_promotion("standard"):
             update, state = optimiser.update(
                 gradient, state, free, value=before, grad=gradient, value_fn=value
             )

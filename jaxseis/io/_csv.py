@@ -84,7 +84,7 @@ def _sort_out(fields: list[Field]) -> tuple[dict[str, Field], dict[str, str]]:
 def _times(named: dict[str, Field], options: Options) -> Columns:
     """Takes the fields that it uses out of `named`."""
     time = named.get("time")
-    clock = time is not None and any(re.match(r"\d\d?:", cell) for cell in time.cells[:20])
+    clock = time is not None and bool(re.match(r"\d\d?:", next(filter(None, time.cells), "")))
     if time is not None and not clock and not time.is_numeric():
         return {"time": named.pop("time").dates(options.day_first)}
     if all(name in named for name in TIME[:3]):

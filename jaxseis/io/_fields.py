@@ -73,7 +73,7 @@ class Field:
     def seconds_of_day(self) -> np.ndarray:
         """From clock times. Catalogues round to second 60, which is taken as the next minute."""
         seconds = np.full(len(self.cells), np.nan)
-        for row in np.flatnonzero(~self.blank()):
+        for row in np.flatnonzero(~self.blank()).tolist():
             match = _CLOCK.match(self.cells[row])
             if match is None:
                 raise self.error(row, "which is not a time of day such as 16:02:07.6")

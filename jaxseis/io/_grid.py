@@ -1,12 +1,17 @@
 """Grids in NetCDF, as GMT and Slab2 write them."""
 
+from __future__ import annotations
+
 from os import PathLike
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
 from jaxseis._errors import check_choice
 from jaxseis.io._text import Source
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _AXES = {"lat": ("lat", "latitude", "y"), "lon": ("lon", "longitude", "x")}
 
@@ -37,22 +42,19 @@ def read_grid(path: str | PathLike[str], variable: str | None = None) -> xr.Data
 
     Longitudes run on without a jump, so a grid across the date line passes 180.
     """
+    import xarray as xr
+
     source = Source.open(path)
+    with source.path.open("rb") as stream:
+        classic = stream.read(4) in (b"CDF\x01", b"CDF\x02")
     try:
-        dataset = xr.load_dataset(source.path, engine="netcdf4", decode_times=False)
-    except (OSError, ValueError, RuntimeError) as error:
+        # The NetCDF library fills out a cut-off classic file with zeros, where SciPy refuses it.
+        reader: dict = {"engine": "scipy", "mmap": False} if classic else {"engine": "netcdf4"}
+        dataset = xr.load_dataset(source.path, decode_times=False, **reader)
+    except (OSError, ValueError, RuntimeError, IndexError) as error:
         reason = getattr(error, "strerror", None) or error
         raise source.error(f"it is not a whole NetCDF grid ({reason})", "Is it cut off?") from None
     grid = _only_variable(source, dataset, variable)
-    # The classic format's reader pads a cut-off file with zeros.
-    with source.path.open("rb") as stream:
-        classic = stream.read(3) == b"CDF"
-    stored = sum(
-        a.size * np.dtype(a.encoding["dtype"]).itemsize for a in dataset.variables.values()
-    )
-    if classic and source.path.stat().st_size < stored:
-        raise source.error("the file is cut off: it is smaller than the grid that it declares")
-
     grid = grid.rename({_axis_name(source, grid, axis): axis for axis in _AXES})
     if not (np.abs(grid["lat"]).max() <= 90.001 and np.abs(grid["lon"]).max() <= 720):
         raise source.error("its axes are not longitude and latitude in degrees")

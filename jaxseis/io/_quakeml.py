@@ -79,9 +79,13 @@ def _row(event: Any, options: Options) -> list[str]:
 def read(source: Source, options: Options) -> Columns:
     events, lines = _events(source)
     fields = fields_of(source, _NAMES, [_row(event, options) for event in events], lines)
-    columns = {"time": fields["time"].dates(), **checked(fields), "name": fields["name"].cells}
+    columns: Columns = {
+        "time": fields["time"].dates(),
+        **checked(fields),
+        "name": fields["name"].cells,
+    }
     for name, derived in from_tensor(fields, 1.0).items():
-        stated = columns.get(name, derived)
+        stated: Any = columns.get(name, derived)
         columns[name] = np.where(np.isnan(stated), derived, stated)
     return {
         name: c for name, c in columns.items() if name in ("time", "name") or np.isfinite(c).any()

@@ -88,7 +88,7 @@ def _variable(table: str, column: pd.Series) -> xr.Variable:
 
 def write_tables(folder: Path, tables: Tables, title: str) -> None:
     """Each table as a CSV file, and as one dimension of result.nc with a variable per column."""
-    variables = {}
+    variables: dict[str, xr.Variable] = {}
     for name, table in tables.items():
         if len(table):
             safe = table.apply(lambda c: c.map(_as_text) if pd.api.types.is_string_dtype(c) else c)

@@ -60,7 +60,7 @@ def stress_axes(ax: Axes, best: StressModel, models: StressModel | None = None) 
     for row, (name, colour, marker) in enumerate(_AXES):
         if models is not None:
             # σ2 follows from the others, so it stays in the background.
-            faint = {"alpha": 0.15, "zorder": 1} if row == 1 else {"alpha": 0.35, "zorder": 2}
+            faint: dict = {"alpha": 0.15, "zorder": 1} if row == 1 else {"alpha": 0.35}
             points = _project(*axis_angles(models.axes[..., row, :]))
             ax.plot(*points, marker, color=colour, ms=2.5, mew=0, rasterized=True, **faint)
         point = _project(*axis_angles(best.axes[row]))

@@ -17,7 +17,7 @@ FEWEST_EVENTS = 5
 
 
 class Events(NamedTuple):
-    """Unit normals and slips, shape (events, 3), and whether each plane is known to be the fault."""
+    """Unit normals and slips, shape (events, 3), and whether each given plane is the fault."""
 
     normal: Any
     slip: Any

@@ -9,10 +9,11 @@ import numpy as np
 from jaxseis._errors import InputError
 from jaxseis.core import Mechanism
 from jaxseis.core._arrays import require_positive
+from jaxseis.core._lanes import components
 from jaxseis.infer._chunks import concatenate, pad_rows
 from jaxseis.stress._ensemble import Ensemble
 from jaxseis.stress._events import Events, Frame, prepare
-from jaxseis.stress._linear import instability
+from jaxseis.stress._linear import instability_of, tractions_on
 from jaxseis.stress._methods import Method, check_method, solve_linear
 from jaxseis.stress._misfit import plane_misfits
 from jaxseis.stress._model import StressModel
@@ -45,6 +46,8 @@ class Inversion:
     """One per event, on the better of its two planes."""
     plane: np.ndarray
     """The fault: 0 for the given plane, 1 for the other. By instability if iterative."""
+    shear: float
+    """The mean shear on those planes, over the greatest possible. Near 0, any slip fits cheaply."""
     converged: bool
     """False if the steps ran out, or if the iterative method's choice of planes still changed."""
     limit: float | None = None
@@ -63,12 +66,20 @@ class Inversion:
         return homogeneity(self.misfit)
 
 
-def both_misfits(model: StressModel, mechanisms: Mechanism) -> np.ndarray:
-    """`plane_misfits` for one model, padded so that data sets of many sizes share one program."""
+def event_misfits(
+    model: StressModel, mechanisms: Mechanism, known: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each event's misfit to one model, and whether its auxiliary plane gave it.
+
+    The events are padded, so that data sets of many sizes share one compiled program.
+    """
     count = len(mechanisms)
     size = max(512, 1 << (count - 1).bit_length())
     padded = jax.tree.map(lambda leaf: pad_rows(leaf, size), mechanisms)
-    return np.asarray(plane_misfits(model, padded))[:count]
+    both = np.asarray(plane_misfits(model, padded))
+    given, other = both[:count, 0], both[:count, 1]
+    swap = (other < given) & ~known
+    return np.where(swap, other, given), swap
 
 
 def _invert_exact(events: Events, weights: np.ndarray, dtype: Any, within: float | None) -> dict:
@@ -133,13 +144,19 @@ def invert(
         if method == "iterative":
             found["friction"] = float(fit.friction[0])
 
-    both = both_misfits(found["model"], mechanisms)
-    swap = (both[:, 1] < both[:, 0]) & ~events.known
-    misfits = np.where(swap, both[:, 1], both[:, 0])
+    model = found["model"]
+    misfits, swap = event_misfits(model, mechanisms, events.known)
+    on_host, normals = jax.device_get(model), np.stack([events.normal, events.slip])
     if method == "iterative":
-        planes = mechanisms, mechanisms.auxiliary()
-        given, other = (instability(found["model"], each, found["friction"]) for each in planes)
-        swap = np.asarray(other > given) & ~events.known
+        given, other = instability_of(
+            on_host.axes, on_host.ratio, components(normals), found["friction"]
+        )
+        swap = (other > given) & ~events.known
+    faults = components(np.where(swap[:, None], events.slip, events.normal))
     return Inversion(
-        misfit=float(misfits @ shares), misfits=misfits, plane=swap.astype(int), **found
+        misfit=float(misfits @ shares),
+        misfits=misfits,
+        plane=swap.astype(int),
+        shear=float(tractions_on(on_host.axes, on_host.ratio, faults)[1] @ shares),
+        **found,
     )

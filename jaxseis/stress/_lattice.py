@@ -63,4 +63,4 @@ def ratio(u: Any) -> Any:
 def stress_axes(x: Any, y: Any, z: Any) -> tuple[Vector, Vector]:
     """σ1 and σ3."""
     rotation = gibbs(x, y, z)
-    return turn(rotation, (1.0, 0.0, 0.0)), turn(rotation, (0.0, 0.0, 1.0))  # type: ignore[arg-type]
+    return turn(rotation, (1.0, 0.0, 0.0)), turn(rotation, (0.0, 0.0, 1.0))

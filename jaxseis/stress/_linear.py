@@ -40,23 +40,23 @@ class LinearFit(NamedTuple):
 
 def tractions(model: StressModel, mechanisms: Mechanism) -> tuple[Array, Array]:
     """Compression and shear on each given plane, on a Mohr diagram where σ1 = 1 and σ3 = −1."""
-    return _tractions(model.axes, model.ratio, components(mechanisms.normal))
+    return tractions_on(model.axes, model.ratio, components(mechanisms.normal))
 
 
-def _tractions(axes: Array, ratio: Array, normal: Vector) -> tuple[Array, Array]:
+def tractions_on(axes: Any, ratio: Any, normal: Vector) -> tuple[Array, Array]:
     n1, n2, n3 = (dot(components(axes[..., i, :]), normal) for i in range(3))
     shear = 2 * length(ratio * n1 * n2, n1 * n3, (1 - ratio) * n2 * n3)
     return n1**2 + (1 - 2 * ratio) * n2**2 - n3**2, shear
 
 
-def _instability(axes: Array, ratio: Array, normal: Vector, friction: Array) -> Array:
-    compression, shear = _tractions(axes, ratio, normal)
-    return (shear - friction * (compression - 1)) / (friction + jnp.sqrt(1 + friction**2))
+def instability_of(axes: Array, ratio: Array, normal: Vector, friction: Any) -> Array:
+    compression, shear = tractions_on(axes, ratio, normal)
+    return (shear - friction * (compression - 1)) / (friction + (1 + friction**2) ** 0.5)
 
 
 def instability(model: StressModel, mechanisms: Mechanism, friction: Any) -> Float[Array, "*batch"]:
     """How near each given plane is to failure: 1 for the best oriented plane, 0 for the worst."""
-    return _instability(model.axes, model.ratio, components(mechanisms.normal), floats(friction))
+    return instability_of(model.axes, model.ratio, components(mechanisms.normal), floats(friction))
 
 
 def _normal_equations(events: Events) -> Array:
@@ -98,7 +98,7 @@ def fit_iterative(weights: Array, events: Events, frictions: Array) -> LinearFit
 
     def at_friction(weight: Array, friction: Array) -> tuple[Array, LinearFit]:
         def choose(axes: Array, ratio: Array) -> tuple[Array, Array]:
-            given, other = (_instability(axes, ratio, v, friction) for v in normals)
+            given, other = (instability_of(axes, ratio, v, friction) for v in normals)
             swap = (other > given) & ~events.known
             return swap.astype(weight.dtype), (weight * jnp.where(swap, other, given)).sum()
 
@@ -111,7 +111,9 @@ def fit_iterative(weights: Array, events: Events, frictions: Array) -> LinearFit
             0, _ITERATIONS, iterate, (_solve(equations, weight, both), both)
         )
         chosen, score = choose(*model)
-        return score, LinearFit(*model, friction, ((chosen == used) | (weight == 0)).all())
+        return score, LinearFit(
+            model[0], model[1], friction, ((chosen == used) | (weight == 0)).all()
+        )
 
     def one(weight: Array) -> LinearFit:
         scores, fits = jax.vmap(at_friction, (None, 0))(weight, frictions)

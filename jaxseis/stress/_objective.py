@@ -14,10 +14,15 @@ from jaxseis.infer._packing import ROW, ROWS_PER_CHUNK
 from jaxseis.stress import _lattice
 from jaxseis.stress._events import Events
 from jaxseis.stress._misfit import relative
-from jaxseis.stress._rotation import QUICK, Effort, least_rotation
+from jaxseis.stress._rotation import EXACT, QUICK, Effort, least_rotation
 
 
-def residuals(point: Array, events: Events, effort: Effort = QUICK) -> Array:
+def search_effort(events: Events) -> Effort:
+    """The quick kernel misses some large misfits, which only a known plane cannot avoid."""
+    return EXACT if events.known.any() else QUICK
+
+
+def residuals(point: Array, events: Events, effort: Effort) -> Array:
     """Each event's misfit, in degrees, to the model at a lattice point."""
     first, third = _lattice.stress_axes(*point[:3])
     planes = components(events.normal), components(events.slip)
@@ -30,9 +35,7 @@ def _of_rows(points: Array, rows: Events, effort: Effort) -> Array:
     return jax.vmap(lambda point, row: residuals(point, row, effort))(points, rows)
 
 
-def misfit_matrix(
-    points: np.ndarray, events: Events, effort: Effort = QUICK
-) -> Iterator[np.ndarray]:
+def misfit_matrix(points: np.ndarray, events: Events, effort: Effort) -> Iterator[np.ndarray]:
     """The matrix of models × events, a few models at a time."""
     count = len(events.known)
     index = pad_rows(np.arange(count), -(-count // ROW) * ROW).reshape(-1, ROW)
@@ -54,9 +57,8 @@ def misfit_matrix(
         yield whole.reshape(-1, index.size)[:, :count]
 
 
-def means(
-    points: np.ndarray, events: Events, weights: np.ndarray, effort: Effort = QUICK
-) -> np.ndarray:
+def means(points: np.ndarray, events: Events, weights: np.ndarray) -> np.ndarray:
     """Each model's mean misfit under weights (events, ...) that sum to 1."""
     weights = weights.astype(np.float32)
-    return np.concatenate([block @ weights for block in misfit_matrix(points, events, effort)])
+    blocks = misfit_matrix(points, events, search_effort(events))
+    return np.concatenate([block @ weights for block in blocks])

@@ -46,7 +46,7 @@ class Effort(NamedTuple):
 
 # With fewer starts or steps, a few cases in a million end more than 0.01° too high.
 EXACT = Effort(starts=4, steps=7)
-# For searching: three times as fast, never too low, and 0.0002° too high on average.
+# For searching over either plane: three times as fast, never low, and 0.0002° high on average.
 QUICK = Effort(starts=2, steps=4)
 
 
@@ -156,7 +156,7 @@ def _half_tangent(view: Relative, gibbs: Vector) -> Array:
 
 
 def _nearest(view: Relative, known: Array, planes: int, effort: Effort) -> tuple[Array, Array]:
-    """The least tan(angle / 2) over every start and plane, and the number of the start that gave it."""
+    """The least tan(angle / 2) over every start and plane, and which attempt gave it."""
 
     def attempt(index: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
         auxiliary = index >= effort.starts
@@ -231,5 +231,5 @@ def least_rotation(view: Relative, known: Array | None = None, effort: Effort = 
     surface = _to_surface(triaxial, mask, 1 if known is None else 2, effort)
     equal = (view.ratio < AXISYMMETRIC) | (view.ratio > 1 - AXISYMMETRIC)
     # Written so that a NaN in the input comes out as one.
-    nearer = jnp.where(surface < rim, surface, rim)
+    nearer = jnp.where(surface < rim, surface, rim) + 0 * view.ratio
     return 2 * jnp.arctan(jnp.where(equal, _axisymmetric(view), nearer))

@@ -16,7 +16,7 @@ from jaxseis import infer
 from jaxseis.infer._chunks import concatenate
 from jaxseis.stress import _lattice, _table
 from jaxseis.stress._events import Events
-from jaxseis.stress._objective import means, residuals
+from jaxseis.stress._objective import means, residuals, search_effort
 
 _EVENTS_PER_GROUP = 512
 _POOLED_PER_SUBSET = 8
@@ -50,7 +50,13 @@ def refine(
     bounds = (_lattice.LOWER, _lattice.UPPER)
     starts = np.clip(points, *bounds).astype(np.float32)
     fit = infer.least_absolute(
-        residuals, starts, events, weights=weights, bounds=bounds, steps=steps
+        residuals,
+        starts,
+        events,
+        search_effort(events),
+        weights=weights,
+        bounds=bounds,
+        steps=steps,
     )
     return fit.ranked()
 
@@ -79,7 +85,7 @@ def _groups(events: Events, weights: csr_array, most: int) -> Iterator[_Group]:
 
 
 def _screen(group: _Group, plan: Plan) -> np.ndarray:
-    """The best grid points, shape (starts, subsets, 4). One matrix of misfits serves all subsets."""
+    """The best grid points (starts, subsets, 4). One matrix of misfits serves all subsets."""
     events, weights = _table.padded(group.events, group.weights)
     best = infer.grid_search(
         _table.means_at,
@@ -113,7 +119,8 @@ def search_subsets(events: Events, weights: csr_array, plan: Plan) -> infer.Fit:
 
 def distinct(points: np.ndarray, separation: float, most: int) -> np.ndarray:
     """The indices of the points that are `separation` degrees from every earlier one kept."""
-    kept, left = [], np.arange(len(points))
+    kept: list[int] = []
+    left = np.arange(len(points))
     while len(left) and len(kept) < most:
         kept.append(left[0])
         left = left[_lattice.distance(points[left], points[left[0]]) >= separation]

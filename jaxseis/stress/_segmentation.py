@@ -14,7 +14,7 @@ from jaxseis._errors import InputError, check_choice
 from jaxseis.core import Mechanism, rotation_matrix
 from jaxseis.core._arrays import require, require_finite
 from jaxseis.stress._events import FEWEST_EVENTS, per_event, prepare
-from jaxseis.stress._invert import Inversion, both_misfits, invert
+from jaxseis.stress._invert import Inversion, event_misfits, invert
 from jaxseis.stress._methods import Method, check_method
 from jaxseis.stress._model import StressModel
 from jaxseis.stress._significance import Comparison, check_room, compare, find_boundaries
@@ -39,9 +39,10 @@ class Boundary:
 
     @property
     def order(self) -> int:
-        """1 if some reference shows the boundary and the moving windows confirm it, else 2."""
-        shown = any(comparison.rank for comparison in self.comparisons)
-        return 1 if shown and (self.excess or 0.0) >= _CONFIRMING_EXCESS else 2
+        """1 if half the references rank it 2, or one shows it and the windows agree; else 2."""
+        ranks = np.array([comparison.rank for comparison in self.comparisons])
+        confirmed = ranks.any() and (self.excess or 0.0) >= _CONFIRMING_EXCESS
+        return 1 if confirmed or np.mean(ranks == 2) >= 0.5 else 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,8 +145,7 @@ def segment(
         references = jax.tree.map(lambda *leaves: jnp.stack(leaves), *references)
     assert isinstance(references, StressModel)
     references = references if references.shape else references[None]
-    both = np.array([both_misfits(reference, mechanisms) for reference in references])
-    misfits = np.where(flags, both[..., 0], both.min(axis=-1))
+    misfits = np.array([event_misfits(each, mechanisms, flags)[0] for each in references])
 
     chances: Any
     if given is None:

@@ -92,17 +92,14 @@ def _cuts(count: int, fewest: int) -> np.ndarray:
 
 
 def _contrast(ranks: np.ndarray, cuts: np.ndarray) -> np.ndarray:
-    """The standard score of the step in mean rank at each cut: the greatest over the references.
-
-    `ranks` is (events, ..., references).
-    """
+    """The size of the step in mean rank at each cut. The first axis of `ranks` is events."""
     start, cut, end = cuts.T
     sums = np.concatenate([np.zeros_like(ranks[:1]), ranks.cumsum(axis=0)])
     shape = (-1,) + (1,) * (ranks.ndim - 1)
     share = ((cut - start) / (end - start)).astype(ranks.dtype).reshape(shape)
     step = sums[cut] - (1 - share) * sums[start] - share * sums[end]
     scale = np.sqrt((cut - start) * (end - cut) / (end - start)).astype(ranks.dtype)
-    return np.abs(step).max(axis=-1) / scale.reshape(shape[:-1])
+    return np.abs(step) / scale.reshape(shape)
 
 
 def _strongest_cut(
@@ -112,18 +109,20 @@ def _strongest_cut(
     count = misfits.shape[1]
     ranks = (stats.rankdata(misfits, axis=1).T / (count + 1) - 0.5).astype(np.float32)
     cuts = _cuts(count, fewest)
-    observed = _contrast(ranks, cuts)
+    observed = _contrast(ranks, cuts).max(axis=1)
     shuffles = min(int(_CHANCE_PASSES / level), _MOST_SHUFFLES)
     step, passes = max(1, _RANKS_PER_CHUNK // (len(cuts) * len(misfits))), 0
     for done in range(0, shuffles, step):
         rows = np.tile(np.arange(count), (min(step, shuffles - done), 1))
-        chance = _contrast(ranks[rng.permuted(rows, axis=1).T], cuts).max(axis=0)
+        chance = _contrast(ranks[rng.permuted(rows, axis=1).T], cuts).max(axis=0).max(axis=1)
         passes += int(np.count_nonzero(chance >= observed.max() - 1e-6))
         if passes > level * (shuffles + 1):
             break
     start, _, end = cuts[observed.argmax()]
     every = np.array([(start, cut, end) for cut in range(start + fewest, end - fewest + 1)])
-    return int(every[_contrast(ranks, every).argmax(), 1]), (passes + 1) / (shuffles + 1)
+    # One reference is enough to show a boundary, but all together place it best.
+    place = (_contrast(ranks, every) ** 2).sum(axis=1).argmax()
+    return int(every[place, 1]), (passes + 1) / (shuffles + 1)
 
 
 def check_room(total: int, min_events: int) -> None:

@@ -18,7 +18,7 @@ from jaxseis.infer._chunks import map_rows, pad_rows
 from jaxseis.stress import _lattice
 from jaxseis.stress._events import Events
 from jaxseis.stress._misfit import relative
-from jaxseis.stress._rotation import QUICK, least_rotation
+from jaxseis.stress._rotation import least_rotation
 
 LOOKUPS_PER_CHUNK = 1 << 22
 SPACING = 5.0  # of u in the table, and of the grid that it screens
@@ -34,7 +34,7 @@ def _entries(points: Array) -> Array:
     rotation, half = _lattice.gibbs(*points.T[:3]), 0.5**0.5
     normal, slip = turn(rotation, (half, 0.0, half)), turn(rotation, (-half, 0.0, half))
     view = relative((1.0, 0.0, 0.0), (0.0, 0.0, 1.0), _lattice.ratio(points[:, 3]), normal, slip)
-    return jnp.round(jnp.degrees(least_rotation(view, effort=QUICK)) / _UNIT).astype(jnp.uint8)
+    return jnp.round(jnp.degrees(least_rotation(view)) / _UNIT).astype(jnp.uint8)
 
 
 @cache

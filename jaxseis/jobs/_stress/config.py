@@ -51,6 +51,7 @@ class SequenceTable(RegionTable):
     name: str
     start: Moment
     end: Moment
+    reference: Reference | None = None
     confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.95
 
     def region(self) -> dict[str, Any]:

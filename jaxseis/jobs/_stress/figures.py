@@ -92,7 +92,7 @@ def zone(row: Record, tables: Tables) -> dict[str, Figure]:
     mechanisms = jax.device_get(Mechanism.from_catalog(events))
 
     figure = _figure(6.6)
-    above, below = figure.subfigures(2, height_ratios=[1.2, 1])
+    above, below = figure.subfigures(2, height_ratios=[1.2, 1], squeeze=False)[:, 0]
     first, *nets = above.subplots(1, 1 + max(1, len(sets)))
     plot.pt_axes(first, mechanisms)
     first.set_title("P and T axes")

@@ -16,6 +16,7 @@ from jaxseis.jobs._stress.config import SequenceTable, StressConfig
 from jaxseis.jobs._stress.ordering import Ordering, require_column
 from jaxseis.jobs._stress.wording import headlines
 from jaxseis.stress._events import prepare
+from jaxseis.stress._invert import event_misfits
 from jaxseis.stress._segmentation import check_layout
 
 
@@ -32,8 +33,6 @@ def _inside(zone: pd.DataFrame, sequence: SequenceTable) -> pd.Series:
 
 
 class StressJob:
-    sections = staticmethod(report.sections)
-
     def __init__(self, file: ConfigFile) -> None:
         self.file, self.config = file, file.validate(StressConfig)
         self.events, self.counts = self._select()
@@ -78,6 +77,8 @@ class StressJob:
         """The events of all times in a sequence's region, in order of time."""
         sequence = self.config.sequences[number]
         with self.file.blame("sequences", number):
+            if sequence.reference is not None:
+                sequence.reference.model()
             zone = select(self.events, **sequence.region())
             require_column(zone, "time", "testing a sequence")
             prepare(_mechanisms(zone), **_data(zone))
@@ -93,6 +94,10 @@ class StressJob:
             cause = "Monte Carlo needs the error of the mechanisms, and the catalogue gives none"
             raise InputError(cause, "Set mechanism_error_deg.")
         return require_column(events, "uncertainty_deg", "Monte Carlo")
+
+    @staticmethod
+    def sections(results: dict[str, Any], tables: Tables) -> list[report.Section]:
+        return report.sections(results, tables)
 
     def inputs(self) -> list[str]:
         return [name for name in (self.config.catalog.path, self.config.selection.slab) if name]
@@ -121,11 +126,14 @@ class StressJob:
         return lines
 
     def _remove_sequences(self, announce: Announce) -> tuple[pd.DataFrame, Tables]:
-        """Each sequence is judged by its misfit to the best model of its region at all times."""
         events, tests = self.events, []
         for sequence, zone in zip(self.config.sequences, self.zones, strict=True):
             announce(f"Testing {sequence.name}")
-            misfits = stress.invert(_mechanisms(zone), **_data(zone)).misfits
+            if sequence.reference is None:
+                misfits = stress.invert(_mechanisms(zone), **_data(zone)).misfits
+            else:
+                model, known = sequence.reference.model(), zone["known"].to_numpy()
+                misfits = event_misfits(model, _mechanisms(zone), known)[0]
             span = sequence.start, sequence.end
             test = stress.compare_sequence(
                 misfits, zone["time"], *span, confidence=sequence.confidence
@@ -193,7 +201,7 @@ class StressJob:
             zones.append(tables.Zone(members, inversion, scatter))
         found |= tables.of_zones(zones)
 
-        results = {"method": self.config.inversion.method, "selection": counts}
+        results: dict[str, Any] = {"method": self.config.inversion.method, "selection": counts}
         results |= {
             name: tables.records(found.get(name))
             for name in ("models", "rivals", "boundaries", "sequences")

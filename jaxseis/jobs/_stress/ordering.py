@@ -14,11 +14,11 @@ _EPOCH, _DAY = np.datetime64("1970-01-01", "us"), np.timedelta64(1, "D")
 
 def require_column(events: pd.DataFrame, name: str, purpose: str) -> np.ndarray:
     if name not in events or (name == "time" and events[name].dtype.kind != "M"):
-        raise InputError(
-            f"{purpose} needs {'dates' if name == 'time' else name}, which the catalogue lacks"
-        )
+        wanted = "dates" if name == "time" else name
+        raise InputError(f"{purpose} needs {wanted}, which the catalogue lacks")
     if (gaps := events[name].isna()).any():
-        cause = f"{purpose} needs {name}, which event {events['row'][gaps].iloc[0]} of the catalogue lacks"
+        row = events["row"][gaps].iloc[0]
+        cause = f"{purpose} needs {name}, which event {row} of the catalogue lacks"
         raise InputError(cause, "Fill it in, or leave the event out.")
     return events[name].to_numpy()
 

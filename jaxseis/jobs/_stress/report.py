@@ -15,12 +15,15 @@ def _models(results: Record, tables: Tables) -> Section:
         {"": zone_name(row), "Events": str(row["events"]), **_model_cells(row)}
         | {"SHmax": f"{row['shmax_deg']:.0f}°", "Aφ": f"{row['a_phi']:.2f}"}
         | {"F": f"{row['misfit_deg']:.2f}°", "Reading": row["homogeneity"]}
+        | {"Shear": f"{row['shear']:.2f}"}
         for row in results["models"]
     ]
     text = (
         f"By the {results['method']} method. Axes are azimuth/plunge, and σ1 is the most "
-        "compressive. F is the mean rotation misfit: errors in the mechanisms explain up to 6°, and "
-        "hardly more than 9°. The map shows each event's misfit to the model of its segment."
+        "compressive. F is the mean rotation misfit: errors in the mechanisms explain up to 6°, "
+        "and hardly more than 9°. Shear is the mean on the chosen planes, as a share of the "
+        "greatest possible; distrust a model that fits by leaving them nearly unloaded. The map "
+        "shows each event's misfit to the model of its segment."
     )
     return Section("Stress models", text, rows, figures.epicentres(tables))
 
@@ -61,7 +64,7 @@ def _sequences(results: Record, tables: Tables) -> Section:
         | {"Removed": "yes" if row["removed"] else "no"}
         for number, row in enumerate(results["sequences"], 1)
     ]
-    text = "Misfit in order of time, to the best model of each sequence's region at all times."
+    text = "The events of each sequence's region, in order of time."
     return Section("Aftershock sequences", text, rows, figures.timelines(tables))
 
 
@@ -106,7 +109,8 @@ def sections(results: Record, tables: Tables) -> list[Section]:
     if "windows" in tables:
         text = (
             "A window that mixes two stresses fits worse than its neighbours. A boundary is of the "
-            "first order (solid) if that confirms it, and else of the second (dashed)."
+            "first order (solid) if that confirms it, or if half the references rank it 2. The "
+            "rest are of the second order (dashed)."
         )
         found.append(Section("Moving windows", text, figures=figures.windows(tables)))
     if results["sequences"]:

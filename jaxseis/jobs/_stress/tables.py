@@ -64,6 +64,7 @@ def _model_row(number: int, zone: Zone) -> dict[str, Any]:
     fit = zone.inversion
     row = {"segment": number, "events": len(zone.events), **_model_columns(fit.model)}
     row |= {"misfit_deg": fit.misfit, "homogeneity": fit.homogeneity, "converged": fit.converged}
+    row["shear"] = fit.shear
     optional = {
         "limit_deg": fit.limit,
         "lower_bound_deg": fit.lower_bound,

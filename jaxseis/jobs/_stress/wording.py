@@ -5,6 +5,7 @@ from typing import Any
 from jaxseis.plot._style import latitude_label, longitude_label
 
 Record = dict[str, Any]
+_LOOSE = 45
 KINDS = {"region": "95% region", "bootstrap": "Bootstrap", "monte_carlo": "Monte Carlo"}
 
 
@@ -29,12 +30,13 @@ def _boundary_line(number: int, boundary: Record) -> str:
     return f"Boundary B{number} at {place(boundary)}: {order} order{chance}"
 
 
+def _cone(row: Record, number: int) -> float | None:
+    keys = (f"{kind}_sigma{number}_cone_deg" for kind in ("bootstrap", "monte_carlo", "region"))
+    return next((row[key] for key in keys if key in row), None)
+
+
 def _model_line(row: Record) -> str:
-    kind = next(
-        (kind for kind in ("bootstrap", "monte_carlo", "region") if f"{kind}_ratio_low" in row),
-        None,
-    )
-    cones = [f" ±{row[f'{kind}_sigma{n}_cone_deg']:.0f}°" if kind else "" for n in (1, 3)]
+    cones = ["" if (cone := _cone(row, n)) is None else f" ±{cone:.0f}°" for n in (1, 3)]
     line = (
         f"{zone_name(row)} ({row['events']}): σ1 {axis(row, 1)}{cones[0]}, "
         f"σ3 {axis(row, 3)}{cones[1]}, R {row['ratio']:.3f}, "
@@ -57,4 +59,9 @@ def headlines(results: Record, segmented: bool) -> list[str]:
     if segmented and not results["boundaries"]:
         lines.append("No boundary")
     lines += map(_model_line, results["models"])
-    return [*lines, "Axes are azimuth/plunge, and ± is a 95% cone"]
+    lines.append("Axes are azimuth/plunge, and ± is a 95% cone")
+    if any((_cone(row, n) or 0) > _LOOSE for row in results["models"] for n in (1, 3)):
+        lines.append(
+            f"A cone over {_LOOSE}° means that the events are too few or too alike to fix that axis"
+        )
+    return lines

@@ -1,0 +1,32 @@
+"""Runs in pySATSI's own environment: times its bootstrap of the mechanisms on standard input."""
+
+import contextlib
+import importlib.util
+import json
+import sys
+import time
+
+import pandas as pd
+
+sys.path.insert(0, importlib.util.find_spec("pySATSI").submodule_search_locations[0])
+from functions import bootmech
+from functions.default_params import p_dict
+
+if __name__ == "__main__":
+    task = json.load(sys.stdin)
+    events = pd.DataFrame(task["events"])
+    events = events.assign(ddir=events.strike + 90, cluster_id=0, fault_plane_uncertainty=0.0)
+    events["fault_probability"] = 50.0
+    undamped = pd.DataFrame(columns=["cluster_id1", "cluster_id2"])
+    settings = p_dict | {"nboot": task["resamples"], "niterations": 0, "iterative_damping": False}
+    settings |= {"randomize_events": True, "randomize_nodalplane": True, "damp_param": 0}
+    seconds = {}
+    for processes in (1, task["cores"]):
+        for _ in range(2):
+            start = time.perf_counter()
+            with contextlib.redirect_stdout(sys.stderr):
+                found, _ = bootmech.compute_boot(
+                    events, undamped, settings | {"num_cpus": processes}
+                )
+            seconds[processes] = time.perf_counter() - start
+    json.dump({"seconds": seconds, "models": found.to_dict("list")}, sys.stdout)

@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import jax
+import pytest
+from hypothesis import settings
+
+import jaxseis as js
+
+jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_numpy_dtype_promotion", "strict")
+settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    if not os.environ.get("JAXSEIS_DATA"):
+        pytest.skip("JAXSEIS_DATA does not name the folder of public data")
+    return Path(os.environ["JAXSEIS_DATA"])
+
+
+@pytest.fixture(scope="session")
+def gcmt():
+    return js.io.read_catalog(js.data.path("aleutian_gcmt"))

@@ -1,0 +1,74 @@
+"""The bounds that the search leans on, and its kernels' fitness for a GPU."""
+
+import jax
+import numpy as np
+import pytest
+
+from jaxseis.infer._absolute import _fit_chunk
+from jaxseis.stress import _lattice, _linear, _objective, _table
+from jaxseis.stress._events import prepare
+from jaxseis.stress._rotation import EXACT, QUICK
+from tests.synthetic import random_mechanisms
+
+EVENTS = prepare(random_mechanisms(64, 0), None, np.arange(64) % 4 == 0)[0].astype(np.float32)
+RNG = np.random.default_rng(0)
+POINTS = RNG.uniform([-90, -90, -90, 2], [90, 90, 90, 88], (3000, 4))
+
+
+def matrix(points, effort, events=EVENTS):
+    return np.concatenate(list(_objective.misfit_matrix(points, events, effort)))
+
+
+@pytest.mark.parametrize("widths", [[10, 10, 10, 0], [0, 0, 0, 3], [2, 2, 2, 2]])
+def test_no_misfit_changes_across_a_cell_by_more_than_its_reach(widths):
+    corners = POINTS + RNG.choice([-0.5, 0.5], POINTS.shape) * widths
+    change = np.abs(matrix(POINTS, EXACT) - matrix(corners, EXACT)).max()
+    reach = _lattice.reach(np.array(widths))
+    assert 0.6 * reach < change <= reach + 1e-3
+
+
+def test_the_quick_kernel_is_never_low_and_seldom_high():
+    either = EVENTS.take(~EVENTS.known)
+    excess = matrix(POINTS, QUICK, either) - matrix(POINTS, EXACT, either)
+    assert excess.min() > -1e-3
+    assert excess.mean() < 0.001
+
+
+def test_the_table_is_within_its_stated_error():
+    points = np.concatenate([POINTS[:, :3], POINTS[:, 3:] // 5 * 5 + 2.5], axis=1).astype(
+        np.float32
+    )
+    shared = _table.keys(EVENTS), np.eye(64, dtype=np.float32), _table.table()
+    found = jax.vmap(lambda point: _table.means_at(tuple(point), *shared))(points)
+    error = np.abs(found - matrix(points, EXACT))
+    assert error.max() < _table.ERROR
+    assert error.mean() < 0.6
+
+
+def _fit(points, rows):
+    packed = rows, np.ones((4, 16), np.float32), np.arange(4)
+    bounds, limits = (_lattice.LOWER, _lattice.UPPER), (np.array(3, np.int32), np.array(1e-5))
+    return _fit_chunk(_objective.residuals, points, packed, (QUICK,), bounds, *limits).loss
+
+
+WEIGHTS, POINT = np.ones((64, 2), np.float32), POINTS[:4].astype(np.float32)
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        lambda: _fit(POINT, EVENTS.take(np.arange(64).reshape(4, 16))),
+        lambda: _table.means_at(tuple(POINT[0]), _table.keys(EVENTS), WEIGHTS, _table.table()),
+        lambda: _table._means_of_rows(POINT, _table.keys(EVENTS), WEIGHTS[:, 0], _table.table()),
+        lambda: _linear.fit_linear((WEIGHTS.T, WEIGHTS.T), EVENTS).axes,
+        lambda: _linear.fit_iterative(WEIGHTS.T, EVENTS, np.ones(2, np.float32)).axes,
+    ],
+    ids=["refine", "screen", "screen-all", "linear", "iterative"],
+)
+def test_lowers_for_cuda(program):
+    _table.table()
+    unchecked = [jax.export.DisabledSafetyCheck.custom_call("cusolver_getrf_ffi")]
+    export = jax.export.export(jax.jit(program), platforms=["cuda"], disabled_checks=unchecked)
+    text = export().mlir_module()
+    assert "callback" not in text
+    assert all("HIGHEST" in line for line in text.splitlines() if "stablehlo.dot_general" in line)
