@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import io
 import json
 import sys
 import time
@@ -20,11 +21,12 @@ if __name__ == "__main__":
     undamped = pd.DataFrame(columns=["cluster_id1", "cluster_id2"])
     settings = p_dict | {"nboot": task["resamples"], "niterations": 0, "iterative_damping": False}
     settings |= {"randomize_events": True, "randomize_nodalplane": True, "damp_param": 0}
+    settings["print_runtime"] = False
     seconds = {}
     for processes in (1, task["cores"]):
         for _ in range(2):
             start = time.perf_counter()
-            with contextlib.redirect_stdout(sys.stderr):
+            with contextlib.redirect_stdout(io.StringIO()):
                 found, _ = bootmech.compute_boot(
                     events, undamped, settings | {"num_cpus": processes}
                 )

@@ -32,7 +32,7 @@ task = {"events": table.to_dict("list"), "resamples": RESAMPLES, "cores": os.cpu
 command = [sys.argv[1], Path(__file__).with_name("pysatsi_peer.py")]
 peer = json.loads(subprocess.check_output(command, input=json.dumps(task), text=True))
 columns = {name: np.array(values) for name, values in peer["models"].items()}
-axes = [(columns[f"tr{n}"], columns[f"pl{n}"]) for n in (1, 3)]
+axes = [(columns[f"az{n}"], columns[f"pl{n}"]) for n in (1, 3)]
 theirs = js.stress.Ensemble(js.stress.StressModel.from_axes(*axes, 1 - columns["phi"]))
 
 print(f"jaxseis: first call {first:.2f} s, warm {warm:.4f} s")

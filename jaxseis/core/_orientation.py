@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxseis.core._arrays import namespace, reals
+from jaxseis.core._lanes import Vector
 
 # Rounding leaves a vertical or horizontal direction this many ulps off.
 _ULPS = 16
@@ -58,20 +59,22 @@ def axis_angles(vector: Any) -> tuple[Any, Any]:
     return xp.abs(_compass(arctan2(east, north))), plunge
 
 
-def _plane_basis(strike: Any, dip: Any) -> tuple[Any, Any]:
-    """Unit vectors along strike and up dip, from radians."""
-    xp = namespace(strike, dip)
-    along = _vector(xp.sin(strike), xp.cos(strike), xp.zeros_like(dip))
-    up_dip = _vector(-xp.cos(strike) * xp.cos(dip), xp.sin(strike) * xp.cos(dip), xp.sin(dip))
-    return along, up_dip
+def plane_components(strike: Any, dip: Any, rake: Any) -> tuple[Vector, Vector]:
+    """The normal into the hanging wall, and the direction in which that wall slips."""
+    xp = namespace(strike, dip, rake)
+    (east, sin_dip, up_dip), (north, cos_dip, along) = (
+        [function(xp.radians(angle)) for angle in (strike, dip, rake)]
+        for function in (xp.sin, xp.cos)
+    )
+    level = up_dip * cos_dip
+    slip = along * east - level * north, along * north + level * east, up_dip * sin_dip
+    return (sin_dip * north, -sin_dip * east, cos_dip), slip
 
 
 def plane_vectors(strike: Any, dip: Any, rake: Any) -> tuple[Any, Any]:
-    """The normal into the hanging wall, and the direction in which that wall slips."""
-    xp = namespace(strike, dip, rake)
-    along, up_dip = _plane_basis(xp.radians(strike), xp.radians(dip))
-    rake = xp.radians(rake)[..., None]
-    return xp.cross(along, up_dip), xp.cos(rake) * along + xp.sin(rake) * up_dip
+    """The same, each of shape (..., 3)."""
+    normal, slip = plane_components(strike, dip, rake)
+    return _vector(*normal), _vector(*slip)
 
 
 def plane_angles(normal: Any, slip: Any) -> tuple[Any, Any, Any]:
@@ -83,7 +86,8 @@ def plane_angles(normal: Any, slip: Any) -> tuple[Any, Any, Any]:
     level = length(east, north)
     flat = level < _ULPS * np.finfo(level.dtype).eps * up
     strike, dip = xp.where(flat, 0.0, arctan2(-north, east)), arctan2(level, up)
-    along, up_dip = _plane_basis(strike, dip)
+    along = _vector(xp.sin(strike), xp.cos(strike), xp.zeros_like(strike))
+    up_dip = xp.cross(normal, along) / length(east, north, up)[..., None]
     rake = arctan2(inner(slip, up_dip), inner(slip, along))
     return xp.abs(_compass(strike)), xp.degrees(dip), xp.degrees(rake)
 

@@ -15,6 +15,11 @@ from jaxseis.infer._chunks import concatenate
 _COUNTS_PER_CHUNK = 1 << 22
 
 
+def host_generator(key: PRNGKeyArray) -> np.random.Generator:
+    """For shuffles and binomial draws, at which NumPy is far quicker on a CPU."""
+    return np.random.default_rng(np.asarray(jax.random.bits(key, (4,), np.uint32)))
+
+
 @partial(jax.jit, static_argnames="size")
 def _draw(key: PRNGKeyArray, numbers: Array, size: int) -> Array:
     def one(number: Array) -> Array:

@@ -13,6 +13,7 @@ from jaxseis._errors import InputError, check_choice
 from jaxseis.core import Mechanism
 from jaxseis.core._arrays import floats, require
 from jaxseis.core._lanes import Vector, components, cross, dot
+from jaxseis.core._orientation import plane_components
 from jaxseis.stress._approximate import about_pole, about_three_axes
 from jaxseis.stress._model import StressModel
 from jaxseis.stress._rotation import Relative, least_rotation
@@ -20,7 +21,7 @@ from jaxseis.stress._rotation import Relative, least_rotation
 MisfitMethod = Literal["exact", "pole", "three-axis"]
 _KERNELS = {"exact": least_rotation, "pole": about_pole, "three-axis": about_three_axes}
 # Pairs per block: enough to occupy every core, few enough to stay in the cache.
-_BLOCK = 1 << 15
+_BLOCK = 1 << 16
 
 
 def relative(first: Vector, third: Vector, ratio: Array, normal: Vector, slip: Vector) -> Relative:
@@ -58,9 +59,9 @@ def _in_blocks(
         places = jnp.unravel_index(flat, shape)[len(shape) - array.ndim :]
         return array[tuple(at if n > 1 else 0 for at, n in zip(places, array.shape, strict=True))]
 
-    vectors = (model.axes[..., 0, :], model.axes[..., 2, :], mechanisms.normal, mechanisms.slip)
-    first, third, normal, slip = (components(vector.astype(dtype)) for vector in vectors)
-    inputs = (first, third, model.ratio.astype(dtype), normal, slip)
+    first, third = (components(model.axes[..., row, :].astype(dtype)) for row in (0, 2))
+    angles = (angle.astype(dtype) for angle in (mechanisms.strike, mechanisms.dip, mechanisms.rake))
+    inputs = (first, third, model.ratio.astype(dtype), *plane_components(*angles))
 
     def evaluate(offset: Array) -> Array:
         flat = jnp.minimum(offset + jnp.arange(block), size - 1)
@@ -73,8 +74,8 @@ def _in_blocks(
         both = _KERNELS[method](view.on_auxiliary(jnp.array([[False], [True]])))
         return both.T if per_plane else jnp.where(mask, both[0], jnp.minimum(both[0], both[1]))
 
-    angles = lax.map(evaluate, jnp.arange(blocks) * block)
-    return jnp.degrees(angles.reshape(-1, *tail)[:size].reshape(shape + tail))
+    radians = lax.map(evaluate, jnp.arange(blocks) * block)
+    return jnp.degrees(radians.reshape(-1, *tail)[:size].reshape(shape + tail))
 
 
 def misfit(

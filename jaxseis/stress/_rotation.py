@@ -36,7 +36,7 @@ _LONGEST_STEP = 0.45  # radians
 _LEAST_CURVATURE = 0.02
 # Nearer than this to R = 0 or 1, two principal stresses count as equal.
 AXISYMMETRIC = 1e-6
-_TINY = 1e-18
+_TINY, _NO_FIT = 1e-18, 1e3
 
 
 class Effort(NamedTuple):
@@ -152,32 +152,46 @@ def _half_tangent(view: Relative, gibbs: Vector) -> Array:
     gap = abs(now.stress(0, 2)) * inverse_root(dot(slope, slope) + _TINY)
     # On the surface this has the sign of σ_ns, and it does not vanish with R or 1 − R.
     sense = now.third[0] * now.third[1] - now.first[0] * now.first[1]
-    return jnp.where(sense > 2 * gap, jnp.sqrt(dot(gibbs, gibbs)) + gap, 1e3)
+    return jnp.where(sense > 2 * gap, length(*gibbs) + gap, _NO_FIT)
+
+
+def _attempt(view: Relative, index: Array, effort: Effort) -> Array:
+    """tan(angle / 2) from one start. The attempts on the auxiliary plane follow the others."""
+    plane = view.on_auxiliary(index >= effort.starts)
+    gibbs = _start(plane, index % effort.starts, effort)
+    for _ in range(effort.steps):
+        gibbs = _newton_step(plane, gibbs)
+    return _half_tangent(plane, gibbs)
 
 
 def _nearest(view: Relative, known: Array, planes: int, effort: Effort) -> tuple[Array, Array]:
-    """The least tan(angle / 2) over every start and plane, and which attempt gave it."""
+    """The least tan(angle / 2) of all attempts, and which gave it. Float32 is enough to choose."""
+    dtype, view = view.ratio.dtype, jax.tree.map(lambda part: part.astype(jnp.float32), view)
 
-    def attempt(index: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
-        auxiliary = index >= effort.starts
-        plane = view.on_auxiliary(auxiliary)
-        gibbs = _start(plane, index % effort.starts, effort)
-        for _ in range(effort.steps):
-            gibbs = _newton_step(plane, gibbs)
+    def compete(index: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
+        barred = (index >= effort.starts) & known
         # XLA stores the result of a bare division, where it would run the steps once per user.
-        nearness = 1 / jnp.where(auxiliary & known, 1e3, _half_tangent(plane, gibbs) + _TINY)
+        nearness = 1 / jnp.where(barred, _NO_FIT, _attempt(view, index, effort) + _TINY)
         return at_least(nearness, best[0]), jnp.where(nearness > best[0], index, best[1])
 
-    nothing = (jnp.full_like(view.ratio, 1e-3), jnp.zeros(view.ratio.shape, jnp.int32))
-    nearness, index = lax.fori_loop(
-        jnp.int32(0), jnp.int32(planes * effort.starts), attempt, nothing
-    )
-    return 1 / nearness, index
+    nothing = (jnp.full_like(view.ratio, 1 / _NO_FIT), jnp.zeros(view.ratio.shape, jnp.int32))
+    attempts = jnp.int32(planes * effort.starts)
+    nearness, index = lax.fori_loop(jnp.int32(0), attempts, compete, nothing)
+    return (1 / nearness).astype(dtype), index
+
+
+def _sharpened(rough: Array, precise: Array) -> Array:
+    """The winner run again in float64, unless rounding sent it to another minimum."""
+    return jnp.where(precise < rough + 1e-4, precise, rough)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(2, 3))
 def _to_surface(view: Relative, known: Array, planes: int, effort: Effort) -> Array:
-    return _nearest(view, known, planes, effort)[0]
+    tangent, index = _nearest(view, known, planes, effort)
+    if tangent.dtype == jnp.float32:
+        return tangent
+    # A division with two users is stored, so that its loop is spread over the cores.
+    return _sharpened(tangent, _attempt(view, index, effort) / (1 + _TINY * tangent))
 
 
 @_to_surface.defjvp
@@ -186,11 +200,12 @@ def _to_surface_jvp(
 ) -> tuple[Array, Array]:
     """The distance to a surface changes by as much as the surface moves along its normal."""
     view, known = primals
-    tangent, index = _nearest(lax.stop_gradient(view), known, planes, effort)
+    rough, index = _nearest(lax.stop_gradient(view), known, planes, effort)
     swap = index >= effort.starts
     winner = view.on_auxiliary(swap)
     gibbs = _start(lax.stop_gradient(winner), index % effort.starts, effort)
     gibbs = lax.fori_loop(0, effort.steps, lambda _, at: _newton_step(winner, at), gibbs)
+    tangent = _sharpened(rough, _half_tangent(winner, gibbs))
     slope = winner.turned(gibbs).slope()
     rate = -with_sign(inverse_root(dot(slope, slope) + _TINY), dot(gibbs, slope))
     _, moved = jax.jvp(

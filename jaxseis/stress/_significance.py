@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 from jaxtyping import PRNGKeyArray
 from scipy import stats
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require, require_finite
+from jaxseis.infer._resample import host_generator
 
 _LARGE_SAMPLE = 30
 _CUTS_PER_STRETCH = 32
@@ -147,7 +147,7 @@ def find_boundaries(
     require("min_events", min_events, lambda x: x >= 2, "2 or more")
     total = misfits.shape[1]
     check_room(total, min_events)
-    rng = np.random.default_rng(np.asarray(jax.random.bits(key, (4,), np.uint32)))
+    rng = host_generator(key)
     found, stretches = {}, [(0, total)]
     while stretches:
         start, end = stretches.pop()

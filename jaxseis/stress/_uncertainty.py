@@ -1,6 +1,5 @@
 """The scatter of the best model, under resampling and under errors in the mechanisms."""
 
-from itertools import count
 from typing import Any
 
 import jax
@@ -15,6 +14,7 @@ from jaxseis.core._arrays import require_positive, require_range
 from jaxseis.core._orientation import rotate
 from jaxseis.infer._chunks import concatenate
 from jaxseis.infer._packing import normalised
+from jaxseis.infer._resample import host_generator
 from jaxseis.stress._ensemble import Ensemble
 from jaxseis.stress._events import Events, Frame, per_event, prepare
 from jaxseis.stress._linear import LinearFit
@@ -48,15 +48,14 @@ def bootstrap(
     frictions, dtype = check_method(method, friction), mechanisms.strike.dtype
     events, shares = prepare(mechanisms, weights, known)
     events, shares = events.take(shares > 0), shares[shares > 0]
-    frame, (resample_key, plane_key), batch = Frame(events, dtype), jax.random.split(key), count()
+    frame, (resample_key, plane_key) = Frame(events, dtype), jax.random.split(key)
+    coins = host_generator(plane_key)
 
     def estimate(counts: np.ndarray) -> infer.Fit | LinearFit:
         if method == "exact":
             return search_subsets(frame.enter(events), normalised(counts * shares), RESAMPLES)
-        coins = jax.random.bernoulli(
-            jax.random.fold_in(plane_key, next(batch)), np.float32(0.5), counts.shape
-        )
-        return solve_linear(events.astype(dtype), counts * shares, method, frictions, coins)
+        auxiliary = coins.binomial(counts, 0.5) / np.maximum(counts, 1)
+        return solve_linear(events.astype(dtype), counts * shares, method, frictions, auxiliary)
 
     return _ensemble(infer.bootstrap(estimate, len(shares), resample_key, resamples), frame)
 
