@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 import jaxseis as js
 
 jax.config.update("jax_enable_x64", True)
-count, rng = int(sys.argv[1]) if len(sys.argv) > 1 else 20_000, np.random.default_rng(0)
+count, rng = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000, np.random.default_rng(0)
 axes, frames = (Rotation.random(count, rng=rng).as_matrix() for _ in range(2))
 # Uniform in u crowds R toward 0 and 1, where the problem is hardest.
 ratio = np.clip(np.sin(rng.uniform(0, np.pi / 2, count)) ** 2, 1e-3, 1 - 1e-3)

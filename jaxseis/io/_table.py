@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date, time
+from itertools import zip_longest
 
 from jaxseis.io._fields import Field
 from jaxseis.io._text import Source
@@ -13,6 +14,7 @@ from jaxseis.io._text import Source
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 200  # lines
 
+_UNITS = {"", "km", "m", "deg", "degree", "degrees", "n", "e", "s", "utc", "nm", "n_m", "dyne_cm"}
 _COMMENT = re.compile(r"#(?!N/A)")
 
 Row = tuple[int, list[str]]
@@ -116,13 +118,20 @@ def read_table(source: Source, knows: Callable[[str], bool]) -> list[Field] | No
     """The columns under the header, or None if there is no header.
 
     `knows` tells the names that mark a header. Titles above it, blank rows, lines that start with
-    # and repeats of the header are passed over.
+    # and repeats of the header are passed over. A row of units under the header joins it.
     """
     found = _rows_from_header(source, knows)
     if found is None:
         return None
     (top, header), *rest = found
     rows = [(number, cells) for number, cells in rest if any(cells) and cells != header]
+    if (
+        rows
+        and {plain_name(cell) for cell in rows[0][1]} <= _UNITS
+        and any(map(plain_name, rows[0][1]))
+    ):
+        units = zip_longest(header, rows.pop(0)[1], fillvalue="")
+        header = [f"{name} {unit}".strip() if plain_name(unit) else name for name, unit in units]
     if not rows:
         raise source.error("there are no rows under the header", line=top)
     width = len(header)

@@ -54,6 +54,13 @@ class Source:
         except OSError as error:
             raise self.error(f"it cannot be read: {error.strerror}") from None
 
+    def _western_text(self) -> str:
+        """Windows-1252, unless the bytes look like another script, or like damaged UTF-8."""
+        if foreign := re.search(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]", self.content):
+            line = len(self.content[: foreign.end()].splitlines())
+            raise self.error("the text is neither UTF-8 nor Latin-1", "Save it as UTF-8.", line)
+        return self.content.decode("cp1252", errors="backslashreplace")
+
     @cached_property
     def text(self) -> str:
         encoding = _encoding(self.content)
@@ -64,8 +71,7 @@ class Source:
                 raise self.error(
                     f"it is not whole {encoding.upper()} text: is it cut off?"
                 ) from None
-            # The old code pages agree on digits and signs, so only names can be misread.
-            text = self.content.decode("cp1252", errors="backslashreplace")
+            text = self._western_text()
         if "\0" in text:
             raise self.error("it is not a text file", "Unpack it, or export it as text.")
         for odd, plain in _STAND_INS.items():

@@ -127,7 +127,7 @@ def invert(
     given, or the best of several. `known` marks events whose given plane is the fault.
 
     `prove_within`, in degrees, has the exact method also prove by branch and bound that no model is
-    better by more than that. This takes minutes.
+    better by more than that. For 100 events, 1° takes minutes, and less takes far longer.
     """
     frictions = check_method(method, friction)
     events, shares = prepare(mechanisms, weights, known)

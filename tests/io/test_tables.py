@@ -22,6 +22,7 @@ BODY = "".join(ROWS)
         "".join('"' + line.replace(",", '" ,"') + '"\n' for line in CSV.splitlines()),
         "Strike and dip of two events,,\n\n" + CSV + ",,,,,,,,\n",
         CSV.replace("\n", ",,\n"),
+        HEADER.replace("_km", "") + "UTC,°E,°N,km,-,deg,deg,deg,\n" + BODY,
         HEADER + ROWS[0] + '# an "odd remark\n' + HEADER + ROWS[1],
         "Origin Time (UTC),Lon (°E),LAT,Depth [km],Mw,Strike1,Dip (deg),Rake,EventID\n" + BODY,
         CSV.replace("depth_km", "Depth/m").replace("38.0", "38000").replace("33.0", "33000"),
@@ -92,6 +93,10 @@ def test_a_tensor_of_unknown_unit_gives_no_magnitude(read):
         (CSV.replace("magnitude", "Dip"), "two columns give dip"),
         ("name,strike,dip,rake\n#7,1,2,3\n", "line 2: the row may be a comment"),
         (HEADER, "no rows"),
+        (
+            CSV.replace("Ädak", "Adak").replace("Attu", "Атту").encode("cp1251"),
+            "line 3: .*as UTF-8",
+        ),
     ],
 )
 def test_bad_tables(read, text, message):
