@@ -24,6 +24,6 @@ for dtype in (np.float32, np.float64):
     typed = jax.tree.map(lambda leaf, to=dtype: leaf.astype(to), inputs)
     error = np.asarray(js.stress.misfit(*typed, known=True)) - expected
     print(
-        f"{dtype.__name__}: {count} planes, ours less brute force from {error.min():.4f}° to {error.max():.4f}°; "
+        f"{dtype.__name__}: {count} planes, ours less brute force from {error.min():.1e}° to {error.max():.1e}°; "
         f"{np.count_nonzero(abs(error) > 0.02)} beyond 0.02°"
     )

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from datetime import date
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -41,6 +43,8 @@ def slab_distance(
     """
     from scipy.interpolate import RegularGridInterpolator
 
+    if set(getattr(slab, "dims", ())) != {"lat", "lon"}:
+        raise InputError("slab must be a grid over lat and lon", "Read it with io.read_grid.")
     slab = slab.transpose("lat", "lon").sortby(["lat", "lon"])
     lat, lon, top = slab["lat"].values, slab["lon"].values, -1e3 * slab.values.astype(float)
     if not np.isfinite(top).any() or not 0 < np.nanmedian(top) < 1e6:
@@ -69,6 +73,12 @@ def _column(catalog: pd.DataFrame, name: str) -> Any:
     return catalog[name]
 
 
+def _pair(name: str, limits: Any, kind: Any = Real, what: str = "numbers") -> Any:
+    if np.shape(limits) != (2,) or not all(isinstance(limit, kind) for limit in limits):
+        raise InputError(f"{name} is {limits!r}, but must be two {what}: (low, high)")
+    return limits
+
+
 def _within(name: str, values: Any, limits: Range) -> Any:
     low, high = limits
     if not low <= high:
@@ -77,7 +87,7 @@ def _within(name: str, values: Any, limits: Range) -> Any:
 
 
 def _between_meridians(longitude: ArrayLike, limits: Range) -> NDArray:
-    west, east = limits
+    west, east = _pair("longitude", limits)
     check_coordinates([west, east], 0)
     span = 360 if east - west >= 360 else (east - west) % 360
     # The slack keeps a point on the edge in, whichever way its longitude was written.
@@ -103,7 +113,11 @@ def _during(times: pd.Series, limits: Range) -> Any:
 
     if not pd.api.types.is_datetime64_any_dtype(times):
         raise InputError("cannot select by time: the catalogue's times are not dates")
-    start, end = (pd.to_datetime(limit, utc=True) for limit in limits)
+    limits = _pair("time", limits, str | date | np.datetime64, 'dates, such as "1986-05-07"')
+    try:
+        start, end = (pd.to_datetime(limit, utc=True, format="ISO8601") for limit in limits)
+    except ValueError:
+        raise InputError(f"time is {limits!r}, but dates are written like 1986-05-07") from None
     times = pd.to_datetime(times, utc=True)
     return _within("time", times, (start, end)) & (times != end)
 
@@ -144,11 +158,12 @@ def select(
 
     def near_slab(limits: Range) -> Any:
         assert slab is not None
+        _pair("slab_distance_km", limits)
         lon, lat, depth = columns("longitude", "latitude", "depth_km")
         return _within("slab distance", slab_distance(slab, lon, lat, depth * 1e3) / 1e3, limits)
 
     def ranged(name: str) -> Any:
-        return lambda limits: _within(name, _column(catalog, name), limits)
+        return lambda limits: _within(name, _column(catalog, name), _pair(name, limits))
 
     criteria: dict[str, tuple[Any, Any]] = {
         "longitude": (longitude, lambda x: _between_meridians(_column(catalog, "longitude"), x)),

@@ -15,8 +15,16 @@ from jaxseis.infer._chunks import concatenate
 _COUNTS_PER_CHUNK = 1 << 22
 
 
+def check_key(key: Any) -> None:
+    if not hasattr(key, "dtype") or not (
+        key.shape or jnp.issubdtype(key.dtype, jax.dtypes.prng_key)
+    ):
+        raise InputError(f"this needs a random key, not {key!r}", "Pass jax.random.key(0).")
+
+
 def host_generator(key: PRNGKeyArray) -> np.random.Generator:
     """For shuffles and binomial draws, at which NumPy is far quicker on a CPU."""
+    check_key(key)
     return np.random.default_rng(np.asarray(jax.random.bits(key, (4,), np.uint32)))
 
 
@@ -44,6 +52,7 @@ def bootstrap(
     times. With `groups`, one label per observation, whole groups are drawn. Resample k depends on
     the key and k alone.
     """
+    check_key(key)
     if min(size, resamples) < 1:
         raise InputError("a bootstrap needs at least one observation and one resample")
     member = np.arange(size) if groups is None else np.unique(groups, return_inverse=True)[1]

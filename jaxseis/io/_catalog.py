@@ -16,7 +16,7 @@ _FORMATS = {
     "quakeml": (_quakeml.detect, _quakeml.read),
     "cmtsolution": (_cmtsolution.detect, _cmtsolution.read),
     "ndk": (_ndk.detect, _ndk.read),
-    "csv": (_csv.detect, _csv.read),
+    "csv": (lambda source: not _psmeca.has_own_header(source) and _csv.detect(source), _csv.read),
     "fmsi": (_fmsi.detect, _fmsi.read),
     "hash": (_hash.detect, _hash.read),
     "psmeca-sm": (_psmeca.detect_tensor, _psmeca.read_tensor),
@@ -59,6 +59,10 @@ def read_catalog(
         raise source.error("the file holds nothing but comments")
     format = _detect(source) if format is None else format.lower()
     check_choice("catalogue format", format, FORMATS)
+    if origin == "centroid" and format not in ("quakeml", "cmtsolution", "ndk"):
+        raise source.error(f"a {format} file has only one origin", "Leave origin out.")
+    if depth_unit == "m" and format != "csv":
+        raise source.error(f"the {format} format fixes the unit of depth", "Leave depth_unit out.")
     options = Options(origin == "centroid", day_first, depth_unit)
     columns: Columns = _FORMATS[format][1](source, options)
     order = dict.fromkeys([*(name for name in _LEADING if name in columns), *columns])

@@ -8,7 +8,8 @@ from jaxseis.io._fields import Field, fields_of
 from jaxseis.io._ndk import PLACE, TIME, chosen_origin
 from jaxseis.io._text import Source
 
-_HEADER = re.compile(r"\D*(\d{4})" + r"\s+(\d+)" * 4 + r"\s*(-?\d+\.?\d*)" * 4)
+_NUMBER = r"\s*([-+]?(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?+)"
+_HEADER = re.compile(r"\D*(\d{4})" + r"\s+(\d+)" * 4 + _NUMBER * 4)
 _LABELS = (
     "event name",
     "time shift",
@@ -18,6 +19,7 @@ _LABELS = (
     "depth",
     *COMPONENTS,
 )
+_SPECFEM_LABELS = {"latorutm": "latitude", "longorutm": "longitude"}
 _LINES = 1 + len(_LABELS)
 _WHOLE_MOMENT = re.compile(r"[-+]?([\d.]+[ed][-+]?\d\d+|0|\d{16,}[.\d]*)", re.IGNORECASE)
 
@@ -35,7 +37,8 @@ def _value(source: Source, place: int) -> tuple[str, ...]:
         return match.groups()
     expected = _LABELS[place % _LINES - 1]
     label, _, value = line.partition(":")
-    if " ".join(label.lower().split()) != expected or not value.strip():
+    label = " ".join(label.lower().split())
+    if _SPECFEM_LABELS.get(label, label) != expected or not value.strip():
         cause = f"the line should give {expected!r} and its value"
         raise source.error(cause, "Is it cut off, or is a line missing?", number)
     return (value.strip(),)

@@ -1,12 +1,13 @@
 """Catalogues as tables with a header, under the names that their columns usually have."""
 
 import re
+from typing import Any
 
 import numpy as np
 
 from jaxseis.core._moment import NEWTON_METRES_PER_DYNE_CM
 from jaxseis.io._events import ANGLES, COMPONENTS, Columns, Options, checked, from_tensor
-from jaxseis.io._fields import Field, after, times_from_parts
+from jaxseis.io._fields import Field, after, seconds_from_parts, times_from_parts
 from jaxseis.io._ndk import TIME
 from jaxseis.io._table import has_header, plain_name, read_table
 from jaxseis.io._text import Source
@@ -16,10 +17,10 @@ _SPELLINGS = {
     "time": "time origin_time datetime date_time event_time timestamp origin ot",
     "date": "date origin_date event_date",
     "year": "year yr yyyy",
-    "month": "month mon mo",
+    "month": "month mon mo mm",
     "day": "day dy dd",
-    "hour": "hour hr hh",
-    "minute": "minute min mi mn",
+    "hour": "hour hours hr hh",
+    "minute": "minute minutes min mi mn",
     "second": "second sec seconds ss",
     "longitude": "longitude lon long lng evlo event_longitude",
     "latitude": "latitude lat evla event_latitude",
@@ -28,6 +29,7 @@ _SPELLINGS = {
     "strike": "strike strike1 str str1 stk stk1 strk np1_strike strike_a",
     "dip": "dip dip1 np1_dip dip_a",
     "rake": "rake rake1 rak rak1 slip_angle np1_rake rake_a",
+    "exponent": "exponent iexp exp",
     "dip_direction": "dip_direction dipdir dip_azimuth",
     "name": "name event_name event_id id evid cid event",
     "weight": "weight wt",
@@ -67,12 +69,22 @@ def detect(source: Source) -> bool:
     return has_header(source, _knows)
 
 
+def _plane_of(field: Field) -> str:
+    """The mark that tells one set of strike, dip and rake from another: "", "1" or "a"."""
+    plain = plain_name(field.name)
+    return "1" if "1" in plain else "a" if re.search(r"(strike|dip|rake)_?a(_|$)", plain) else ""
+
+
 def _sort_out(fields: list[Field]) -> tuple[dict[str, Field], dict[str, str]]:
+    known = [(field, m) for field in fields if (m := _meaning(plain_name(field.name)))]
+    angles = {(_plane_of(field), name) for field, (name, _, _) in known if name in ANGLES}
+    plane = next((p for p in ("", "1", "a") if all((p, name) in angles for name in ANGLES)), None)
     best: dict[str, tuple[int, str, Field]] = {}
-    for field in fields:
-        if (meaning := _meaning(plain_name(field.name))) is None:
+    for field, (name, rank, unit) in known:
+        if name in ANGLES and plane not in (None, _plane_of(field)):
             continue
-        name, rank, unit = meaning
+        if plain_name(field.name) == "mm" and "hour" in best:
+            name = "minute"
         if name in best and best[name][:2] == (rank, unit):
             cause = f"two columns give {name}: {best[name][2].name!r} and {field.name!r}"
             raise field.source.error(cause, "Rename or remove one.")
@@ -84,21 +96,27 @@ def _sort_out(fields: list[Field]) -> tuple[dict[str, Field], dict[str, str]]:
 def _times(named: dict[str, Field], options: Options) -> Columns:
     """Takes the fields that it uses out of `named`."""
     time = named.get("time")
-    clock = time is not None and bool(re.match(r"\d\d?:", next(filter(None, time.cells), "")))
-    if time is not None and not clock and not time.is_numeric():
+    first = "" if time is None else next(filter(None, time.cells), "")
+    clock, packed = re.match(r"\d\d?:", first), re.fullmatch(r"\d{14}(\.\d*)?", first)
+    if time is not None and not clock and (packed or not time.is_numeric()):
         return {"time": named.pop("time").dates(options.day_first)}
     if all(name in named for name in TIME[:3]):
-        count = next((n for n, name in enumerate(TIME) if name not in named), len(TIME))
-        days = times_from_parts(*(named.pop(name) for name in TIME[:count]))
+        days = times_from_parts(*(named.pop(name) for name in TIME[:3]))
     elif "date" in named:
         days = named.pop("date").dates(options.day_first)
-    elif time is not None and not clock:
-        return {"time": named.pop("time").numbers()}
     else:
-        return {}
-    if clock:
-        days = after(days.astype("datetime64[D]"), named.pop("time").seconds_of_day())
-    return {"time": days}
+        return {} if time is None or clock else {"time": named.pop("time").numbers()}
+    parts = [name for name in TIME[3:] if name in named]
+    if time is not None:
+        seconds = named.pop("time").seconds_of_day()
+    elif not parts:
+        return {"time": days}
+    elif parts == list(TIME[3 : 3 + len(parts)]):
+        seconds = seconds_from_parts(*map(named.pop, parts))
+    else:
+        cause = f"the time of day has {' and '.join(parts)}, but not all the parts before"
+        raise named[parts[0]].source.error(cause, "Name the columns hour, minute and second.")
+    return {"time": after(days.astype("datetime64[D]"), seconds)}
 
 
 def _depths(field: Field, unit: str, options: Options) -> np.ndarray:
@@ -117,9 +135,11 @@ def _mechanisms(named: dict[str, Field], units: dict[str, str]) -> Columns:
         sizes = {"nm": 1.0, "dynecm": NEWTON_METRES_PER_DYNE_CM, "dyncm": NEWTON_METRES_PER_DYNE_CM}
         if len({units[name] for name in COMPONENTS}) > 1:
             raise named["mrr"].source.error("the components of the moment tensor differ in unit")
-        columns = from_tensor(
-            {name: named.pop(name) for name in COMPONENTS}, sizes.get(units["mrr"])
-        )
+        size: Any = sizes.get(units["mrr"])
+        if "exponent" in named:  # Without a unit it is of dyne·cm, as in psmeca.
+            power = named.pop("exponent").numbers(0 if size else 10, 35)
+            size = 10.0**power * (size or NEWTON_METRES_PER_DYNE_CM)
+        columns = from_tensor({name: named.pop(name) for name in COMPONENTS}, size)
     from_dip_direction = "dip_direction" in named and "strike" not in named
     if from_dip_direction:
         named["strike"] = named.pop("dip_direction")

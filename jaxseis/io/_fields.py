@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -89,12 +90,13 @@ class Field:
         """Dates, with or without a time, in UTC. NaT where a cell is blank."""
         blank = self.blank()
         cells = pd.Series(self.cells, dtype=object).mask(blank, "")
+        cells = cells.str.replace(r"^(\d{8})(\d{6})", r"\1T\2", regex=True)
         times = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
         if (times.isna() & ~blank).any():
             times = self._spelled_dates(cells, day_first)
         remedy = "Write it like 1986-05-07T22:47:10.8."
         self.refuse(times.isna().to_numpy() & ~blank, "which is not a date", remedy)
-        short = cells.str.len().to_numpy() < 6
+        short = cells.str.fullmatch(r"\d{4}\D?\d{0,2}").to_numpy(bool)
         self.refuse(short & ~blank, "which is not a whole date", remedy)
         return times.dt.tz_localize(None).to_numpy("datetime64[us]")
 
@@ -103,6 +105,9 @@ class Field:
         cells = cells.str.replace(_YEAR_LAST, order, regex=True)
         cells = cells.str.replace(_YEAR_FIRST, r"\1-\2-\3", regex=True)
         cells = cells.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
+        # The general parser takes UTC+9 to mean nine hours behind.
+        cells = cells.str.replace(r"\s*(GMT|UTC?)\s*([-+])(\d)(?!\d)", r" \g<2>0\3", regex=True)
+        cells = cells.str.replace(r"(GMT|UTC?)\s*([-+])", r"\2", regex=True)
         leap = cells.str.contains(r"\d:\d\d:60")
         cells = cells.str.replace(r"(\d:\d\d):60", r"\1:59", regex=True)
         # The general parser would fill in what is missing from today's date.
@@ -146,10 +151,12 @@ def times_from_parts(year: Field, month: Field, day: Field, *clock: Field) -> np
     first = np.datetime64("1970-01") + months
     days = first.astype("datetime64[D]") + (parts["day"] - 1).astype("timedelta64[D]")
     day.refuse(whole & (days.astype("datetime64[M]") != first), "which that month does not have")
-    seconds = np.zeros(len(days))
-    for field, unit, most in zip(clock, (3600, 60, 1), (24, 60, 61), strict=False):
-        seconds += unit * field.numbers(0, most)
-    return after(days.astype("datetime64[us]"), seconds)
+    return after(days.astype("datetime64[us]"), seconds_from_parts(*clock))
+
+
+def seconds_from_parts(*clock: Field) -> Any:
+    parts = zip(clock, (3600, 60, 1), (24, 60, 61), strict=False)
+    return sum(unit * field.numbers(0, most) for field, unit, most in parts)
 
 
 def fields_of(

@@ -17,20 +17,33 @@ _NAMES = (
     *("fault plane uncertainty", "auxiliary plane uncertainty", "polarities", "polarity misfit"),
     "quality",
 )
-_START = re.compile(r"\S+\s+\d{4}(\s+\d{1,2}){4}\s+[\d.]+\s+[A-Za-z]\s*-?\d")
+_LETTERS = [_NAMES.index(name) for name in ("event type", "magnitude type", "location quality")]
+_START = re.compile(r"\S+\s+\d{4}(\s+\d{1,2}){4}\s+\d*\.\d+(\s+\S+){19}")
 
 
 def detect(source: Source) -> bool:
     return bool(_START.match(source.lines[0][1]))
 
 
+def _filled(line: str) -> str:
+    """With a mark for each one-letter field that was left blank."""
+    cells = line.split()
+    for place in _LETTERS:
+        if place < len(cells) and "." in cells[place]:
+            cells.insert(place, "?")
+    return " ".join(cells)
+
+
 def read(source: Source, options: Options) -> Columns:
     """An event with several solutions keeps a row for each, and shares one weight among them."""
-    rows = split_rows(source, source.lines, len(_NAMES), "HASH output")
+    lines = [(number, _filled(line)) for number, line in source.lines]
+    rows = split_rows(source, lines, len(_NAMES), "HASH output")
     fields = fields_of(source, _NAMES, rows, [number for number, _ in source.lines])
     spreads = [
         fields[f"{plane} plane uncertainty"].numbers(0, 120) for plane in ("fault", "auxiliary")
     ]
+    ungraded = np.array([not cell.isalpha() for cell in fields["quality"].cells])
+    fields["quality"].refuse(ungraded, "which is no grade: the columns are not those of HASH")
     solutions = Counter(fields["name"].cells)
     return {
         "time": times_from_parts(*(fields[name] for name in TIME)),

@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date, time
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 
 from jaxseis.io._fields import Field
 from jaxseis.io._text import Source
@@ -15,6 +15,7 @@ _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 200  # lines
 
 _UNITS = {"", "km", "m", "deg", "degree", "degrees", "n", "e", "s", "utc", "nm", "n_m", "dyne_cm"}
+_NUMERIC = re.compile(r"[-+]?[\d.][-+\d.:/eETZ]*")
 _COMMENT = re.compile(r"#(?!N/A)")
 
 Row = tuple[int, list[str]]
@@ -85,24 +86,36 @@ def _text_rows(source: Source, lines: list[str], first: int, delimiter: str) -> 
         ) from None
 
 
+def _is_data(line: str) -> bool:
+    words = [word for word in re.split(r'[\s,;|"]+', line) if word]
+    numbers = sum(bool(_NUMERIC.fullmatch(word)) for word in words)
+    return (
+        not line.lstrip().startswith(("#", "%"))
+        and numbers >= 3
+        and numbers > min(len(words) / 2, 5)
+    )
+
+
 def _rows_from_header(source: Source, knows: Callable[[str], bool]) -> Iterable[Row] | None:
-    """The header is the line with the most known names, two at least."""
+    """The header is the line above the first data with the most known names, two at least."""
 
     def score(cells: Iterable[str]) -> int:
         return sum(knows(plain_name(cell)) for cell in cells)
 
     if is_workbook(source):
         rows = _workbook_rows(source)
-        scores = [(score(row), -at) for at, (_, row) in enumerate(rows[:_HEADER_WITHIN])]
-        best, place = max(scores, default=(0, 0))
+        top = takewhile(lambda row: not _is_data(" ".join(row[1])), rows[:_HEADER_WITHIN])
+        best, place = max(((score(row), -at) for at, (_, row) in enumerate(top)), default=(0, 0))
         return rows[-place:] if best >= 2 else None
     lines = source.text.split("\n")
-    best, _, place, which = max(
-        (score(line.split(delimiter) if delimiter != " " else line.split()), -which, -at, which)
-        for at, line in enumerate(line[:20_000] for line in lines[:_HEADER_WITHIN])
+    head = takewhile(lambda line: not _is_data(line), (x[:20_000] for x in lines[:_HEADER_WITHIN]))
+    scores = [
+        (score(line.split(None if delimiter == " " else delimiter)), -which, -at)
+        for at, line in enumerate(head)
         for which, delimiter in enumerate(_DELIMITERS)
-    )
-    return _text_rows(source, lines[-place:], 1 - place, _DELIMITERS[which]) if best >= 2 else None
+    ]
+    best, which, place = max(scores, default=(0, 0, 0))
+    return _text_rows(source, lines[-place:], 1 - place, _DELIMITERS[-which]) if best >= 2 else None
 
 
 def has_header(source: Source, knows: Callable[[str], bool]) -> bool:

@@ -56,7 +56,8 @@ class Source:
 
     def _western_text(self) -> str:
         """Windows-1252, unless the bytes look like another script, or like damaged UTF-8."""
-        if foreign := re.search(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]", self.content):
+        foreign = re.search(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]", self.content)
+        if foreign and b"\0" not in self.content:
             line = len(self.content[: foreign.end()].splitlines())
             raise self.error("the text is neither UTF-8 nor Latin-1", "Save it as UTF-8.", line)
         return self.content.decode("cp1252", errors="backslashreplace")

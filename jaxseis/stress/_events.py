@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxseis._errors import InputError
 from jaxseis.core import Mechanism
-from jaxseis.core._arrays import require
+from jaxseis.core._arrays import namespace, require
 from jaxseis.core._orientation import plane_vectors
 from jaxseis.core._tensors import outer, principal
 from jaxseis.stress import _lattice
@@ -36,6 +36,11 @@ def per_event(name: str, value: Any, count: int) -> np.ndarray:
     return np.broadcast_to(np.asarray(value), count)
 
 
+def as_flags(known: Any) -> Any:
+    require("known", known, lambda x: (x == 0) | (x == 1), "true or false")
+    return namespace(known).asarray(known).astype(bool)
+
+
 def prepare(mechanisms: Mechanism, weights: Any, known: Any) -> tuple[Events, np.ndarray]:
     """Checked events, and weights that sum to 1."""
     if len(mechanisms.shape) > 1:
@@ -50,7 +55,7 @@ def prepare(mechanisms: Mechanism, weights: Any, known: Any) -> tuple[Events, np
             f"stress model, which needs at least {FEWEST_EVENTS}",
             "Widen the selection; 20 or more varied events are usual.",
         )
-    flags = per_event("known", known, len(normal)).astype(bool)
+    flags = per_event("known", as_flags(known), len(normal))
     return Events(normal, slip, flags), weights / weights.sum()
 
 

@@ -77,7 +77,9 @@ def _solve(equations: Array, weights: Array, auxiliary: Array) -> tuple[Array, A
     values, axes = principal(
         (parts[:, None, None] * jnp.asarray(_basis(), parts.dtype)).sum(axis=0)
     )
-    return axes, (values[1] - values[0]) / (values[2] - values[0])
+    # Slips that cancel leave only rounding, which has no axes.
+    spread = values[2] - values[0]
+    return axes, (values[1] - values[0]) / jnp.where(spread > 1e-3, spread, jnp.nan)
 
 
 @jax.jit

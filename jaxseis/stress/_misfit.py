@@ -15,6 +15,7 @@ from jaxseis.core._arrays import floats, require
 from jaxseis.core._lanes import Vector, components, cross, dot
 from jaxseis.core._orientation import plane_components
 from jaxseis.stress._approximate import about_pole, about_three_axes
+from jaxseis.stress._events import as_flags
 from jaxseis.stress._model import StressModel
 from jaxseis.stress._rotation import Relative, least_rotation
 
@@ -92,7 +93,7 @@ def misfit(
     normal, and "three-axis" the normal, slip or null axis. Shapes broadcast as in NumPy.
     """
     check_choice("misfit method", method, _KERNELS)
-    return _in_blocks(model, mechanisms, jnp.asarray(known, bool), method, False)
+    return _in_blocks(model, mechanisms, as_flags(known), method, False)
 
 
 def plane_misfits(
@@ -112,7 +113,7 @@ def fault_plane(
 ) -> Int[Array, "*batch"]:
     """The plane that `misfit` chose: 0 for the given plane, 1 for the auxiliary plane."""
     both = plane_misfits(model, mechanisms, method=method)
-    return ((both[..., 1] < both[..., 0]) & ~jnp.asarray(known, bool)).astype(int)
+    return ((both[..., 1] < both[..., 0]) & ~as_flags(known)).astype(int)
 
 
 def mean_misfit(
@@ -133,7 +134,7 @@ def mean_misfit(
     weights = floats(1.0 if weights is None else weights)
     require("weights", weights, lambda x: x >= 0, "0 or more")
     require("the sum of the weights", weights.sum(), lambda x: x > 0, "positive")
-    return _mean(model, mechanisms, weights, jnp.asarray(known, bool), method)
+    return _mean(model, mechanisms, weights, as_flags(known), method)
 
 
 @partial(jax.jit, static_argnames="method")

@@ -13,6 +13,7 @@ from jaxtyping import PRNGKeyArray
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core import Mechanism, rotation_matrix
 from jaxseis.core._arrays import require, require_finite
+from jaxseis.infer._resample import check_key
 from jaxseis.stress._events import FEWEST_EVENTS, per_event, prepare
 from jaxseis.stress._invert import Inversion, event_misfits, invert
 from jaxseis.stress._methods import Method, check_method
@@ -125,8 +126,8 @@ def segment(
     """
     check_choice("split_at", split_at, ("all", "first-order"))
     check_method(method, friction)
-    if key is None and boundaries is None:
-        raise InputError("a search for boundaries needs a random key", "Pass jax.random.key(0).")
+    if boundaries is None:
+        check_key(key)
     events, shares = prepare(mechanisms, weights, known)
     require("weights", shares, lambda x: x > 0, "positive, as a segmentation counts events")
     position = per_event("position", position, len(shares))
@@ -142,6 +143,7 @@ def segment(
     if references is None:
         references = turned_references(invert(mechanisms, weights=shares, known=flags).model)
     elif not isinstance(references, StressModel):
+        require("the number of references", len(references), lambda x: x > 0, "positive")
         references = jax.tree.map(lambda *leaves: jnp.stack(leaves), *references)
     assert isinstance(references, StressModel)
     references = references if references.shape else references[None]
@@ -150,7 +152,9 @@ def segment(
     chances: Any
     if given is None:
         assert key is not None
-        cuts, chances = find_boundaries(misfits, key, level=level, min_events=min_events)
+        cuts, chances = find_boundaries(
+            misfits, key, level=level, min_events=min_events, position=position
+        )
         places = (position[cuts - 1] + position[cuts]) / 2
     else:
         places, cuts, chances = given, np.searchsorted(position, given), [None] * len(given)

@@ -10,6 +10,7 @@ from scipy import stats
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require, require_finite
 from jaxseis.infer._resample import host_generator
+from jaxseis.stress._events import per_event
 
 _LARGE_SAMPLE = 30
 _CUTS_PER_STRETCH = 32
@@ -64,7 +65,10 @@ def compare_sequence(
     misfits: Any, times: Any, start: Any, end: Any, *, confidence: float = 0.95
 ) -> SequenceTest:
     """Whether the events from `start` up to `end` differ, the same way, from those on each side."""
-    misfits = np.asarray(misfits)
+    require("confidence", confidence, lambda x: (x > 0) & (x < 1), "between 0 and 1")
+    misfits, times = np.asarray(misfits), np.asarray(times)
+    if times.dtype.kind == "M":
+        start, end = np.datetime64(start), np.datetime64(end)
     early, late = np.asarray(times < start), np.asarray(times >= end)
     during = misfits[np.asarray(times >= start) & np.asarray(times < end)]
     sides = [misfits[side] for side in (early, late)]
@@ -77,7 +81,7 @@ def compare_sequence(
     return SequenceTest(before, after, one_way and all(t.confidence >= confidence for t in made))
 
 
-def _cuts(count: int, fewest: int) -> np.ndarray:
+def _cuts(count: int, fewest: int, allowed: np.ndarray) -> np.ndarray:
     """Rows of (start, cut, end): stretches that halve in length, each cut in up to 32 places.
 
     The short stretches find a short segment, which the long ones average away.
@@ -88,7 +92,9 @@ def _cuts(count: int, fewest: int) -> np.ndarray:
         inner = np.linspace(fewest, length - fewest, _CUTS_PER_STRETCH).round().astype(int)
         rows += [(at, at + cut, at + length) for at in starts for cut in np.unique(inner)]
         length //= 2
-    return np.array(rows)
+    cuts = np.array(rows)
+    cuts[:, 1] = allowed[np.searchsorted(allowed, cuts[:, 1])]
+    return cuts[cuts[:, 2] - cuts[:, 1] >= fewest]
 
 
 def _contrast(ranks: np.ndarray, cuts: np.ndarray) -> np.ndarray:
@@ -103,12 +109,15 @@ def _contrast(ranks: np.ndarray, cuts: np.ndarray) -> np.ndarray:
 
 
 def _strongest_cut(
-    misfits: np.ndarray, fewest: int, level: float, rng: np.random.Generator
+    misfits: np.ndarray, position: np.ndarray, fewest: int, level: float, rng: np.random.Generator
 ) -> tuple[int, float]:
     """The best cut, and the share of shuffled orders in which some cut is as good."""
     count = misfits.shape[1]
     ranks = (stats.rankdata(misfits, axis=1).T / (count + 1) - 0.5).astype(np.float32)
-    cuts = _cuts(count, fewest)
+    allowed = np.append(np.flatnonzero(np.diff(position)) + 1, count)
+    cuts = _cuts(count, fewest, allowed)
+    if not len(cuts):
+        return 0, 1.0
     observed = _contrast(ranks, cuts).max(axis=1)
     shuffles = min(int(_CHANCE_PASSES / level), _MOST_SHUFFLES)
     step, passes = max(1, _RANKS_PER_CHUNK // (len(cuts) * len(misfits))), 0
@@ -119,7 +128,9 @@ def _strongest_cut(
         if passes > level * (shuffles + 1):
             break
     start, _, end = cuts[observed.argmax()]
-    every = np.array([(start, cut, end) for cut in range(start + fewest, end - fewest + 1)])
+    every = np.array(
+        [(start, cut, end) for cut in allowed if start + fewest <= cut <= end - fewest]
+    )
     # One reference is enough to show a boundary, but all together place it best.
     place = (_contrast(ranks, every) ** 2).sum(axis=1).argmax()
     return int(every[place, 1]), (passes + 1) / (shuffles + 1)
@@ -132,14 +143,20 @@ def check_room(total: int, min_events: int) -> None:
 
 
 def find_boundaries(
-    misfits: Any, key: PRNGKeyArray, *, level: float = 0.05, min_events: int = 15
+    misfits: Any,
+    key: PRNGKeyArray,
+    *,
+    level: float = 0.05,
+    min_events: int = 15,
+    position: Any = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Where ordered misfits change: the index of the first event past each boundary, and its p.
 
     `misfits` is (events,) or (references, events). The strongest cut is tested against the
     strongest in shuffled orders, so the p-value allows for the search over places and references.
     Homogeneous data yields any boundary at all with a probability of at most `level`. Each side is
-    then searched in turn, with the share of `level` that its events make up.
+    then searched in turn, with the share of `level` that its events make up. Events of equal
+    `position`, if that is given, are never parted.
     """
     misfits = np.atleast_2d(np.asarray(misfits, float))
     require_finite("misfits", misfits)
@@ -147,13 +164,16 @@ def find_boundaries(
     require("min_events", min_events, lambda x: x >= 2, "2 or more")
     total = misfits.shape[1]
     check_room(total, min_events)
+    position = np.arange(total) if position is None else per_event("position", position, total)
     rng = host_generator(key)
     found, stretches = {}, [(0, total)]
     while stretches:
         start, end = stretches.pop()
         if end - start >= 2 * min_events:
             share = (end - start) / total
-            cut, chance = _strongest_cut(misfits[:, start:end], min_events, level * share, rng)
+            cut, chance = _strongest_cut(
+                misfits[:, start:end], position[start:end], min_events, level * share, rng
+            )
             if chance <= level * share:
                 found[start + cut] = chance / share
                 stretches += [(start, start + cut), (start + cut, end)]

@@ -14,7 +14,7 @@ from jaxseis.core._arrays import require_positive, require_range
 from jaxseis.core._orientation import rotate
 from jaxseis.infer._chunks import concatenate
 from jaxseis.infer._packing import normalised
-from jaxseis.infer._resample import host_generator
+from jaxseis.infer._resample import check_key, host_generator
 from jaxseis.stress._ensemble import Ensemble
 from jaxseis.stress._events import Events, Frame, per_event, prepare
 from jaxseis.stress._linear import LinearFit
@@ -45,6 +45,7 @@ def bootstrap(
 
     The linear method also draws the plane of each event at random (Michael 1987).
     """
+    check_key(key)
     frictions, dtype = check_method(method, friction), mechanisms.strike.dtype
     events, shares = prepare(mechanisms, weights, known)
     events, shares = events.take(shares > 0), shares[shares > 0]
@@ -82,6 +83,7 @@ def monte_carlo(
     `error` is the root-mean-square turn in degrees, for all events or for each. The rotation
     vectors are Gaussian and isotropic. The keywords are those of `invert`.
     """
+    check_key(key)
     frictions, dtype = check_method(method, friction), mechanisms.strike.dtype
     events, shares = prepare(mechanisms, weights, known)
     errors = per_event("error", error, len(shares))

@@ -39,8 +39,10 @@ class WindowCurve:
 
 
 def check_sizes(sizes: Sequence[int], total: int) -> None:
+    if np.ndim(sizes) != 1:
+        raise InputError(f"the window sizes are {sizes!r}, but must be a list")
     for size in sizes:
-        if not FEWEST_EVENTS <= size <= total:
+        if size % 1 or not FEWEST_EVENTS <= size <= total:
             cause = f"a window of {size} events is not between {FEWEST_EVENTS} and all {total}"
             raise InputError(cause, "Change the windows, or widen the selection.")
 

@@ -51,6 +51,10 @@ def test_what_each_criterion_left_is_counted():
     [
         ({"latitude": (51, 53), "magnitude": (8, 9)}, "empty: magnitude leaves none of the 3"),
         ({"depth_km": (50, 0)}, "runs backward"),
+        ({"time": (1976, 1994)}, "must be two dates"),
+        ({"time": ("1976", "1993-13-01")}, "dates are written like"),
+        ({"magnitude": (6, None)}, "must be two numbers"),
+        ({"slab": "slab.grd", "slab_distance_km": (0, 1)}, "read_grid"),
         ({"style": "trust"}, "Did you mean 'thrust'"),
         ({"slab_distance_km": (0, 1)}, "go together"),
     ],

@@ -53,6 +53,36 @@ def test_the_centroid_on_request(read, text):
     assert row.time == pd.Timestamp("1977-01-06 16:02:11.3")
 
 
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("psmeca-sm", "-175.48", "lon lat depth mrr mtt mpp mrt mrp mtp iexp name\n-175.48"),
+        ("psmeca-sa", "strike dip rake", "str dip slip mag plon plat name"),
+        ("hash", "38.000 X", "38.000  "),
+        ("hash", "L 5.780 X", "  5.780  "),
+        ("cmtsolution", "latitude:", "latorUTM:"),
+        ("cmtsolution", " 51.4800 -175.4800", "+5.148e1-175.4800"),
+    ],
+)
+def test_dialects(read, name, old, new):
+    assert old in SAMPLES[name]
+    pd.testing.assert_frame_equal(read(SAMPLES[name].replace(old, new)), read(SAMPLES[name]))
+
+
+def test_psmeca_planes_are_not_taken_for_anything_else(read):
+    numbered = "22.1 38.2 10 60 40 -97 5.5 0 0 17\n"
+    with pytest.raises(js.InputError, match="Set format"):
+        read(numbered)
+    remark = "# lon lat depth strike dip rake mag x y name\n"
+    assert read(numbered + remark + numbered.replace("-97", "90")).rake.tolist() == [-97, 90]
+
+
+@pytest.mark.parametrize("option", [{"origin": "centroid"}, {"depth_unit": "m"}])
+def test_an_option_that_cannot_apply_is_refused(read, option):
+    with pytest.raises(js.InputError, match=f"Leave {next(iter(option))} out"):
+        read(SAMPLES["psmeca-sa"], **option)
+
+
 def test_ndk_numbers_may_touch_and_seconds_may_be_60(read):
     row = read(NDK.replace("0.117 -3.193", "0.117-13.193").replace("07.6", "60.0")).iloc[0]
     assert row.mtt_nm == pytest.approx(-13.193e17)

@@ -34,6 +34,13 @@ BODY = "".join(ROWS)
         ),
         CSV.replace("1977-01-06T", "6 Jan 1977 ").replace("1977-02-19T", "1977/02/19 "),
         CSV.replace("T16:02:07.6", "T06:02:07.6-10:00"),
+        CSV.replace("T16:02:07.6", " 06:02:07.6 GMT-1000")
+        .replace("T22:", " 23:")
+        .replace("04.1", "04.1 UTC+1"),
+        CSV.replace("time", "date,HH,MM,seconds").replace("T", ",").replace(":", ","),
+        CSV.replace("1977-01-06T16:02:", "197701061602").replace(
+            "1977-02-19T22:34:", "197702192234"
+        ),
         CSV.replace("time", "yr,mo,day,hr,min,sec")
         .replace("77-", "77,")
         .replace("-06T", ",6,")
@@ -61,6 +68,18 @@ def test_the_settings_settle_what_a_table_leaves_open(read):
         read(text, day_first=True)
     row = read(text, day_first=True, depth_unit="m").iloc[0]
     assert (row.time.month, row.depth_km) == (2, 38)
+
+
+def test_the_three_angles_are_of_one_plane(read):
+    table = read("strike1,dip1,rake1,dip\n100,40,90,15\n")
+    assert (table.dip[0], table.dip_[0]) == (40, 15)
+
+
+@pytest.mark.parametrize(("unit", "exponent"), [("", 24), ("_nm", 17)])
+def test_an_exponent_scales_the_tensor(read, unit, exponent):
+    header = ",".join(name + unit for name in ("mrr", "mtt", "mpp", "mrt", "mrp", "mtp"))
+    table = read(f"{header},exponent\n3.833,-3.193,-0.640,4.163,0.808,-2.101,{exponent}\n")
+    assert table.magnitude[0] == pytest.approx(5.78, abs=0.005)
 
 
 def test_nothing_is_lost(read):
@@ -93,6 +112,13 @@ def test_a_tensor_of_unknown_unit_gives_no_magnitude(read):
         (CSV.replace("magnitude", "Dip"), "two columns give dip"),
         ("name,strike,dip,rake\n#7,1,2,3\n", "line 2: the row may be a comment"),
         (HEADER, "no rows"),
+        ("strike,dip,rake\n1,2,3\nstrike,dip,rake,mag\n1,2,3,4\n", "line 3: the row has 4 cells"),
+        (
+            "date,time,mag\n1986-05-07,2247,8\n",
+            "line 2: time is '2247', which is not a time of day",
+        ),
+        ("date,minute,mag\n1986-05-07,47,8\n", "not all the parts"),
+        ("date,mag\n1986.1,8\n", "line 2: date is '1986.1', which is not a whole date"),
         (
             CSV.replace("Ädak", "Adak").replace("Attu", "Атту").encode("cp1251"),
             "line 3: .*as UTF-8",

@@ -168,6 +168,12 @@ def test_instability_is_one_on_the_coulomb_plane_and_zero_across_sigma1():
     np.testing.assert_allclose(found, [1, 0], atol=1e-12)
 
 
+@pytest.mark.parametrize("method", ["linear", "iterative"])
+def test_slips_that_cancel_give_no_stress(method):
+    with pytest.raises(js.InputError, match="cancel"):
+        invert(js.Mechanism(10, 30, [90, -90] * 3), method=method)
+
+
 def test_random_mechanisms_read_as_heterogeneous():
     assert invert(random_mechanisms(80, 7)).homogeneity == "heterogeneous"
 
@@ -187,6 +193,7 @@ def test_works_without_float64(method):
         (6, {"weights": [1, 1, 1, 1, 0, 0]}, "too few events: 4"),
         (6, {"weights": [1, 1]}, "there are 6 events"),
         (6, {"method": "liner"}, "Did you mean 'linear'"),
+        (6, {"known": np.nan}, "known is nan"),
         (6, {"friction": 0.6}, "has no friction"),
     ],
 )

@@ -43,6 +43,13 @@ def test_finds_a_short_segment_that_one_reference_shows():
     assert (chance <= 0.05).all()
 
 
+def test_events_at_one_position_stay_together():
+    misfits = np.random.default_rng(1).random(120) + 3 * (np.arange(120) >= 63)
+    assert find_boundaries(misfits, KEY)[0].tolist() == [63]
+    assert find_boundaries(misfits, KEY, position=np.arange(120) // 10)[0].tolist() == [60]
+    assert find_boundaries(misfits, KEY, position=np.zeros(120))[0].tolist() == []
+
+
 def test_one_wild_event_is_no_boundary():
     misfits = np.random.default_rng(2).exponential(3, 200)
     misfits[5] = 500
