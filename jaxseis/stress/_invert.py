@@ -53,7 +53,7 @@ class Inversion:
     limit: float | None = None
     """Exact method: the greatest mean misfit in the 95% region."""
     region: Ensemble | None = None
-    """Exact method: an even sample of the 95% region, after the minima inside it."""
+    """Exact method: the minima inside the 95% region, then grid points inside it."""
     rivals: Ensemble | None = None
     """Exact method: the next best minima that are well apart."""
     lower_bound: float | None = None

@@ -101,9 +101,12 @@ def zone(row: Record, tables: Tables) -> dict[str, Figure]:
         ax.set_title("Best model" if kind is None else KINDS[kind])
     *histogram, mohr = below.subplots(1, 1 + bool(sets), squeeze=False)[0]
     for ax in histogram:
-        plot.ratio_histogram(
-            ax, {KINDS[k]: rows["ratio"] for k, rows in sets.items()}, row["ratio"]
-        )
+        # The region's grid crowds toward R = 0 and 1, so only its extent means anything here.
+        if "region" in sets:
+            extent = row["region_ratio_low"], row["region_ratio_high"]
+            ax.axvspan(*extent, color="0.92", label=KINDS["region"])
+        ratios = {KINDS[kind]: rows["ratio"] for kind, rows in sets.items() if kind != "region"}
+        plot.ratio_histogram(ax, ratios, row["ratio"])
     faults = _faults(mechanisms, events["plane" if number else "whole_plane"].to_numpy())
     plot.mohr_diagram(mohr, best, faults, row.get("friction"))
     return {f"segment_{number}" if number else "all_events": figure}
