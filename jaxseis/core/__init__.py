@@ -1,6 +1,6 @@
 """Types, geometry and units that every subject shares."""
 
-from jaxseis.core._fault import Elastic, Fault
+from jaxseis.core._fault import Elastic, Fault, PointSource
 from jaxseis.core._geography import Profile, Projection
 from jaxseis.core._mechanism import Mechanism
 from jaxseis.core._moment import magnitude_from_moment, moment_from_magnitude
@@ -12,6 +12,7 @@ __all__ = [
     "Elastic",
     "Fault",
     "Mechanism",
+    "PointSource",
     "Profile",
     "Projection",
     "axis_angles",

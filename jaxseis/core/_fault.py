@@ -1,4 +1,4 @@
-"""Rectangular faults, and the medium around them."""
+"""Rectangular faults, point sources, and the medium around them."""
 
 from typing import Any
 
@@ -27,6 +27,14 @@ class Elastic(eqx.Module):
         self.shear_modulus, self.poisson = floats(shear_modulus), floats(poisson)
         require_positive("shear_modulus", self.shear_modulus)
         require("poisson", self.poisson, lambda x: (x > -1) & (x < 0.5), "above -1 and below 0.5")
+
+
+def _place(source: Any, given: dict[str, Any]) -> None:
+    for name, array in zip(given, broadcast(**given), strict=True):
+        require_finite(name, array)
+        setattr(source, name, array)
+    require("depth", source.depth, lambda x: x >= 0, "0 or more: the fault is above the surface")
+    require_range("dip", source.dip, 0, 180, ANGLE_SLACK)
 
 
 class Fault(Batch):
@@ -62,11 +70,7 @@ class Fault(Batch):
     ) -> None:
         given = {"east": east, "north": north, "depth": depth, "strike": strike, "dip": dip}
         given |= {"length": length, "width": width, "slip": slip, "rake": rake, "opening": opening}
-        for name, array in zip(given, broadcast(**given), strict=True):
-            require_finite(name, array)
-            setattr(self, name, array)
-        require("depth", self.depth, lambda x: x >= 0, "0 or more: the fault is above the surface")
-        require_range("dip", self.dip, 0, 180, ANGLE_SLACK)
+        _place(self, given)
         require_positive("length", self.length)
         require_positive("width", self.width)
 
@@ -77,3 +81,45 @@ class Fault(Batch):
     def moment(self, medium: Elastic | None = None) -> Float[Array, "*batch"]:
         """The shear moment of each rectangle, in N·m."""
         return (medium or Elastic()).shear_modulus * self.length * self.width * abs(self.slip)
+
+
+class PointSource(Batch):
+    """Dislocations shrunk to points. Places are in m, angles in degrees and sizes in m³.
+
+    `potency` is slip times area, and `opening` is opening times area. `inflation` is the growth in
+    volume of a small spherical cavity (Mogi 1958).
+    """
+
+    east: Float[Array, "*batch"]
+    north: Float[Array, "*batch"]
+    depth: Float[Array, "*batch"]
+    strike: Float[Array, "*batch"]
+    dip: Float[Array, "*batch"]
+    potency: Float[Array, "*batch"]
+    rake: Float[Array, "*batch"]
+    opening: Float[Array, "*batch"]
+    inflation: Float[Array, "*batch"]
+
+    def __init__(
+        self,
+        east: Any,
+        north: Any,
+        depth: Any,
+        strike: Any = 0.0,
+        dip: Any = 90.0,
+        potency: Any = 0.0,
+        rake: Any = 0.0,
+        opening: Any = 0.0,
+        inflation: Any = 0.0,
+    ) -> None:
+        given = {"east": east, "north": north, "depth": depth, "strike": strike, "dip": dip}
+        given |= {"potency": potency, "rake": rake, "opening": opening, "inflation": inflation}
+        _place(self, given)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.east.shape
+
+    def moment(self, medium: Elastic | None = None) -> Float[Array, "*batch"]:
+        """The shear moment of each source, in N·m."""
+        return (medium or Elastic()).shear_modulus * abs(self.potency)
