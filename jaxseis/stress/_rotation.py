@@ -180,6 +180,11 @@ def _nearest(view: Relative, known: Array, planes: int, effort: Effort) -> tuple
     return (1 / nearness).astype(dtype), index
 
 
+def _polishing(effort: Effort) -> Effort:
+    """Of two starts that tie in float32, the winner may be the one that has further to go."""
+    return effort._replace(steps=effort.steps + 2)
+
+
 def _sharpened(rough: Array, precise: Array) -> Array:
     """The winner run again in float64, unless rounding sent it to another minimum."""
     return jnp.where(precise < rough + 1e-4, precise, rough)
@@ -191,7 +196,7 @@ def _to_surface(view: Relative, known: Array, planes: int, effort: Effort) -> Ar
     if tangent.dtype == jnp.float32:
         return tangent
     # A division with two users is stored, so that its loop is spread over the cores.
-    return _sharpened(tangent, _attempt(view, index, effort) / (1 + _TINY * tangent))
+    return _sharpened(tangent, _attempt(view, index, _polishing(effort)) / (1 + _TINY * tangent))
 
 
 @_to_surface.defjvp
@@ -204,7 +209,8 @@ def _to_surface_jvp(
     swap = index >= effort.starts
     winner = view.on_auxiliary(swap)
     gibbs = _start(lax.stop_gradient(winner), index % effort.starts, effort)
-    gibbs = lax.fori_loop(0, effort.steps, lambda _, at: _newton_step(winner, at), gibbs)
+    steps = effort.steps if rough.dtype == jnp.float32 else _polishing(effort).steps
+    gibbs = lax.fori_loop(0, steps, lambda _, at: _newton_step(winner, at), gibbs)
     tangent = _sharpened(rough, _half_tangent(winner, gibbs))
     slope = winner.turned(gibbs).slope()
     rate = -with_sign(inverse_root(dot(slope, slope) + _TINY), dot(gibbs, slope))
