@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 from jaxseis._errors import InputError
 
 if TYPE_CHECKING:
-    from jaxseis import core, data, infer, io, plot, stress
-    from jaxseis.core import Elastic, Fault, Mechanism, select
+    from jaxseis import aftershocks, core, coulomb, data, infer, io, okada, plot, stress
+    from jaxseis.core import Elastic, Fault, Mechanism, PointSource, select
 
 __version__ = "0.1.0"
 __all__ = [
@@ -15,10 +15,14 @@ __all__ = [
     "Fault",
     "InputError",
     "Mechanism",
+    "PointSource",
+    "aftershocks",
     "core",
+    "coulomb",
     "data",
     "infer",
     "io",
+    "okada",
     "plot",
     "select",
     "stress",
@@ -29,7 +33,7 @@ def __getattr__(name: str) -> Any:
     # Loading on first use keeps JAX out of `jaxseis --help`, and Matplotlib out of scripts.
     if name not in __all__:
         raise AttributeError(f"module 'jaxseis' has no attribute {name!r}")
-    if name in ("Elastic", "Fault", "Mechanism", "select"):
+    if name in ("Elastic", "Fault", "Mechanism", "PointSource", "select"):
         return getattr(_import_module("jaxseis.core"), name)
     return _import_module(f"jaxseis.{name}")
 

@@ -5,8 +5,10 @@ result and recomputes everything else around it, which costs a kernel a factor o
 such result has a single user, an `abs`, so a whole iteration becomes one vectorised loop.
 """
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike
@@ -68,3 +70,17 @@ def turn(gibbs: Vector, a: Vector) -> Vector:
     """Rotate by a Gibbs vector: the axis times the tangent of half the angle."""
     swing = cross(gibbs, a)
     return add(a, scale(2 * inverse(1 + dot(gibbs, gibbs)), add(swing, cross(gibbs, swing))))
+
+
+def in_one_loop(function: Callable[..., Sequence[Array]], *lanes: Array) -> tuple[Array, ...]:
+    """`function(*lanes)`, whose results are elementwise in the lanes and have one shape.
+
+    On a CPU, XLA gives each result a loop of its own, and repeats in each the work that they
+    share. Only a reduction may have several results. So the lanes are doubled and reduced again,
+    and LLVM drops the copy. Give the caller a derivative rule that does not go through this.
+    """
+    if jax.default_backend() != "cpu":
+        return tuple(function(*lanes))
+    twice = tuple(function(*(lax.broadcast(lane, (2,)) for lane in lanes)))
+    zeros = tuple(jnp.zeros((), result.dtype) for result in twice)
+    return lax.reduce(twice, zeros, lambda _, last: last, (0,))

@@ -1,0 +1,188 @@
+"""One block of sources at one block of points."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial, reduce
+from operator import add as add_, mul
+from typing import Any, Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array
+
+from jaxseis.core import Elastic
+from jaxseis.core._lanes import in_one_loop
+from jaxseis.okada._potentials import Corner, Family, Offset, of_point
+from jaxseis.okada._sources import Kind, Sources
+from jaxseis.okada._weights import Weights, collect, weights
+
+Quantity = Literal["displacement", "gradient", "strain", "stress"]
+Values = dict[Family, list[Array]]
+UPPER = np.triu_indices(3)
+
+
+class Plan(NamedTuple):
+    kind: Kind
+    quantity: Quantity
+    surface: bool
+
+    @property
+    def components(self) -> int:
+        return {"displacement": 3, "gradient": 9}.get(self.quantity, 6)
+
+
+class Prepared(NamedTuple):
+    """All that depends on the source alone."""
+
+    place: tuple[Array, Array, Array]
+    strike: tuple[Array, Array]  # sine and cosine
+    dip: tuple[Array, Array]
+    size: tuple[Array, Array, Array]  # width, along and down
+    weights: Weights
+
+
+def _to_components(axes: Array, quantity: Quantity, medium: Elastic) -> Array:
+    """The matrix from a displacement or its derivatives, along these axes, to the result."""
+    if quantity == "displacement":
+        return axes
+    gradient = (axes[None, :, :, None] * axes[:, None, None, :]).reshape(9, 3, 3)
+    if quantity == "gradient":
+        return gradient.reshape(9, 9)
+    strain = (gradient + gradient.mT)[:, *UPPER] / 2
+    if quantity == "strain":
+        return strain
+    dilatation = np.outer(np.eye(3), np.equal(*UPPER)).astype(axes.dtype)
+    swelling = dilatation * medium.poisson / (1 - 2 * medium.poisson)
+    return 2 * medium.shear_modulus * (strain + swelling)
+
+
+def _prepare_one(source: Sources, medium: Elastic, quantity: Quantity, surface: bool) -> Prepared:
+    strike, dip = ((jnp.sin(angle), jnp.cos(angle)) for angle in map(jnp.radians, source[3:5]))
+    (east, north), (sin, cos) = strike, dip
+    own = weights(dip, source.slip, source.inflation, medium.poisson, quantity != "displacement")
+    matrices = {}
+    for mirrored, up in ((False, 1), (True, -1)):
+        up_dip, normal = [-north * cos, east * cos, up * sin], [north * sin, -east * sin, up * cos]
+        axes = jnp.array([[east, north, 0], up_dip, normal], sin.dtype)
+        matrices[mirrored] = _to_components(axes, quantity, medium)
+    # At the surface a point is its own mirror point, and most terms merge or vanish.
+    found = collect(
+        (
+            term._replace(mirrored=term.mirrored or surface),
+            jnp.dot(weight.reshape(len(weight), -1), matrices[term.mirrored], precision="highest"),
+        )
+        for term, weight in own.items()
+        if not (surface and term.depth_power)
+    )
+    return Prepared(source[:3], strike, dip, source[5:8], found)
+
+
+@partial(jax.jit, static_argnames=("quantity", "surface"))
+def prepare(sources: Sources, medium: Elastic, quantity: Quantity, surface: bool) -> Prepared:
+    """The last axis of each array counts the sources."""
+    return jax.vmap(lambda one: _prepare_one(one, medium, quantity, surface), out_axes=-1)(sources)
+
+
+def _unrolled(closed_forms: Callable, along: Array, down: Array) -> Values:
+    four = [closed_forms(x, y) for x in (-along, along) for y in (down, 0)]
+    return jax.tree.map(lambda a, b, c, d: (a - b) - (c - d), *four)
+
+
+def _batched(closed_forms: Callable, along: Array, down: Array) -> Values:
+    ends, lower = np.array([[-1, -1, 1, 1], [1, 0, 1, 0]], along.dtype)[..., None, None]
+    four = closed_forms(ends * along, lower * down)
+    return jax.tree.map(lambda value: (value[0] - value[1]) - (value[2] - value[3]), four)
+
+
+def _at_corner(
+    source: Prepared, at: Offset, mirrored: bool, near: Array, along: Array, down: Any
+) -> Values:
+    (sin, cos), one = source.dip, jnp.ones_like(at.x)
+    # From above the surface, no point is on the down-dip extension of an edge.
+    lower = not mirrored and at.eta + source.size[0] / 2 < 0
+    sides = jnp.where(at.x < 0, -one, one), jnp.where(lower, -one, one)
+    offset = Offset(at.x - along, at.y + down * cos, at.z + down * sin, at.eta + down, at.q)
+    corner = Corner(offset, sides, near)
+    return {
+        (name, order): corner.phi(order) if name == "phi" else corner.chi(order, sin, cos)
+        for name, order in _families(source, mirrored)
+    }
+
+
+def _families(source: Prepared, mirrored: bool) -> list[Family]:
+    return sorted({term.family for term in source.weights if term.mirrored == mirrored})
+
+
+def _across(source: Prepared, east: Array, north: Array) -> tuple[Array, Array]:
+    """Along strike, and to its left."""
+    east, north, (sin, cos) = east - source.place[0], north - source.place[1], source.strike
+    return east * sin + north * cos, north * sin - east * cos
+
+
+def _terms(
+    plan: Plan, source: Prepared, points: Sequence[Array], near: Array, over_corners: Callable
+) -> Iterator[tuple[Array, list[Array], Array]]:
+    """Each term's weights, its derivatives of a potential, and the factor that they share."""
+    (x, y), depth, top = _across(source, *points[:2]), points[2], source.place[2]
+    sin, cos = source.dip
+    if plan.quantity == "displacement" and plan.kind != "point":
+        # The ground is torn along a trace. A point on it is put on the hanging wall.
+        on_trace = (top + depth <= near) & (abs(y) <= near)
+        y, near = jnp.where(on_trace, y - 2 * near, y), jnp.where(on_trace, 0, near)
+    for mirrored in (True,) if plan.surface else (False, True):
+        z = top + depth if mirrored else top - depth
+        at = Offset(x, y, z, cos * y + sin * z, cos * z - sin * y)
+        closed_forms = partial(_at_corner, source, at, mirrored, near)
+        if plan.kind == "point":
+            values = {family: of_point(at, family, near) for family in _families(source, mirrored)}
+        elif plan.kind == "corner":
+            values = closed_forms(*source.size[1:])
+        else:
+            values = over_corners(closed_forms, *source.size[1:])
+        for term, weight in source.weights.items():
+            if term.mirrored == mirrored:
+                yield weight, values[term.family], at.q**term.q_power * depth**term.depth_power
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def add_block(
+    plan: Plan, totals: tuple[Array, ...], block: Prepared, points: Sequence[Array], near: Array
+) -> tuple[Array, ...]:
+    """Add the field to `totals`, each (sources, points). The last counts planes that hold a point."""
+    # Else XLA lifts each weight out of the loops around this, and the kernel falls to pieces.
+    block, totals = lax.optimization_barrier((block, totals))
+    source = jax.tree.map(lambda leaf: leaf[..., None], block)
+
+    def add(east: Array, north: Array, depth: Array, *before: Array) -> list[Array]:
+        after = list(before)
+        for weight, values, factor in _terms(plan, source, (east, north, depth), near, _unrolled):
+            for i in range(plan.components):
+                after[i] += factor * reduce(add_, (weight[k, i] * v for k, v in enumerate(values)))
+        (sin, cos), left = source.dip, _across(source, east, north)[1]
+        after[-1] += (abs(cos * (source.place[2] - depth) - sin * left) <= near).astype(near.dtype)
+        return after
+
+    return in_one_loop(add, *jnp.broadcast_arrays(*points, *totals))
+
+
+@partial(add_block.defjvp, symbolic_zeros=True)
+def _add_block_jvp(plan: Plan, at: tuple, change: tuple) -> tuple:
+    """The same sum as one matrix product, whose derivative compiles far sooner."""
+    leaves, structure = jax.tree.flatten(at)
+    changes = dict(enumerate(jax.tree.leaves(change)))
+    moving = {place: d for place, d in changes.items() if not isinstance(d, SymbolicZero)}
+
+    def add(moved: dict[int, Array]) -> tuple[Array, ...]:
+        totals, block, points, near = structure.unflatten(
+            (dict(enumerate(leaves)) | moved).values()
+        )
+        source = jax.tree.map(lambda leaf: leaf[..., None], block)
+        field = sum(
+            factor * reduce(add_, map(mul, weight, values))
+            for weight, values, factor in _terms(plan, source, points, near, _unrolled)
+        )
+        return (*map(add_, totals, field), totals[-1])
+
+    return add_block(plan, *at), jax.jvp(add, ({n: leaves[n] for n in moving},), (moving,))[1]

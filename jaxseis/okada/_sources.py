@@ -1,0 +1,149 @@
+"""Sources as the kernel takes them. A grid of patches becomes the corners that they share."""
+
+from collections.abc import Iterator
+from typing import Any, Literal, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxseis.core import Fault, PointSource
+from jaxseis.core._arrays import is_traced, namespace
+
+Kind = Literal["point", "rectangle", "corner"]
+# With fewer patches than this, sharing corners does not repay a second compiled program.
+_FEWEST_PATCHES = 32
+_GEOMETRY = ("east", "north", "depth", "strike", "dip", "length", "width")
+
+
+class Sources(NamedTuple):
+    """The place is the middle of a plane's top edge, and `width` is that plane's.
+
+    `along` and `down` lead from there to a corner: the only one, or a rectangle's farthest.
+    `slip` has components along strike, up dip and along the normal.
+    """
+
+    east: Any
+    north: Any
+    depth: Any
+    strike: Any
+    dip: Any
+    width: Any
+    along: Any
+    down: Any
+    inflation: Any
+    slip: Any
+
+
+def flattened(sources: Any, dtype: Any) -> Any:
+    """In one dimension. Fields that are not traced go to the host, where nothing is compiled."""
+
+    def flat(leaf: Any) -> Any:
+        return (leaf if is_traced(leaf) else np.asarray(leaf)).astype(dtype).reshape(-1)
+
+    return jax.tree.map(flat, sources)
+
+
+def tolerance(sources: Fault | PointSource) -> Any:
+    """How near to an edge or a plane a point counts as on it: what rounding leaves in doubt."""
+    sizes = [sources.length, sources.width] if isinstance(sources, Fault) else []
+    extent = sum(abs(part) for part in (sources.east, sources.north, sources.depth, *sizes))
+    share = max(1e-10, 8 * float(np.finfo(sources.east.dtype).eps))
+    near = share * (extent.max(initial=0) + 1e-3)
+    return jax.lax.stop_gradient(near) if is_traced(near) else near
+
+
+def _slip_vector(size: Any, rake: Any, opening: Any) -> Any:
+    xp = namespace(size, rake, opening)
+    return xp.stack([size * xp.cos(xp.radians(rake)), size * xp.sin(xp.radians(rake)), opening], -1)
+
+
+def plane_coordinates(plane: Any, east: Any, north: Any, depth: Any) -> tuple[Any, Any, Any]:
+    """Along strike, down dip and along the normal, from the middle of the top edge."""
+    xp = namespace(plane.strike, plane.dip)
+    strike, dip = xp.radians(plane.strike), xp.radians(plane.dip)
+    east, north, below = east - plane.east, north - plane.north, depth - plane.depth
+    right = east * xp.cos(strike) - north * xp.sin(strike)
+    return (
+        east * xp.sin(strike) + north * xp.cos(strike),
+        right * xp.cos(dip) + below * xp.sin(dip),
+        right * xp.sin(dip) - below * xp.cos(dip),
+    )
+
+
+def _grids(faults: Fault) -> Iterator[np.ndarray]:
+    """The numbers of the patches of each whole grid, as (down dip, along strike)."""
+    slack = tolerance(faults)
+    shapes = np.stack([faults.strike, faults.dip, faults.length, faults.width], axis=-1)
+    _, group, counts = np.unique(shapes, axis=0, return_inverse=True, return_counts=True)
+    for shape in np.flatnonzero(counts >= _FEWEST_PATCHES):
+        rest = np.flatnonzero(group == shape)
+        # Parallel segments have one shape. Patches that lie on no grid end the search soon.
+        for _ in range(len(rest) // _FEWEST_PATCHES):
+            if len(rest) < _FEWEST_PATCHES:
+                break
+            patches = jax.tree.map(lambda leaf, at=rest: leaf[at].astype(float), faults)
+            first = patches[0]
+            along, down, off = plane_coordinates(first, patches.east, patches.north, patches.depth)
+            column, row = np.round(along / first.length), np.round(down / first.width)
+            gaps = along - column * first.length, down - row * first.width, off
+            on = np.abs(gaps).max(axis=0) <= slack
+            row, column = ((index[on] - index[on].min()).astype(int) for index in (row, column))
+            if (row.max() + 1.0) * (column.max() + 1.0) == on.sum() >= _FEWEST_PATCHES:
+                numbers = np.full((row.max() + 1, column.max() + 1), -1)
+                numbers[row, column] = rest[on]
+                if numbers.min() >= 0:
+                    yield numbers
+            rest = rest[~on]
+
+
+def _corners(faults: Fault, numbers: np.ndarray, slip: Any) -> Sources:
+    """Each corner carries the signed sum of the slip of the patches that meet there."""
+    xp, (rows, columns) = namespace(slip), numbers.shape
+    padded = xp.pad(slip[numbers], [(1, 1), (1, 1), (0, 0)])
+    strength = -xp.diff(xp.diff(padded, axis=0), axis=1).reshape(-1, 3)
+    row, column = np.indices((rows + 1, columns + 1)).reshape(2, -1)
+    first, last = ({n: getattr(faults, n)[at] for n in _GEOMETRY} for at in numbers[0, [0, -1]])
+    place = [(first[name] + last[name]) / 2 for name in _GEOMETRY[:5]]
+    offsets = (column - columns / 2) * first["length"], row * first["width"]
+    fields = np.broadcast_arrays(*place, rows * first["width"], *offsets, 0.0)
+    return Sources(*(field.astype(slip.dtype) for field in fields), strength)
+
+
+def _joined(parts: list[Sources]) -> Sources:
+    return jax.tree.map(lambda *leaves: namespace(*leaves).concatenate(leaves), *parts)
+
+
+def _four_corners(rectangles: Sources) -> Sources:
+    """One rectangle after another, as the large terms of its corners cancel."""
+    four = [
+        rectangles._replace(
+            along=end * rectangles.along,
+            down=lower * rectangles.down,
+            slip=end * (1 - 2 * lower) * rectangles.slip,
+        )
+        for end in (-1, 1)
+        for lower in (0, 1)
+    ]
+    stacked = jax.tree.map(lambda *leaves: namespace(*leaves).stack(leaves, axis=1), *four)
+    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), stacked)
+
+
+def arrange(sources: Fault | PointSource, only_corners: bool) -> dict[Kind, Sources]:
+    """Flattened sources, by kind. Grids are looked for wherever the geometry is not traced."""
+    place = sources.east, sources.north, sources.depth, sources.strike, sources.dip
+    zeros = np.zeros(sources.shape, sources.east.dtype)
+    if isinstance(sources, PointSource):
+        slip = _slip_vector(sources.potency, sources.rake, sources.opening)
+        return {"point": Sources(*place, zeros, zeros, zeros, sources.inflation, slip)}
+    slip = _slip_vector(sources.slip, sources.rake, sources.opening)
+    loose = Sources(*place, sources.width, sources.length / 2, sources.width, zeros, slip)
+    corners = []
+    if not is_traced(loose[:-1]):
+        geometry = jax.tree.map(lambda leaf: zeros if is_traced(leaf) else leaf, sources)
+        if grids := list(_grids(geometry)):
+            corners = [_corners(geometry, numbers, slip) for numbers in grids]
+            others = np.setdiff1d(np.arange(len(zeros)), np.concatenate(grids, axis=None))
+            loose = jax.tree.map(lambda leaf: leaf[others], loose)
+    if only_corners:
+        return {"corner": _joined([*corners, _four_corners(loose)])}
+    return {"rectangle": loose} | ({"corner": _joined(corners)} if corners else {})

@@ -1,0 +1,105 @@
+"""The sum over any number of sources at any number of points, in blocks of bounded size."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from jaxseis.core import Elastic
+from jaxseis.core._arrays import is_traced, namespace
+from jaxseis.infer._progress import advance
+from jaxseis.okada._kernel import Plan, Prepared, add_block, prepare
+from jaxseis.okada._sources import Sources
+
+# Sources are prepared so many at a time.
+_TILE = 256
+
+
+def _pairs_per_block() -> int:
+    """Enough for XLA to use all the cores of a CPU while staying in cache, or to fill a GPU."""
+    return 1 << (14 if jax.default_backend() == "cpu" else 20)
+
+
+def _in_rows(array: Any, size: int, mode: str = "edge") -> Any:
+    """Padded, and cut along the first axis into rows of this size."""
+    widths = [(0, -len(array) % size)] + [(0, 0)] * (array.ndim - 1)
+    return namespace(array).pad(array, widths, mode=mode).reshape(-1, size, *array.shape[1:])
+
+
+def _tiles(sources: Sources, size: int) -> Sources:
+    """The padding has no strength."""
+    strength = {
+        name: _in_rows(getattr(sources, name), size, "constant") for name in ("inflation", "slip")
+    }
+    return jax.tree.map(partial(_in_rows, size=size), sources)._replace(**strength)
+
+
+def _add_tile(
+    plan: Plan, rows: int, tile: Prepared, blocks: Any, points: Sequence[Array], near: Array
+) -> Array:
+    """(components + 1, points), from the first so many blocks of `rows` sources."""
+
+    @jax.checkpoint
+    def step(number: Array, totals: tuple) -> tuple:
+        block = jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, number * rows, rows, -1), tile)
+        return add_block(plan, totals, block, points, near)
+
+    zeros = (jnp.zeros((rows, len(points[0])), near.dtype),) * (plan.components + 1)
+    return jnp.stack([total.sum(axis=0) for total in lax.fori_loop(0, blocks, step, zeros)])
+
+
+_add_tile_alone = jax.jit(_add_tile, static_argnums=(0, 1))
+
+
+def _from_host(plan: Plan, sources: Sources, points: list, medium: Elastic, near: Any) -> Any:
+    """Problems of all sizes share three shapes of block, and so three compiled programs."""
+    count, size, pairs = len(sources.east), len(points[0]), _pairs_per_block()
+    rows = 1 if size >= pairs and count < 64 else 16 if size > pairs // 32 else _TILE
+    chunks = [_in_rows(lane, pairs // rows) for lane in points]
+    tiles = _tiles(sources, _TILE)
+    total = np.zeros((len(chunks[0]), plan.components + 1, pairs // rows), near.dtype)
+    for number, first in enumerate(range(0, count, _TILE)):
+        tile = prepare(Sources(*(leaf[number] for leaf in tiles)), medium, *plan[1:])
+        blocks = np.int32(-(-min(count - first, _TILE) // rows))
+        for place, chunk in enumerate(zip(*chunks, strict=True)):
+            total[place] += np.asarray(_add_tile_alone(plan, rows, tile, blocks, chunk, near))
+            advance(number * len(total) + place + 1, len(tiles.east) * len(total))
+    return total
+
+
+def _evenly(count: int, most: int) -> int:
+    """The size of the fewest equal parts of at most this size."""
+    return -(-count // -(-count // most))
+
+
+@partial(jax.jit, static_argnums=0)
+def _traced(plan: Plan, sources: Sources, points: list, medium: Elastic, near: Array) -> Array:
+    columns = _evenly(len(points[0]), _pairs_per_block())
+    rows = _evenly(len(sources.east), min(_pairs_per_block() // columns, _TILE))
+    blocks = _evenly(-(-len(sources.east) // rows), _TILE // rows)
+    chunks = [_in_rows(lane, columns) for lane in points]
+
+    @jax.checkpoint
+    def of_tile(sources: Sources) -> Array:
+        tile = prepare(sources, medium, *plan[1:])
+        of_chunk: Callable = partial(_add_tile, plan, rows, tile, blocks, near=near)
+        return lax.map(jax.checkpoint(of_chunk), chunks)
+
+    zeros = jnp.zeros((len(chunks[0]), plan.components + 1, columns), near.dtype)
+    tiles = _tiles(sources, rows * blocks)
+    return lax.scan(lambda total, tile: (total + of_tile(tile), None), zeros, tiles)[0]
+
+
+def summed(plan: Plan, sources: Sources, points: list, medium: Elastic, near: Any) -> Any:
+    """(points, components + 1). The last column counts the sources in whose plane a point lies."""
+    if not len(sources.east) or not len(points[0]):
+        return np.zeros((len(points[0]), plan.components + 1), near.dtype)
+    # Inside `jit`, even a constant gives a traced result.
+    run = _traced if is_traced(sources, points, medium, jnp.zeros(())) else _from_host
+    total = run(plan, sources, points, medium, near)
+    return total.swapaxes(1, 2).reshape(-1, plan.components + 1)[: len(points[0])]
