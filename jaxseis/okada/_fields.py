@@ -102,7 +102,7 @@ def _field(
     only_corners = quantity == "displacement"
     for group in groups:
         near = tolerance(group)
-        part = sum(
+        part: Any = sum(
             summed(Plan(kind, quantity, surface), arranged, points, medium, near)
             for kind, arranged in arrange(group, only_corners).items()
         )
@@ -121,7 +121,7 @@ def _in_many_media(quantity: Quantity, sources: Any, *arguments: Any) -> Array:
     named = dict(zip(("east", "north", "depth"), points, strict=True))
     lanes = broadcast(**named, shear_modulus=medium.shear_modulus, poisson=medium.poisson)
     values = lax.map(
-        lambda one: _field(quantity, sources, *one[:3], Elastic(*one[3:])),
+        lambda one: _field(quantity, sources, one[0], one[1], one[2], Elastic(*one[3:])),
         [lane.ravel() for lane in lanes],
         batch_size=64,
     )

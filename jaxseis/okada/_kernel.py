@@ -1,8 +1,8 @@
 """One block of sources at one block of points."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial, reduce
-from operator import add as add_, mul
+from operator import add
 from typing import Any, Literal, NamedTuple
 
 import jax
@@ -85,17 +85,6 @@ def prepare(sources: Sources, medium: Elastic, quantity: Quantity, surface: bool
     return jax.vmap(lambda one: _prepare_one(one, medium, quantity, surface), out_axes=-1)(sources)
 
 
-def _unrolled(closed_forms: Callable, along: Array, down: Array) -> Values:
-    four = [closed_forms(x, y) for x in (-along, along) for y in (down, 0)]
-    return jax.tree.map(lambda a, b, c, d: (a - b) - (c - d), *four)
-
-
-def _batched(closed_forms: Callable, along: Array, down: Array) -> Values:
-    ends, lower = np.array([[-1, -1, 1, 1], [1, 0, 1, 0]], along.dtype)[..., None, None]
-    four = closed_forms(ends * along, lower * down)
-    return jax.tree.map(lambda value: (value[0] - value[1]) - (value[2] - value[3]), four)
-
-
 def _at_corner(
     source: Prepared, at: Offset, mirrored: bool, near: Array, along: Array, down: Any
 ) -> Values:
@@ -122,7 +111,7 @@ def _across(source: Prepared, east: Array, north: Array) -> tuple[Array, Array]:
 
 
 def _terms(
-    plan: Plan, source: Prepared, points: Sequence[Array], near: Array, over_corners: Callable
+    plan: Plan, source: Prepared, points: Sequence[Array], near: Array
 ) -> Iterator[tuple[Array, list[Array], Array]]:
     """Each term's weights, its derivatives of a potential, and the factor that they share."""
     (x, y), depth, top = _across(source, *points[:2]), points[2], source.place[2]
@@ -140,7 +129,9 @@ def _terms(
         elif plan.kind == "corner":
             values = closed_forms(*source.size[1:])
         else:
-            values = over_corners(closed_forms, *source.size[1:])
+            _, along, down = source.size
+            four = [closed_forms(end, edge) for end in (-along, along) for edge in (down, 0)]
+            values = jax.tree.map(lambda a, b, c, d: (a - b) - (c - d), *four)
         for term, weight in source.weights.items():
             if term.mirrored == mirrored:
                 yield weight, values[term.family], at.q**term.q_power * depth**term.depth_power
@@ -150,39 +141,42 @@ def _terms(
 def add_block(
     plan: Plan, totals: tuple[Array, ...], block: Prepared, points: Sequence[Array], near: Array
 ) -> tuple[Array, ...]:
-    """Add the field to `totals`, each (sources, points). The last counts planes that hold a point."""
+    """Add the field to `totals`, each (sources, points). The last counts planes through a point."""
     # Else XLA lifts each weight out of the loops around this, and the kernel falls to pieces.
     block, totals = lax.optimization_barrier((block, totals))
     source = jax.tree.map(lambda leaf: leaf[..., None], block)
 
-    def add(east: Array, north: Array, depth: Array, *before: Array) -> list[Array]:
+    def added(east: Array, north: Array, depth: Array, *before: Array) -> list[Array]:
         after = list(before)
-        for weight, values, factor in _terms(plan, source, (east, north, depth), near, _unrolled):
+        for weight, values, factor in _terms(plan, source, (east, north, depth), near):
             for i in range(plan.components):
-                after[i] += factor * reduce(add_, (weight[k, i] * v for k, v in enumerate(values)))
+                after[i] += factor * reduce(add, (weight[k, i] * v for k, v in enumerate(values)))
         (sin, cos), left = source.dip, _across(source, east, north)[1]
         after[-1] += (abs(cos * (source.place[2] - depth) - sin * left) <= near).astype(near.dtype)
         return after
 
-    return in_one_loop(add, *jnp.broadcast_arrays(*points, *totals))
+    return in_one_loop(added, *jnp.broadcast_arrays(*points, *totals))
+
+
+def _as_product(plan: Plan, block: Prepared, points: Sequence[Array], near: Array) -> Array:
+    """The block's field as one matrix product, whose derivative is the cheaper to compile."""
+    terms = list(_terms(plan, jax.tree.map(lambda leaf: leaf[..., None], block), points, near))
+    weights = jnp.concatenate([weight[..., 0] for weight, _, _ in terms])
+    values = jnp.stack([factor * value for _, values, factor in terms for value in values], axis=1)
+    return jnp.einsum("kis,skp->isp", weights, values, precision="highest")
 
 
 @partial(add_block.defjvp, symbolic_zeros=True)
 def _add_block_jvp(plan: Plan, at: tuple, change: tuple) -> tuple:
-    """The same sum as one matrix product, whose derivative compiles far sooner."""
+    """Only what moves is differentiated, so a fit of slip alone leaves the closed forms be."""
+    structure: Any
     leaves, structure = jax.tree.flatten(at)
     changes = dict(enumerate(jax.tree.leaves(change)))
     moving = {place: d for place, d in changes.items() if not isinstance(d, SymbolicZero)}
 
-    def add(moved: dict[int, Array]) -> tuple[Array, ...]:
-        totals, block, points, near = structure.unflatten(
-            (dict(enumerate(leaves)) | moved).values()
-        )
-        source = jax.tree.map(lambda leaf: leaf[..., None], block)
-        field = sum(
-            factor * reduce(add_, map(mul, weight, values))
-            for weight, values, factor in _terms(plan, source, points, near, _unrolled)
-        )
-        return (*map(add_, totals, field), totals[-1])
+    def of_moving(moved: dict[int, Array]) -> tuple[Array, ...]:
+        merged = dict(enumerate(leaves)) | moved
+        totals, *rest = structure.unflatten(merged.values())
+        return (*map(add, totals, _as_product(plan, *rest)), totals[-1])
 
-    return add_block(plan, *at), jax.jvp(add, ({n: leaves[n] for n in moving},), (moving,))[1]
+    return add_block(plan, *at), jax.jvp(of_moving, ({n: leaves[n] for n in moving},), (moving,))[1]

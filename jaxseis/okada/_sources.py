@@ -46,7 +46,7 @@ def flattened(sources: Any, dtype: Any) -> Any:
 def tolerance(sources: Fault | PointSource) -> Any:
     """How near to an edge or a plane a point counts as on it: what rounding leaves in doubt."""
     sizes = [sources.length, sources.width] if isinstance(sources, Fault) else []
-    extent = sum(abs(part) for part in (sources.east, sources.north, sources.depth, *sizes))
+    extent: Any = sum(abs(part) for part in (sources.east, sources.north, sources.depth, *sizes))
     share = max(1e-10, 8 * float(np.finfo(sources.east.dtype).eps))
     near = share * (extent.max(initial=0) + 1e-3)
     return jax.lax.stop_gradient(near) if is_traced(near) else near
@@ -106,7 +106,7 @@ def _corners(faults: Fault, numbers: np.ndarray, slip: Any) -> Sources:
     place = [(first[name] + last[name]) / 2 for name in _GEOMETRY[:5]]
     offsets = (column - columns / 2) * first["length"], row * first["width"]
     fields = np.broadcast_arrays(*place, rows * first["width"], *offsets, 0.0)
-    return Sources(*(field.astype(slip.dtype) for field in fields), strength)
+    return Sources._make([*(field.astype(slip.dtype) for field in fields), strength])
 
 
 def _joined(parts: list[Sources]) -> Sources:
@@ -146,4 +146,4 @@ def arrange(sources: Fault | PointSource, only_corners: bool) -> dict[Kind, Sour
             loose = jax.tree.map(lambda leaf: leaf[others], loose)
     if only_corners:
         return {"corner": _joined([*corners, _four_corners(loose)])}
-    return {"rectangle": loose} | ({"corner": _joined(corners)} if corners else {})
+    return {"rectangle": loose, "corner": _joined(corners)} if corners else {"rectangle": loose}

@@ -72,7 +72,7 @@ def _dot(a: Any, b: Any) -> Array:
     return jnp.tensordot(a, b, 1, precision="highest")
 
 
-def _along(table: np.ndarray, vectors: Iterable[Array]) -> Any:
+def _along(table: Any, vectors: Iterable[Array]) -> Any:
     return reduce(_dot, vectors, table)
 
 
@@ -90,22 +90,22 @@ def collect(parts: Iterable[tuple[Term, Array]]) -> Weights:
     return dict(total)
 
 
-def _displacement(level: Array, b: Array, inflation: Array, alpha: Array, more: int) -> Weights:
+def _displacement(more: int, level: Array, b: Array, inflation: Array, alpha: Array) -> Weights:
     """With `more`, each potential is differentiated once more."""
     n, z = np.array([0, 0, 1], b.dtype), level[2]
     n_z, b_z, swell = z[2], _dot(b, z), inflation - (1 - alpha) * b[2]
     soft, lift = (1 - alpha) / alpha, (2 - alpha) / alpha
 
-    def phi(order: int, *vectors: Array) -> Array:
+    def phi(order: int, *vectors: Any) -> Array:
         return _along(_phi_table(order + more).astype(b.dtype), vectors)
 
-    def chi(*vectors: Array) -> Array:
+    def chi(*vectors: Any) -> Array:
         return _along(_chi_table(3 + more).astype(b.dtype), (_dot(level, v) for v in vectors))
 
     def term(mirrored: bool, order: int, q_power: int = 0, depth_power: int = 0) -> Term:
         return Term(mirrored, ("phi", order + more), q_power, depth_power)
 
-    def on(scalar: Array, direction: Array) -> Array:
+    def on(scalar: Array, direction: Any) -> Array:
         return scalar[..., None] * direction
 
     whole = on(phi(1, n), b) + (1 - alpha) * on(phi(1, b), n) + swell * phi(1)
@@ -133,10 +133,11 @@ def _displacement(level: Array, b: Array, inflation: Array, alpha: Array, more: 
     }
 
 
-def _gradient(level: Array, *source: Array) -> Weights:
+def _gradient(*source: Array) -> Weights:
     """By the product rule."""
-    parts = list(_displacement(level, *source, more=1).items())
-    for term, weight in _displacement(level, *source, more=0).items():
+    level = source[0]
+    parts = list(_displacement(1, *source).items())
+    for term, weight in _displacement(0, *source).items():
         for name, direction in (
             ("q_power", np.array([0, 0, 1], level.dtype)),
             ("depth_power", level[2]),
@@ -157,4 +158,4 @@ def weights(
     sin, cos = dip
     level = jnp.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]], slip.dtype)
     source = level, slip / (-4 * np.pi), inflation / (-4 * np.pi), 0.5 / (1 - poisson)
-    return _gradient(*source) if gradient else _displacement(*source, more=0)
+    return _gradient(*source) if gradient else _displacement(0, *source)
