@@ -4,6 +4,7 @@ from jaxseis.infer._absolute import least_absolute
 from jaxseis.infer._descent import Fit
 from jaxseis.infer._grid import Ranking, grid_search
 from jaxseis.infer._minimize import minimize
+from jaxseis.infer._narrowing import narrowing_search
 from jaxseis.infer._progress import report_progress
 from jaxseis.infer._resample import bootstrap
 
@@ -14,5 +15,6 @@ __all__ = [
     "grid_search",
     "least_absolute",
     "minimize",
+    "narrowing_search",
     "report_progress",
 ]

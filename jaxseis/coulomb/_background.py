@@ -1,0 +1,111 @@
+"""The stress that was there before the earthquake."""
+
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxseis.core import Mechanism
+from jaxseis.core._arrays import (
+    broadcast,
+    floats,
+    namespace,
+    require,
+    require_finite,
+    require_range,
+)
+from jaxseis.core._batch import Batch
+from jaxseis.core._mechanism import ANGLE_SLACK
+from jaxseis.core._orientation import arctan2, axis_vector, inner, length, rotate
+from jaxseis.core._tensors import outer
+from jaxseis.stress import StressModel
+
+GRAVITY = 9.81  # m/s²
+
+
+def rolled_axes(azimuth: Any, plunge: Any, roll: Any) -> Any:
+    """σ3 starts level, to the right of σ1, and is turned downward about it by `roll` degrees."""
+    xp = namespace(azimuth, plunge, roll)
+    level, steep = axis_vector(azimuth + 90, 0 * plunge), axis_vector(azimuth, plunge + 90)
+    sin, cos = (function(xp.radians(roll))[..., None] for function in (xp.sin, xp.cos))
+    first, third = axis_vector(azimuth, plunge), cos * level + sin * steep
+    return xp.stack([first, xp.cross(third, first), third], axis=-2)
+
+
+def tectonic_stress(axes: Any, phi: Any, magnitude: Any) -> Any:
+    first, second = axes[..., 0, :], axes[..., 1, :]
+    shape = outer(first, first) + phi[..., None, None] * outer(second, second)
+    return -magnitude[..., None, None] * shape
+
+
+class BackgroundStress(Batch):
+    """An effective stress whose vertical compression grows with depth.
+
+    At `reference_depth` it has the axes and ratio of `model`, a compression of `magnitude` (Pa)
+    along σ1, and none along σ3. Below, it adds the weight of this effective `density` (kg/m³).
+    """
+
+    model: StressModel
+    magnitude: Float[Array, "*batch"]
+    density: Float[Array, "*batch"]
+    reference_depth: Float[Array, "*batch"]
+
+    def __init__(
+        self, model: StressModel, magnitude: Any, density: Any = 0.0, reference_depth: Any = 0.0
+    ) -> None:
+        ratio, self.magnitude, self.density, self.reference_depth = broadcast(
+            model=model.ratio, magnitude=magnitude, density=density, reference_depth=reference_depth
+        )
+        self.model = StressModel(model.axes, ratio)
+        require("magnitude", self.magnitude, lambda x: x >= 0, "0 or more: it is a compression")
+        require_finite("density", self.density)
+        require_finite("reference_depth", self.reference_depth)
+
+    @classmethod
+    def from_plunges(
+        cls,
+        azimuth: Any,
+        plunge: Any,
+        magnitude: Any,
+        sigma3_plunge: Any,
+        phi: Any,
+        density: Any = 0.0,
+        reference_depth: Any = 0.0,
+    ) -> Self:
+        """As in Table 1 of Gross & Bürgmann (1998).
+
+        `azimuth` and `plunge` are σ1's. `sigma3_plunge` is that of the end of σ3 to the right of
+        that azimuth, and is negative where that end points up.
+        """
+        azimuth, plunge, third = broadcast(azimuth=azimuth, plunge=plunge, sigma3=sigma3_plunge)
+        require_range("azimuth", azimuth, -720, 720)
+        require_range("phi", phi, 0, 1, 1e-3)
+        both = "at most 90°, as the axes are at right angles"
+        require("the sum of the plunges", abs(plunge) + abs(third), _is_square, both)
+        sine, room = jnp.sin(jnp.radians(third)), jnp.cos(jnp.radians(plunge))
+        square = room * room - sine * sine
+        cosine = jnp.where(square > 0, jnp.sqrt(jnp.where(square > 0, square, 1)), 0)
+        axes = rolled_axes(azimuth, plunge, jnp.degrees(arctan2(sine, cosine)))
+        return cls(StressModel(axes, 1 - floats(phi)), magnitude, density, reference_depth)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.magnitude.shape
+
+    def at(self, depth: ArrayLike) -> Float[Array, "*batch 3 3"]:
+        """The tensor at a depth in m, with tension positive."""
+        density, depth = broadcast(background=self.density, depth=depth)
+        load = (GRAVITY * density * (depth - self.reference_depth))[..., None, None]
+        tectonic = tectonic_stress(self.model.axes, self.model.phi, self.magnitude)
+        return tectonic - load * np.diag([0, 0, 1]).astype(load.dtype)
+
+    def shear_on(self, plane: Mechanism, depth: ArrayLike | None = None) -> Float[Array, "*batch"]:
+        """τ, the size of the shear stress on a plane, by default at the reference depth."""
+        pull = rotate(self.at(self.reference_depth if depth is None else depth), plane.normal)
+        shear = pull - inner(pull, plane.normal)[..., None] * plane.normal
+        return length(*jnp.unstack(shear, axis=-1))
+
+
+def _is_square(plunges: np.ndarray) -> np.ndarray:
+    return plunges <= 90 + ANGLE_SLACK

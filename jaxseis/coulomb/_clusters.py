@@ -1,0 +1,64 @@
+"""Clusters of events, which a bootstrap must draw together."""
+
+import numpy as np
+from jaxtyping import ArrayLike
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import require_finite, require_positive
+
+_EVENTS_PER_PASS = 512
+
+
+def _linked(places: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Single linkage. Space and time are in units of their thresholds, which `shares` narrows."""
+    tree, count = KDTree(places), len(places)
+    labels = np.arange(count)
+    for start in range(0, count, _EVENTS_PER_PASS):
+        rows = np.arange(start, min(start + _EVENTS_PER_PASS, count))
+        near = tree.query_ball_point(places[rows], shares[rows], p=np.inf, return_sorted=False)
+        first, second = np.repeat(rows, [len(each) for each in near]), np.concatenate(near)
+        gap = places[first] - places[second]
+        apart = np.maximum(np.linalg.norm(gap[:, :3], axis=1), abs(gap[:, 3]))
+        linked = apart <= np.minimum(shares[first], shares[second])
+        links = np.ones(linked.sum(), bool), (labels[first[linked]], labels[second[linked]])
+        labels = connected_components(coo_array(links, (count, count)), directed=False)[1][labels]
+    return labels
+
+
+def clusters(
+    east: ArrayLike,
+    north: ArrayLike,
+    depth: ArrayLike,
+    time: ArrayLike,
+    distance: ArrayLike,
+    *,
+    radius: float = 10e3,
+    interval: float = 10 * 86_400.0,
+    reach: float | None = None,
+) -> np.ndarray:
+    """A label for each event. `time` is since the mainshock, and `distance` from its hypocentre.
+
+    Events within `radius` and `interval` of each other are linked, but never across the mainshock.
+    For aftershocks nearer than `reach`, both shrink as the cube of the distance. By default, seven
+    eighths of the aftershocks lie within `reach`.
+    """
+    named = {"east": east, "north": north, "depth": depth, "time": time, "distance": distance}
+    if len({np.shape(column) for column in named.values()}) > 1 or np.ndim(east) != 1:
+        raise InputError(f"{', '.join(named)} must each have one value per event")
+    for name, column in named.items():
+        if np.asarray(column).dtype.kind in "mM":
+            raise InputError(f"{name} must be in numbers", "Give seconds since the mainshock.")
+        require_finite(name, column)
+    for name, size in {"radius": radius, "interval": interval, "reach": reach}.items():
+        require_positive(name, 1 if size is None else size)
+    places = np.column_stack([east, north, depth, time]) / [radius, radius, radius, interval]
+    after, labels = places[:, 3] > 0, np.zeros(len(places), int)
+    labels[~after] = _linked(places[~after], np.ones((~after).sum()))
+    if after.any():
+        away = np.asarray(distance, float)[after]
+        shares = np.minimum(away / (reach or np.quantile(away, 7 / 8) or 1), 1) ** 3
+        labels[after] = len(labels) + _linked(places[after], shares)
+    return np.unique(labels, return_inverse=True)[1]

@@ -1,0 +1,152 @@
+"""Coulomb stress on given planes, and on the planes that are nearest to failure."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxseis._errors import InputError
+from jaxseis.core import Fault, Mechanism
+from jaxseis.core._arrays import floats, is_traced, require_finite, require_range
+from jaxseis.core._orientation import inner, plane_angles, plane_vectors, rotate
+from jaxseis.core._tensors import principal
+from jaxseis.coulomb._extremes import failure_stress, six
+
+Stress = Float[ArrayLike, "*batch 3 3"]
+
+
+class Traction(NamedTuple):
+    """`shear` is positive along the rake, and `normal` where it unclamps the plane."""
+
+    shear: Float[Array, "*batch"]
+    normal: Float[Array, "*batch"]
+
+
+def checked_tensor(name: str, tensor: Any) -> Array:
+    tensor = floats(tensor)
+    if tensor.shape[-2:] != (3, 3):
+        raise InputError(f"{name} has shape {tensor.shape}, but must end in (3, 3)")
+    require_finite(name, tensor)
+    if not is_traced(tensor):
+        host = np.asarray(tensor)
+        if np.any(abs(host - host.mT) > 1e-4 * abs(host).max(axis=(-2, -1), keepdims=True)):
+            raise InputError(f"{name} is not symmetric", "Give all nine components of a stress.")
+    return tensor
+
+
+def checked_friction(friction: Any) -> Array:
+    # Pore pressure can make the effective friction negative. Far larger numbers are angles.
+    require_range("friction", friction, -2, 2)
+    return floats(friction)
+
+
+def _require_match(**shapes: tuple[int, ...]) -> None:
+    try:
+        np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise InputError(f"the batch shapes do not match: {listed}") from None
+
+
+@jax.jit
+def _traction(stress: Array, *angles: Array) -> Traction:
+    normal, slip = plane_vectors(*angles)
+    pull = rotate(stress, normal)
+    return Traction(inner(pull, slip), inner(pull, normal))
+
+
+def traction(stress: Stress, receivers: Mechanism | Fault) -> Traction:
+    """The shear and normal stress on each plane."""
+    if not isinstance(receivers, Mechanism | Fault):
+        raise InputError("the receivers must be a Mechanism or a Fault")
+    stress = checked_tensor("stress", stress)
+    _require_match(stress=stress.shape[:-2], receivers=receivers.shape)
+    return _traction(stress, receivers.strike, receivers.dip, receivers.rake)
+
+
+def resolved(
+    stress: Stress,
+    receivers: Mechanism | Fault,
+    friction: ArrayLike = 0.4,
+    *,
+    skempton: ArrayLike = 0.0,
+) -> Float[Array, "*batch"]:
+    """Shear plus friction times normal stress on the given planes. Positive is toward failure.
+
+    `friction` is the effective one. Or give the true one, and Skempton's coefficient: the pore
+    pressure then rises by that share of the mean compression.
+    """
+    shear, normal = traction(stress, receivers)
+    friction = checked_friction(friction)
+    require_range("skempton", skempton, 0, 1)
+    _require_match(planes=shear.shape, friction=friction.shape, skempton=np.shape(skempton))
+    pore_pressure = -floats(skempton) * jnp.trace(floats(stress), axis1=-2, axis2=-1) / 3
+    return shear + friction * (normal + pore_pressure)
+
+
+@jax.jit
+def _optimal(stress: Array, friction: Array, background: Array | None) -> Array:
+    if background is None:
+        return failure_stress(six(stress), friction)
+    # Its pressure cancels, and would only add rounding.
+    background -= background[..., :1, :1] * np.eye(3, dtype=background.dtype)
+    before = failure_stress(six(background), friction)
+    return failure_stress(six(background + stress), friction) - before
+
+
+def optimal(
+    stress: Stress, friction: ArrayLike = 0.4, *, background: Stress | None = None
+) -> Float[Array, "*batch"]:
+    """The greatest Coulomb stress on any plane: equation (1) of Gross & Bürgmann (1998).
+
+    With a `background` tensor, `stress` is a change, and the result is how much it raises that.
+    """
+    stress, friction = checked_tensor("stress", stress), checked_friction(friction)
+    shapes = {"stress": stress.shape[:-2], "friction": friction.shape}
+    if background is not None:
+        background = checked_tensor("background", background)
+        shapes["background"] = background.shape[:-2]
+    _require_match(**shapes)
+    return _optimal(stress, friction, background)
+
+
+@jax.custom_jvp
+def _axes(stress: Array) -> Array:
+    return principal(stress)[1]
+
+
+@_axes.defjvp
+def _axes_jvp(at: tuple[Array], change: tuple[Array]) -> tuple[Array, Array]:
+    """Axes with equal stresses are not turned into each other, as any such pair would do."""
+    values, axes = principal(at[0])
+    gap = values[..., :, None] - values[..., None, :]
+    size = abs(values).max(axis=-1)[..., None, None]
+    apart = abs(gap) > 16 * jnp.finfo(gap.dtype).eps * size
+    coupling = jnp.einsum("...ia,...ab,...jb->...ij", axes, change[0], axes, precision="highest")
+    turn = coupling * jnp.where(apart, 1 / jnp.where(apart, gap, 1), 0)
+    return axes, jnp.matmul(turn, axes, precision="highest")
+
+
+@jax.jit
+def _planes(stress: Array, friction: Array) -> tuple[Array, Array, Array]:
+    axes = _axes((stress + stress.mT) / 2)
+    pressure = axes[..., None, 0, :] * np.array([[1], [-1]], axes.dtype)
+    tension = axes[..., None, 2, :]
+    angle = (np.pi / 4 - jnp.arctan(friction) / 2)[..., None, None]  # from σ1 to the plane
+    sin, cos = jnp.sin(angle), jnp.cos(angle)
+    return plane_angles(cos * tension + sin * pressure, sin * tension - cos * pressure)
+
+
+def optimal_planes(stress: Stress, friction: ArrayLike = 0.4) -> Mechanism:
+    """The two planes nearest to failure under the total stress, along a new last axis.
+
+    The one with the smaller strike is first. Where two principal stresses are equal, a whole cone
+    of planes is optimal, and these are two of them.
+    """
+    stress, friction = checked_tensor("stress", stress), checked_friction(friction)
+    _require_match(stress=stress.shape[:-2], friction=friction.shape)
+    angles = _planes(stress, friction)
+    in_order = angles[0][..., :1] <= angles[0][..., 1:]
+    return Mechanism(*(jnp.where(in_order, angle, angle[..., ::-1]) for angle in angles))

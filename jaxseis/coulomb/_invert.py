@@ -1,0 +1,198 @@
+"""The background stress and friction that best tell aftershocks from earlier events."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, PRNGKeyArray
+
+from jaxseis import infer
+from jaxseis.core._arrays import require
+from jaxseis.coulomb import _space
+from jaxseis.coulomb._background import BackgroundStress
+from jaxseis.coulomb._space import Parameters, Ranges
+from jaxseis.coulomb._statistic import Events, Hypocentres, of_models, search_scores
+from jaxseis.infer._progress import advance, report_progress
+from jaxseis.infer._resample import check_key
+
+# Σt has rival minima at different magnitudes, so gradient fits start in each of so many strata.
+_STRATA = 6
+# So many of the best minima are tried again in each resample.
+_RIVALS = 3
+_LOOSE_SHARE = 1 / 3
+Trials = tuple[np.ndarray, np.ndarray]  # points and their scores
+
+
+class _Settings(NamedTuple):
+    ranges: dict[str, tuple[float, float]]
+    rounds: int
+    models: int
+    refine: bool
+
+
+@dataclass(frozen=True, eq=False)
+class BackgroundFit:
+    """`t` has one value per shell, and `score` is their sum.
+
+    `parameters` holds the seven of Gross & Bürgmann's Table 1, in SI. `trials` holds the same, and
+    `score`, for every model of the search, as (rounds, models).
+    """
+
+    background: BackgroundStress
+    friction: float
+    t: np.ndarray
+    score: float
+    parameters: dict[str, float]
+    trials: Parameters = field(repr=False)
+    _minima: np.ndarray = field(repr=False)
+    _settings: _Settings = field(repr=False)
+
+    @property
+    def at_bound(self) -> list[str]:
+        """The parameters that ended at an end of their range, and were not fixed there."""
+        lower, upper = _space.box(self._settings.ranges)[:, 3:]
+        room = np.minimum(self._minima[0, 3:] - lower, upper - self._minima[0, 3:])
+        pressed = room < 1e-3 * (upper - lower)
+        return [n for n, at in zip(_space.RANGES, pressed & (upper > lower), strict=True) if at]
+
+
+@dataclass(frozen=True, eq=False)
+class BackgroundEnsemble:
+    """The best model of each resampled catalogue, as a batch and as `parameters`, with `score`."""
+
+    background: BackgroundStress
+    parameters: Parameters = field(repr=False)
+    _ranges: dict[str, tuple[float, float]] = field(repr=False)
+
+    def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
+        require("level", level, lambda x: (x > 0) & (x < 1), "between 0 and 1")
+        tails = [(1 - level) / 2, (1 + level) / 2]
+        return {n: tuple(np.quantile(v, tails).tolist()) for n, v in self.parameters.items()}
+
+    @property
+    def loose(self) -> list[str]:
+        """The parameters whose 95% interval spans over a third of the range that was searched."""
+
+        def span(name: str, ends: tuple[float, float]) -> float:
+            return float(np.ptp(_space.to_scale(name, ends)))
+
+        return [
+            name
+            for name, ends in self.intervals().items()
+            if name != "score"
+            and span(name, ends) > _LOOSE_SHARE * span(name, self._ranges.get(name, (0, 180)))
+        ]
+
+
+def _score(point: Array, events: Events) -> Array:
+    return of_models(_space.to_models(point), events).sum()
+
+
+def _search(events: Events, key: Any, settings: _Settings) -> Trials:
+    return infer.narrowing_search(
+        lambda points: search_scores(_space.to_models(points), events),
+        *_space.box(settings.ranges),
+        key,
+        rounds=settings.rounds,
+        size=settings.models,
+        periodic=_space.PERIODIC,
+    )
+
+
+def _refined(starts: np.ndarray, events: Events, settings: _Settings) -> Trials:
+    lower, upper = _space.box(settings.ranges).astype(events.below.dtype)
+    lower[:3], upper[:3] = -np.inf, np.inf
+    starts = np.clip(starts.astype(lower.dtype), lower, upper)
+    fit = infer.minimize(
+        _score, starts, events, bounds=(lower, upper), steps=200, tolerance=1e-6, chunk_size=1
+    )
+    return fit.params.astype(float), fit.loss.astype(float)
+
+
+def _leaders(trials: Trials, strata: int) -> Trials:
+    """The best model in each of so many equal parts of the range of magnitudes tried."""
+    points, scores = trials[0].reshape(trials[1].size, -1), trials[1].ravel()
+    size, order = points[:, 3], np.argsort(scores, kind="stable")
+    stratum = np.digitize(size, np.linspace(size.min(), size.max(), strata + 1)[1:-1])
+    firsts = order[np.sort(np.unique(stratum[order], return_index=True)[1])]
+    return points[firsts], scores[firsts]
+
+
+def _distinct(minima: Trials) -> np.ndarray:
+    """The best first. Starts that reach one minimum end with the same score."""
+    order = np.argsort(minima[1], kind="stable")
+    scores = minima[1][order]
+    return minima[0][order[np.diff(scores, prepend=-np.inf) > 1e-3 * abs(scores[0])]]
+
+
+def invert_background(
+    hypocentres: Hypocentres,
+    key: PRNGKeyArray,
+    *,
+    ranges: Ranges | None = None,
+    rounds: int = 10,
+    models: int = 1000,
+    refine: bool = True,
+) -> BackgroundFit:
+    """The model of least Σt, by the search of Gross & Bürgmann (1998) and then by gradient.
+
+    `ranges` may give `magnitude`, `phi`, `friction` or `density` other ends, or one fixed value.
+    """
+    settings = _Settings(_space.checked_ranges(ranges), rounds, models, refine)
+    events = hypocentres._events.weighted(np.ones(len(hypocentres)))
+    points, scores = trials = _search(events, key, settings)
+    found = _leaders(trials, _STRATA)
+    if refine:
+        scattered = _leaders((points[:1], scores[:1]), _STRATA)[0]
+        found = _refined(np.unique(np.vstack([found[0], scattered]), axis=0), events, settings)
+    minima = _distinct(found)
+    best = minima[0]
+    model = jax.tree.map(lambda leaf: np.asarray(leaf, events.below.dtype), _space.to_models(best))
+    t = np.asarray(jax.jit(of_models)(model, events))
+    parameters = {name: float(value) for name, value in _space.to_parameters(best, best).items()}
+    return BackgroundFit(
+        _space.to_background(best, hypocentres.mean_depth),
+        parameters["friction"],
+        t,
+        float(t.sum()),
+        parameters,
+        _space.to_parameters(points, best) | {"score": scores},
+        minima[:_RIVALS],
+        settings,
+    )
+
+
+def bootstrap_background(
+    hypocentres: Hypocentres,
+    fit: BackgroundFit,
+    key: PRNGKeyArray,
+    resamples: int = 100,
+    *,
+    clusters: Any = None,
+) -> BackgroundEnsemble:
+    """Search again, as for `fit`, in catalogues drawn with replacement. The shells stay as they are.
+
+    With `clusters`, one label per event, whole clusters are drawn.
+    """
+    check_key(key)
+    draw_key, search_key = jax.random.split(key)
+    numbers, settings = iter(range(resamples)), fit._settings
+
+    def estimate(counts: np.ndarray) -> np.ndarray:
+        rows = []
+        for weights, number in zip(counts, numbers, strict=False):
+            advance(number, resamples)
+            with report_progress(lambda *_: None):
+                events = hypocentres._events.weighted(weights)
+                trials = _search(events, jax.random.fold_in(search_key, number), settings)
+                points, scores = _leaders(trials, 1)
+                if settings.refine:
+                    points, scores = _refined(np.vstack([points, fit._minima]), events, settings)
+            rows.append([*points[scores.argmin()], scores.min()])
+        return np.array(rows)
+
+    rows = infer.bootstrap(estimate, len(hypocentres), draw_key, resamples, groups=clusters)
+    parameters = _space.to_parameters(rows[:, :-1], fit._minima[0]) | {"score": rows[:, -1]}
+    background = _space.to_background(rows[:, :-1], hypocentres.mean_depth)
+    return BackgroundEnsemble(background, parameters, settings.ranges)

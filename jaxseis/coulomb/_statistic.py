@@ -1,0 +1,165 @@
+"""How much better a stress step suits the aftershocks than the events before them."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import broadcast, namespace, require, require_finite
+from jaxseis.coulomb._background import GRAVITY, BackgroundStress
+from jaxseis.coulomb._extremes import failure_stress, six
+from jaxseis.coulomb._failure import checked_friction, checked_tensor
+from jaxseis.infer._chunks import pad_rows, run_chunks
+
+_MODELS_PER_CHUNK, _EVENTS_PER_CHUNK = 500, 2048
+
+
+class Events(NamedTuple):
+    """`below` is from their mean depth. `groups` weighs them by shell, before and then after."""
+
+    stress: Any
+    below: Any
+    groups: Any
+
+    def weighted(self, weights: np.ndarray) -> "Events":
+        """Without the events of no weight. Padded to a power of two, so few programs serve all."""
+        kept = np.flatnonzero(weights)
+        rows = pad_rows(kept, max(_EVENTS_PER_CHUNK, 1 << (len(kept) - 1).bit_length()))
+        weights = weights[rows] * (np.arange(len(rows)) < len(kept))
+        groups = (self.groups[rows] * weights[:, None]).astype(self.below.dtype)
+        return Events(self.stress[rows], self.below[rows], groups)
+
+
+class Models(NamedTuple):
+    """`tensor` is the background stress at the events' mean depth."""
+
+    tensor: Any
+    density: Any
+    friction: Any
+
+
+class Hypocentres:
+    """Events before and after a mainshock, sorted into spherical shells about its hypocentre.
+
+    `stress` is the mainshock's step at each event, `distance` how far that lies from the
+    hypocentre, and `after` whether it is an aftershock. `shells` is either how many there are, with
+    equal numbers of aftershocks, or the radii between them.
+    """
+
+    def __init__(
+        self,
+        stress: Float[ArrayLike, "events 3 3"],
+        depth: ArrayLike,
+        distance: ArrayLike,
+        after: ArrayLike,
+        shells: int | ArrayLike = 8,
+    ) -> None:
+        self.stress, self.after = np.asarray(checked_tensor("stress", stress)), np.asarray(after)
+        self.depth, self.distance = (
+            np.asarray(depth, self.stress.dtype),
+            np.asarray(distance, float),
+        )
+        if self.after.dtype != bool:
+            raise InputError("after must be true or false for each event")
+        shapes = {self.stress.shape[:-2], self.depth.shape, self.distance.shape, self.after.shape}
+        if len(shapes) > 1 or self.after.ndim != 1:
+            raise InputError("stress, depth, distance and after must each have one row per event")
+        require_finite("depth", self.depth)
+        require("distance", self.distance, lambda x: x >= 0, "0 or more")
+        self.radii = _radii(self.distance[self.after], shells)
+        self.shell = np.searchsorted(self.radii, self.distance)
+        count = len(self.radii) + 1
+        groups = np.eye(2 * count, dtype=self.stress.dtype)[self.shell + count * self.after]
+        self.mean_depth = float(self.depth.mean())
+        self._events = Events(self.stress, self.depth - self.mean_depth, groups)
+        for shell, (before, since) in enumerate(groups.sum(axis=0).reshape(2, -1).T, 1):
+            if min(before, since) < 2:
+                held = f"{before:.0f} events before the mainshock and {since:.0f} after it"
+                cause = f"shell {shell} of {count} holds {held}, but needs 2 of each"
+                raise InputError(cause, "Use fewer shells, or more events.")
+
+    def __len__(self) -> int:
+        return len(self.after)
+
+
+def _radii(aftershocks: np.ndarray, shells: Any) -> np.ndarray:
+    if not len(aftershocks):
+        raise InputError("there are no aftershocks")
+    if isinstance(shells, int | np.integer) and shells >= 1:
+        return np.quantile(aftershocks, np.arange(1, shells) / shells)
+    radii = np.asarray(shells, float)
+    if radii.ndim != 1 or not np.all(np.diff(radii, prepend=0) > 0):
+        raise InputError("shells must be a count, or a list of rising positive radii")
+    return radii
+
+
+@jax.jit
+def moments(models: Models, events: Events) -> Array:
+    """The sums of Δσ_F and of its square over each group: (2, *models, groups)."""
+    background = [part[..., None] for part in six(models.tensor)]
+    background[2] -= GRAVITY * models.density[..., None] * events.below
+    # Gathered first, or the loop over events would read them with a stride.
+    step = lax.optimization_barrier(six(events.stress))
+    total, friction = [a + b for a, b in zip(background, step, strict=True)], models.friction
+    change = failure_stress(total, friction[..., None])
+    change -= failure_stress(background, friction[..., None])
+    return jnp.stack([jnp.dot(x, events.groups, precision="highest") for x in (change, change**2)])
+
+
+def from_moments(sums: Any, counts: Any) -> Any:
+    """Equation (2). It is 0 in a shell that a resample has left with under two of either kind."""
+    xp, enough = namespace(sums), counts > 1
+    counts = xp.where(enough, counts, 2)
+    mean = sums[0] / counts
+    means, errors = (
+        xp.split(x, 2, -1) for x in (mean, (sums[1] / counts - mean**2) / (counts - 1))
+    )
+    square = errors[0] + errors[1]
+    defined = enough.reshape(2, -1).all(axis=0) & ~(square <= 0)
+    return xp.where(defined, (means[0] - means[1]) / xp.sqrt(xp.where(defined, square, 1)), 0)
+
+
+def of_models(models: Models, events: Events) -> Array:
+    return from_moments(moments(models, events), events.groups.sum(axis=0))
+
+
+def search_scores(models: Models, events: Events) -> np.ndarray:
+    """Σt of many models, in float32 chunks of one shape, whatever the number of events."""
+    count, size = len(models.friction), len(events.below)
+    models, events = jax.tree.map(np.float32, (models, events))
+    parts = [
+        jax.tree.map(lambda x, n=n: pad_rows(x[n:][:_MODELS_PER_CHUNK], _MODELS_PER_CHUNK), models)
+        for n in range(0, count, _MODELS_PER_CHUNK)
+    ]
+    blocks = [
+        jax.tree.map(lambda x, n=n: x[n : n + _EVENTS_PER_CHUNK], events)
+        for n in range(0, size, _EVENTS_PER_CHUNK)
+        if events.groups[n].any()
+    ]
+    chunks = [(part, block) for part in parts for block in blocks]
+    found = np.array(list(run_chunks(moments, chunks, len(chunks))), float)
+    sums = np.concatenate(found.reshape(len(parts), len(blocks), *found.shape[1:]).sum(axis=1), 1)
+    return from_moments(sums[:, :count], events.groups.sum(axis=0, dtype=float)).sum(axis=-1)
+
+
+@jax.jit
+def _in_batches(models: Models, events: Events) -> Array:
+    size = max(1, _MODELS_PER_CHUNK * _EVENTS_PER_CHUNK // len(events.below))
+    return lax.map(jax.checkpoint(lambda one: of_models(one, events)), models, batch_size=size)
+
+
+def t_statistics(
+    background: BackgroundStress, friction: ArrayLike, hypocentres: Hypocentres
+) -> Float[Array, "*batch shells"]:
+    """Equation (2) of Gross & Bürgmann (1998) in each shell. The more negative, the better."""
+    density, friction = broadcast(
+        background=background.density, friction=checked_friction(friction)
+    )
+    tensor = jnp.broadcast_to(background.at(hypocentres.mean_depth), (*density.shape, 3, 3))
+    models = Models(tensor.reshape(-1, 3, 3), density.ravel(), friction.ravel())
+    models = jax.tree.map(lambda leaf: leaf.astype(hypocentres.stress.dtype), models)
+    return _in_batches(models, hypocentres._events).reshape(*density.shape, -1)
