@@ -3,6 +3,7 @@
 from typing import Any
 
 import equinox as eqx
+import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxseis.core._arrays import (
@@ -77,6 +78,18 @@ class Fault(Batch):
     @property
     def shape(self) -> tuple[int, ...]:
         return self.east.shape
+
+    def point(self, along: Any, down: Any) -> tuple[Array, Array, Array]:
+        """East, north and depth at these shares, from 0 to 1, of the length and of the width."""
+        strike, dip = jnp.radians(self.strike), jnp.radians(self.dip)
+        ahead, below = (floats(along) - 0.5) * self.length, floats(down) * self.width
+        east = self.east + ahead * jnp.sin(strike) + below * jnp.cos(dip) * jnp.cos(strike)
+        north = self.north + ahead * jnp.cos(strike) - below * jnp.cos(dip) * jnp.sin(strike)
+        return east, north, jnp.broadcast_to(self.depth + below * jnp.sin(dip), east.shape)
+
+    @property
+    def centre(self) -> tuple[Array, Array, Array]:
+        return self.point(0.5, 0.5)
 
     def moment(self, medium: Elastic | None = None) -> Float[Array, "*batch"]:
         """The shear moment of each rectangle, in N·m."""

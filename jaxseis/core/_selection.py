@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 STYLES = ("thrust", "normal", "strike-slip", "oblique")
+# ANSS codes, and the QuakeML names that ComCat and FDSN services write for them.
+_EVENT_TYPES = {"eq": "earthquake", "le": "earthquake", "qb": "quarry blast", "ex": "explosion"}
 Range = Sequence[Any]
 
 
@@ -130,6 +132,15 @@ def _of_style(catalog: pd.DataFrame, style: str | Sequence[str]) -> NDArray:
     return np.isin(faulting_style(*angles), wanted) & np.isfinite(angles).all(axis=0)
 
 
+def _of_type(types: pd.Series, wanted: str | Sequence[str]) -> NDArray:
+    def spelt_out(name: Any) -> str:
+        plain = str(name).lower().replace("_", " ")
+        return _EVENT_TYPES.get(plain, plain)
+
+    names = [spelt_out(name) for name in ([wanted] if isinstance(wanted, str) else wanted)]
+    return np.isin([spelt_out(name) for name in types], names)
+
+
 def select(
     catalog: pd.DataFrame,
     *,
@@ -140,6 +151,12 @@ def select(
     time: Range | None = None,
     magnitude: Range | None = None,
     style: str | Sequence[str] | None = None,
+    event_type: str | Sequence[str] | None = None,
+    horizontal_error_below_km: float | None = None,
+    depth_error_below_km: float | None = None,
+    rms_below_s: float | None = None,
+    gap_below_deg: float | None = None,
+    min_phases: int | None = None,
     slab: xr.DataArray | None = None,
     slab_distance_km: Range | None = None,
 ) -> pd.DataFrame:
@@ -165,6 +182,9 @@ def select(
     def ranged(name: str) -> Any:
         return lambda limits: _within(name, _column(catalog, name), _pair(name, limits))
 
+    def below(name: str) -> Any:
+        return lambda limit: _column(catalog, name) < limit
+
     criteria: dict[str, tuple[Any, Any]] = {
         "longitude": (longitude, lambda x: _between_meridians(_column(catalog, "longitude"), x)),
         "latitude": (latitude, ranged("latitude")),
@@ -173,6 +193,12 @@ def select(
         "time": (time, lambda x: _during(_column(catalog, "time"), x)),
         "magnitude": (magnitude, ranged("magnitude")),
         "style": (style, lambda x: _of_style(catalog, x)),
+        "event_type": (event_type, lambda x: _of_type(_column(catalog, "event_type"), x)),
+        "horizontal_error_below_km": (horizontal_error_below_km, below("horizontal_error_km")),
+        "depth_error_below_km": (depth_error_below_km, below("depth_error_km")),
+        "rms_below_s": (rms_below_s, below("rms_s")),
+        "gap_below_deg": (gap_below_deg, below("gap_deg")),
+        "min_phases": (min_phases, lambda x: _column(catalog, "phases") >= x),
         "slab_distance_km": (slab_distance_km, near_slab),
     }
     keep, counts = np.ones(len(catalog), bool), {"catalogue": len(catalog)}

@@ -21,7 +21,6 @@ Six = Sequence[Any]
 # The greatest root of x³ − 3x = 2c, for c from 0 to 1, to within 1e-8.
 _FIT = Chebyshev.interpolate(lambda c: 2 * np.cos(np.arccos(c) / 3), 8, domain=(0, 1))
 _COEFFICIENTS = _FIT.convert(kind=Polynomial).coef[::-1].tolist()
-_TINY = 1e-32
 
 
 def six(tensor: Any) -> Six:
@@ -53,9 +52,12 @@ def _greatest_root(c: Array) -> Array:
 def _circle_and_slopes(stress: Six, friction: Array) -> tuple[Array, ...]:
     """The centre and radius of the circle, then the failure stress's slope in each component."""
     mean = (stress[0] + stress[1] + stress[2]) * (1 / 3)
-    deviator = _shifted(stress, -mean)
+    tiny, eps = float(jnp.finfo(mean.dtype).tiny) * 1e6, jnp.finfo(mean.dtype).eps
+    # From differences, so that the rounding of a great pressure leaves it no trace.
+    x, y = (stress[0] - stress[2]) * (1 / 3), (stress[1] - stress[2]) * (1 / 3)
+    deviator = 2 * x - y, 2 * y - x, -x - y, *stress[3:]
     size_squared = _contract(deviator, deviator) * (1 / 6)
-    scale = inverse_root(at_least(size_squared, _TINY))
+    scale = inverse_root(at_least(size_squared, tiny))
     unit = [scale * value for value in deviator]
     square = _square(unit)
     cosine = _contract(square, unit) * (1 / 6)
@@ -66,12 +68,13 @@ def _circle_and_slopes(stress: Six, friction: Array) -> tuple[Array, ...]:
     alone = _shifted(alone, 1 / 3 - 2 * share)
     # Zero on that axis, and plus or minus half the gap on the other two.
     rest = _shifted([a - 1.5 * apart * b for a, b in zip(unit, alone, strict=True)], 0.5 * apart)
-    half_gap = root(0.5 * _contract(rest, rest) + _TINY)
+    rest = rest[0], rest[1], -rest[0] - rest[1], *rest[3:]
+    half_gap = root(0.5 * _contract(rest, rest) + tiny)
     size, farthest = scale * size_squared, -0.5 * apart - with_sign(half_gap, cosine)
     centre = mean + 0.5 * size * (apart + farthest)
     radius = 0.5 * size * with_sign(apart - farthest, cosine)
 
-    secant, eps = with_sign(root(1 + friction * friction), cosine), jnp.finfo(mean.dtype).eps
+    secant = with_sign(root(1 + friction * friction), cosine)
     own, other = (friction + secant) / 2, (friction - secant) / 4
     split = with_sign(other * inverse(half_gap), cosine) * (half_gap > 16 * eps).astype(mean.dtype)
     slopes = _shifted(
@@ -79,7 +82,19 @@ def _circle_and_slopes(stress: Six, friction: Array) -> tuple[Array, ...]:
     )
     isotropic = _shifted([0.0] * 6, friction / 3)
     pairs = zip(slopes, isotropic, strict=True)
-    return centre, radius, *(jnp.where(size_squared > _TINY, a, b) for a, b in pairs)
+    return centre, radius, *(jnp.where(size_squared > tiny, a, b) for a, b in pairs)
+
+
+def _of_lanes(friction: Array, *stress: Array) -> tuple[Array, ...]:
+    return _circle_and_slopes(stress, friction)
+
+
+@jax.custom_jvp
+def _fused(*lanes: Array) -> tuple[Array, ...]:
+    return in_one_loop(_of_lanes, *lanes)
+
+
+_fused.defjvp(lambda lanes, changes: jax.jvp(_of_lanes, lanes, changes))
 
 
 @jax.custom_jvp
@@ -95,10 +110,7 @@ def failure_stress(stress: Six, friction: Array) -> Array:
 @failure_stress.defjvp
 def _failure_stress_jvp(at: tuple[Six, Array], change: tuple[Six, Array]) -> tuple[Array, Array]:
     stress, friction = at
-    centre, radius, *slopes = in_one_loop(
-        lambda *lanes: _circle_and_slopes(lanes[1:], lanes[0]),
-        *jnp.broadcast_arrays(friction, *stress),
-    )
+    centre, radius, *slopes = _fused(*jnp.broadcast_arrays(friction, *stress))
     secant = jnp.sqrt(1 + friction * friction)
     by_friction = (friction / secant * radius + centre) * change[1]
     return secant * radius + friction * centre, _contract(slopes, change[0]) + by_friction

@@ -90,9 +90,11 @@ def _score(point: Array, events: Events) -> Array:
 
 
 def _search(events: Events, key: Any, settings: _Settings) -> Trials:
+    lower, upper = _space.box(settings.ranges)
     return infer.narrowing_search(
         lambda points: search_scores(_space.to_models(points), events),
-        *_space.box(settings.ranges),
+        lower,
+        upper,
         key,
         rounds=settings.rounds,
         size=settings.models,
@@ -171,7 +173,7 @@ def bootstrap_background(
     *,
     clusters: Any = None,
 ) -> BackgroundEnsemble:
-    """Search again, as for `fit`, in catalogues drawn with replacement. The shells stay as they are.
+    """Search again, as for `fit`, in catalogues drawn with replacement, within the same shells.
 
     With `clusters`, one label per event, whole clusters are drawn.
     """

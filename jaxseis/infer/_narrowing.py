@@ -27,7 +27,7 @@ def narrowing_search(
 
     `losses(points)` takes one round, a row per point. The first round is uniform between `lower`
     and `upper`. Each later one is triangular about the best point so far, and narrower than the
-    last. Draws past a bound are mirrored in it, or wrapped where `periodic`. NaN counts as infinite.
+    last. Draws past a bound are mirrored in it, or wrapped where `periodic`. NaN is infinite.
     """
     lower, upper = np.broadcast_arrays(np.array(lower, float, ndmin=1), np.asarray(upper, float))
     if lower.ndim != 1 or not np.all(np.isfinite(upper - lower) & (lower <= upper)):

@@ -35,6 +35,13 @@ _SPELLINGS = {
     "weight": "weight wt",
     "known": "known known_plane",
     "uncertainty_deg": "uncertainty fp_unc fault_plane_uncertainty",
+    "horizontal_error_km": "horizontal_error erh herr",
+    "depth_error_km": "depth_error vertical_error erz zerr",
+    "rms_s": "rms rms_residual",
+    "phases": "phases n_phases nph nst",
+    "gap_deg": "gap azimuthal_gap az_gap",
+    "event_type": "event_type ev_type etype",
+    "magnitude_type": "magnitude_type mag_type",
     **{name: f"{name} {name.replace('p', 'f')}" for name in COMPONENTS},
 }
 _MEANING = {
@@ -56,7 +63,7 @@ def _meaning(plain: str) -> tuple[str, int, str] | None:
         # A one-letter unit needs its separator, or "lats" and "dips" would pass.
         if unit and stem in _MEANING and (len(unit[1]) > 1 or "_" in plain[cut - 1 : cut + 1]):
             name, rank = _MEANING[stem]
-            if unit[1] != "s" or name in ("second", "time"):
+            if unit[1] != "s" or name in ("second", "time", "rms_s"):
                 return name, rank, unit[1].replace("_", "")
     return None
 
@@ -90,7 +97,18 @@ def _sort_out(fields: list[Field]) -> tuple[dict[str, Field], dict[str, str]]:
             raise field.source.error(cause, "Rename or remove one.")
         if name not in best or rank < best[name][0]:
             best[name] = rank, unit, field
+    for field in fields:
+        # Only in ComCat's company does a bare "type" surely tell earthquakes from blasts.
+        if plain_name(field.name) == "type" and "magnitude_type" in best:
+            best.setdefault("event_type", (0, "", field))
     return {name: e[2] for name, e in best.items()}, {name: e[1] for name, e in best.items()}
+
+
+def _counts_days(time: np.ndarray, dates: np.ndarray) -> bool:
+    """Whether numbers keep step with the dates, and so are not hours or packed clock times."""
+    days = (dates - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+    known = np.isfinite(time + days)
+    return bool(known.any() and np.ptp((time - days)[known]) <= 1 <= np.ptp(days[known]))
 
 
 def _times(named: dict[str, Field], options: Options) -> Columns:
@@ -107,6 +125,8 @@ def _times(named: dict[str, Field], options: Options) -> Columns:
     else:
         return {} if time is None or clock else {"time": named.pop("time").numbers()}
     parts = [name for name in TIME[3:] if name in named]
+    if time is not None and not clock and not parts and _counts_days(time.numbers(), days):
+        return {"time": named.pop("time").numbers(), "date": days}
     if time is not None:
         seconds = named.pop("time").seconds_of_day()
     elif not parts:
@@ -125,7 +145,12 @@ def _depths(field: Field, unit: str, options: Options) -> np.ndarray:
             f"depth_unit is {options.depth_unit}, but the header says {field.name!r}"
         )
     size = _KM_PER.get(unit, _KM_PER[options.depth_unit or "km"])
-    remedy = 'Depth is positive down. If it is in metres, set depth_unit to "m".'
+    depths = field.numbers() * size
+    # No mountain is 10 km high, so such a column can only be negative down.
+    upward = (depths < -10).any() and not (depths > 0).any()
+    remedy = 'If it is in metres, set depth_unit to "m"; if negative down, depth_positive to "up".'
+    if options.depth_positive == "up" or (upward and options.depth_positive is None):
+        return 0.0 - field.numbers(-1000 / size, 10 / size, remedy) / round(1 / size)
     return field.numbers(-10 / size, 1000 / size, remedy) / round(1 / size)
 
 
@@ -176,8 +201,12 @@ def read(source: Source, options: Options) -> Columns:
     columns |= _mechanisms(named, units)
     if "known" in named:
         columns["known"] = _flags(named.pop("known"))
-    if "name" in named:
-        columns["name"] = named.pop("name").cells
+    for name in ("horizontal_error_km", "depth_error_km"):
+        if name in columns:
+            columns[name] *= _KM_PER.get(units[name], 1)
+    for name in ("name", "event_type", "magnitude_type"):
+        if name in named:
+            columns[name] = named.pop(name).cells
     for field in [*named.values(), *(field for field in fields if id(field) not in claimed)]:
         name = field.name
         while name in columns:

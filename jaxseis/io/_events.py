@@ -24,6 +24,11 @@ _RANGES = {
     "rake": (-360, 360),
     "weight": (0, np.inf),
     "uncertainty_deg": (0, 120),
+    "horizontal_error_km": (0, np.inf),
+    "depth_error_km": (0, np.inf),
+    "rms_s": (0, np.inf),
+    "phases": (0, np.inf),
+    "gap_deg": (0, 360),
 }
 
 
@@ -32,6 +37,7 @@ class Options:
     centroid: bool = False
     day_first: bool | None = None
     depth_unit: str | None = None
+    depth_positive: str | None = None
 
 
 def checked(fields: Mapping[str, Field]) -> Columns:

@@ -10,6 +10,7 @@ from jaxseis._errors import check_choice
 from jaxseis.core import select
 from jaxseis.io._catalog import FORMATS
 from jaxseis.jobs._config import (
+    Count,
     InputFile,
     Latitude,
     Longitude,
@@ -27,6 +28,7 @@ class CatalogTable(Table):
     origin: Literal["hypocentre", "centroid"] = "hypocentre"
     day_first: bool | None = None
     depth_unit: Literal["km", "m"] | None = None
+    depth_positive: Literal["down", "up"] | None = None
 
     @field_validator("format")
     @classmethod
@@ -49,13 +51,19 @@ class SelectionTable(RegionTable):
     time: tuple[Moment, Moment] | None = None
     magnitude: tuple[Number, Number] | None = None
     style: list[Literal["thrust", "normal", "strike-slip", "oblique"]] | None = None
+    event_type: list[str] | None = None
+    horizontal_error_below_km: Number | None = None
+    depth_error_below_km: Number | None = None
+    rms_below_s: Number | None = None
+    gap_below_deg: Number | None = None
+    min_phases: Count | None = None
     slab: InputFile | None = None
     slab_distance_km: tuple[Number, Number] | None = None
 
-    @field_validator("style", mode="before")
+    @field_validator("style", "event_type", mode="before")
     @classmethod
-    def _one_or_many(cls, style: object) -> object:
-        return [style] if isinstance(style, str) else style
+    def _one_or_many(cls, names: object) -> object:
+        return [names] if isinstance(names, str) else names
 
     def apply(self, catalog: pd.DataFrame) -> pd.DataFrame:
         slab = None if self.slab is None else io.read_grid(input_path(self.slab))

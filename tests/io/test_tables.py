@@ -88,7 +88,7 @@ def test_nothing_is_lost(read):
     )
     assert table.name.tolist() == ["007", "8"]
     assert table.note.tolist() == ["two\nlines", "x"]
-    np.testing.assert_array_equal([table.dip, table.rms], [[np.nan, 6], [0.5, np.nan]])
+    np.testing.assert_array_equal([table.dip, table.rms_s], [[np.nan, 6], [0.5, np.nan]])
 
 
 def test_a_tensor_of_unknown_unit_gives_no_magnitude(read):

@@ -1,0 +1,106 @@
+"""The .fsp files of SRCMOD (Mai & Thingbaijam 2014) and the USGS."""
+
+import re
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from jaxseis.core import Projection
+from jaxseis.io._segments import Segment, grid_indices, rounding_of, to_faults
+from jaxseis.io._settings import Line, Settings, all_lines, filled, table
+from jaxseis.io._slip_model import Origin, SlipModel
+from jaxseis.io._text import Source
+
+_SEGMENT = re.compile(r"%\s*SEGMENT\s*#", re.IGNORECASE)
+_COLUMNS = re.compile(r"%\s*LAT\s+LON\s", re.IGNORECASE)
+_ANCHOR = re.compile(r"given\s+for\s+(?:the\s+)?(top)?[- ]*cent(?:er|re)", re.IGNORECASE)
+_UNKNOWN = 999
+
+
+def detect(source: Source) -> bool:
+    return any(_COLUMNS.match(line) for _, line in all_lines(source))
+
+
+def _comments(lines: list[Line]) -> list[Line]:
+    return [(number, line) for number, line in lines if line[0] == "%"]
+
+
+def _exact_size(size: float, whole: float, count: int) -> float:
+    """The size of a patch is written to 10 m, as 3.33 km for a twelfth of 40."""
+    return whole / count if abs(whole / count - size) <= 5.001 else size
+
+
+def _segment(
+    header: Settings, lines: list[Line], alone: bool, projection: Projection, anchor: float
+) -> tuple[Segment, float]:
+    """With the rounding of its places."""
+    source = header.source
+    own = Settings(source, _comments(lines))
+    rows = [(number, line) for number, line in lines if line[0] not in "%#"]
+    heading = next(((n, line) for n, line in lines if _COLUMNS.match(line)), None)
+    if heading is None or not rows:
+        raise source.error("the segment has no table of patches", "Is it cut off?", lines[0][0])
+    names = re.sub(r"\s*==\s*\w+", "", heading[1][1:]).upper().split()
+    for name in ("Z", "SLIP"):
+        if name not in names:
+            raise source.error(f"the table has no column {name}", line=heading[0])
+    fields = table(source, rows, names)
+    if "Nsbfs" in own:
+        own.require_count("Nsbfs", own.number("Nsbfs"), len(rows), "patches")
+    elif alone:
+        own.require_count("Nx", own.number("Nx") * own.number("Nz"), len(rows), "patches")
+    place = projection.to_local(filled(fields["LON"], -360, 360), filled(fields["LAT"], -90, 90))
+    segment = Segment(
+        own.number("STRK" if alone else "STRIKE", -360, 360),
+        own.number("DIP", 0, 180),
+        1e3 * (own if "Dx" in own else header).positive("Dx"),
+        1e3 * (own if "Dz" in own else header).positive("Dz"),
+        np.column_stack([*place, 1e3 * filled(fields["Z"], high=1000)]),
+        anchor,
+        fields["Z"],
+        filled(fields["SLIP"], -200, 200),
+        filled(fields["RAKE"], -720, 720)
+        if "RAKE" in fields
+        else np.full(len(rows), (own if "RAKE" in own else header).number("RAKE", -360, 360)),
+    )
+    columns, levels = grid_indices(segment).max(axis=0) + 1
+    if alone and "Nx" in own and 0 < own.number("Nx") < _UNKNOWN:
+        own.require_count("Nx", own.number("Nx"), columns, "patches along strike")
+    length = _exact_size(segment.length, 1e3 * own.number("LEN"), columns)
+    width = _exact_size(segment.width, 1e3 * own.number("WID"), levels)
+    return replace(segment, length=length, width=width), rounding_of(fields["LAT"])
+
+
+def read(source: Source, origin: Origin | None) -> SlipModel:
+    lines = all_lines(source)
+    starts = [place for place, (_, line) in enumerate(lines) if _SEGMENT.match(line)]
+    top = lines[: starts[0]] if starts else lines
+    for number, line in top if starts else []:
+        if line[0] not in "%#":
+            raise source.error("the row is in no segment", line=number)
+    header = Settings(source, _comments(top))
+    if "Nsg" in header:
+        header.require_count("Nsg", header.number("Nsg"), max(len(starts), 1), "segments")
+    epicentre = Origin(header.number("LON", -360, 360), header.number("LAT", -90, 90))
+    origin = origin or epicentre
+    projection = Projection(*origin)
+    if not (anchor := _ANCHOR.search(source.text)):
+        remedy = 'Add "% Coordinates are given for top-center of each subfault", or "for center".'
+        raise source.error("the header does not say which point places a patch", remedy)
+    parts = [lines[first:last] for first, last in pairwise([*starts, None])] or [lines]
+    share = 0.0 if anchor[1] else 0.5
+    segments, roundings = zip(
+        *(_segment(header, part, not starts, projection, share) for part in parts), strict=True
+    )
+    faults, numbers, notes = to_faults(list(segments), max(roundings))
+    east, north = projection.to_local(*epicentre)
+    stated = header.number("Mo") if "Mo" in header else 0
+    return SlipModel(
+        faults=faults,
+        origin=origin,
+        moment=stated if stated > _UNKNOWN else float(faults.moment().sum()),
+        segment=numbers,
+        hypocentre=(float(east), float(north), 1e3 * header.number("DEP", 0, 1000)),
+        notes=tuple(notes),
+    )

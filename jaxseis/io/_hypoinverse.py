@@ -1,0 +1,122 @@
+"""The summary lines of HYPOINVERSE (Klein 2002), in its own layout or in HYPO71's."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from jaxseis.io._events import Columns, Options, checked
+from jaxseis.io._fields import Field, times_from_parts
+from jaxseis.io._ndk import TIME
+from jaxseis.io._text import Source
+
+# The first and last column of each field, and how many decimals it has if no point is written.
+Layout = dict[str, tuple[int, int, int]]
+_DATE: Layout = {"year": (1, 4, 0), "month": (5, 6, 0), "day": (7, 8, 0)}
+_Y2000 = _DATE | {
+    "hour": (9, 10, 0),
+    "minute": (11, 12, 0),
+    "second": (13, 16, 2),
+    "latitude": (17, 18, 0),
+    "north or south": (19, 19, 0),
+    "minutes of latitude": (20, 23, 2),
+    "longitude": (24, 26, 0),
+    "east or west": (27, 27, 0),
+    "minutes of longitude": (28, 31, 2),
+    "depth_km": (32, 36, 2),
+    "amplitude magnitude": (37, 39, 2),
+    "phases": (40, 42, 0),
+    "gap_deg": (43, 45, 0),
+    "rms_s": (49, 52, 2),
+    "duration magnitude": (71, 73, 2),
+    "remark": (81, 82, 0),
+    "horizontal_error_km": (86, 89, 2),
+    "depth_error_km": (90, 93, 2),
+    "name": (137, 146, 0),
+    "magnitude_type": (147, 147, 0),
+    "magnitude": (148, 150, 2),
+}
+_HYPO71 = _DATE | {
+    "hour": (10, 11, 0),
+    "minute": (12, 13, 0),
+    "second": (14, 19, 2),
+    "latitude": (20, 22, 0),
+    "north or south": (23, 23, 0),
+    "minutes of latitude": (24, 28, 2),
+    "longitude": (29, 32, 0),
+    "east or west": (33, 33, 0),
+    "minutes of longitude": (34, 38, 2),
+    "depth_km": (39, 45, 2),
+    "magnitude_type": (47, 47, 0),
+    "magnitude": (48, 52, 2),
+    "phases": (53, 55, 0),
+    "gap_deg": (56, 59, 0),
+    "rms_s": (65, 69, 2),
+    "horizontal_error_km": (70, 74, 1),
+    "depth_error_km": (75, 79, 1),
+    "remark": (80, 80, 0),
+    "name": (84, 93, 0),
+}
+_TEXT = ("name", "magnitude_type", "remark")
+_STARTS = (
+    (re.compile(r"[12]\d{3}[ \d]{14}[ NS][ \d]{7}[ EW][ \d]{4}"), _Y2000),
+    (re.compile(r"[12]\d{3}[ \d]{4} [ \d]{7}\.\d\d[ \d]{3}[ NS][ \d]{2}\."), _HYPO71),
+)
+# What an archive holds between summaries: a pick, a shadow line, or the event's closing number.
+_NOT_AN_EVENT = re.compile(r"\w.{16}[12]\d{3}[ \d]{8}.*|\$.*|\d{1,10}")
+
+
+def _layout(line: str) -> Layout | None:
+    return next((layout for start, layout in _STARTS if start.match(line)), None)
+
+
+def detect(source: Source) -> bool:
+    return _layout(source.lines[0][1]) is not None
+
+
+def _fields(source: Source) -> dict[str, Field]:
+    layout = _layout(source.lines[0][1]) or _Y2000
+    events = [(n, x) for n, x in source.lines if _layout(x) or not _NOT_AN_EVENT.fullmatch(x)]
+    for number, line in events:
+        if _layout(line) is not layout:
+            raise source.error(
+                "the line is not a HYPOINVERSE summary of a located event", line=number
+            )
+        cut = [n for n, (a, b, _) in layout.items() if a <= len(line) < b and n not in _TEXT]
+        if cut or len(line) < layout["depth_km"][1]:
+            raise source.error("the line stops short", "Is the file cut off?", number)
+    numbers, fields = [number for number, _ in events], {}
+    for name, (first, last, decimals) in layout.items():
+        cells = [line[first - 1 : last].strip() for _, line in events]
+        if decimals:
+            cells = [f"{c}e-{decimals}" if re.fullmatch(r"-?\d+", c) else c for c in cells]
+        fields[name] = Field(source, name, cells, numbers)
+    return fields
+
+
+def _or_zero(field: Field) -> Field:
+    return replace(field, cells=[cell or "0" for cell in field.cells])
+
+
+def _degrees(fields: dict[str, Field], name: str, most: float) -> np.ndarray:
+    return (
+        fields[name].numbers(0, most) + _or_zero(fields[f"minutes of {name}"]).numbers(0, 60) / 60
+    )
+
+
+def read(source: Source, options: Options) -> Columns:
+    """A magnitude of zero with no label means that there is none."""
+    fields = _fields(source)
+    columns = checked(fields)
+    south, east = (np.array(fields[name].cells) for name in ("north or south", "east or west"))
+    columns["latitude"] = _degrees(fields, "latitude", 90) * np.where(south == "S", -1, 1)
+    columns["longitude"] = _degrees(fields, "longitude", 360) * np.where(east == "E", 1, -1)
+    size = columns["magnitude"]
+    size[(size == 0) & fields["magnitude_type"].blank()] = np.nan
+    for name in ("duration magnitude", "amplitude magnitude"):
+        if name in fields:
+            other = fields[name].numbers(-10, 10)
+            size = np.where(np.isnan(size) & (other != 0), other, size)
+    time = times_from_parts(*(_or_zero(fields[name]) for name in TIME))
+    text = {name: fields[name].cells for name in _TEXT if any(fields[name].cells)}
+    return columns | {"time": time, "magnitude": size} | text

@@ -1,0 +1,99 @@
+"""Rows of a slip file as plane grids of patches.
+
+Files round each patch's place, which leaves slivers between neighbours, and their edges swamp the
+stress near the fault. So the patches are laid on the exact grid that fits the rows best.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxseis.core import Fault
+from jaxseis.io._fields import Field
+
+# Rounded angles and sizes, and the author's map projection, move a row by this share of its
+# distance from the segment's middle.
+_DRIFT = 0.02
+
+
+@dataclass(frozen=True)
+class Segment:
+    """`places` is east, north and depth for each row, at `anchor` of the way down its patch."""
+
+    strike: float
+    dip: float
+    length: float
+    width: float
+    places: np.ndarray
+    anchor: float
+    depths: Field
+    slip: np.ndarray
+    rake: np.ndarray
+
+    @property
+    def axes(self) -> np.ndarray:
+        """Unit vectors along strike and down dip, as east, north and depth."""
+        strike, dip = np.radians([self.strike, self.dip])
+        down = np.cos(dip) * np.cos(strike), -np.cos(dip) * np.sin(strike), np.sin(dip)
+        return np.array([(np.sin(strike), np.cos(strike), 0), down])
+
+
+def grid_indices(segment: Segment) -> np.ndarray:
+    """The column and the row of each patch."""
+    along, down = segment.axes @ segment.places.T
+    # Depth is exact, whatever the projection.
+    sine = segment.axes[1, 2]
+    down = segment.places[:, 2] / sine if sine > 0.02 else down
+    order, rows = np.argsort(down, kind="stable"), np.zeros(len(down), int)
+    rows[order[1:]] = np.cumsum(np.diff(down[order]) > segment.width / 2)
+    counts = np.bincount(rows)
+    usual = np.bincount(counts, counts).argmax()
+    problem = f"a level that does not have {usual} patches as the others do"
+    segment.depths.refuse(counts[rows] != usual, problem, "The patches must fill a grid.")
+    columns = np.zeros_like(rows)
+    columns[np.lexsort((along, rows))] = np.arange(len(rows)) % usual
+    return np.stack([columns, rows], axis=-1)
+
+
+def _tops(segment: Segment, rounding: float, notes: list[str]) -> np.ndarray:
+    """The middle of each patch's top edge."""
+    indices, sizes = grid_indices(segment), [segment.length, segment.width]
+    offsets = ((indices - indices.mean(axis=0)) * sizes) @ segment.axes
+    places = segment.places.mean(axis=0) + offsets
+    gaps = np.linalg.norm(segment.places - places, axis=-1)
+    excess = gaps - rounding - _DRIFT * np.linalg.norm(offsets, axis=-1)
+    worst = int(np.argmax(excess > excess.max() - 10))
+    source, line = segment.depths.source, segment.depths.lines[worst]
+    where = f"{gaps[worst] / 1e3:.2f} km off the grid that the header describes"
+    if excess.max() > min(sizes) / 2:
+        remedy = "Check the strike, the dip and the size of the patches."
+        raise source.error(f"the patch lies {where}", remedy, line)
+    if excess.max() > min(sizes) / 20:
+        notes.append(f"Line {line} lies {where}, so its segment keeps each row's own place.")
+        places = segment.places
+    tops = places - segment.anchor * segment.width * segment.axes[1]
+    height = -tops[:, 2].min()
+    too_high = tops[:, 2] < -(10 + 0.02 * segment.width)
+    segment.depths.refuse(too_high, f"which puts the fault {height:.0f} m above the surface")
+    if height > 1:
+        notes.append(f"The segment of line {line} was lowered by {height:.0f} m, to the surface.")
+    return tops + np.array([0, 0, max(height, 0)])
+
+
+def to_faults(segments: list[Segment], rounding: float) -> tuple[Fault, np.ndarray, list[str]]:
+    """The patches, the segment of each, and notes. `rounding` is that of the places, in m."""
+    notes: list[str] = []
+    parts = [
+        np.broadcast_arrays(
+            *_tops(s, rounding, notes).T, s.strike, s.dip, s.length, s.width, s.slip, s.rake
+        )
+        for s in segments
+    ]
+    numbers = np.repeat(np.arange(len(segments)), [len(s.slip) for s in segments])
+    return Fault(*np.concatenate(parts, axis=1)), numbers, notes
+
+
+def rounding_of(latitudes: Field) -> float:
+    """One unit in the last decimal that the file writes, in m."""
+    decimals = max(len(cell.replace(",", ".").partition(".")[2]) for cell in latitudes.cells)
+    return 111e3 * 10.0**-decimals

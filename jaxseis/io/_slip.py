@@ -1,0 +1,39 @@
+"""Telling the format of a slip model, and reading it."""
+
+from os import PathLike
+
+import numpy as np
+
+from jaxseis._errors import InputError, check_choice
+from jaxseis.core._geography import check_coordinates
+from jaxseis.io import _coulomb, _fsp, _param
+from jaxseis.io._slip_model import Origin, SlipModel
+from jaxseis.io._text import Source
+
+_FORMATS = {"fsp": _fsp, "param": _param, "coulomb": _coulomb}
+SLIP_FORMATS = tuple(_FORMATS)
+
+
+def read_slip_model(
+    path: str | PathLike[str],
+    format: str | None = None,
+    *,
+    origin: tuple[float, float] | None = None,
+) -> SlipModel:
+    """Read a SRCMOD or USGS fsp file, a USGS param file, or a Coulomb input file.
+
+    The format is told from the content unless given. Places are measured from `origin`, a longitude
+    and latitude. By default that is the epicentre, or a Coulomb file's own zero.
+    """
+    if origin is not None:
+        if np.shape(origin) != (2,):
+            raise InputError(f"origin is {origin!r}, but must be a longitude and a latitude")
+        check_coordinates(*origin)
+    source = Source.open(path)
+    format = format or next((n for n, reader in _FORMATS.items() if reader.detect(source)), None)
+    if format is None:
+        remedy = "jaxseis reads .fsp, .param, and Coulomb's .inp and .inr, with their headers."
+        raise source.error("it is not a slip model", remedy)
+    check_choice("slip model format", format.lower(), SLIP_FORMATS)
+    chosen = None if origin is None else Origin(*map(float, origin))
+    return _FORMATS[format.lower()].read(source, chosen)
