@@ -1,1 +1,27 @@
-"""."""
+"""Aftershock rates: their laws, fits, and the stressing rate that they reveal."""
+
+from jaxseis.aftershocks._dieterich import Dieterich, DieterichHistory, direct_effect
+from jaxseis.aftershocks._fit import RateFit, fit
+from jaxseis.aftershocks._laws import Omori, StretchedExponential
+from jaxseis.aftershocks._simulate import simulate
+from jaxseis.aftershocks._stressing import StressingRate, stressing_rate
+from jaxseis.aftershocks._subsets import DecaySubsets, decay_subsets, sign_test
+from jaxseis.aftershocks._windows import covered_time, find_gaps
+
+__all__ = [
+    "DecaySubsets",
+    "Dieterich",
+    "DieterichHistory",
+    "Omori",
+    "RateFit",
+    "StressingRate",
+    "StretchedExponential",
+    "covered_time",
+    "decay_subsets",
+    "direct_effect",
+    "find_gaps",
+    "fit",
+    "sign_test",
+    "simulate",
+    "stressing_rate",
+]

@@ -1,6 +1,6 @@
 """Coulomb stress, and the background stress that aftershocks reveal (Gross & Bürgmann 1998)."""
 
-from jaxseis.coulomb._background import BackgroundStress
+from jaxseis.coulomb._background import BackgroundStress, fluid_pressures
 from jaxseis.coulomb._clusters import clusters
 from jaxseis.coulomb._failure import Traction, optimal, optimal_planes, resolved, traction
 from jaxseis.coulomb._invert import (
@@ -19,6 +19,7 @@ __all__ = [
     "Traction",
     "bootstrap_background",
     "clusters",
+    "fluid_pressures",
     "invert_background",
     "optimal",
     "optimal_planes",

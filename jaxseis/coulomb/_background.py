@@ -1,6 +1,6 @@
 """The stress that was there before the earthquake."""
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -109,3 +109,17 @@ class BackgroundStress(Batch):
 
 def _is_square(plunges: np.ndarray) -> np.ndarray:
     return plunges <= 90 + ANGLE_SLACK
+
+
+class Pressures(NamedTuple):
+    pore: Float[Array, "*batch"]
+    sealing: Float[Array, "*batch"]
+
+
+def fluid_pressures(density: Any, depth: Any, rock_density: Any = 2700.0) -> Pressures:
+    """Equation (12) of Gross & Bürgmann (1998), from the effective `density`."""
+    density, depth, rock = broadcast(density=density, depth=depth, rock_density=rock_density)
+    require_finite("density", density)
+    require("depth", depth, lambda x: x >= 0, "0 or more")
+    require("rock_density", rock, lambda x: x > 0, "positive")
+    return Pressures((rock - density) * GRAVITY * depth, density * GRAVITY * depth)

@@ -1,0 +1,115 @@
+"""What every rate law has, and the two empirical ones."""
+
+from abc import abstractmethod
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxseis.aftershocks._stable import log_sum, mean_decay, positive_part
+from jaxseis.core._arrays import broadcast, require, require_finite, require_positive
+from jaxseis.core._batch import Batch
+
+
+class Law(eqx.Module):
+    """Times are since the mainshock, in any one unit. Before it there is only the background."""
+
+    background_rate: eqx.AbstractVar[Array]
+
+    @abstractmethod
+    def _log_rate(self, t: Array) -> Array: ...
+
+    @abstractmethod
+    def _count(self, start: Array, end: Array) -> Array: ...
+
+    def log_rate(self, t: ArrayLike) -> Float[Array, "..."]:
+        """Finite even where the rate itself is too large or too small for a float."""
+        t = broadcast(law=self.background_rate, t=t)[1]
+        require_finite("t", t)
+        return eqx.filter_jit(type(self)._log_rate)(self, t)
+
+    def rate(self, t: ArrayLike) -> Float[Array, "..."]:
+        """Events per unit of time."""
+        return jnp.exp(self.log_rate(t))
+
+    def count(self, start: ArrayLike, end: ArrayLike) -> Float[Array, "..."]:
+        """The expected number of events between two times."""
+        _, start, end = broadcast(law=self.background_rate, start=start, end=end)
+        require("end less start", end - start, lambda x: x >= 0, "finite, and 0 or more")
+        return eqx.filter_jit(type(self)._count)(self, start, end)
+
+
+def set_fields(law: Law, given: dict[str, Any], positive: tuple[str, ...]) -> None:
+    for name, array in zip(given, broadcast(**given), strict=True):
+        (require_positive if name in positive else require_finite)(name, array)
+        setattr(law, name, array)
+    require("background_rate", law.background_rate, lambda x: x >= 0, "0 or more")
+
+
+def _with_background(log_rate: Array, background: Array, after: Array) -> Array:
+    both = log_sum(log_rate, background, jnp.zeros_like(log_rate))
+    return jnp.where(after, both, _log_or_minus_infinity(background))
+
+
+def _log_or_minus_infinity(rate: Array) -> Array:
+    return jnp.where(rate == 0, -jnp.inf, jnp.log(jnp.where(rate == 0, 1, rate)))
+
+
+class Omori(Law, Batch):
+    """The modified Omori law, k / (t + c)^p, and a steady background."""
+
+    k: Float[Array, "*batch"]
+    c: Float[Array, "*batch"]
+    p: Float[Array, "*batch"]
+    background_rate: Float[Array, "*batch"]
+
+    def __init__(self, k: Any, c: Any, p: Any, background_rate: Any = 0.0) -> None:
+        set_fields(self, {"k": k, "c": c, "p": p, "background_rate": background_rate}, ("k", "c"))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.k.shape
+
+    def _log_rate(self, t: Array) -> Array:
+        decay = jnp.log(self.k) - self.p * jnp.log(positive_part(t) + self.c)
+        return _with_background(decay, self.background_rate, ~(t < 0))
+
+    def _count(self, start: Array, end: Array) -> Array:
+        first = positive_part(start)
+        span = jnp.log1p((positive_part(end) - first) / (first + self.c))
+        decay = (first + self.c) ** (1 - self.p) * span * mean_decay((self.p - 1) * span)
+        return self.k * decay + self.background_rate * (end - start)
+
+
+class StretchedExponential(Law, Batch):
+    """Of `total` aftershocks, the share exp(−(t / t0)^q) is still to come (Kisslinger 1993).
+
+    For q below 1 the rate is unbounded just after the mainshock. At t = 0 it is the background.
+    """
+
+    total: Float[Array, "*batch"]
+    t0: Float[Array, "*batch"]
+    q: Float[Array, "*batch"]
+    background_rate: Float[Array, "*batch"]
+
+    def __init__(self, total: Any, t0: Any, q: Any, background_rate: Any = 0.0) -> None:
+        given = {"total": total, "t0": t0, "q": q, "background_rate": background_rate}
+        set_fields(self, given, ("total", "t0", "q"))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.total.shape
+
+    def _log_rate(self, t: Array) -> Array:
+        log_t = jnp.log(jnp.where(t <= 0, self.t0, t))
+        power = self.q * (log_t - jnp.log(self.t0))
+        decay = jnp.log(self.q * self.total) - log_t + power - jnp.exp(power)
+        return _with_background(decay, self.background_rate, ~(t <= 0))
+
+    def _count(self, start: Array, end: Array) -> Array:
+        first, last = (
+            jnp.where(t <= 0, 0, jnp.where(t <= 0, 1, t / self.t0) ** self.q) for t in (start, end)
+        )
+        share = -jnp.exp(-first) * jnp.expm1(first - last)
+        return self.total * share + self.background_rate * (end - start)

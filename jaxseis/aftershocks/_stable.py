@@ -1,0 +1,24 @@
+"""Exponentials that neither overflow nor cancel, and have the right slope at zero."""
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+
+def mean_decay(x: Array) -> Array:
+    """(1 − exp(−x)) / x."""
+    small = abs(x) < 1e-2
+    safe = jnp.where(small, 1, x)
+    series = 1 - x / 2 * (1 - x / 3 * (1 - x / 4 * (1 - x / 5 * (1 - x / 6 * (1 - x / 7)))))
+    return jnp.where(small, series, -jnp.expm1(-safe) / safe)
+
+
+def log_sum(first: Array, weight: Array, second: Array) -> Array:
+    """log(exp(first) + weight · exp(second)), for a weight of zero or more."""
+    some, most = weight > 0, jnp.finfo(weight.dtype).maxexp / 4
+    apart = jnp.logaddexp(first, second + jnp.log(jnp.where(some, weight, 1)))
+    return jnp.where(some, apart, first + weight * jnp.exp(jnp.minimum(second - first, most)))
+
+
+def positive_part(x: Array) -> Array:
+    """With the slope of the positive side at zero, where `maximum` has a half."""
+    return jnp.where(x >= 0, x, 0)

@@ -1,0 +1,61 @@
+"""The time that a catalogue covers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import require_finite, require_positive
+
+# A steady catalogue is silent for 20 mean intervals once in 5e8. Real ones cluster.
+_SILENT_INTERVALS = 100
+
+
+def checked_times(name: str, times: Any) -> np.ndarray:
+    times = np.asarray(times)
+    if times.dtype.kind not in "fiu":
+        remedy = "Give the time since the mainshock, as in (time - mainshock) / timedelta(days=1)."
+        raise InputError(f"{name} must be in numbers", remedy)
+    require_finite(name, times)
+    return times.astype(float)
+
+
+def windows(start: float, end: float, exclude: Any = ()) -> np.ndarray:
+    """What is left from `start` to `end`, as rows of (start, end). Exclusions may overlap."""
+    start, end = checked_times("start and end", [start, end])
+    if not start < end:
+        raise InputError(f"the period runs from {start:g} to {end:g}, but must have a length")
+    holes = checked_times("the excluded times", exclude)
+    if holes.size and (holes.shape[-1:] != (2,) or np.any(np.diff(holes) < 0)):
+        raise InputError("each excluded window must be a start, and then an end")
+    holes = np.clip(holes.reshape(-1, 2), start, end)
+    holes = holes[np.argsort(holes[:, 0])]
+    opens = np.maximum.accumulate(np.r_[start, holes[:, 1]])
+    kept = np.column_stack([opens, np.r_[holes[:, 0], end]])
+    return kept[kept[:, 1] > kept[:, 0]]
+
+
+def within(times: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """Both ends count: a gap is told by the events on either side of it."""
+    return ((times[:, None] >= spans[:, 0]) & (times[:, None] <= spans[:, 1])).any(axis=1)
+
+
+def covered_time(start: float, end: float, gaps: ArrayLike = ()) -> float:
+    """The time from `start` to `end` that lies in none of the gaps, each a (start, end)."""
+    return float(np.diff(windows(start, end, gaps)).sum())
+
+
+def find_gaps(times: ArrayLike, longer_than: float | None = None) -> np.ndarray:
+    """The silences of a catalogue, as rows of (start, end).
+
+    By default a silence is one of over 100 mean intervals between events. Look in the whole
+    catalogue, before any cut, and apart before and after a mainshock.
+    """
+    times = np.sort(checked_times("times", times).ravel())
+    pairs = np.column_stack([times[:-1], times[1:]])
+    if longer_than is None:
+        longer_than = _SILENT_INTERVALS * float(np.diff(times).mean()) if len(pairs) else 1.0
+    else:
+        require_positive("longer_than", longer_than)
+    return pairs[np.diff(times) > longer_than]
