@@ -73,7 +73,7 @@ class DieterichHistory(Law):
     """
 
     background_rate: Float[Array, "*batch"]
-    times: Float[Array, "knots"]
+    times: Float[Array, " knots"]
     stress: Float[Array, "*batch knots"]
     a_sigma: Float[Array, "*batch"]
     duration: Float[Array, "*batch"]

@@ -7,7 +7,8 @@ from typing import Any, Literal, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array
+from numpy.typing import ArrayLike
 from scipy.stats import qmc
 
 from jaxseis._errors import InputError, check_choice
@@ -16,9 +17,11 @@ from jaxseis.aftershocks._laws import Omori, StretchedExponential
 from jaxseis.aftershocks._windows import checked_times, windows, within
 from jaxseis.core._arrays import floats, require, require_positive
 from jaxseis.infer._chunks import pad_rows
-from jaxseis.infer._profile import STARTS, fit_held, profile_intervals
+from jaxseis.infer._newton import Minima, newton
+from jaxseis.infer._profile import profile_interval
 
 FEWEST_EVENTS = 10
+_STARTS = 16
 LawName = Literal["omori", "stretched-exponential", "dieterich"]
 
 
@@ -62,7 +65,7 @@ _LAWS: dict[str, tuple[Any, tuple[_Parameter, ...]]] = {
         ),
     ),
 }
-LAWS = tuple(_LAWS)
+PARAMETERS = {name: [each.name for each in law[1]] for name, law in _LAWS.items()}
 
 
 class _Problem(NamedTuple):
@@ -90,14 +93,34 @@ class _Problem(NamedTuple):
         }
 
 
-def _law(name: str, values: dict[str, Any], a_sigma: Any = 1.0) -> Any:
+def make_law(name: str, values: dict[str, Any], a_sigma: Any = 1.0) -> Any:
     return _LAWS[name][0](**values, **({"a_sigma": a_sigma} if name == "dieterich" else {}))
 
 
 def _loss(point: Array, problem: _Problem, a_sigma: Array) -> Array:
-    law = _law(problem.name, problem.values(point, jnp.exp), a_sigma)
+    law = make_law(problem.name, problem.values(point, jnp.exp), a_sigma)
     expected = law.count(problem.windows[:, 0], problem.windows[:, 1]).sum()
     return expected - (problem.weights * law.log_rate(problem.times)).sum()
+
+
+class _Search(NamedTuple):
+    problem: _Problem
+    a_sigma: np.ndarray
+    held: np.ndarray
+
+    @property
+    def bounds(self) -> np.ndarray:
+        return self.problem.scaled([parameter.limits for parameter in self.problem.parameters])
+
+    @property
+    def may_vanish(self) -> np.ndarray:
+        """A background of zero is an estimate like any other, and no limit of the search."""
+        return np.array([parameter is _BACKGROUND for parameter in self.problem.parameters])
+
+    def refit(self, starts: np.ndarray, held: Any = False) -> Minima:
+        with jax.enable_x64(True):
+            found = newton(_loss, starts, self.held | held, self.bounds, self.problem, self.a_sigma)
+        return found._replace(pull=np.where(self.may_vanish, 0, found.pull))
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,9 +132,8 @@ class RateFit:
     parameters: dict[str, float]
     times: np.ndarray = field(repr=False)
     windows: np.ndarray = field(repr=False)
-    _best: np.ndarray = field(repr=False)
-    _held: np.ndarray = field(repr=False)
-    _arguments: tuple[_Problem, np.ndarray] = field(repr=False)
+    _best: Minima = field(repr=False)
+    _search: _Search = field(repr=False)
 
     @property
     def aic(self) -> float:
@@ -120,28 +142,24 @@ class RateFit:
     @property
     def at_bound(self) -> list[str]:
         """The parameters that ran to a limit of the search, and so have no estimate."""
-        problem = self._arguments[0]
-        bounds = _bounds(problem)
-        pressed = abs(bounds - self._best).min(axis=0) < 1e-3 * np.ptp(bounds, axis=0)
-        both = zip(problem.parameters, pressed & ~self._held, strict=True)
+        search = self._search
+        pressed = abs(search.bounds - self._best.point).min(axis=0) < 1e-6
+        both = zip(search.problem.parameters, pressed & ~search.may_vanish, strict=True)
         return [parameter.name for parameter, at in both if at]
 
     def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
         """By profile likelihood. An end that the data leave open is 0 or infinite."""
         require("level", level, lambda x: (x > 0) & (x < 1), "between 0 and 1")
-        problem = self._arguments[0]
-        search = self._best, -self.log_likelihood, self._held, _bounds(problem), level
-        with jax.enable_x64(True):
-            ends = problem.values(profile_intervals(_loss, *search, *self._arguments))
+        search = self._search
+        ends = [
+            (0, 0) if held else profile_interval(search.refit, self._best, n, search.bounds, level)
+            for n, held in enumerate(search.held)
+        ]
         return {
             name: (float(low if name == "stress_step" else max(low, 0)), float(high))
-            for name, (low, high) in ends.items()
+            for name, (low, high) in search.problem.values(np.array(ends)).items()
             if name in self.parameters
         }
-
-
-def _bounds(problem: _Problem) -> np.ndarray:
-    return problem.scaled([parameter.limits for parameter in problem.parameters])
 
 
 def _padded(rows: np.ndarray, least: int) -> np.ndarray:
@@ -168,11 +186,11 @@ def _expected(law: Any, spans: Array) -> Array:
 def _starts(problem: _Problem, a_sigma: float) -> np.ndarray:
     """Spread evenly, and each scaled to give as many events as there are."""
     low, high = problem.scaled([parameter.starts for parameter in problem.parameters])
-    starts = low + (high - low) * qmc.Halton(len(low), scramble=False).random(STARTS + 1)[1:]
+    starts = low + (high - low) * qmc.Halton(len(low), scramble=False).random(_STARTS + 1)[1:]
     values = problem.values(starts.T)
     if problem.name != "dieterich":
         values["background_rate"] = 0.0
-    expected = _expected(_law(problem.name, values, a_sigma), problem.windows)
+    expected = _expected(make_law(problem.name, values, a_sigma), problem.windows)
     starts[:, 0] += np.log(problem.weights.sum() / np.maximum(np.asarray(expected), 1e-200))
     return starts
 
@@ -210,26 +228,23 @@ def fit(
     Its step and Aσ count only by their ratio, so `a_sigma` sets the unit of the step. `exclude`
     lists (start, end) windows to leave out. The work is in float64, whatever JAX's setting.
     """
-    check_choice("law", law, LAWS)
+    check_choice("law", law, _LAWS)
     require_positive("a_sigma", a_sigma)
     times, spans = observed(times, start, end, exclude)
     problem = _problem(law, times, spans, a_sigma)
-    names, bounds = [p.name for p in problem.parameters], _bounds(problem)
-    slot, known = names.index("background_rate"), not isinstance(background, bool | np.bool_)
-    held = (np.arange(len(names)) == slot) & (known or not (background or law == "dieterich"))
-    if held.any():
-        # As a unit, the known rate is exact, and clear of the bounds.
-        least = (lambda x: x > 0) if law == "dieterich" else (lambda x: x >= 0)
-        require("background", background, least, "a positive rate, True or False")
-    arguments = problem, np.asarray(a_sigma, float)
+    names = PARAMETERS[law]
+    slot, held = names.index("background_rate"), np.zeros(len(names), bool)
     with jax.enable_x64(True):
         starts = _starts(problem, a_sigma)
-        if held.any():
-            problem.units[slot], starts[:, slot] = background, float(law != "dieterich")
-        for _ in range(2):  # A fresh start frees those that stalled in a curved valley.
-            starts, losses = fit_held(_loss, starts, held, bounds, *arguments)
-    best = starts[losses.argmin()]
-    values = {name: float(value) for name, value in problem.values(best).items()}
-    found = _law(law, {name: floats(value) for name, value in values.items()}, a_sigma)
+    if not isinstance(background, bool | np.bool_) or not (background or law == "dieterich"):
+        least = (lambda x: x > 0) if law == "dieterich" else (lambda x: x >= 0)
+        require("background", background, least, "a positive rate, True or False")
+        # As the unit, the known rate is exact, and clear of the bounds.
+        held[slot], problem.units[slot], starts[:, slot] = True, background, law != "dieterich"
+    search = _Search(problem, np.asarray(a_sigma, float), held)
+    minima = search.refit(starts)
+    best = Minima(*(part[minima.loss.argmin()] for part in minima))
+    values = {name: float(value) for name, value in problem.values(best.point).items()}
+    found = make_law(law, {name: floats(value) for name, value in values.items()}, a_sigma)
     free = {name: values[name] for name, fixed in zip(names, held, strict=True) if not fixed}
-    return RateFit(found, -float(losses.min()), free, times, spans, best, held, arguments)
+    return RateFit(found, -float(best.loss), free, times, spans, best, search)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import ArrayLike
+from numpy.typing import ArrayLike
 from scipy.stats import binom
 
 from jaxseis._errors import InputError
@@ -34,8 +34,8 @@ def sign_test(values: ArrayLike) -> SignTest:
 class DecaySubsets:
     """Table 3 of Gross & Bürgmann (1998). Rows are coseismic classes, and columns postseismic.
 
-    Both run from the most loaded to the least. `t0` and `q` are the stretched exponential's, and `p`
-    is Omori's; they are NaN where a subset is too short to fit.
+    Both run from the most loaded to the least. `t0` and `q` are the stretched exponential's, and
+    `p` is Omori's; they are NaN where a subset is too short to fit.
     """
 
     before: np.ndarray
@@ -43,6 +43,8 @@ class DecaySubsets:
     t0: np.ndarray
     q: np.ndarray
     p: np.ndarray
+    coseismic_edges: np.ndarray
+    postseismic_edges: np.ndarray
 
     @property
     def ratio(self) -> np.ndarray:
@@ -59,13 +61,14 @@ class DecaySubsets:
         return sign_test(self.ratio)
 
 
-def _classes(name: str, values: Any, edges: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, int]:
+def _classes(name: str, values: Any, edges: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:
+    """The class of each value, and the edges between the classes, both from the greatest."""
     edges = np.unique(np.asarray(edges, float))
     require_finite(name, values)
     require_finite(f"{name}_edges", edges)
     if np.shape(values) != shape:
         raise InputError(f"{name} must have one value for each of the times")
-    return len(edges) - np.searchsorted(edges, np.asarray(values)), len(edges) + 1
+    return len(edges) - np.searchsorted(edges, np.asarray(values)), edges[::-1]
 
 
 def decay_subsets(
@@ -89,10 +92,11 @@ def decay_subsets(
     used = within(times, windows(start, end, exclude)) & (times > 0)
     if coseismic_edges is None and np.shape(coseismic) == times.shape and used.any():
         coseismic_edges = np.quantile(np.asarray(coseismic)[used], [1 / 3, 2 / 3])
-    row, rows = _classes(
+    row, row_edges = _classes(
         "coseismic", coseismic, () if coseismic_edges is None else coseismic_edges, times.shape
     )
-    column, columns = _classes("postseismic", postseismic, postseismic_edges, times.shape)
+    column, column_edges = _classes("postseismic", postseismic, postseismic_edges, times.shape)
+    rows, columns = len(row_edges) + 1, len(column_edges) + 1
     counts, decay = np.zeros((2, rows, columns), int), np.full((3, rows, columns), np.nan)
     for i, j in np.ndindex(rows, columns):
         member = (row == i) & (column == j)
@@ -103,4 +107,4 @@ def decay_subsets(
                 for law in ("stretched-exponential", "omori")
             )
             decay[:, i, j] = stretched["t0"], stretched["q"], omori["p"]
-    return DecaySubsets(*counts, *decay)
+    return DecaySubsets(*counts, *decay, row_edges, column_edges)  # type: ignore[call-arg]

@@ -38,12 +38,17 @@ def windows(start: float, end: float, exclude: Any = ()) -> np.ndarray:
 
 def within(times: np.ndarray, spans: np.ndarray) -> np.ndarray:
     """Both ends count: a gap is told by the events on either side of it."""
-    return ((times[:, None] >= spans[:, 0]) & (times[:, None] <= spans[:, 1])).any(axis=1)
+    return np.sum((times[:, None] >= spans[:, 0]) & (times[:, None] <= spans[:, 1]), axis=1) > 0
 
 
 def covered_time(start: float, end: float, gaps: ArrayLike = ()) -> float:
     """The time from `start` to `end` that lies in none of the gaps, each a (start, end)."""
     return float(np.diff(windows(start, end, gaps)).sum())
+
+
+def silence(times: np.ndarray) -> float:
+    """How long a catalogue must be without events to have a gap."""
+    return _SILENT_INTERVALS * float(np.ptp(times)) / (len(times) - 1) if len(times) > 1 else 0.0
 
 
 def find_gaps(times: ArrayLike, longer_than: float | None = None) -> np.ndarray:
@@ -55,7 +60,7 @@ def find_gaps(times: ArrayLike, longer_than: float | None = None) -> np.ndarray:
     times = np.sort(checked_times("times", times).ravel())
     pairs = np.column_stack([times[:-1], times[1:]])
     if longer_than is None:
-        longer_than = _SILENT_INTERVALS * float(np.diff(times).mean()) if len(pairs) else 1.0
+        longer_than = silence(times)
     else:
         require_positive("longer_than", longer_than)
     return pairs[np.diff(times) > longer_than]

@@ -10,10 +10,12 @@ _FILES = {
     "aleutian_gcmt": "aleutian_gcmt.csv",
     "etopo5_north_pacific": "etopo5_north_pacific.nc",
     "etopo_global": "etopo_global.nc",
+    "synthetic_sequence": "synthetic_sequence.csv",
+    "synthetic_slip": "synthetic_slip.fsp",
 }
 
 
 def path(name: str) -> Path:
-    """The file of "aleutian_gcmt", "etopo5_north_pacific" or "etopo_global"."""
+    """The file of a data set, such as "aleutian_gcmt". An unknown name lists them all."""
     check_choice("built-in data set", name, _FILES)
     return Path(__file__).with_name(_FILES[name])

@@ -37,7 +37,10 @@ class CatalogTable(Table):
         return name
 
     def read(self) -> pd.DataFrame:
-        return io.read_catalog(input_path(self.path), **self.model_dump(exclude={"path"}))
+        return io.read_catalog(
+            input_path(self.path),
+            **self.model_dump(include=set(CatalogTable.model_fields) - {"path"}),
+        )
 
 
 class RegionTable(Table):
@@ -67,4 +70,8 @@ class SelectionTable(RegionTable):
 
     def apply(self, catalog: pd.DataFrame) -> pd.DataFrame:
         slab = None if self.slab is None else io.read_grid(input_path(self.slab))
-        return select(catalog, slab=slab, **self.model_dump(exclude={"slab"}))
+        return select(
+            catalog,
+            slab=slab,
+            **self.model_dump(include=set(SelectionTable.model_fields) - {"slab"}),
+        )

@@ -22,7 +22,16 @@ _UNITS = {
     "dip": "degree",
     "rake": "degree",
     "deg": "degree",
+    "azimuth": "degree",
+    "plunge": "degree",
     "km": "km",
+    "m": "m",
+    "mpa": "MPa",
+    "days": "day",
+    "kg_m3": "kg m-3",
+    "pa_per_day": "Pa day-1",
+    "per_day": "day-1",
+    "per_mpa": "MPa-1",
 }
 
 
@@ -82,18 +91,34 @@ def _variable(table: str, column: pd.Series) -> xr.Variable:
     if pd.api.types.is_string_dtype(column):
         return xr.Variable(table, column.to_numpy(object), attributes)
     if pd.api.types.is_numeric_dtype(column):
-        attributes["units"] = _UNITS.get(name.rpartition("_")[2], "1")
+        suffixes = [suffix for suffix in _UNITS if f"_{name}".endswith(f"_{suffix}")]
+        attributes["units"] = _UNITS.get(max(suffixes, key=len, default=""), "1")
     return xr.Variable(table, column.to_numpy(), attributes)
 
 
+def _variables(name: str, table: pd.DataFrame) -> dict[str, xr.Variable]:
+    columns = {f"{name}_{key}": _variable(name, table[key]) for key in table}
+    if table.index.nlevels == 1:
+        return columns
+    axes = {
+        f"{name}_{x.name}": _variable(f"{name}_{x.name}", x.to_series()) for x in table.index.levels
+    }
+    return axes | {
+        key: xr.Variable(
+            list(axes), flat.values.reshape(table.index.levshape), flat.attrs | {"grid": name}
+        )
+        for key, flat in columns.items()
+    }
+
+
 def write_tables(folder: Path, tables: Tables, title: str) -> None:
-    """Each table as a CSV file, and as one dimension of result.nc with a variable per column."""
+    """Each table as a CSV file, and in result.nc with a variable per column."""
     variables: dict[str, xr.Variable] = {}
     for name, table in tables.items():
         if len(table):
             safe = table.apply(lambda c: c.map(_as_text) if pd.api.types.is_string_dtype(c) else c)
-            safe.to_csv(folder / f"{name}.csv", index=False, float_format="%.8g")
-            variables |= {f"{name}_{key}": _variable(name, table[key]) for key in table}
+            safe.to_csv(folder / f"{name}.csv", index=table.index.nlevels > 1, float_format="%.8g")
+            variables |= _variables(name, table)
     attributes = {"Conventions": "CF-1.11", "title": title, "format_version": FORMAT_VERSION}
     xr.Dataset(variables, attrs=attributes).to_netcdf(folder / "result.nc", engine="netcdf4")
 
@@ -116,8 +141,16 @@ def read_run(folder: Path) -> tuple[dict[str, Any], Tables, str]:
         config = (folder / "config.toml").read_text(encoding="utf-8")
     except (OSError, ValueError) as error:
         raise InputError(f"the run folder is damaged: {error}", "Run it again.", folder) from None
+    return summary, _tables(dataset), config
+
+
+def _tables(dataset: xr.Dataset) -> Tables:
     columns: dict[str, dict[str, Any]] = {}
-    for name, variable in dataset.variables.items():
-        table = str(variable.dims[0])
-        columns.setdefault(table, {})[str(name).removeprefix(f"{table}_")] = variable.values
-    return summary, {name: pd.DataFrame(table) for name, table in columns.items()}, config
+    indexes = {}
+    for name, variable in dataset.data_vars.items():
+        table = variable.attrs.get("grid", variable.dims[0])
+        columns.setdefault(table, {})[str(name).removeprefix(f"{table}_")] = variable.values.ravel()
+        if variable.ndim > 1:
+            axes = {str(x).removeprefix(f"{table}_"): dataset[x].values for x in variable.dims}
+            indexes[table] = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    return {name: pd.DataFrame(table, indexes.get(name)) for name, table in columns.items()}

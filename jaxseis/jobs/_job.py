@@ -1,5 +1,6 @@
 """What a job is, and what it leaves."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -9,8 +10,17 @@ import pandas as pd
 from jaxseis.jobs._config import ConfigFile, JobConfig
 from jaxseis.plot._report import Section
 
+# A table with two levels of index is a grid.
 Tables = dict[str, pd.DataFrame]
+Record = dict[str, Any]
 Announce = Callable[[str], None]
+
+
+def records(table: pd.DataFrame | None) -> list[Record]:
+    """For the summary, where what is missing or infinite is null."""
+    if table is None:
+        return []
+    return json.loads(table.to_json(orient="records", date_format="iso", double_precision=15))
 
 
 @dataclass(frozen=True)

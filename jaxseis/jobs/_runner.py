@@ -8,14 +8,22 @@ from typing import Any
 import tomli_w
 
 from jaxseis._errors import InputError, check_choice
+from jaxseis.jobs._aftershocks.job import AftershocksJob
+from jaxseis.jobs._background.job import BackgroundJob
 from jaxseis.jobs._config import ConfigFile, input_path
+from jaxseis.jobs._coulomb.job import CoulombJob
 from jaxseis.jobs._environment import devices, versions
 from jaxseis.jobs._folder import FORMAT_VERSION, read_run, staged, write_summary, write_tables
 from jaxseis.jobs._job import Announce, Job
 from jaxseis.jobs._stress.job import StressJob
 from jaxseis.plot._report import write_report
 
-_JOBS: dict[str, type[Job]] = {"stress": StressJob}
+_JOBS: dict[str, type[Job]] = {
+    "stress": StressJob,
+    "coulomb": CoulombJob,
+    "background-stress": BackgroundJob,
+    "aftershocks": AftershocksJob,
+}
 
 
 def _load(path: str | PathLike[str]) -> tuple[ConfigFile, Job]:
@@ -47,7 +55,7 @@ def run(
 ) -> dict[str, Any]:
     """Run a config into the folder `out`, and return its summary."""
     file, job = _load(config)
-    summary = {
+    summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "job": job.config.job,
         "title": job.config.title or Path(config).stem,
@@ -57,7 +65,9 @@ def run(
         with file.blame():
             outcome = job.run(announce)
         announce("Drawing the report")
-        summary |= {"headlines": outcome.headlines, "results": outcome.results}
+        synthetic = any(name.startswith("builtin:synthetic") for name in checksums)
+        headlines = ["The data are synthetic."] * synthetic + outcome.headlines
+        summary |= {"synthetic": synthetic, "headlines": headlines, "results": outcome.results}
         summary |= {"versions": versions(), "device": devices()[0], "inputs": checksums}
         resolved = tomli_w.dumps(job.config.model_dump(exclude_none=True))
         (folder / "config.toml").write_text(resolved, encoding="utf-8")

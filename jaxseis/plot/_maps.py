@@ -61,7 +61,12 @@ def event_map(
         order, top = np.argsort(np.asarray(values)), float(np.quantile(values, 0.95))
         dots = ax.scatter(lon[order], lat[order], c=np.asarray(values)[order], vmax=top, **style)
         ax.figure.colorbar(dots, cax=ax.inset_axes((1.015, 0, 0.02, 1)), label=label, extend="max")
-    ax.set(xlim=box[:2], ylim=box[2:], aspect=stretch, xlabel="Longitude", ylabel="Latitude")
+    ax.set(xlim=box[:2], ylim=box[2:])
+    label_degrees(ax, stretch)
+
+
+def label_degrees(ax: Axes, stretch: float) -> None:
+    ax.set(aspect=stretch, xlabel="Longitude", ylabel="Latitude")
     ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: longitude_label(x, 3)))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda y, _: latitude_label(y, 3)))
 

@@ -9,16 +9,11 @@ from matplotlib.figure import Figure
 
 from jaxseis import plot
 from jaxseis.core import Mechanism, Profile
-from jaxseis.jobs._job import Tables
+from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._stress.tables import models_from
-from jaxseis.jobs._stress.wording import KINDS, Record
+from jaxseis.jobs._stress.wording import KINDS
+from jaxseis.plot._report import new_figure
 from jaxseis.stress import WindowCurve
-
-_WIDTH = 10.5  # inches
-
-
-def _figure(height: float, width: float = _WIDTH) -> Figure:
-    return Figure((width, height), layout="constrained")
 
 
 def _marks(tables: Tables, column: str) -> tuple[Any, Any]:
@@ -35,7 +30,7 @@ def epicentres(tables: Tables) -> dict[str, Figure]:
     events = tables["events"].reindex(columns=["longitude", "latitude", "misfit_deg"]).dropna()
     if events.empty:
         return {}
-    figure = _figure(6)
+    figure = new_figure(6)
     ax = figure.subplots()
     plot.event_map(ax, *events.to_numpy().T, label="Misfit (°)")
     if "line" in tables:
@@ -49,7 +44,7 @@ def epicentres(tables: Tables) -> dict[str, Figure]:
 
 
 def cumulative(tables: Tables) -> dict[str, Figure]:
-    figure, misfits = _figure(5), tables["events"].filter(regex=r"^reference_").to_numpy().T
+    figure, misfits = new_figure(5), tables["events"].filter(regex=r"^reference_").to_numpy().T
     plot.cumulative_misfit(
         figure.subplots(), misfits, *_marks(tables, "events_before"), **_top_axis(tables)
     )
@@ -61,7 +56,7 @@ def windows(tables: Tables) -> dict[str, Figure]:
         WindowCurve(size, rows["misfit_deg"].to_numpy(), models_from(rows))
         for size, rows in tables["windows"].groupby("size")
     ]
-    figure = _figure(4)
+    figure = new_figure(4)
     plot.window_curves(
         figure.subplots(), curves, *_marks(tables, "events_before"), **_top_axis(tables)
     )
@@ -71,7 +66,7 @@ def windows(tables: Tables) -> dict[str, Figure]:
 def timelines(tables: Tables) -> dict[str, Figure]:
     figures = {}
     for number, rows in tables["timelines"].groupby("sequence"):
-        figures[f"sequence_{number}"] = figure = _figure(3.6)
+        figures[f"sequence_{number}"] = figure = new_figure(3.6)
         ax, inside = figure.subplots(), np.flatnonzero(rows["inside"])
         plot.cumulative_misfit(ax, rows["misfit_deg"].to_numpy(), time=rows["time"].to_numpy())
         ax.axvspan(inside[0], inside[-1] + 1, color="0.88", label=f"Sequence {number}", zorder=0)
@@ -91,7 +86,7 @@ def zone(row: Record, tables: Tables) -> dict[str, Figure]:
     sets = dict(list(samples[samples["segment"] == number].groupby("kind", sort=False)))
     mechanisms = jax.device_get(Mechanism.from_catalog(events))
 
-    figure = _figure(6.6)
+    figure = new_figure(6.6)
     above, below = figure.subfigures(2, height_ratios=[1.2, 1], squeeze=False)[:, 0]
     first, *nets = above.subplots(1, 1 + max(1, len(sets)))
     plot.pt_axes(first, mechanisms)

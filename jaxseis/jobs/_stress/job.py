@@ -10,7 +10,8 @@ from jaxseis import stress
 from jaxseis._errors import InputError
 from jaxseis.core import Mechanism, select
 from jaxseis.jobs._config import ConfigFile
-from jaxseis.jobs._job import Announce, Outcome, Tables
+from jaxseis.jobs._events import Events
+from jaxseis.jobs._job import Announce, Outcome, Tables, records
 from jaxseis.jobs._stress import report, tables
 from jaxseis.jobs._stress.config import SequenceTable, StressConfig
 from jaxseis.jobs._stress.ordering import Ordering, require_column
@@ -104,9 +105,7 @@ class StressJob:
 
     def plan(self) -> list[str]:
         inversion, segmentation = self.config.inversion, self.config.segmentation
-        left = ", ".join(f"{count} after {name}" for name, count in list(self.counts.items())[1:])
-        lines = [f"Read {self.counts['catalogue']} events from {self.config.catalog.path}."]
-        lines += [f"Select: {left}."] if left else []
+        lines = Events(self.events, self.counts).describe(self.config.catalog.path)
         for sequence, zone in zip(self.config.sequences, self.zones, strict=True):
             count = _inside(zone, sequence).sum()
             lines.append(f"Test {sequence.name} ({count} events), and remove it if it differs.")
@@ -203,7 +202,7 @@ class StressJob:
 
         results: dict[str, Any] = {"method": self.config.inversion.method, "selection": counts}
         results |= {
-            name: tables.records(found.get(name))
+            name: records(found.get(name))
             for name in ("models", "rivals", "boundaries", "sequences")
         }
         return Outcome(headlines(results, self.ordering is not None), results, found)

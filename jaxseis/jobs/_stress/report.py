@@ -1,8 +1,9 @@
 """The sections of the `stress` job's report."""
 
-from jaxseis.jobs._job import Tables
+from jaxseis.jobs._events import selection_section
+from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._stress import figures
-from jaxseis.jobs._stress.wording import KINDS, Record, axis, place, zone_name
+from jaxseis.jobs._stress.wording import KINDS, axis, place, zone_name
 from jaxseis.plot._report import Section
 
 
@@ -117,7 +118,4 @@ def sections(results: Record, tables: Tables) -> list[Section]:
         found.append(_sequences(results, tables))
     for row in results["models"]:
         found += _zone(row, results, tables)
-    counts = [
-        {"Criterion": name, "Events left": str(n)} for name, n in results["selection"].items()
-    ]
-    return [*found, Section("Selection", table=counts)]
+    return [*found, selection_section(results["selection"])]

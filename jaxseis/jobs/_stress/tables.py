@@ -1,6 +1,5 @@
 """The results of the `stress` job as tables. Segment 0 stands for all the events."""
 
-import json
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -30,10 +29,6 @@ class TestedSequence(NamedTuple):
     misfits: np.ndarray
     inside: pd.Series
     test: stress.SequenceTest
-
-
-def records(table: pd.DataFrame | None) -> list[dict[str, Any]]:
-    return [] if table is None else json.loads(table.to_json(orient="records", date_format="iso"))
 
 
 def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:

@@ -1,10 +1,8 @@
 """The results of the `stress` job in words, for the terminal and the report."""
 
-from typing import Any
-
+from jaxseis.jobs._job import Record
 from jaxseis.plot._style import latitude_label, longitude_label
 
-Record = dict[str, Any]
 _LOOSE = 45
 KINDS = {"region": "95% region", "bootstrap": "Bootstrap", "monte_carlo": "Monte Carlo"}
 

@@ -1,0 +1,1 @@
+"""The `aftershocks` job: decay laws, expected counts, and decay by postseismic stress."""

@@ -1,0 +1,83 @@
+"""The keys of an `aftershocks` config."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from jaxseis._errors import InputError
+from jaxseis.aftershocks._fit import LawName
+from jaxseis.jobs._catalog import SelectionTable
+from jaxseis.jobs._config import JobConfig, NotNegative, Number, Positive, Table
+from jaxseis.jobs._loading import BackgroundTable, FailureTable
+from jaxseis.jobs._nodes import AreaTable, PositiveSpan
+from jaxseis.jobs._sequence import MainshockTable, SequenceCatalogTable
+from jaxseis.jobs._source import SourceTable
+
+_NEEDS = [
+    *((table, ["catalog"]) for table in ("selection", "mainshock", "fit", "postseismic")),
+    *((table, ["source"]) for table in ("failure", "background", "forecast", "postseismic")),
+    ("source", ["forecast", "postseismic"]),
+    ("job", ["catalog", "forecast"]),
+]
+
+
+class FitTable(Table):
+    laws: list[LawName] = Field(default=["omori", "stretched-exponential", "dieterich"])
+    start_days: NotNegative = 0.0
+    end_days: Positive | None = None
+    exclude_days: list[PositiveSpan] = Field(default=[])
+    background: Literal["none", "fitted", "before"] | None = None
+    background_per_day: Positive | None = None
+    stress_rate_pa_per_day: Positive | None = None
+    normal_stress_mpa: Positive | None = None
+
+    @field_validator("laws", mode="before")
+    @classmethod
+    def _each_once(cls, names: Any) -> Any:
+        names = [names] if isinstance(names, str) else names
+        if isinstance(names, list) and any(names.count(name) > 1 for name in names):
+            raise InputError("a law is listed twice")
+        return names
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.background and self.background_per_day:
+            raise InputError("give background or background_per_day, not both")
+        if self.normal_stress_mpa and not self.stress_rate_pa_per_day:
+            raise InputError("A_D needs stress_rate_pa_per_day as well as normal_stress_mpa")
+        if self.stress_rate_pa_per_day and "dieterich" not in self.laws:
+            raise InputError("stress_rate_pa_per_day is for Dieterich's law", "Add that to laws.")
+        return self
+
+
+class ForecastTable(AreaTable):
+    days: PositiveSpan
+    a_sigma_mpa: Positive
+    duration_days: Positive
+    depths_km: Annotated[list[NotNegative], Field(min_length=1)] | None = None
+    background_per_km2_per_day: Positive | None = None
+    smoothing_km: Positive = 3.0
+
+
+class PostseismicTable(SourceTable):
+    edges_mpa: list[Number] = Field(default=[-0.001, 0.001])
+    coseismic_edges_mpa: list[Number] | None = None
+
+
+class AftershocksConfig(JobConfig):
+    catalog: SequenceCatalogTable | None = None
+    selection: SelectionTable | None = None
+    mainshock: MainshockTable | None = None
+    fit: FitTable | None = None
+    source: SourceTable | None = None
+    failure: FailureTable | None = None
+    background: BackgroundTable | None = None
+    forecast: ForecastTable | None = None
+    postseismic: PostseismicTable | None = None
+
+    def lacks(self) -> tuple[str, str] | None:
+        """A table that is given, and what it needs but is not."""
+        for table, choices in _NEEDS:
+            if getattr(self, table) and not any(getattr(self, name) for name in choices):
+                return table, " or ".join(f"[{name}]" for name in choices)
+        return None

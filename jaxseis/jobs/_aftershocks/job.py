@@ -1,0 +1,182 @@
+"""Fit the decay, map the expected counts, and compare the decay by postseismic stress."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxseis import aftershocks, okada
+from jaxseis._errors import InputError
+from jaxseis.aftershocks._fit import observed
+from jaxseis.io._slip_model import SlipModel
+from jaxseis.jobs._aftershocks import report
+from jaxseis.jobs._aftershocks.config import AftershocksConfig, FitTable, PostseismicTable
+from jaxseis.jobs._aftershocks.forecast import Forecast
+from jaxseis.jobs._catalog import SelectionTable
+from jaxseis.jobs._config import ConfigFile
+from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
+from jaxseis.jobs._loading import FailureTable, Loading, field_of
+from jaxseis.jobs._sequence import MainshockTable, Sequence
+from jaxseis.jobs._source import describe_source
+from jaxseis.jobs._views import fault_table
+
+
+class AftershocksJob:
+    def __init__(self, file: ConfigFile) -> None:
+        config = file.validate(AftershocksConfig)
+        if lack := config.lacks():
+            with file.blame(lack[0]):
+                name = "the job" if lack[0] == "job" else f"[{lack[0]}]"
+                raise InputError(f"{name} needs {lack[1]}, which the config lacks")
+        self.fit = config.fit or FitTable()
+        self.config = config.model_copy(update={"fit": config.catalog and self.fit})
+        self.loading = self.sequence = self.forecast = self.afterslip = None
+        if config.source is not None:
+            with file.blame("source"):
+                model = config.source.read()
+            with file.blame("background"):
+                self.loading = Loading(model, config.failure or FailureTable(), config.background)
+        if config.catalog is not None:
+            tables = config.selection or SelectionTable(), config.mainshock or MainshockTable()
+            self.sequence = sequence = Sequence.read(file, config.catalog, *tables)
+            if self.loading is not None:
+                with file.blame("catalog"):
+                    self.sequence = sequence = sequence.narrowed(sequence.events.placed(model))
+            with file.blame("fit"):
+                self._check_fit(sequence)
+        if config.forecast is not None and self.loading is not None:
+            with file.blame("forecast"):
+                self.forecast = Forecast(config.forecast, self.loading, self.sequence)
+        if config.postseismic is not None:
+            with file.blame("postseismic"):
+                self.afterslip = config.postseismic.read_beside(model)
+
+    def _check_fit(self, sequence: Sequence) -> None:
+        fit = self.fit
+        # Before its first event and after its last, a catalogue says nothing.
+        self.period: Record = {
+            "start": max(fit.start_days, sequence.start),
+            "end": min(fit.end_days or np.inf, sequence.end),
+            "exclude": [*sequence.gaps, *fit.exclude_days],
+        }
+        if fit.laws or self.config.postseismic:
+            if sequence.end <= 0:
+                raise InputError("the sequence is too short to fit: no event follows the mainshock")
+            self.times, self.windows = observed(sequence.days, **self.period)
+        self.background: Any = fit.background_per_day or fit.background == "fitted"
+        if fit.background == "before":
+            self.background = sequence.background_rate()
+
+    @staticmethod
+    def sections(results: Record, tables: Tables) -> list[report.Section]:
+        return report.sections(results, tables)
+
+    def inputs(self) -> list[str]:
+        config = self.config
+        names = [
+            table and table.path for table in (config.catalog, config.source, config.postseismic)
+        ]
+        return [name for name in (*names, config.selection and config.selection.slab) if name]
+
+    def _notes(self) -> list[str]:
+        notes = self.sequence.describe() if self.sequence else []
+        notes += describe_source(self.loading.model) if self.loading else []
+        return notes + [f"Afterslip: {x}" for x in (self.afterslip.notes if self.afterslip else ())]
+
+    def plan(self) -> list[str]:
+        lines = self._notes()
+        if self.sequence and self.config.catalog:
+            lines = self.sequence.events.describe(self.config.catalog.path) + lines
+            if self.fit.laws:
+                days = f"from day {self.windows[0, 0]:g} to {self.windows[-1, 1]:g}"
+                lines.append(f"Fit {', '.join(self.fit.laws)} to {len(self.times)} events {days}.")
+        lines += [self.forecast.describe()] if self.forecast else []
+        return lines + ["Compare the decay by postseismic stress."] * bool(self.afterslip)
+
+    def _dieterich(self, duration: list[float]) -> dict[str, Any]:
+        """What the duration and its interval imply."""
+        rate, normal = self.fit.stress_rate_pa_per_day, self.fit.normal_stress_mpa
+        found = {"a_sigma_mpa": np.multiply(duration, rate / 1e6)} if rate else {}
+        if normal:
+            found["a_d"] = np.multiply(duration, aftershocks.direct_effect(1, rate, 1e6 * normal))
+        return found
+
+    def _fits(self, announce: Announce) -> Tables:
+        fits, parameters = [], []
+        for law in self.fit.laws:
+            announce(f"Fitting {law}")
+            fit = aftershocks.fit(self.times, law, background=self.background, **self.period)
+            row = {"law": law, "log_likelihood": fit.log_likelihood, "aic": fit.aic}
+            rate = {"background_per_day": float(fit.law.background_rate)}
+            fits.append(row | rate | {"at_bound": " ".join(fit.at_bound)})
+            values: Any = {name: [fit.parameters[name], *x] for name, x in fit.intervals().items()}
+            values |= self._dieterich(values["duration"]) if law == "dieterich" else {}
+            parameters += [(law, name, *x) for name, x in values.items()]
+        return {
+            "fits": pd.DataFrame(fits),
+            "parameters": pd.DataFrame(parameters, columns=["law", "name", "value", "low", "high"]),
+            "windows": pd.DataFrame(self.windows, columns=["start_days", "end_days"]),
+        }
+
+    def _with_steps(self, sequence: Sequence, loading: Loading, afterslip: SlipModel) -> Sequence:
+        places = sequence.events.places
+        first, on_first = field_of(okada.stress, loading.model, *places)
+        second, on_second = field_of(okada.stress, afterslip, *places)
+        coseismic, total = (loading.step(x, places[2]) / 1e6 for x in (first, first + second))
+        events = sequence.events.assign(coseismic_mpa=coseismic, postseismic_mpa=total - coseismic)
+        return replace(sequence, events=events.keep("off the edges", ~(on_first | on_second)))
+
+    def _subsets(
+        self, sequence: Sequence, settings: PostseismicTable
+    ) -> tuple[Record, pd.DataFrame]:
+        rows = sequence.events.rows
+        found = aftershocks.decay_subsets(
+            sequence.days,
+            rows["coseismic_mpa"].to_numpy(),
+            rows["postseismic_mpa"].to_numpy(),
+            coseismic_edges=settings.coseismic_edges_mpa,
+            postseismic_edges=settings.edges_mpa,
+            **self.period,
+        )
+        columns: Record = {}
+        for name, classes in zip(
+            ("coseismic", "postseismic"), np.indices(found.p.shape), strict=True
+        ):
+            edges = np.r_[np.inf, getattr(found, f"{name}_edges"), -np.inf]
+            columns |= {f"{name}_low_mpa": edges[classes + 1], f"{name}_high_mpa": edges[classes]}
+        columns |= {"before": found.before, "after": found.after, "ratio": found.ratio}
+        columns |= {"t0_days": found.t0, "q": found.q, "p": found.p}
+        tests = {"decay_test": found.decay_test._asdict(), "ratio_test": found.ratio_test._asdict()}
+        return tests, pd.DataFrame({name: column.ravel() for name, column in columns.items()})
+
+    def run(self, announce: Announce) -> Outcome:
+        results: Record = {}
+        tables: Tables = {}
+        sequence, loading = self.sequence, self.loading
+        if sequence and self.fit.laws:
+            tables |= self._fits(announce)
+            results |= {name: records(tables[name]) for name in ("fits", "parameters")}
+            results["fitted_events"] = len(self.times)
+        if loading:
+            tables["faults"] = fault_table(loading.model, loading.model.faults)
+            results |= {
+                "origin": loading.model.origin,
+                "planes": loading.describe(loading.has_background),
+            }
+        if self.forecast:
+            announce("Mapping the expected counts")
+            results["forecast"], tables["forecast"] = self.forecast.run()
+        if sequence and loading and self.afterslip and self.config.postseismic:
+            announce("Fitting the subsets")
+            sequence = self._with_steps(sequence, loading, self.afterslip)
+            results["postseismic"], tables["subsets"] = self._subsets(
+                sequence, self.config.postseismic
+            )
+        lines = self._notes()
+        if sequence:
+            tables["events"], results["selection"] = sequence.events.rows, sequence.events.counts
+            earlier = np.any(sequence.days < 0)
+            results["before_per_day"] = sequence.background_rate() if earlier else None
+            lines.insert(0, sequence.events.headline)
+        return Outcome([*lines, *report.headlines(results, tables)], results, tables)

@@ -1,0 +1,165 @@
+"""Resolve the stress of a slip model on a map, on sections, on patches and at hypocentres."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxseis import okada
+from jaxseis._errors import InputError
+from jaxseis.core import Fault, Mechanism
+from jaxseis.io._slip_model import SlipModel
+from jaxseis.jobs._catalog import SelectionTable
+from jaxseis.jobs._config import ConfigFile
+from jaxseis.jobs._coulomb import report
+from jaxseis.jobs._coulomb.config import CoulombConfig, ReceiversTable
+from jaxseis.jobs._events import Events
+from jaxseis.jobs._job import Announce, Outcome, Record, Tables
+from jaxseis.jobs._loading import Columns, Loading, angles, blanked, field_of
+from jaxseis.jobs._nodes import corners, grid_table, located
+from jaxseis.jobs._source import describe_source, mean_plane, true_north
+from jaxseis.jobs._views import fault_table
+
+
+def _receivers(table: ReceiversTable, source: SlipModel) -> tuple[SlipModel, Fault]:
+    """Their model, and its patches in the source's frame."""
+    model = source
+    if table.is_given:
+        model = table.read_about(None if table.path else source.origin)
+    fields = dict(vars(model.faults))
+    if model.origin not in (None, source.origin):
+        place = model.projection.to_geographic(model.faults.east, model.faults.north)
+        fields["east"], fields["north"] = source.projection.to_local(*place)
+        turn = true_north(source.projection, *place) - true_north(model.projection, *place)
+        fields["strike"] += turn
+    # Negative slip is slip in the opposite direction.
+    own = np.where(model.faults.slip < 0, model.faults.rake % 360 - 180, model.faults.rake)
+    fields |= {"rake": own if table.rake is None else table.rake, "slip": abs(model.faults.slip)}
+    return model, Fault(**fields)
+
+
+class CoulombJob:
+    def __init__(self, file: ConfigFile) -> None:
+        self.config = config = file.validate(CoulombConfig)
+        with file.blame("source"):
+            self.model = model = config.source.read()
+        with file.blame("background"):
+            self.loading = Loading(model, config.failure, config.background)
+        with file.blame("map"):
+            self.east, self.north = config.map.nodes(model)
+        depths = config.map.depth_km and 1e3 * config.map.depth_km, model.depth
+        # Two fifths of the way down seldom meets a seam between patches, as half does.
+        inside = np.interp(0.41, [0, 1], np.quantile(corners(model)[2], [0, 1]))
+        self.depth = next(float(x) for x in (*depths, inside) if x is not None)
+        self.lines = []
+        for number, section in enumerate(config.sections):
+            with file.blame("sections", number):
+                self.lines.append(section.nodes(model, float(mean_plane(model).strike)))
+        with file.blame("receivers"):
+            self.receivers, self.patches = _receivers(config.receivers, model)
+        self.events = None
+        with file.blame("selection"):
+            if config.catalog is not None:
+                events = Events.selected(
+                    config.catalog.read(), config.selection or SelectionTable()
+                )
+                with file.blame("catalog"):
+                    self.events = events.placed(model)
+            elif config.selection is not None:
+                raise InputError("there is a selection, but no [catalog]")
+
+    @staticmethod
+    def sections(results: Record, tables: Tables) -> list[report.Section]:
+        return report.sections(results, tables)
+
+    def inputs(self) -> list[str]:
+        config = self.config
+        names = [
+            table and table.path for table in (config.source, config.receivers, config.catalog)
+        ]
+        return [name for name in (*names, config.selection and config.selection.slab) if name]
+
+    def _notes(self) -> list[str]:
+        notes = self.receivers.notes if self.receivers is not self.model else ()
+        return [*describe_source(self.model), *(f"Receivers: {note}" for note in notes)]
+
+    def plan(self) -> list[str]:
+        lines = self._notes()
+        if self.events is not None and self.config.catalog is not None:
+            lines += self.events.describe(self.config.catalog.path)
+        return [
+            *lines,
+            f"Resolve the stress on {self.loading.describe(False)}"
+            + (", and on optimal planes." if self.loading.has_background else "."),
+            f"Map it at {self.depth / 1e3:.3g} km on {len(self.east)} by {len(self.north)} nodes. "
+            f"Sections: {len(self.lines)}. Receiver patches: {len(self.patches)}.",
+        ]
+
+    def _at(self, *places: Any) -> tuple[np.ndarray, Columns]:
+        stress, on_edge = field_of(okada.stress, self.model, *places)
+        columns = self.loading.columns(stress, np.broadcast_to(places[2], on_edge.shape))
+        return stress, blanked(columns, on_edge) | {"on_edge": on_edge}
+
+    def _map(self) -> pd.DataFrame:
+        east, north = np.meshgrid(self.east, self.north)
+        columns = located(self.model, east, north) | self._at(east, north, self.depth)[1]
+        moved, on_trace = field_of(okada.displacement, self.model, east, north, 0.0)
+        names = (f"surface_{axis}_m" for axis in ("east", "north", "up"))
+        columns |= blanked(dict(zip(names, np.moveaxis(moved, -1, 0), strict=True)), on_trace)
+        return grid_table({"north_km": self.north, "east_km": self.east}, columns)
+
+    def _section(self, distance: Any, *line: Any) -> pd.DataFrame:
+        east, north, depth = np.broadcast_arrays(line[0], line[1], line[2][:, None])
+        columns = {"east_km": east / 1e3, "north_km": north / 1e3} | located(
+            self.model, east, north
+        )
+        columns |= self._at(east, north, depth)[1]
+        return grid_table({"depth_km": line[2], "distance_km": distance}, columns)
+
+    def _on_patches(self) -> pd.DataFrame:
+        table = fault_table(self.receivers, self.patches)
+        stress, on_edge = field_of(okada.stress, self.model, *self.patches.centre)
+        columns = blanked(self.loading.on_planes(stress, self.patches), on_edge)
+        east, north, _ = self.patches.centre
+        centres = {f"centre_{name}": x for name, x in located(self.model, east, north).items()}
+        return table.assign(**centres, **columns, on_edge=on_edge)
+
+    def _at_events(self, events: Events) -> pd.DataFrame:
+        rows, (stress, columns) = events.rows, self._at(*events.places)
+        given = rows.reindex(columns=["strike", "dip", "rake"])
+        if (known := given.notna().all(axis=1).to_numpy()).any():
+            first = Mechanism.from_catalog(given.fillna(0))
+            turn = true_north(self.model.projection, rows["longitude"], rows["latitude"])
+            for prefix, planes in (("nodal_1_", first), ("nodal_2_", first.auxiliary())):
+                on_map = Mechanism((planes.strike + turn) % 360, planes.dip, planes.rake)
+                columns |= blanked(angles(planes, prefix), ~known)
+                resolved = self.loading.on_planes(stress, on_map, prefix)
+                columns |= blanked(resolved, ~known | columns["on_edge"])
+        return rows.assign(**columns)
+
+    def run(self, announce: Announce) -> Outcome:
+        announce("Computing the map")
+        tables: Tables = {"map": self._map(), "faults": fault_table(self.model, self.model.faults)}
+        for number, line in enumerate(self.lines, 1):
+            announce(f"Computing section {number}")
+            tables[f"section_{number}"] = self._section(*line)
+        if len(self.patches):
+            tables["patches"] = self._on_patches()
+        results: Record = {
+            "origin": self.model.origin,
+            "friction": self.loading.friction,
+            "receiver": {name: float(x) for name, x in angles(self.loading.receiver).items()},
+            "planes": self.loading.describe(False),
+            "map_depth_km": self.depth / 1e3,
+            "events_within_km": [
+                section.events_within_km or line[0][-1] / 8e3
+                for section, line in zip(self.config.sections, self.lines, strict=True)
+            ],
+        }
+        lines = self._notes()
+        if self.events is not None:
+            tables["events"] = self._at_events(self.events)
+            results["selection"] = self.events.counts
+            lines.append(self.events.headline)
+        results["loaded"] = report.loaded(tables)
+        return Outcome([*lines, *report.headlines(results, tables)], results, tables)

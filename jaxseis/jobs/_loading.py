@@ -1,0 +1,121 @@
+"""The [failure] and [background] tables, and the Coulomb stress that they define."""
+
+import warnings
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from jaxseis import coulomb, okada
+from jaxseis.core import Fault, Mechanism
+from jaxseis.io._slip_model import SlipModel
+from jaxseis.jobs._config import Angle, NotNegative, Number, Positive, Table
+from jaxseis.jobs._source import PlaneTable, mean_plane
+
+Columns = dict[str, Any]
+Friction = Annotated[Number, Field(ge=-2, le=2)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+_Plunge = Annotated[Number, Field(ge=-90, le=90)]
+_AXES = ("east", "north", "up")
+
+
+class FailureTable(Table):
+    friction: Friction | None = None
+    skempton: Share = 0.0
+    receiver: PlaneTable | None = None
+
+
+class BackgroundTable(Table):
+    azimuth: Angle
+    plunge: _Plunge = 0.0
+    sigma3_plunge: _Plunge = 0.0
+    magnitude_mpa: Annotated[Positive, Field(le=1e4)]
+    phi: Share = 0.5
+    density_kg_m3: Number = 0.0
+    reference_depth_km: NotNegative = 0.0
+
+    def stress(self) -> coulomb.BackgroundStress:
+        axes = self.azimuth, self.plunge, 1e6 * self.magnitude_mpa, self.sigma3_plunge
+        load = self.density_kg_m3, 1e3 * self.reference_depth_km
+        return coulomb.BackgroundStress.from_plunges(*axes, self.phi, *load)
+
+
+def field_of(function: Callable, model: SlipModel, *places: Any) -> tuple[np.ndarray, np.ndarray]:
+    """A field of `okada`, and which of the places lie on an edge."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", okada.EdgeWarning)
+        values = np.asarray(function(model.sources, *places, medium=model.medium))
+    if caught:
+        return values, np.asarray(okada.on_edge(model.sources, *places))
+    return values, np.zeros(np.broadcast(*places).shape, bool)
+
+
+def blanked(columns: Columns, on_edge: np.ndarray) -> Columns:
+    return {name: np.where(on_edge, np.nan, column) for name, column in columns.items()}
+
+
+def angles(planes: Mechanism | Fault, prefix: str = "") -> Columns:
+    return {prefix + name: np.asarray(getattr(planes, name)) for name in PlaneTable.model_fields}
+
+
+def components(stress: np.ndarray) -> Columns:
+    pairs = zip(*np.triu_indices(3), strict=True)
+    return {f"stress_{_AXES[i]}_{_AXES[j]}_mpa": stress[..., i, j] / 1e6 for i, j in pairs}
+
+
+class Loading:
+    """A Coulomb file's own friction and regional stress stand in for what the config leaves out."""
+
+    def __init__(
+        self, model: SlipModel, failure: FailureTable, background: BackgroundTable | None
+    ) -> None:
+        self.model, self.skempton = model, failure.skempton
+        self.friction = next(x for x in (failure.friction, model.friction, 0.4) if x is not None)
+        self.receiver = failure.receiver.mechanism() if failure.receiver else mean_plane(model)
+        self._background = background.stress() if background else None
+        self.has_background = background is not None or model.regional_stress is not None
+
+    def describe(self, optimal: bool) -> str:
+        strike, dip, rake = (round(float(angle)) for angle in angles(self.receiver).values())
+        planes = "optimal planes" if optimal else f"planes of {strike % 360}/{dip}/{rake}"
+        pore = f" and a Skempton coefficient of {self.skempton:g}" if self.skempton else ""
+        return f"{planes}, with a friction of {self.friction:g}{pore}"
+
+    def background(self, depth: Any) -> Any:
+        if self._background is not None:
+            return self._background.at(depth)
+        gradient: Any = self.model.regional_stress_gradient
+        return self.model.regional_stress + np.multiply.outer(depth, gradient)
+
+    def resolved(self, stress: np.ndarray, planes: Mechanism | Fault) -> np.ndarray:
+        return np.asarray(coulomb.resolved(stress, planes, self.friction, skempton=self.skempton))
+
+    def optimal(self, stress: np.ndarray, depth: Any) -> np.ndarray:
+        pore_pressure = -self.skempton * np.trace(stress, axis1=-2, axis2=-1) / 3
+        change = coulomb.optimal(stress, self.friction, background=self.background(depth))
+        return np.asarray(change) + self.friction * pore_pressure
+
+    def step(self, stress: np.ndarray, depth: Any) -> np.ndarray:
+        """On optimal planes if there is a background, or else on the fixed receiver."""
+        return (
+            self.optimal(stress, depth)
+            if self.has_background
+            else self.resolved(stress, self.receiver)
+        )
+
+    def on_planes(self, stress: np.ndarray, planes: Mechanism | Fault, prefix: str = "") -> Columns:
+        parts = *coulomb.traction(stress, planes), self.resolved(stress, planes)
+        named = zip(("shear", "normal", "coulomb"), parts, strict=True)
+        return {f"{prefix}{name}_mpa": np.asarray(part) / 1e6 for name, part in named}
+
+    def columns(self, stress: np.ndarray, depth: Any) -> Columns:
+        """On the fixed receiver, on the optimal planes if there is a background, and the tensor."""
+        found = self.on_planes(stress, self.receiver)
+        if self.has_background:
+            found["optimal_mpa"] = self.optimal(stress, depth) / 1e6
+            both = coulomb.optimal_planes(stress + self.background(depth), self.friction)
+            for number, planes in enumerate((both[..., 0], both[..., 1]), 1):
+                found |= angles(planes, f"optimal_{number}_")
+                found[f"optimal_{number}_coulomb_mpa"] = self.resolved(stress, planes) / 1e6
+        return found | components(stress)

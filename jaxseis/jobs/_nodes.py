@@ -1,0 +1,136 @@
+"""Where a field is computed: the nodes of a map or of a section."""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import AfterValidator, model_validator
+
+from jaxseis._errors import InputError
+from jaxseis.core import Fault
+from jaxseis.io._slip_model import SlipModel
+from jaxseis.jobs._config import Latitude, Longitude, NotNegative, Number, Point, Positive, Table
+
+_MOST_NODES = 4_000_000
+_NODES_ACROSS = 150
+
+
+def _rising(ends: tuple[float, float]) -> tuple[float, float]:
+    if not ends[0] < ends[1]:
+        raise InputError(f"it runs from {ends[0]:g} to {ends[1]:g}", "Put the lower end first.")
+    return ends
+
+
+Span = Annotated[tuple[Number, Number], AfterValidator(_rising)]
+PositiveSpan = Annotated[tuple[NotNegative, Positive], AfterValidator(_rising)]
+
+
+def corners(model: SlipModel) -> np.ndarray:
+    """East, north and depth of the corners of all the sources, as three rows."""
+    shares = np.array([[0, 1, 1, 0], [0, 0, 1, 1]], float)[..., None]
+    parts = [
+        s.point(*shares) if isinstance(s, Fault) else (s.east, s.north, s.depth)
+        for s in model.sources
+    ]
+    return np.hstack([np.reshape(part, (3, -1)) for part in parts])
+
+
+def _reach(model: SlipModel) -> tuple[np.ndarray, float]:
+    """The middle of the sources, and how far about it their field is worth showing."""
+    places = corners(model)
+    size = max(np.ptp(places[:2], axis=1).max(), 2 * places[2].max(), 1e3)
+    return (places.min(axis=1) + places.max(axis=1)) / 2, 1.5 * size
+
+
+def _axes(spans: Any, step_km: float | None) -> list[np.ndarray]:
+    """Evenly spaced nodes. With no step given, they avoid the round numbers that edges lie on."""
+    lengths = np.diff(spans).ravel()
+    step = 1e3 * step_km if step_km else min(lengths.max() / _NODES_ACROSS, lengths.min() / 10)
+    counts = np.floor(lengths / step + 1e-9) + bool(step_km)
+    if counts.min() < 2 or counts.prod() > _MOST_NODES:
+        cause = f"a step of {step / 1e3:g} km gives {counts[0]:.0f} by {counts[1]:.0f} nodes"
+        raise InputError(cause, f"Choose a step_km that gives from 2 by 2 to {_MOST_NODES:,}.")
+    first = 0 if step_km else 0.5
+    return [span[0] + step * (first + np.arange(n)) for span, n in zip(spans, counts, strict=True)]
+
+
+def located(model: SlipModel, east: Any, north: Any) -> dict[str, Any]:
+    """Longitude and latitude, if the model has a place on the Earth."""
+    if model.origin is None:
+        return {}
+    longitude, latitude = model.projection.to_geographic(east, north)
+    return {"longitude": longitude, "latitude": latitude}
+
+
+def grid_table(axes: dict[str, np.ndarray], columns: dict[str, Any]) -> pd.DataFrame:
+    """`axes` are in m, and the columns have their shape."""
+    index = pd.MultiIndex.from_product([x / 1e3 for x in axes.values()], names=list(axes))
+    return pd.DataFrame({name: np.ravel(column) for name, column in columns.items()}, index)
+
+
+class AreaTable(Table):
+    longitude: tuple[Longitude, Longitude] | None = None
+    latitude: Annotated[tuple[Latitude, Latitude], AfterValidator(_rising)] | None = None
+    east_km: Span | None = None
+    north_km: Span | None = None
+    step_km: Positive | None = None
+
+    @model_validator(mode="after")
+    def _has_one_extent(self) -> Self:
+        given = [
+            x is not None for x in (self.longitude, self.latitude, self.east_km, self.north_km)
+        ]
+        if given[0] != given[1] or given[2] != given[3] or all(given):
+            raise InputError("give longitude and latitude, or east_km and north_km, or neither")
+        return self
+
+    def nodes(self, model: SlipModel) -> list[np.ndarray]:
+        """East and north, in m."""
+        spans: Any
+        if self.longitude and self.latitude:
+            width = (self.longitude[1] - self.longitude[0]) % 360
+            if not 0 < width < 90:
+                cause = f"longitude spans {width:g}° eastward, which no flat map can hold"
+                raise InputError(cause, "Put the west end first.")
+            meridians = (self.longitude[0] + np.linspace(0, width, 33)) % 360
+            rim = model.projection.to_local(meridians[:, None], self.latitude)
+            spans = [(x.min(), x.max()) for x in rim]
+        elif self.east_km and self.north_km:
+            spans = np.multiply([self.east_km, self.north_km], 1e3)
+        elif model.grid is not None and min(map(len, model.grid)) > 1:
+            if self.step_km is None:
+                return list(model.grid)
+            spans = [x[[0, -1]] for x in model.grid]
+        else:
+            middle, reach = _reach(model)
+            spans = middle[:2, None] + [-reach, reach]
+        return _axes(spans, self.step_km)
+
+
+class SectionTable(Table):
+    line: tuple[Point, Point] | None = None
+    line_km: tuple[tuple[Number, Number], tuple[Number, Number]] | None = None
+    depth_km: PositiveSpan | None = None
+    step_km: Positive | None = None
+    events_within_km: Positive | None = None
+
+    @model_validator(mode="after")
+    def _has_one_line(self) -> Self:
+        if self.line and self.line_km:
+            raise InputError("give line or line_km, not both")
+        return self
+
+    def nodes(self, model: SlipModel, strike: float) -> list[np.ndarray]:
+        """Distance, east and north along the line, and the depths, in m."""
+        if self.line:
+            ends = np.transpose(model.projection.to_local(*np.transpose(self.line)))
+        elif self.line_km:
+            ends = np.multiply(self.line_km, 1e3)
+        else:
+            (middle, reach), across = _reach(model), np.radians(strike + 90)
+            ends = middle[:2] + np.outer([-reach / 2, reach / 2], [np.sin(across), np.cos(across)])
+        if not (length := np.linalg.norm(ends[1] - ends[0])) > 0:
+            raise InputError("the two ends of the line are the same")
+        depths = self.depth_km or (0, max(1.6e-3 * corners(model)[2].max(), 2e-4 * length))
+        distance, depth = _axes([(0, length), np.multiply(depths, 1e3)], self.step_km)
+        return [distance, *(ends[0] + np.outer(distance / length, ends[1] - ends[0])).T, depth]

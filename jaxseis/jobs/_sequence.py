@@ -1,0 +1,136 @@
+"""A catalogue about a mainshock: days since it, and the time that is covered."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from jaxseis import aftershocks
+from jaxseis._errors import InputError
+from jaxseis.aftershocks._windows import silence, windows, within
+from jaxseis.jobs._catalog import CatalogTable, SelectionTable
+from jaxseis.jobs._config import ConfigFile, Moment, Table
+from jaxseis.jobs._events import Events
+
+_DAY, _MINUTE = pd.Timedelta(days=1), pd.Timedelta(minutes=1)
+
+
+class SequenceCatalogTable(CatalogTable):
+    gaps: list[tuple[Moment, Moment]] | None = None
+
+
+class MainshockTable(Table):
+    time: Moment | None = None
+
+
+def _mainshock(catalog: pd.DataFrame, given: Any) -> tuple[Any, list[str]]:
+    sizes = catalog.reindex(columns=["time", "magnitude"]).dropna()
+    if sizes.empty:
+        if given is None:
+            raise InputError("no magnitude tells the mainshock", "Give its time under [mainshock].")
+        return pd.Timestamp(given), []
+    time, magnitude = sizes.loc[sizes["magnitude"].idxmax()]
+    largest = f"the largest event, M {magnitude:g} at {time.isoformat(timespec='milliseconds')}"
+    if given is None or abs(time - given) <= _MINUTE:
+        return time, [f"The mainshock is {largest}."]
+    return pd.Timestamp(given), [f"The mainshock, at {given.isoformat()}, is not {largest}."]
+
+
+def _silences(days: np.ndarray) -> np.ndarray:
+    """Aftershocks thin out by themselves, so only the earlier events tell what is too quiet."""
+    before = days[days < 0]
+    if len(np.unique(before)) < 2:
+        return np.zeros((0, 2))
+    later = days[days >= before.max()]
+    longest = max(silence(before), silence(later))
+    return np.vstack([aftershocks.find_gaps(before), aftershocks.find_gaps(later, longest)])
+
+
+@dataclass(frozen=True, eq=False)
+class Sequence:
+    """Times are in days. `origin` is None for a catalogue whose own times are those.
+
+    `hypocentre` is the mainshock's longitude, latitude and depth in km, if the catalogue has it.
+    """
+
+    events: Events
+    origin: Any
+    start: float
+    end: float
+    gaps: np.ndarray
+    notes: list[str]
+    hypocentre: tuple[float, ...] | None
+
+    @classmethod
+    def read(
+        cls,
+        file: ConfigFile,
+        table: SequenceCatalogTable,
+        selection: SelectionTable,
+        mainshock: MainshockTable,
+    ) -> Self:
+        catalog = table.read()
+        with file.blame("catalog", "path"):
+            if "time" not in catalog or catalog["time"].isna().all():
+                raise InputError("the catalogue has no times")
+        with file.blame("mainshock", "time"):
+            if catalog["time"].dtype.kind == "M":
+                origin, notes = _mainshock(catalog, mainshock.time)
+                days = (catalog["time"] - origin) / _DAY
+            elif mainshock.time or table.gaps:
+                cause = "the catalogue's times are numbers, so the config cannot give dates"
+                raise InputError(cause, "They are taken as days since the mainshock.")
+            else:
+                origin, days = None, catalog["time"]
+                notes = ["The catalogue's times are taken as days since the mainshock."]
+        known = days.dropna().to_numpy(float)
+        places = catalog[days == 0].reindex(columns=["longitude", "latitude", "depth_km"]).dropna()
+        place = next(places.itertuples(index=False), None)
+        with file.blame("catalog", "gaps"):
+            given = [[(moment - origin) / _DAY for moment in gap] for gap in table.gaps or ()]
+            gaps = _silences(known) if table.gaps is None else np.reshape(given, (-1, 2))
+            covered = windows(known.min() - 1, known.max() + 1, gaps)
+        with file.blame("selection"):
+            events = Events.selected(catalog.assign(days=days), selection)
+            events = events.keep("timed", events.rows["days"].notna())
+            events = events.keep("other than the mainshock", events.rows["days"] != 0)
+            events = events.keep(
+                "outside the gaps", within(events.rows["days"].to_numpy(), covered)
+            )
+            whole = cls(events, origin, known.min(), known.max(), gaps, notes, place)
+            return whole.narrowed(events, selection)
+
+    def narrowed(self, events: Events, selection: SelectionTable | None = None) -> Self:
+        """With fewer events, and within the time of the selection that chose them."""
+        start, end = self.start, self.end
+        if selection is not None and selection.time is not None:
+            first, last = ((moment - self.origin) / _DAY for moment in selection.time)
+            start, end = max(start, first), min(end, last)
+        return replace(self, events=events, start=start, end=end)
+
+    @property
+    def days(self) -> np.ndarray:
+        return self.events.rows["days"].to_numpy(float)
+
+    def covered(self, start: float = -np.inf, end: float = np.inf) -> float:
+        start, end = max(start, self.start), min(end, self.end)
+        return aftershocks.covered_time(start, end, self.gaps) if start < end else 0.0
+
+    def background_rate(self) -> float:
+        """Events per covered day before the mainshock."""
+        if not np.any(self.days < 0):
+            raise InputError("no selected event comes before the mainshock, to give a background")
+        return float(np.sum(self.days < 0) / self.covered(end=0))
+
+    def describe(self) -> list[str]:
+        def when(day: float) -> str:
+            return f"day {day:g}" if self.origin is None else f"{self.origin + day * _DAY:%Y-%m-%d}"
+
+        gaps = [gap for gap in self.gaps if gap[1] > self.start and gap[0] < self.end]
+        listed = ", ".join(f"{when(start)} to {when(end)}" for start, end in gaps)
+        sides = (
+            f"{np.sum(self.days < 0)} events in {self.covered(end=0):.0f} days before it, "
+            f"and {np.sum(self.days > 0)} in {self.covered(start=0):.4g} days after it."
+        )
+        return [*self.notes, sides, *([f"Gaps, which do not count: {listed}."] if gaps else [])]

@@ -1,0 +1,14 @@
+"""Numbers as the terminal and the reports write them."""
+
+import numpy as np
+
+
+def number(value: float, style: str = ".3g") -> str:
+    """With an exponent only if it is huge or tiny, and no minus before zero."""
+    if not np.isfinite(value):
+        return "–" if np.isnan(value) else "∞" if value > 0 else "−∞"
+    return f"{float(format(value, style)) + 0:.7g}"
+
+
+def span(low: float, high: float, style: str = ".3g") -> str:
+    return f"{number(low, style)} to {number(high, style)}"

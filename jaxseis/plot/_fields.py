@@ -1,0 +1,160 @@
+"""Fields about a fault: on maps, in sections and on patches. Places are in m, and stress in Pa."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import LogNorm, SymLogNorm
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+from jaxseis.core import Fault, Projection
+from jaxseis.core._geography import wrap_longitude
+from jaxseis.plot._maps import label_degrees
+from jaxseis.plot._style import GREEN
+
+_STRESS = "Change of Coulomb stress (MPa)"
+
+
+def stress_colours(stress: Any, limit: float | None = None) -> dict[str, Any]:
+    """For values in MPa: logarithmic over two decades on either side of zero."""
+    sizes = np.abs(stress)[np.isfinite(stress)]
+    typical = np.quantile(sizes, 0.97) if sizes.size else 0
+    top = (limit or 10 ** np.round(np.log10(typical or 1e6))) / 1e6
+    return {"cmap": "RdBu_r", "norm": SymLogNorm(top / 100, 0.7, -top, top)}
+
+
+def colour_bar(ax: Axes, drawn: Any, label: str = _STRESS, left: float = 1.02) -> None:
+    bar = ax.inset_axes((left, 0, 0.022, 1))
+    ax.figure.colorbar(drawn, cax=bar, label=label, extend="both", format="%g")
+
+
+def _on_map(east: Any, north: Any, projection: Projection | None) -> tuple[Any, Any]:
+    if projection is None:
+        return np.divide(east, 1e3), np.divide(north, 1e3)
+    longitude, latitude = projection.to_geographic(east, north)
+    return wrap_longitude(longitude, projection.longitude - 180), latitude
+
+
+def _corners(faults: Fault) -> np.ndarray:
+    """(3, patches, 4). The first two are the top's."""
+    shares = np.array([[0, 1, 1, 0], [0, 0, 1, 1]], faults.east.dtype)
+    return np.reshape(faults[..., None].point(*shares), (3, -1, 4))
+
+
+def _dots(ax: Axes, x: Any, y: Any, colour: str = "black") -> None:
+    ax.scatter(x, y, np.clip(2500 / max(len(x), 1), 0.6, 14), colour, linewidths=0, zorder=3)
+
+
+def _mesh(ax: Axes, x: Any, y: Any, values: Any, label: str, **colours: Any) -> None:
+    colour_bar(ax, ax.pcolormesh(x, y, values, rasterized=True, **colours), label)
+    ax.autoscale_view()
+    ax.set_autoscale_on(False)
+
+
+def _outline(ax: Axes, faults: Fault, projection: Projection | None) -> None:
+    east, north, depth = _corners(faults)
+    corners = np.stack(_on_map(east, north, projection), axis=-1)
+    width = 0.9 if len(corners) < 20 else 0.2
+    ax.add_collection(PolyCollection(list(corners), fc="none", ec="0.15", lw=width, zorder=2))
+    tops = corners[depth[:, 0] < depth.min() + 0.1 * np.ptp(depth, axis=1) + 1e-3, :2]
+    ax.plot(*tops.T, color=GREEN, lw=2, zorder=4)
+
+
+def _map(ax: Axes, nodes: Any, projection: Any, faults: Any, *more: Any, **colours: Any) -> None:
+    x, y = _on_map(*np.meshgrid(*nodes), projection)
+    _mesh(ax, x, y, *more, **colours)
+    if faults is not None:
+        _outline(ax, faults, projection)
+    if projection is None:
+        ax.set(aspect=1, xlabel="East (km)", ylabel="North (km)")
+    else:
+        label_degrees(ax, 1 / max(np.cos(np.radians(y.mean())), 0.1))
+
+
+def stress_map(
+    ax: Axes,
+    east: Any,
+    north: Any,
+    stress: Any,
+    *,
+    faults: Fault | None = None,
+    events: Any = None,
+    projection: Projection | None = None,
+    limit: float | None = None,
+) -> None:
+    """`stress[north, east]` on the given nodes, with colours up to `limit`.
+
+    `events` is their east and north. With a `projection`, the axes are in degrees.
+    """
+    stress = np.asarray(stress)
+    colours = stress_colours(stress, limit)
+    _map(ax, (east, north), projection, faults, stress / 1e6, _STRESS, **colours)
+    if events is not None:
+        _dots(ax, *_on_map(events[0], events[1], projection))
+
+
+def count_map(
+    ax: Axes,
+    east: Any,
+    north: Any,
+    counts: Any,
+    *,
+    faults: Fault | None = None,
+    events: Any = None,
+    projection: Projection | None = None,
+    label: str = "Expected events per cell",
+) -> None:
+    """As `stress_map`, for numbers of events, over the four decades below the greatest."""
+    top = np.nanmax(counts) or 1
+    shown, norm = np.maximum(counts, top / 1e5), LogNorm(top / 1e4, top)
+    _map(ax, (east, north), projection, faults, shown, label, cmap="YlOrRd", norm=norm)
+    if events is not None:
+        _dots(ax, *_on_map(events[0], events[1], projection))
+
+
+def section_line(
+    ax: Axes, east: Any, north: Any, label: str, projection: Projection | None = None
+) -> None:
+    """On a map: a straight line between two ends, with a label at the first."""
+    x, y = _on_map(np.linspace(east[0], east[1]), np.linspace(north[0], north[1]), projection)
+    ax.plot(x, y, "k--", lw=1, zorder=4)
+    box = {"boxstyle": "circle,pad=0.2", "fc": "white", "lw": 0.6}
+    ax.annotate(label, (x[0], y[0]), ha="center", va="center", bbox=box, zorder=5)
+
+
+def stress_section(
+    ax: Axes,
+    distance: Any,
+    depth: Any,
+    stress: Any,
+    *,
+    events: Any = None,
+    limit: float | None = None,
+) -> None:
+    """`stress[depth, distance]`, at true scale. `events` is their distance and depth."""
+    stress = np.asarray(stress)
+    _mesh(ax, *_on_map(distance, depth, None), stress / 1e6, "MPa", **stress_colours(stress, limit))
+    if events is not None:
+        _dots(ax, *_on_map(events[0], events[1], None))
+    ax.set(aspect=1, ylim=ax.get_ylim()[::-1], xlabel="Distance (km)", ylabel="Depth (km)")
+
+
+def patch_stress(ax: Any, faults: Fault, stress: Any, *, limit: float | None = None) -> None:
+    """On three-dimensional axes: each patch, coloured by its stress, seen from the hanging wall."""
+    corners, stress = _corners(faults) / 1e3, np.ravel(stress)
+    patches = Poly3DCollection(corners.transpose(1, 2, 0), ec="0.3", lw=0.2)
+    patches.set(array=stress / 1e6, **stress_colours(stress, limit))
+    ax.add_collection3d(patches)
+    middles, sizes = (
+        (corners.max(axis=(1, 2)) + corners.min(axis=(1, 2))) / 2,
+        np.ptp(corners, (1, 2)),
+    )
+    sizes = np.maximum(sizes, sizes.max() / 4)
+    ends = middles[:, None] + np.outer(sizes, [-0.5, 0.5])
+    ax.set(xlim=ends[0], ylim=ends[1], zlim=(ends[2, 1], max(ends[2, 0], 0)))
+    ax.set(xlabel="East (km)", ylabel="North (km)", zlabel="Depth (km)")
+    ax.set_box_aspect(sizes, zoom=0.9)
+    ax.locator_params(nbins=4)
+    ax.view_init(25, -20 - float(np.ravel(faults.strike)[0]))
+    colour_bar(ax, patches, left=1.12)

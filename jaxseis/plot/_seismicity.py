@@ -1,0 +1,69 @@
+"""How events answer a step of stress: where, how many, and for how long."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxseis.plot._style import BLUE, RED, SERIES
+
+_STEP = "Change of failure stress (MPa)"
+
+
+def step_histogram(ax: Axes, before: Any, after: Any, bins: int = 25) -> None:
+    """The steps in Pa at earlier events and at aftershocks. The end bins hold the outliers."""
+    both = {"Before": np.divide(before, 1e6), "After": np.divide(after, 1e6)}
+    ends = np.array([np.quantile(steps, [0.03, 0.97]) for steps in both.values()])
+    edges = np.histogram_bin_edges(ends, bins)
+    for (name, steps), colour, style in zip(both.items(), (BLUE, RED), ("--", "-"), strict=True):
+        shares = np.histogram(np.clip(steps, edges[0], edges[-1]), edges)[0] / len(steps)
+        ax.stairs(shares, edges, color=colour, ls=style, lw=1.4, label=name)
+    ax.set(xlabel=_STEP, ylabel="Share of events")
+
+
+def amplification(
+    ax: Axes, step: Any, ratio: Any, lines: Mapping[str, tuple[float, float]] | None = None
+) -> None:
+    """Each bin's ratio of rates against its step in Pa. `lines` are named (slope, intercept)."""
+    step = np.asarray(step)
+    ax.plot(step / 1e6, ratio, "ko", ms=4, zorder=3)
+    ends = np.array([step.min(), step.max()])
+    for number, (name, (slope, intercept)) in enumerate((lines or {}).items()):
+        ax.plot(
+            ends / 1e6, intercept + slope * ends, color=SERIES[number % len(SERIES)], label=name
+        )
+    if lines:
+        ax.legend(loc="upper left")
+    ax.set(xlabel=_STEP, ylabel="Rate after over rate before")
+
+
+def decay_curves(
+    ax: Axes,
+    times: Any,
+    laws: Mapping[str, Any] | None = None,
+    *,
+    windows: Any = None,
+    background_rate: float | None = None,
+    unit: str = "day",
+) -> None:
+    """The rate in bins of equal counts, and named laws. `windows` is the time that is covered."""
+    times = np.sort(np.asarray(times, float))
+    times = times[times > 0]
+    spans = np.reshape((0, np.inf) if windows is None else windows, (-1, 2))
+    edges = np.unique(np.append(times[:: np.clip(len(times) // 25, 3, 50)], times[-1]))
+    covered = np.diff(np.clip(edges[:, None], *spans.T).sum(axis=1))
+    counts = np.diff(np.searchsorted(times, edges, side="right"))[covered > 0]
+    rates, middles = counts / covered[covered > 0], np.sqrt(edges[1:] * edges[:-1])[covered > 0]
+    ax.errorbar(middles, rates, rates / counts**0.5, fmt="k.", ms=4, lw=0.5, label="Observed")
+    ax.set(xscale="log", yscale="log")
+    ax.set_ylim(min(ax.get_ylim()[0], (background_rate or np.inf) / 2), ax.get_ylim()[1])
+    smooth = np.geomspace(times[0], times[-1], 300)
+    for number, (name, law) in enumerate((laws or {}).items()):
+        ax.plot(smooth, law.rate(smooth), color=SERIES[number % len(SERIES)], label=name, zorder=3)
+    for gap in zip(spans[:-1, 1], spans[1:, 0], strict=True):
+        ax.axvspan(*gap, color="0.9", zorder=0)
+    if background_rate:
+        ax.axhline(background_rate, color="0.4", ls=":", label="Before the mainshock")
+    ax.set(xlabel=f"{unit.capitalize()}s since the mainshock", ylabel=f"Events per {unit}")
+    ax.legend(loc="upper right")
