@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from jaxseis._errors import InputError
 
 if TYPE_CHECKING:
-    from jaxseis import aftershocks, core, coulomb, data, infer, io, okada, plot, stress
+    from jaxseis import aftershocks, core, coulomb, data, infer, io, jobs, okada, plot, stress
     from jaxseis.core import Elastic, Fault, Mechanism, PointSource, select
 
 __version__ = "0.1.0"
@@ -22,6 +22,7 @@ __all__ = [
     "data",
     "infer",
     "io",
+    "jobs",
     "okada",
     "plot",
     "select",

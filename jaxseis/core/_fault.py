@@ -4,6 +4,7 @@ from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxseis.core._arrays import (
@@ -94,6 +95,12 @@ class Fault(Batch):
     def moment(self, medium: Elastic | None = None) -> Float[Array, "*batch"]:
         """The shear moment of each rectangle, in N·m."""
         return (medium or Elastic()).shear_modulus * self.length * self.width * abs(self.slip)
+
+
+def patch_corners(faults: Fault) -> np.ndarray:
+    """East, north and depth, as (3, patches, 4). The corners run round, from the top two."""
+    shares = np.array([[0, 1, 1, 0], [0, 0, 1, 1]], faults.east.dtype)
+    return np.reshape(faults[..., None].point(*shares), (3, -1, 4))
 
 
 class PointSource(Batch):

@@ -1,14 +1,18 @@
 """The [failure] and [background] tables, and the Coulomb stress that they define."""
 
 import warnings
+from collections import OrderedDict
 from collections.abc import Callable
 from typing import Annotated, Any
 
+import jax
 import numpy as np
+from jaxtyping import Array
 from pydantic import Field
 
 from jaxseis import coulomb, okada
 from jaxseis.core import Fault, Mechanism
+from jaxseis.infer._chunks import concatenate, pad_rows
 from jaxseis.io._slip_model import SlipModel
 from jaxseis.jobs._config import Angle, NotNegative, Number, Positive, Table
 from jaxseis.jobs._source import PlaneTable, mean_plane
@@ -17,6 +21,7 @@ Columns = dict[str, Any]
 Friction = Annotated[Number, Field(ge=-2, le=2)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 _Plunge = Annotated[Number, Field(ge=-90, le=90)]
+_CHUNK = 8192
 _AXES = ("east", "north", "up")
 
 
@@ -56,10 +61,10 @@ def blanked(columns: Columns, on_edge: np.ndarray) -> Columns:
 
 
 def angles(planes: Mechanism | Fault, prefix: str = "") -> Columns:
-    return {prefix + name: np.asarray(getattr(planes, name)) for name in PlaneTable.model_fields}
+    return {prefix + name: getattr(planes, name) for name in PlaneTable.model_fields}
 
 
-def components(stress: np.ndarray) -> Columns:
+def _components(stress: Array) -> Columns:
     pairs = zip(*np.triu_indices(3), strict=True)
     return {f"stress_{_AXES[i]}_{_AXES[j]}_mpa": stress[..., i, j] / 1e6 for i, j in pairs}
 
@@ -82,40 +87,56 @@ class Loading:
         pore = f" and a Skempton coefficient of {self.skempton:g}" if self.skempton else ""
         return f"{planes}, with a friction of {self.friction:g}{pore}"
 
-    def background(self, depth: Any) -> Any:
+    def _before(self, depth: Array) -> Array:
         if self._background is not None:
             return self._background.at(depth)
-        gradient: Any = self.model.regional_stress_gradient
-        return self.model.regional_stress + np.multiply.outer(depth, gradient)
+        gradient = self.model.regional_stress_gradient
+        return depth[:, None, None] * gradient + self.model.regional_stress  # type: ignore[operator]
 
-    def resolved(self, stress: np.ndarray, planes: Mechanism | Fault) -> np.ndarray:
-        return np.asarray(coulomb.resolved(stress, planes, self.friction, skempton=self.skempton))
+    def _resolved(self, stress: Array, planes: Mechanism | Fault) -> Array:
+        return coulomb.resolved(stress, planes, self.friction, skempton=self.skempton)
 
-    def optimal(self, stress: np.ndarray, depth: Any) -> np.ndarray:
-        pore_pressure = -self.skempton * np.trace(stress, axis1=-2, axis2=-1) / 3
-        change = coulomb.optimal(stress, self.friction, background=self.background(depth))
-        return np.asarray(change) + self.friction * pore_pressure
+    def _step(self, stress: Array, depth: Array) -> Array:
+        if not self.has_background:
+            return self._resolved(stress, self.receiver)
+        pore_pressure = -self.skempton * stress.trace(axis1=-2, axis2=-1) / 3
+        change = coulomb.optimal(stress, self.friction, background=self._before(depth))
+        return change + self.friction * pore_pressure
+
+    def _on_planes(self, stress: Array, *plane: Any) -> OrderedDict:
+        planes = Mechanism(*plane)
+        parts = *coulomb.traction(stress, planes), self._resolved(stress, planes)
+        named = zip(("shear", "normal", "coulomb"), parts, strict=True)
+        return OrderedDict((f"{name}_mpa", part / 1e6) for name, part in named)
+
+    def _columns(self, stress: Array, depth: Array) -> OrderedDict:
+        found = self._on_planes(stress, *angles(self.receiver).values())
+        if self.has_background:
+            found["optimal_mpa"] = self._step(stress, depth) / 1e6
+            both = coulomb.optimal_planes(stress + self._before(depth), self.friction)
+            for number, planes in enumerate((both[..., 0], both[..., 1]), 1):
+                found |= angles(planes, f"optimal_{number}_")
+                found[f"optimal_{number}_coulomb_mpa"] = self._resolved(stress, planes) / 1e6
+        return found | _components(stress)
 
     def step(self, stress: np.ndarray, depth: Any) -> np.ndarray:
-        """On optimal planes if there is a background, or else on the fixed receiver."""
-        return (
-            self.optimal(stress, depth)
-            if self.has_background
-            else self.resolved(stress, self.receiver)
-        )
+        """In Pa: on optimal planes if there is a background, or else on the fixed receiver."""
+        return _in_chunks(Loading._step, self, stress, depth)
 
-    def on_planes(self, stress: np.ndarray, planes: Mechanism | Fault, prefix: str = "") -> Columns:
-        parts = *coulomb.traction(stress, planes), self.resolved(stress, planes)
-        named = zip(("shear", "normal", "coulomb"), parts, strict=True)
-        return {f"{prefix}{name}_mpa": np.asarray(part) / 1e6 for name, part in named}
+    def on_planes(self, stress: np.ndarray, strike: Any, dip: Any, rake: Any) -> Columns:
+        return _in_chunks(Loading._on_planes, self, stress, strike, dip, rake)
 
     def columns(self, stress: np.ndarray, depth: Any) -> Columns:
         """On the fixed receiver, on the optimal planes if there is a background, and the tensor."""
-        found = self.on_planes(stress, self.receiver)
-        if self.has_background:
-            found["optimal_mpa"] = self.optimal(stress, depth) / 1e6
-            both = coulomb.optimal_planes(stress + self.background(depth), self.friction)
-            for number, planes in enumerate((both[..., 0], both[..., 1]), 1):
-                found |= angles(planes, f"optimal_{number}_")
-                found[f"optimal_{number}_coulomb_mpa"] = self.resolved(stress, planes) / 1e6
-        return found | components(stress)
+        return _in_chunks(Loading._columns, self, stress, depth)
+
+
+def _in_chunks(method: Callable, loading: Loading, stress: np.ndarray, *more: Any) -> Any:
+    """Maps, sections and catalogues of all sizes share one compiled program."""
+    shape, compiled = stress.shape[:-2], jax.jit(method, static_argnums=0)
+    lanes = [stress.reshape(-1, 3, 3), *(np.broadcast_to(x, shape).ravel() for x in more)]
+    found = concatenate(
+        jax.device_get(compiled(loading, *(pad_rows(x[n : n + _CHUNK], _CHUNK) for x in lanes)))
+        for n in range(0, len(lanes[0]), _CHUNK)
+    )
+    return jax.tree.map(lambda column: column[: len(lanes[0])].reshape(shape), found)

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, model_validator
 
 from jaxseis._errors import InputError
 from jaxseis.core import Fault
+from jaxseis.core._fault import patch_corners
 from jaxseis.io._slip_model import SlipModel
 from jaxseis.jobs._config import Latitude, Longitude, NotNegative, Number, Point, Positive, Table
 
@@ -27,9 +28,8 @@ PositiveSpan = Annotated[tuple[NotNegative, Positive], AfterValidator(_rising)]
 
 def corners(model: SlipModel) -> np.ndarray:
     """East, north and depth of the corners of all the sources, as three rows."""
-    shares = np.array([[0, 1, 1, 0], [0, 0, 1, 1]], float)[..., None]
     parts = [
-        s.point(*shares) if isinstance(s, Fault) else (s.east, s.north, s.depth)
+        patch_corners(s) if isinstance(s, Fault) else (s.east, s.north, s.depth)
         for s in model.sources
     ]
     return np.hstack([np.reshape(part, (3, -1)) for part in parts])

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from jaxseis.core import Fault, Projection
 from jaxseis.io._slip_model import SlipModel
 from jaxseis.jobs._job import Record, Tables
+from jaxseis.plot._report import new_figure
 
 _UNITS = dict.fromkeys(("east", "north", "depth", "length", "width"), "_km")
 _UNITS |= {"strike": "", "dip": "", "rake": "", "slip": "_m", "opening": "_m"}
@@ -36,6 +38,13 @@ def grid_from(table: pd.DataFrame, column: str) -> tuple[np.ndarray, np.ndarray,
 
 def epicentres(events: pd.DataFrame) -> np.ndarray:
     return 1e3 * events[["east_km", "north_km"]].to_numpy().T
+
+
+def map_figure(table: pd.DataFrame, across: int = 1) -> Figure:
+    """As high as so many maps of this grid need, side by side."""
+    north, east = (np.ptp(level) for level in table.index.levels)
+    width = 8.6 if across == 1 else 10.5
+    return new_figure(np.clip((width - 1.9) / across * north / east, 2, 6.5) + 1, width)
 
 
 def map_frame(results: Record, tables: Tables) -> dict[str, Any]:

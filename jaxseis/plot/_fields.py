@@ -9,6 +9,7 @@ from matplotlib.colors import LogNorm, SymLogNorm
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from jaxseis.core import Fault, Projection
+from jaxseis.core._fault import patch_corners
 from jaxseis.core._geography import wrap_longitude
 from jaxseis.plot._maps import label_degrees
 from jaxseis.plot._style import GREEN
@@ -16,7 +17,7 @@ from jaxseis.plot._style import GREEN
 _STRESS = "Change of Coulomb stress (MPa)"
 
 
-def stress_colours(stress: Any, limit: float | None = None) -> dict[str, Any]:
+def _colours(stress: Any, limit: float | None = None) -> dict[str, Any]:
     """For values in MPa: logarithmic over two decades on either side of zero."""
     sizes = np.abs(stress)[np.isfinite(stress)]
     typical = np.quantile(sizes, 0.97) if sizes.size else 0
@@ -24,7 +25,7 @@ def stress_colours(stress: Any, limit: float | None = None) -> dict[str, Any]:
     return {"cmap": "RdBu_r", "norm": SymLogNorm(top / 100, 0.7, -top, top)}
 
 
-def colour_bar(ax: Axes, drawn: Any, label: str = _STRESS, left: float = 1.02) -> None:
+def _colour_bar(ax: Axes, drawn: Any, label: str = _STRESS, left: float = 1.02) -> None:
     bar = ax.inset_axes((left, 0, 0.022, 1))
     ax.figure.colorbar(drawn, cax=bar, label=label, extend="both", format="%g")
 
@@ -36,24 +37,18 @@ def _on_map(east: Any, north: Any, projection: Projection | None) -> tuple[Any, 
     return wrap_longitude(longitude, projection.longitude - 180), latitude
 
 
-def _corners(faults: Fault) -> np.ndarray:
-    """(3, patches, 4). The first two are the top's."""
-    shares = np.array([[0, 1, 1, 0], [0, 0, 1, 1]], faults.east.dtype)
-    return np.reshape(faults[..., None].point(*shares), (3, -1, 4))
-
-
 def _dots(ax: Axes, x: Any, y: Any, colour: str = "black") -> None:
     ax.scatter(x, y, np.clip(2500 / max(len(x), 1), 0.6, 14), colour, linewidths=0, zorder=3)
 
 
 def _mesh(ax: Axes, x: Any, y: Any, values: Any, label: str, **colours: Any) -> None:
-    colour_bar(ax, ax.pcolormesh(x, y, values, rasterized=True, **colours), label)
+    _colour_bar(ax, ax.pcolormesh(x, y, values, rasterized=True, **colours), label)
     ax.autoscale_view()
     ax.set_autoscale_on(False)
 
 
 def _outline(ax: Axes, faults: Fault, projection: Projection | None) -> None:
-    east, north, depth = _corners(faults)
+    east, north, depth = patch_corners(faults)
     corners = np.stack(_on_map(east, north, projection), axis=-1)
     width = 0.9 if len(corners) < 20 else 0.2
     ax.add_collection(PolyCollection(list(corners), fc="none", ec="0.15", lw=width, zorder=2))
@@ -62,7 +57,8 @@ def _outline(ax: Axes, faults: Fault, projection: Projection | None) -> None:
 
 
 def _map(ax: Axes, nodes: Any, projection: Any, faults: Any, *more: Any, **colours: Any) -> None:
-    x, y = _on_map(*np.meshgrid(*nodes), projection)
+    east, north = np.meshgrid(*nodes)
+    x, y = _on_map(east, north, projection)
     _mesh(ax, x, y, *more, **colours)
     if faults is not None:
         _outline(ax, faults, projection)
@@ -88,7 +84,7 @@ def stress_map(
     `events` is their east and north. With a `projection`, the axes are in degrees.
     """
     stress = np.asarray(stress)
-    colours = stress_colours(stress, limit)
+    colours = _colours(stress, limit)
     _map(ax, (east, north), projection, faults, stress / 1e6, _STRESS, **colours)
     if events is not None:
         _dots(ax, *_on_map(events[0], events[1], projection))
@@ -134,7 +130,7 @@ def stress_section(
 ) -> None:
     """`stress[depth, distance]`, at true scale. `events` is their distance and depth."""
     stress = np.asarray(stress)
-    _mesh(ax, *_on_map(distance, depth, None), stress / 1e6, "MPa", **stress_colours(stress, limit))
+    _mesh(ax, *_on_map(distance, depth, None), stress / 1e6, "MPa", **_colours(stress, limit))
     if events is not None:
         _dots(ax, *_on_map(events[0], events[1], None))
     ax.set(aspect=1, ylim=ax.get_ylim()[::-1], xlabel="Distance (km)", ylabel="Depth (km)")
@@ -142,9 +138,9 @@ def stress_section(
 
 def patch_stress(ax: Any, faults: Fault, stress: Any, *, limit: float | None = None) -> None:
     """On three-dimensional axes: each patch, coloured by its stress, seen from the hanging wall."""
-    corners, stress = _corners(faults) / 1e3, np.ravel(stress)
+    corners, stress = patch_corners(faults) / 1e3, np.ravel(stress)
     patches = Poly3DCollection(corners.transpose(1, 2, 0), ec="0.3", lw=0.2)
-    patches.set(array=stress / 1e6, **stress_colours(stress, limit))
+    patches.set(array=stress / 1e6, **_colours(stress, limit))
     ax.add_collection3d(patches)
     middles, sizes = (
         (corners.max(axis=(1, 2)) + corners.min(axis=(1, 2))) / 2,
@@ -157,4 +153,4 @@ def patch_stress(ax: Any, faults: Fault, stress: Any, *, limit: float | None = N
     ax.set_box_aspect(sizes, zoom=0.9)
     ax.locator_params(nbins=4)
     ax.view_init(25, -20 - float(np.ravel(faults.strike)[0]))
-    colour_bar(ax, patches, left=1.12)
+    _colour_bar(ax, patches, left=1.12)

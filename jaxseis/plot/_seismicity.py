@@ -38,6 +38,15 @@ def amplification(
     ax.set(xlabel=_STEP, ylabel="Rate after over rate before")
 
 
+def _bin_edges(times: np.ndarray) -> np.ndarray:
+    """At events, evenly in the logarithm of time, but with a few events in every bin."""
+    least, chosen = np.clip(len(times) // 20, 2, 10), [0]
+    for index in np.searchsorted(times, np.geomspace(times[0], times[-1], 36)):
+        if chosen[-1] + least <= index < len(times) - least:
+            chosen.append(index)
+    return np.unique(times[[*chosen, -1]])
+
+
 def decay_curves(
     ax: Axes,
     times: Any,
@@ -47,11 +56,11 @@ def decay_curves(
     background_rate: float | None = None,
     unit: str = "day",
 ) -> None:
-    """The rate in bins of equal counts, and named laws. `windows` is the time that is covered."""
+    """The observed rate, and named laws. `windows` is the time that is covered."""
     times = np.sort(np.asarray(times, float))
     times = times[times > 0]
     spans = np.reshape((0, np.inf) if windows is None else windows, (-1, 2))
-    edges = np.unique(np.append(times[:: np.clip(len(times) // 25, 3, 50)], times[-1]))
+    edges = _bin_edges(times)
     covered = np.diff(np.clip(edges[:, None], *spans.T).sum(axis=1))
     counts = np.diff(np.searchsorted(times, edges, side="right"))[covered > 0]
     rates, middles = counts / covered[covered > 0], np.sqrt(edges[1:] * edges[:-1])[covered > 0]

@@ -9,14 +9,13 @@ from jaxseis.aftershocks._fit import LawName
 from jaxseis.jobs._catalog import SelectionTable
 from jaxseis.jobs._config import JobConfig, NotNegative, Number, Positive, Table
 from jaxseis.jobs._loading import BackgroundTable, FailureTable
-from jaxseis.jobs._nodes import AreaTable, PositiveSpan
+from jaxseis.jobs._nodes import AreaTable, PositiveSpan, Span
 from jaxseis.jobs._sequence import MainshockTable, SequenceCatalogTable
 from jaxseis.jobs._source import SourceTable
 
 _NEEDS = [
     *((table, ["catalog"]) for table in ("selection", "mainshock", "fit", "postseismic")),
     *((table, ["source"]) for table in ("failure", "background", "forecast", "postseismic")),
-    ("source", ["forecast", "postseismic"]),
     ("job", ["catalog", "forecast"]),
 ]
 
@@ -26,6 +25,7 @@ class FitTable(Table):
     start_days: NotNegative = 0.0
     end_days: Positive | None = None
     exclude_days: list[PositiveSpan] = Field(default=[])
+    step_mpa: Span | None = None
     background: Literal["none", "fitted", "before"] | None = None
     background_per_day: Positive | None = None
     stress_rate_pa_per_day: Positive | None = None

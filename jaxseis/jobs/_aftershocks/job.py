@@ -1,6 +1,5 @@
 """Fit the decay, map the expected counts, and compare the decay by postseismic stress."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 from jaxseis import aftershocks, okada
 from jaxseis._errors import InputError
 from jaxseis.aftershocks._fit import observed
-from jaxseis.io._slip_model import SlipModel
+from jaxseis.aftershocks._windows import within
 from jaxseis.jobs._aftershocks import report
 from jaxseis.jobs._aftershocks.config import AftershocksConfig, FitTable, PostseismicTable
 from jaxseis.jobs._aftershocks.forecast import Forecast
@@ -37,20 +36,31 @@ class AftershocksJob:
                 model = config.source.read()
             with file.blame("background"):
                 self.loading = Loading(model, config.failure or FailureTable(), config.background)
-        if config.catalog is not None:
-            tables = config.selection or SelectionTable(), config.mainshock or MainshockTable()
-            self.sequence = sequence = Sequence.read(file, config.catalog, *tables)
-            if self.loading is not None:
-                with file.blame("catalog"):
-                    self.sequence = sequence = sequence.narrowed(sequence.events.placed(model))
-            with file.blame("fit"):
-                self._check_fit(sequence)
-        if config.forecast is not None and self.loading is not None:
-            with file.blame("forecast"):
-                self.forecast = Forecast(config.forecast, self.loading, self.sequence)
         if config.postseismic is not None:
             with file.blame("postseismic"):
                 self.afterslip = config.postseismic.read_beside(model)
+        if config.catalog is not None:
+            tables = config.selection or SelectionTable(), config.mainshock or MainshockTable()
+            self.sequence = Sequence.read(file, config.catalog, *tables)
+            if self.loading is not None:
+                with file.blame("catalog"):
+                    self.sequence = self._with_steps(self.sequence, self.loading)
+            with file.blame("fit"):
+                self._check_fit(self.sequence)
+        if config.forecast is not None and self.loading is not None:
+            with file.blame("forecast"):
+                self.forecast = Forecast(config.forecast, self.loading, self.sequence)
+
+    def _with_steps(self, sequence: Sequence, loading: Loading) -> Sequence:
+        events = sequence.events.placed(loading.model)
+        places = events.places
+        stress, on_edge = field_of(okada.stress, loading.model, *places)
+        events = events.assign(coseismic_mpa=loading.step(stress, places[2]) / 1e6)
+        if self.afterslip is not None:
+            later, on_later = field_of(okada.stress, self.afterslip, *places)
+            total, on_edge = loading.step(stress + later, places[2]) / 1e6, on_edge | on_later
+            events = events.assign(postseismic_mpa=total - events.rows["coseismic_mpa"])
+        return sequence.narrowed(events.keep("off the edges of the source", ~on_edge))
 
     def _check_fit(self, sequence: Sequence) -> None:
         fit = self.fit
@@ -60,7 +70,13 @@ class AftershocksJob:
             "end": min(fit.end_days or np.inf, sequence.end),
             "exclude": [*sequence.gaps, *fit.exclude_days],
         }
-        if fit.laws or self.config.postseismic:
+        if fit.step_mpa is not None:
+            if self.loading is None:
+                raise InputError("step_mpa needs [source], which the config lacks")
+            wanted = sequence.events.rows["coseismic_mpa"].between(*fit.step_mpa)
+            sequence = sequence.narrowed(sequence.events.keep("within step_mpa", wanted))
+        self.chosen = sequence
+        if fit.laws or self.afterslip:
             if sequence.end <= 0:
                 raise InputError("the sequence is too short to fit: no event follows the mainshock")
             self.times, self.windows = observed(sequence.days, **self.period)
@@ -119,14 +135,6 @@ class AftershocksJob:
             "windows": pd.DataFrame(self.windows, columns=["start_days", "end_days"]),
         }
 
-    def _with_steps(self, sequence: Sequence, loading: Loading, afterslip: SlipModel) -> Sequence:
-        places = sequence.events.places
-        first, on_first = field_of(okada.stress, loading.model, *places)
-        second, on_second = field_of(okada.stress, afterslip, *places)
-        coseismic, total = (loading.step(x, places[2]) / 1e6 for x in (first, first + second))
-        events = sequence.events.assign(coseismic_mpa=coseismic, postseismic_mpa=total - coseismic)
-        return replace(sequence, events=events.keep("off the edges", ~(on_first | on_second)))
-
     def _subsets(
         self, sequence: Sequence, settings: PostseismicTable
     ) -> tuple[Record, pd.DataFrame]:
@@ -157,7 +165,8 @@ class AftershocksJob:
         if sequence and self.fit.laws:
             tables |= self._fits(announce)
             results |= {name: records(tables[name]) for name in ("fits", "parameters")}
-            results["fitted_events"] = len(self.times)
+            results["fitted_events"], earlier = len(self.times), np.any(self.chosen.days < 0)
+            results["before_per_day"] = self.chosen.background_rate() if earlier else None
         if loading:
             tables["faults"] = fault_table(loading.model, loading.model.faults)
             results |= {
@@ -167,16 +176,19 @@ class AftershocksJob:
         if self.forecast:
             announce("Mapping the expected counts")
             results["forecast"], tables["forecast"] = self.forecast.run()
-        if sequence and loading and self.afterslip and self.config.postseismic:
+        if sequence and self.config.postseismic:
             announce("Fitting the subsets")
-            sequence = self._with_steps(sequence, loading, self.afterslip)
             results["postseismic"], tables["subsets"] = self._subsets(
                 sequence, self.config.postseismic
             )
         lines = self._notes()
         if sequence:
             tables["events"], results["selection"] = sequence.events.rows, sequence.events.counts
-            earlier = np.any(sequence.days < 0)
-            results["before_per_day"] = sequence.background_rate() if earlier else None
+            if self.fit.laws:
+                chosen = self.chosen
+                fitted = chosen.events.rows.index[within(chosen.days, self.windows)]
+                tables["events"] = tables["events"].assign(
+                    fitted=tables["events"].index.isin(fitted)
+                )
             lines.insert(0, sequence.events.headline)
         return Outcome([*lines, *report.headlines(results, tables)], results, tables)

@@ -6,10 +6,9 @@ import numpy as np
 
 from jaxseis import plot
 from jaxseis.aftershocks._fit import PARAMETERS, make_law
-from jaxseis.aftershocks._windows import within
 from jaxseis.jobs._events import selection_section
 from jaxseis.jobs._job import Record, Tables
-from jaxseis.jobs._views import epicentres, grid_from, map_frame
+from jaxseis.jobs._views import epicentres, grid_from, map_figure, map_frame
 from jaxseis.jobs._wording import number, span
 from jaxseis.plot._report import Section, new_figure
 
@@ -81,12 +80,12 @@ def _law(fit: Record, tables: Tables) -> Any:
 
 def _decay(results: Record, tables: Tables) -> Section:
     fits, figure = results["fits"], new_figure(5.5, 8.6)
-    days, windows = tables["events"]["days"].to_numpy(), tables["windows"].to_numpy()
+    events = tables["events"]
     plot.decay_curves(
         figure.subplots(),
-        days[within(days, windows)],
+        events["days"][events["fitted"]],
         {_LAWS[fit["law"]]: _law(fit, tables) for fit in fits},
-        windows=windows,
+        windows=tables["windows"].to_numpy(),
         background_rate=results["before_per_day"],
     )
     least = min(fit["aic"] for fit in fits)
@@ -103,7 +102,8 @@ def _decay(results: Record, tables: Tables) -> Section:
 
 
 def _forecast(results: Record, tables: Tables) -> Section:
-    figure, days, events = new_figure(7, 8.6), results["forecast"]["days"], tables.get("events")
+    figure = map_figure(tables["forecast"])
+    days, events = results["forecast"]["days"], tables.get("events")
     ax, (east, north, counts) = figure.subplots(), grid_from(tables["forecast"], "expected")
     area = (east[1] - east[0]) * (north[1] - north[0]) / 1e6
     style: Record = map_frame(results, tables) | {"label": "Expected events per km²"}

@@ -8,7 +8,7 @@ from jaxseis import plot
 from jaxseis.jobs._background.wording import LINES, PARAMETERS, labels, rate, spans
 from jaxseis.jobs._events import selection_section
 from jaxseis.jobs._job import Record, Tables
-from jaxseis.jobs._views import epicentres, grid_from, map_frame
+from jaxseis.jobs._views import epicentres, grid_from, map_figure, map_frame
 from jaxseis.jobs._wording import number
 from jaxseis.plot._report import Section, new_figure, panels
 from jaxseis.plot._style import BLUE, RED
@@ -20,9 +20,9 @@ def _of_all_events(name: str, tables: Tables) -> pd.DataFrame:
 
 
 def _map(results: Record, tables: Tables) -> Figure:
-    figure, events = new_figure(5), tables["events"]
+    figure, events = map_figure(tables["map"], 2), tables["events"]
     east, north, step = grid_from(tables["map"], "step_mpa")
-    axes = figure.subplots(1, 2, sharey=True)
+    axes = figure.subplots(1, 2)
     for ax, title, side in zip(axes, ("Before", "After"), (-1, 1), strict=True):
         places = epicentres(events[side * events["days"] > 0])
         plot.stress_map(ax, east, north, 1e6 * step, events=places, **map_frame(results, tables))
@@ -92,7 +92,7 @@ def _shells(tables: Tables) -> Section:
         ax.set(xlabel="", ylabel="")
         title = f"{shell.inner_km:.1f}–{shell.outer_km:.1f} km, t = {shell.t:.1f}"
         ax.set_title(title, fontsize="medium")
-    figure.axes[0].legend()
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
     text = "The step at each event under the best model, by distance from the hypocentre."
     return Section("Shells", text, figures={"shells": figure})
 

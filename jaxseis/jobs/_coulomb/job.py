@@ -119,7 +119,7 @@ class CoulombJob:
     def _on_patches(self) -> pd.DataFrame:
         table = fault_table(self.receivers, self.patches)
         stress, on_edge = field_of(okada.stress, self.model, *self.patches.centre)
-        columns = blanked(self.loading.on_planes(stress, self.patches), on_edge)
+        columns = blanked(self.loading.on_planes(stress, **angles(self.patches)), on_edge)
         east, north, _ = self.patches.centre
         centres = {f"centre_{name}": x for name, x in located(self.model, east, north).items()}
         return table.assign(**centres, **columns, on_edge=on_edge)
@@ -131,9 +131,11 @@ class CoulombJob:
             first = Mechanism.from_catalog(given.fillna(0))
             turn = true_north(self.model.projection, rows["longitude"], rows["latitude"])
             for prefix, planes in (("nodal_1_", first), ("nodal_2_", first.auxiliary())):
-                on_map = Mechanism((planes.strike + turn) % 360, planes.dip, planes.rake)
                 columns |= blanked(angles(planes, prefix), ~known)
-                resolved = self.loading.on_planes(stress, on_map, prefix)
+                found = self.loading.on_planes(
+                    stress, planes.strike + turn, planes.dip, planes.rake
+                )
+                resolved = {prefix + name: column for name, column in found.items()}
                 columns |= blanked(resolved, ~known | columns["on_edge"])
         return rows.assign(**columns)
 

@@ -1,14 +1,18 @@
 """The results of the `coulomb` job, in words and figures."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from jaxseis import plot
+from jaxseis.core._fault import patch_corners
 from jaxseis.jobs._events import selection_section
 from jaxseis.jobs._job import Record, Tables
-from jaxseis.jobs._views import epicentres, faults_from, grid_from, map_frame
+from jaxseis.jobs._views import epicentres, faults_from, grid_from, map_figure, map_frame
 from jaxseis.plot._report import Section, new_figure
+from jaxseis.plot._style import GREEN
 
 _TITLES = {"coulomb_mpa": "On the fixed receiver", "optimal_mpa": "On optimal planes"}
 _LISTED_PATCHES = 20
@@ -63,7 +67,7 @@ def _maps(results: Record, tables: Tables) -> Section:
     figures, frame = {}, map_frame(results, tables)
     events = epicentres(tables["events"]) if "events" in tables else None
     for column in (name for name in _TITLES if name in tables["map"]):
-        figures[f"map_{column.removesuffix('_mpa')}"] = figure = new_figure(7, 8.6)
+        figures[f"map_{column.removesuffix('_mpa')}"] = figure = map_figure(tables["map"])
         ax, (east, north, values) = figure.subplots(), grid_from(tables["map"], column)
         plot.stress_map(ax, east, north, 1e6 * values, events=events, **frame)
         ax.set_title(f"{_TITLES[column]}, at {results['map_depth_km']:.3g} km")
@@ -75,32 +79,48 @@ def _maps(results: Record, tables: Tables) -> Section:
     return Section("Maps", text, figures=figures)
 
 
+def _cuts(corners: np.ndarray) -> np.ndarray:
+    """Where patches cross a section, from their corners along it, down it and off it."""
+    onward = np.roll(corners, -1, axis=-1)
+    crosses = (corners[2] > 0) != (onward[2] > 0)
+    first, second = corners[:, crosses], onward[:, crosses]
+    points = first + (second - first) * first[2] / (first[2] - second[2])
+    return points[:2].reshape(2, -1, 2).mT
+
+
 def _section(number: int, within_km: float, tables: Tables) -> Section:
     table, near = tables[f"section_{number}"], None
     columns = [name for name in _TITLES if name in table]
     distance, depth, _ = grid_from(table, columns[0])
+    start, end = _line(table).T
+    dx, dy = (end - start) / np.ptp(distance)
+
+    def turned(east: Any, north: Any, down: Any) -> np.ndarray:
+        x, y = east - start[0], north - start[1]
+        return np.stack([distance[0] + x * dx + y * dy, down, x * dy - y * dx])
+
     if "events" in tables:
-        start, end = _line(table).T
-        (dx, dy), (x, y) = (
-            (end - start) / np.ptp(distance),
-            epicentres(tables["events"]) - start[:, None],
-        )
-        places = np.stack([distance[0] + x * dx + y * dy, 1e3 * tables["events"]["depth_km"]])
-        near = places[:, abs(x * dy - y * dx) <= 1e3 * within_km]
+        places = turned(*1e3 * tables["events"][["east_km", "north_km", "depth_km"]].to_numpy().T)
+        near = places[:2, abs(places[2]) <= 1e3 * within_km]
+    cuts = np.zeros((2, 2, 0))
+    if "faults" in tables:
+        cuts = _cuts(turned(*patch_corners(faults_from(tables["faults"]))))
     height = np.clip(8.6 * np.ptp(depth) / np.ptp(distance), 1.6, 5) + 0.9
     figure = new_figure(height * len(columns))
     for ax, column in zip(figure.subplots(len(columns), squeeze=False)[:, 0], columns, strict=True):
         plot.stress_section(ax, distance, depth, 1e6 * grid_from(table, column)[2], events=near)
+        ax.plot(*cuts / 1e3, color=GREEN, lw=2)
         ax.set_title(_TITLES[column])
-    text = "It starts at its number on the maps."
+    text = "It starts at its number on the maps, and cuts the source along the green line."
     text += "" if near is None else f" Events within {within_km:.3g} km of it are shown."
     return Section(f"Section {number}", text, figures={f"section_{number}": figure})
 
 
 def _patches(table: pd.DataFrame) -> Section:
-    figure = new_figure(6, 8.6)
-    ax = figure.add_subplot(projection="3d")
-    plot.patch_stress(ax, faults_from(table), 1e6 * table["coulomb_mpa"].to_numpy())
+    figures = {"patches": new_figure(5.5, 8.6)} if len(table) > 1 else {}
+    for figure in figures.values():
+        ax = figure.add_subplot(projection="3d")
+        plot.patch_stress(ax, faults_from(table), 1e6 * table["coulomb_mpa"].to_numpy())
     rows = [
         {"": str(number + 1), "Name": row.get("name", ""), "Slip (m)": f"{row['slip_m']:.3g}"}
         | {"Plane": f"{row['strike']:.0f}/{row['dip']:.0f}/{row['rake']:.0f}"}
@@ -109,7 +129,7 @@ def _patches(table: pd.DataFrame) -> Section:
     ]
     text = "At the middle of each patch, along its rake. Positive normal stress unclamps."
     text += f" The {len(rows)} most loaded are listed." if len(rows) < len(table) else ""
-    return Section("Receiver patches", text, rows, {"patches": figure})
+    return Section("Receiver patches", text, rows, figures)
 
 
 def sections(results: Record, tables: Tables) -> list[Section]:
