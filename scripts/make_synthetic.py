@@ -72,21 +72,10 @@ def law_at(faults: js.Fault, places: np.ndarray, rate: float) -> js.aftershocks.
 
 def sequence(faults: js.Fault, random: np.random.Generator, sites: int = 60_000) -> pd.DataFrame:
     places = scatter(random, sites)
-    expected = np.asarray(
-        law_at(faults, places, EVENTS_PER_DAY / sites).count(-DAYS_BEFORE, DAYS_AFTER)
-    )
-    site = np.repeat(np.arange(sites), random.poisson(expected))
-    law, due = (
-        law_at(faults, places[:, site], EVENTS_PER_DAY / sites),
-        expected[site] * random.random(len(site)),
-    )
-    low, high = np.outer([-DAYS_BEFORE, DAYS_AFTER], np.ones(len(site)))
-    for _ in range(45):
-        middle = (low + high) / 2
-        early = np.asarray(law.count(-DAYS_BEFORE, middle)) < due
-        low, high = np.where(early, middle, low), np.where(early, high, middle)
+    law = law_at(faults, places, EVENTS_PER_DAY / sites)
+    days, site = js.aftershocks.simulate(law, jax.random.key(0), -DAYS_BEFORE, DAYS_AFTER)
     longitude, latitude = PROJECTION.to_geographic(*places[:2, site])
-    columns = {"time": high, "longitude": longitude, "latitude": latitude}
+    columns = {"time": days, "longitude": longitude, "latitude": latitude}
     sizes = {
         "depth_km": places[2, site] / 1e3,
         "magnitude": 1.5 + random.exponential(0.4, len(site)),

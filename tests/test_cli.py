@@ -31,7 +31,7 @@ def test_every_example_runs(jaxseis, tmp_path, name):
     assert name in jaxseis("init").stdout
     assert jaxseis("init", name).returncode == 0
     assert jaxseis("init", name).returncode == 2
-    assert "Read 1786 events" in jaxseis("check", f"{name}.toml").stdout
+    assert " events from builtin:" in jaxseis("check", f"{name}.toml").stdout
     run = jaxseis("run", f"{name}.toml")
     assert run.returncode == 0, run.stderr
     assert "Warning" not in run.stderr
@@ -40,6 +40,9 @@ def test_every_example_runs(jaxseis, tmp_path, name):
     assert summary["headlines"][1] in run.stdout
     assert "data:image/png" in (folder / "report.html").read_text(encoding="utf-8")
     assert any((tmp_path / "cache").iterdir())
+    assert summary["synthetic"] == name.startswith("synthetic")
+    if name == "synthetic_background":
+        assert summary["results"]["models"][0]["azimuth"] == pytest.approx(15, abs=5)
     if name == "aleutian_stress":
         assert summary["results"]["boundaries"][0]["longitude"] == pytest.approx(177.5, abs=0.7)
 

@@ -3,9 +3,8 @@ from pathlib import Path
 
 import jax
 import pytest
-from pydantic import BaseModel
 
-from jaxseis.jobs._stress import config
+from jaxseis.jobs._config import Table
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
@@ -30,6 +29,10 @@ def test_links_lead_somewhere(name):
 
 
 def test_every_config_key_is_in_the_manual():
-    tables = [t for t in vars(config).values() if isinstance(t, type) and issubclass(t, BaseModel)]
-    words = set(re.findall(r"\w+", text("command-line.md") + text("formats.md")))
+    tables = [Table]
+    for table in tables:
+        tables += table.__subclasses__()
+    pages = "command-line.md", "formats.md", "jobs.md"
+    words = set(re.findall(r"\w+", "".join(map(text, pages))))
+    assert len(tables) > 20
     assert {key for table in tables for key in table.model_fields} - words == set()

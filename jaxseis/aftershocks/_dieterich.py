@@ -96,6 +96,13 @@ class DieterichHistory(Law):
         levels = jnp.repeat(jnp.cumsum(steps, axis=-1), 2, axis=-1)[..., :-1]
         return cls(background_rate, jnp.repeat(times, 2)[1:], levels, a_sigma, duration)
 
+    def _members(self, index: Any) -> Self:
+        rate, a_sigma, duration = (
+            x.ravel()[index] for x in (self.background_rate, self.a_sigma, self.duration)
+        )
+        stress = self.stress.reshape(-1, len(self.times))[index]
+        return type(self)(rate, self.times, stress, a_sigma, duration)
+
     def _at(self, t: Array) -> tuple[Array, Array]:
         """The log of the state, and the events since the first time, as `_advance` counts them."""
         levels = jnp.moveaxis(self.stress, -1, 0) / self.a_sigma

@@ -1,9 +1,10 @@
 """What every rate law has, and the two empirical ones."""
 
 from abc import abstractmethod
-from typing import Any
+from typing import Any, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
@@ -22,6 +23,9 @@ class Law(eqx.Module):
 
     @abstractmethod
     def _count(self, start: Array, end: Array) -> Array: ...
+
+    def _members(self, index: Any) -> Self:
+        return jax.tree.map(lambda leaf: leaf.ravel()[index], self)
 
     def log_rate(self, t: ArrayLike) -> Float[Array, "..."]:
         """Finite even where the rate itself is too large or too small for a float."""

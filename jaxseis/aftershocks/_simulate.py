@@ -1,5 +1,7 @@
 """Synthetic sequences."""
 
+from typing import NamedTuple
+
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
@@ -11,18 +13,24 @@ _MOST_EVENTS = 1e7
 _HALVINGS = 64
 
 
-def simulate(law: Law, key: PRNGKeyArray, start: float, end: float) -> np.ndarray:
-    """The times of one Poisson sequence that follows the law, in order."""
-    if law.background_rate.ndim:
-        raise InputError("simulate takes one law, not a batch")
-    generator, expected = host_generator(key), float(law.count(start, end))
-    if expected > _MOST_EVENTS:
-        raise InputError(f"the law gives {expected:.3g} events, which is too many to simulate")
-    counts = np.sort(generator.uniform(0, expected, generator.poisson(expected)))
-    dtype = law.background_rate.dtype
-    low, high = (np.full(len(counts), bound, dtype) for bound in (start, end))
+class Simulated(NamedTuple):
+    """In order of time. `member` tells each event's law, by its place in the flattened batch."""
+
+    times: np.ndarray
+    member: np.ndarray
+
+
+def simulate(law: Law, key: PRNGKeyArray, start: float, end: float) -> Simulated:
+    """One Poisson sequence that follows the law, or the sum of a batch of laws."""
+    generator, expected = host_generator(key), np.ravel(law.count(start, end))
+    if expected.sum() > _MOST_EVENTS:
+        raise InputError(f"the law gives {expected.sum():.3g} events, too many to simulate")
+    member = np.repeat(np.arange(len(expected)), generator.poisson(expected))
+    counts, laws = generator.uniform(0, expected[member]), law._members(member)
+    low, high = (np.full(len(counts), bound, expected.dtype) for bound in (start, end))
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        early = np.asarray(law.count(start, middle)) < counts
+        early = np.asarray(laws.count(start, middle)) < counts
         low, high = np.where(early, middle, low), np.where(early, high, middle)
-    return high
+    order = np.argsort(high)
+    return Simulated(high[order], member[order])

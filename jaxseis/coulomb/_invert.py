@@ -21,6 +21,7 @@ _STRATA = 6
 # So many of the best minima are tried again in each resample.
 _RIVALS = 3
 _LOOSE_SHARE = 1 / 3
+_LEAST_SHARE = 0.05
 Trials = tuple[np.ndarray, np.ndarray]  # points and their scores
 
 
@@ -165,6 +166,14 @@ def invert_background(
     )
 
 
+def _in_full_shells(weights: np.ndarray, hypocentres: Hypocentres) -> np.ndarray:
+    """Without the shells that have all but lost one kind of event, whose t would have no bound."""
+    groups = hypocentres._events.groups
+    left = ((weights > 0) @ groups / groups.sum(axis=0)).reshape(2, -1).min(axis=0)
+    kept = weights * (left >= _LEAST_SHARE)[hypocentres.shell]
+    return kept if kept.any() else weights
+
+
 def bootstrap_background(
     hypocentres: Hypocentres,
     fit: BackgroundFit,
@@ -186,7 +195,7 @@ def bootstrap_background(
         for weights, number in zip(counts, numbers, strict=False):
             advance(number, resamples)
             with report_progress(lambda *_: None):
-                events = hypocentres._events.weighted(weights)
+                events = hypocentres._events.weighted(_in_full_shells(weights, hypocentres))
                 trials = _search(events, jax.random.fold_in(search_key, number), settings)
                 points, scores = _leaders(trials, 1)
                 if settings.refine:

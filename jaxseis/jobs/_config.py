@@ -103,6 +103,7 @@ class ConfigFile:
         for number, line in self.source.lines:
             if heading := re.fullmatch(r"(\[\[?)\s*([\w.]+)\s*\]\]?\s*(#.*)?", line):
                 table = tuple(heading[2].split("."))
+                found.setdefault(table[:1], number)
                 if heading[1] == "[[":
                     found.setdefault(table, number)
                     table += (sum(k[:-1] == table for k in found),)

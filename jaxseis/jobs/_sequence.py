@@ -105,9 +105,12 @@ class Sequence:
         """With fewer events, and within the time of the selection that chose them."""
         start, end = self.start, self.end
         if selection is not None and selection.time is not None:
-            first, last = ((moment - self.origin) / _DAY for moment in selection.time)
+            first, last = map(self.day_of, selection.time)
             start, end = max(start, first), min(end, last)
         return replace(self, events=events, start=start, end=end)
+
+    def day_of(self, moment: Any) -> float:
+        return (moment - self.origin) / _DAY
 
     @property
     def days(self) -> np.ndarray:

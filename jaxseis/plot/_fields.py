@@ -51,7 +51,7 @@ def _outline(ax: Axes, faults: Fault, projection: Projection | None) -> None:
     east, north, depth = patch_corners(faults)
     corners = np.stack(_on_map(east, north, projection), axis=-1)
     width = 0.9 if len(corners) < 20 else 0.2
-    ax.add_collection(PolyCollection(list(corners), fc="none", ec="0.15", lw=width, zorder=2))
+    ax.add_collection(PolyCollection(list(corners), fc="none", ec="0.45", lw=width, zorder=2))
     tops = corners[depth[:, 0] < depth.min() + 0.1 * np.ptp(depth, axis=1) + 1e-3, :2]
     ax.plot(*tops.T, color=GREEN, lw=2, zorder=4)
 

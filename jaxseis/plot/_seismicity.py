@@ -34,7 +34,7 @@ def amplification(
             ends / 1e6, intercept + slope * ends, color=SERIES[number % len(SERIES)], label=name
         )
     if lines:
-        ax.legend(loc="upper left")
+        ax.legend(loc="best")
     ax.set(xlabel=_STEP, ylabel="Rate after over rate before")
 
 

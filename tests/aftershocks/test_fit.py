@@ -77,9 +77,8 @@ def test_the_stretched_exponential_is_scipys_weibull():
 @pytest.mark.parametrize("background", [False, 0.5])
 def test_dieterich_with_a_fitted_or_a_known_background(background):
     truth = {"background_rate": 0.5, "stress_step": 8e4, "duration": 100}
-    times = aftershocks.simulate(
-        aftershocks.Dieterich(a_sigma=1e4, **truth), jax.random.key(2), 0, 800
-    )
+    law = aftershocks.Dieterich(a_sigma=1e4, **truth)
+    times = aftershocks.simulate(law, jax.random.key(2), 0, 800).times
     fit = aftershocks.fit(times, "dieterich", 0, 800, background, a_sigma=1e4)
     assert len(fit.parameters) == 3 - bool(background)
     assert fit.law.count(0, 800) == pytest.approx(len(times), rel=0.05 if background else 1e-5)

@@ -105,7 +105,9 @@ def test_gradients_and_cuda(make, point):
 
 
 def test_simulated_times_follow_the_law():
-    times = aftershocks.simulate(StretchedExponential(3000, 30, 0.4), jax.random.key(0), 0, 1e6)
+    laws = StretchedExponential([100, 3000], [1, 30], 0.4)
+    times, member = aftershocks.simulate(laws, jax.random.key(0), 0, 1e6)
+    times = times[member == 1]
     assert abs(len(times) - 3000) < 3 * 3000**0.5
     assert stats.kstest(times, stats.weibull_min(0.4, scale=30).cdf).pvalue > 0.05
 

@@ -55,3 +55,17 @@ def test_the_best_oriented_plane_touches_the_failure_line(ax):
     js.plot.mohr_diagram(ax, js.stress.StressModel(np.eye(3), 0.3), js.Mechanism([0], dip, 90), 0.6)
     ((compression, shear),), line = ax.lines[-2].get_xydata(), ax.lines[-1].get_data()
     assert shear == pytest.approx(np.interp(compression, *line))
+
+
+def test_a_stress_map_crosses_the_date_line_with_a_symmetric_scale(ax):
+    nodes, stress = np.array([-50e3, 0, 50e3]), np.arange(9.0).reshape(3, 3) * 1e5
+    js.plot.stress_map(ax, nodes, nodes, stress, projection=js.core.Projection(-180, 0), limit=1e6)
+    assert np.ptp(ax.get_xlim()) == pytest.approx(150 / 111.3, rel=0.01)
+    np.testing.assert_allclose(ax.collections[0].get_array(), stress / 1e6)
+    np.testing.assert_allclose(ax.collections[0].norm([-1, 0, 1]), [0, 0.5, 1])
+
+
+def test_a_steady_rate_is_drawn_level_across_a_gap(ax):
+    times = np.r_[1:101, 300:1000] / 4
+    js.plot.decay_curves(ax, times, windows=[(0, 25), (75, 250)])
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), 4, rtol=0.1)

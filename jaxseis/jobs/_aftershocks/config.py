@@ -22,7 +22,7 @@ _NEEDS = [
 
 class FitTable(Table):
     laws: list[LawName] = Field(default=["omori", "stretched-exponential", "dieterich"])
-    start_days: NotNegative = 0.0
+    start_days: NotNegative | None = None
     end_days: Positive | None = None
     exclude_days: list[PositiveSpan] = Field(default=[])
     step_mpa: Span | None = None

@@ -20,6 +20,9 @@ from jaxseis.jobs._sequence import MainshockTable, Sequence
 from jaxseis.jobs._source import describe_source
 from jaxseis.jobs._views import fault_table
 
+# A record runs on a little past its last event.
+_ROUNDED_UP = 1.05
+
 
 class AftershocksJob:
     def __init__(self, file: ConfigFile) -> None:
@@ -64,12 +67,15 @@ class AftershocksJob:
 
     def _check_fit(self, sequence: Sequence) -> None:
         fit = self.fit
-        # Before its first event and after its last, a catalogue says nothing.
-        self.period: Record = {
-            "start": max(fit.start_days, sequence.start),
-            "end": min(fit.end_days or np.inf, sequence.end),
-            "exclude": [*sequence.gaps, *fit.exclude_days],
-        }
+        start = max(sequence.start, 0) if fit.start_days is None else fit.start_days
+        end, selection = fit.end_days or sequence.end, self.config.selection
+        if selection is not None and selection.time is not None:
+            start, end = np.clip([start, end], *map(sequence.day_of, selection.time))
+        if end > _ROUNDED_UP * sequence.end > 0:
+            cause = f"the fit ends on day {end:g}, but the catalogue ends on day {sequence.end:g}"
+            raise InputError(cause, "Lower end_days, or leave it out.")
+        gaps = [*sequence.gaps, *fit.exclude_days]
+        self.period: Record = {"start": start, "end": end, "exclude": gaps}
         if fit.step_mpa is not None:
             if self.loading is None:
                 raise InputError("step_mpa needs [source], which the config lacks")

@@ -49,7 +49,8 @@ def headlines(tables: Tables) -> list[str]:
             f"{label} {number(row[name], style)}" + (f" [{ends[name]}]" if ends else "")
             for name, (label, style) in PARAMETERS.items()
         ]
-        lines.append(f"{row['name']}: {', '.join(parts)}")
+        lines.append(f"{row['name']}: {', '.join(parts[:4])}")
+        lines.append(f"  {', '.join(parts[4:])}")
         if row["loose"]:
             lines.append(f"  The data leave loose: {labels(row['loose'])}")
         if row["at_bound"]:
