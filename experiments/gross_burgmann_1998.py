@@ -133,6 +133,10 @@ def tables_1_and_2(events, covered, sources, resamples):
             [coulomb.t_statistics(*papers_model(name), hypocentres).sum()],
         )
         show("  ours", as_row(fit.score, fit.parameters, fit.background))
+        low = coulomb.invert_background(
+            hypocentres, jax.random.key(0), ranges={"magnitude": (1e6, 1e7)}
+        )
+        show("  ours, held to 1–10 MPa", as_row(low.score, low.parameters, low.background))
         if name == "Whole catalog" and resamples:
             spread = coulomb.bootstrap_background(
                 hypocentres, fit, jax.random.key(1), resamples, clusters=clusters
@@ -201,27 +205,29 @@ def synthetic_table_3(events, model):
             0.01, knots, first[:, None] + np.outer(total - first, share), 2e5, 1000
         )
         times, site = aftershocks.simulate(law, jax.random.key(0), -DAYS, DAYS)
-        found = aftershocks.decay_subsets(
-            times,
-            first[site],
-            (total - first)[site],
-            postseismic_edges=(-2e4, 2e4),
-            start=0.1,
-            end=DAYS,
-        )
         show(f"\nTable 3, SYNTHETIC, {name} ", ["t0", "q", "p", "after", "ratio"])
-        for i, j in np.ndindex(found.p.shape):
-            cells = [
-                f"{x[i, j]:.3g}" for x in (found.t0, found.q, found.p, found.after, found.ratio)
-            ]
-            show(f"  coseismic class {i + 1}, postseismic {j + 1}", cells)
-        for what, test, paper in (
-            ("faster decay", found.decay_test, "10 of 12, 2%"),
-            ("more events", found.ratio_test, "5 of 6, 11%"),
-        ):
-            print(
-                f"  {what} where loaded: {test.agree} of {test.comparisons}, {test.p_value:.0%}   paper's real data: {paper}"
+        # Within three classes the coseismic step still varies, and goes with the postseismic one.
+        for classes in (3, 20):
+            edges = np.quantile(first[site][times > 0.1], np.arange(1, classes) / classes)
+            found = aftershocks.decay_subsets(
+                times,
+                first[site],
+                (total - first)[site],
+                coseismic_edges=edges,
+                postseismic_edges=(-2e4, 2e4),
+                start=0.1,
+                end=DAYS,
             )
+            for i, j in np.ndindex(found.p.shape) if classes == 3 else ():
+                cells = [
+                    f"{x[i, j]:.3g}" for x in (found.t0, found.q, found.p, found.after, found.ratio)
+                ]
+                show(f"  coseismic class {i + 1}, postseismic {j + 1}", cells)
+            decay, ratio = (
+                "{} of {} ({:.2g})".format(*x) for x in (found.decay_test, found.ratio_test)
+            )
+            print(f"  {classes} classes, where loaded: faster decay {decay}, more events {ratio}")
+    print("  The paper's real data: faster decay 10 of 12 (0.02), more events 5 of 6 (0.11)")
 
 
 if __name__ == "__main__":

@@ -137,7 +137,9 @@ def read_table(source: Source, knows: Callable[[str], bool]) -> list[Field] | No
     if found is None:
         return None
     (top, header), *rest = found
-    rows = [(number, cells) for number, cells in rest if any(cells) and cells != header]
+    rows = [
+        (number, cells) for number, cells in rest if "".join(cells).strip("-") and cells != header
+    ]
     if (
         rows
         and {plain_name(cell) for cell in rows[0][1]} <= _UNITS

@@ -70,7 +70,8 @@ class AftershocksJob:
         start = max(sequence.start, 0) if fit.start_days is None else fit.start_days
         end, selection = fit.end_days or sequence.end, self.config.selection
         if selection is not None and selection.time is not None:
-            start, end = np.clip([start, end], *map(sequence.day_of, selection.time))
+            first, last = map(sequence.day_of, selection.time)
+            start, end = max(start, first), min(end, last)
         if end > _ROUNDED_UP * sequence.end > 0:
             cause = f"the fit ends on day {end:g}, but the catalogue ends on day {sequence.end:g}"
             raise InputError(cause, "Lower end_days, or leave it out.")
