@@ -230,6 +230,8 @@ def fit(
     """
     check_choice("law", law, _LAWS)
     require_positive("a_sigma", a_sigma)
+    if isinstance(background, str):
+        raise InputError(f"background is {background!r}, but must be a rate, True or False")
     times, spans = observed(times, start, end, exclude)
     problem = _problem(law, times, spans, a_sigma)
     names = PARAMETERS[law]

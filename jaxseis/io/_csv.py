@@ -207,6 +207,9 @@ def read(source: Source, options: Options) -> Columns:
     for name in ("name", "event_type", "magnitude_type"):
         if name in named:
             columns[name] = named.pop(name).cells
+    if "magnitude" in columns and "magnitude_type" in columns:
+        unknown = np.char.lower(np.array(columns["magnitude_type"], str)) == "unk"
+        columns["magnitude"][unknown & (columns["magnitude"] == 0)] = np.nan
     for field in [*named.values(), *(field for field in fields if id(field) not in claimed)]:
         name = field.name
         while name in columns:

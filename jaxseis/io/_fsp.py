@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from jaxseis.core import Projection
+from jaxseis.core import Fault, Projection
+from jaxseis.core._fault import patch_corners
 from jaxseis.io._segments import Segment, grid_indices, rounding_of, to_faults
 from jaxseis.io._settings import Line, Settings, all_lines, filled, table
 from jaxseis.io._slip_model import Origin, SlipModel
@@ -67,9 +68,42 @@ def _segment(
     columns, levels = grid_indices(segment).max(axis=0) + 1
     if alone and "Nx" in own and 0 < own.number("Nx") < _UNKNOWN:
         own.require_count("Nx", own.number("Nx"), columns, "patches along strike")
+    if alone and "Nz" in own and 0 < own.number("Nz") < _UNKNOWN:
+        own.require_count("Nz", own.number("Nz"), levels, "patches down dip")
+    for name, size, count in (("LEN", segment.length, columns), ("WID", segment.width, levels)):
+        whole = own.number(name)
+        # Some authors measure between the outer patches' middles.
+        if 0 < whole != _UNKNOWN and abs(1e3 * whole - size * count) > 1.01 * size + 5 * count:
+            cause = f"{name} is {whole:g} km, but the patches span {size * count / 1e3:g} km"
+            raise source.error(cause, line=own.field(name).lines[0])
     length = _exact_size(segment.length, 1e3 * own.number("LEN"), columns)
     width = _exact_size(segment.width, 1e3 * own.number("WID"), levels)
     return replace(segment, length=length, width=width), rounding_of(fields["LAT"])
+
+
+def _hypocentre(
+    header: Settings, east: float, north: float, faults: Fault, notes: list[str]
+) -> tuple[float, float, float] | None:
+    depth = header.number("DEP")
+    corners, place = patch_corners(faults).reshape(3, -1).T, (east, north, 1e3 * depth)
+    gap = np.linalg.norm(corners - place, axis=1).min()
+    if depth >= 0 and gap <= np.linalg.norm(np.ptp(corners, axis=0)) / 2:
+        return place
+    notes.append(
+        f"The header's hypocentre, {depth:g} km deep and {gap / 1e3:.0f} km from the fault, is "
+        "taken as unknown."
+    )
+    return None
+
+
+def _moment(header: Settings, faults: Fault, notes: list[str]) -> float:
+    stated, summed = header.number("Mo") if "Mo" in header else 0, float(faults.moment().sum())
+    if stated <= _UNKNOWN:
+        return summed
+    # Rigidities run from a tenth of 30 GPa in sediment to five times it in the mantle.
+    if not summed / 10 < stated < 5 * summed:
+        notes.append(f"The header's moment is {stated:.3g} N·m, but the patches have {summed:.3g}.")
+    return stated
 
 
 def read(source: Source, origin: Origin | None) -> SlipModel:
@@ -95,12 +129,11 @@ def read(source: Source, origin: Origin | None) -> SlipModel:
     )
     faults, numbers, notes = to_faults(list(segments), max(roundings))
     east, north = projection.to_local(*epicentre)
-    stated = header.number("Mo") if "Mo" in header else 0
     return SlipModel(
         faults=faults,
         origin=origin,
-        moment=stated if stated > _UNKNOWN else float(faults.moment().sum()),
+        moment=_moment(header, faults, notes),
         segment=numbers,
-        hypocentre=(float(east), float(north), 1e3 * header.number("DEP", 0, 1000)),
+        hypocentre=_hypocentre(header, float(east), float(north), faults, notes),
         notes=tuple(notes),
     )

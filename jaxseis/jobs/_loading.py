@@ -35,7 +35,7 @@ class BackgroundTable(Table):
     azimuth: Angle
     plunge: _Plunge = 0.0
     sigma3_plunge: _Plunge = 0.0
-    magnitude_mpa: Annotated[Positive, Field(le=1e4)]
+    magnitude_mpa: Annotated[Positive, Field(le=1e6)]
     phi: Share = 0.5
     density_kg_m3: Number = 0.0
     reference_depth_km: NotNegative = 0.0

@@ -34,6 +34,8 @@ def _mainshock(catalog: pd.DataFrame, given: Any) -> tuple[Any, list[str]]:
     largest = f"the largest event, M {magnitude:g} at {time.isoformat(timespec='milliseconds')}"
     if given is None or abs(time - given) <= _MINUTE:
         return time, [f"The mainshock is {largest}."]
+    near = sizes[abs(sizes["time"] - given) <= _MINUTE]
+    given = given if near.empty else near["time"][near["magnitude"].idxmax()]
     return pd.Timestamp(given), [f"The mainshock, at {given.isoformat()}, is not {largest}."]
 
 
@@ -90,6 +92,8 @@ class Sequence:
         with file.blame("catalog", "gaps"):
             given = [[(moment - origin) / _DAY for moment in gap] for gap in table.gaps or ()]
             gaps = _silences(known) if table.gaps is None else np.reshape(given, (-1, 2))
+            if table.gaps is None and len(np.unique(known[known < 0])) < 2:
+                notes.append("With no earlier events, gaps in the catalogue cannot be found.")
             covered = windows(known.min() - 1, known.max() + 1, gaps)
         with file.blame("selection"):
             events = Events.selected(catalog.assign(days=days), selection)

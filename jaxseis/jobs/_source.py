@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from jaxseis import io
 from jaxseis._errors import InputError
 from jaxseis.core import Elastic, Fault, Mechanism, Projection
+from jaxseis.core._orientation import plane_vectors
 from jaxseis.io._slip_model import Origin, SlipModel
 from jaxseis.jobs._config import (
     Angle,
@@ -131,8 +132,7 @@ def mean_plane(model: SlipModel) -> Mechanism:
     """The nodal plane of the summed moment tensor that lies nearer to the patches' own."""
     tensor, spread = np.zeros((2, 3, 3))
     for source in model.sources:
-        planes = Mechanism(source.strike, np.minimum(source.dip, 90), source.rake)
-        normal, slip = jax.device_get((planes.normal, planes.slip))
+        normal, slip = plane_vectors(*jax.device_get((source.strike, source.dip, source.rake)))
         size = (
             source.slip * source.length * source.width
             if isinstance(source, Fault)
@@ -141,7 +141,8 @@ def mean_plane(model: SlipModel) -> Mechanism:
         tensor += np.einsum("n,ni,nj->ij", size, normal, slip)
         spread += np.einsum("n,ni,nj->ij", abs(size), normal, normal)
     if not abs(tensor + tensor.T).max() > 1e-9 * spread.trace():
-        return Mechanism(model.sources[0].strike[0], model.sources[0].dip[0], 180.0)
+        strike, dip = float(model.sources[0].strike[0]), float(model.sources[0].dip[0])
+        return Mechanism(strike + 180 * (dip > 90), min(dip, 180 - dip), 180.0)
     first = Mechanism.from_moment_tensor(tensor + tensor.T)
     return max(first, first.auxiliary(), key=lambda plane: plane.normal @ spread @ plane.normal)
 

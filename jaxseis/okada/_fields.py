@@ -18,7 +18,7 @@ from jaxseis.okada._sources import arrange, flattened, plane_coordinates, tolera
 from jaxseis.okada._sum import summed
 
 Source = Fault | PointSource
-_SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
+_SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]], np.int32)
 
 
 class EdgeWarning(UserWarning):

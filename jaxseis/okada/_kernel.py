@@ -20,7 +20,7 @@ from jaxseis.okada._weights import Weights, collect, weights
 
 Quantity = Literal["displacement", "gradient", "strain", "stress"]
 Values = dict[Family, list[Array]]
-UPPER = np.triu_indices(3)
+UPPER = np.array(np.triu_indices(3), np.int32)
 
 
 class Plan(NamedTuple):

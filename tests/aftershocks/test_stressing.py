@@ -40,10 +40,11 @@ def test_the_lines_are_scipys(intercept):
 
 def test_the_intervals_cover_the_true_rate():
     fits = [aftershocks.stressing_rate(*catalogue(n), KEY, resamples=100) for n in range(30)]
-    assert np.mean([fit.least_squares.rate for fit in fits]) == pytest.approx(70, rel=0.02)
+    rates = [fit.least_squares.rate for fit in fits]
+    assert np.mean(rates) == pytest.approx(70, rel=0.02)
     ends = np.array([fit.least_squares.interval() for fit in fits])
     assert np.sum((ends[:, 0] < 70) & (ends[:, 1] > 70)) >= 26
-    assert np.ptp(ends, axis=1).max() < 20
+    assert np.ptp(ends, axis=1).mean() == pytest.approx(3.92 * np.std(rates), rel=0.3)
 
 
 def test_a_bin_without_background_is_joined_and_loses_no_event():

@@ -71,6 +71,11 @@ def test_quality_cuts(read, criterion, names):
     assert "".join(js.select(read(COMCAT), **criterion)["name"]) == names
 
 
+def test_a_row_of_dashes_and_an_unknown_magnitude(read):
+    catalog = read("lon lat mag magType\n--- --- --- ----\n1 2 0.00 Unk\n1 2 0.00 d\n")
+    assert catalog.magnitude.isna().tolist() == [True, False]
+
+
 def test_depths_that_are_negative_down(read):
     assert list(read("lon,lat,depth\n1,2,-12\n1,2,0\n")["depth_km"]) == [12, 0]
     assert list(read("lon,lat,depth\n1,2,-2\n")["depth_km"]) == [-2]

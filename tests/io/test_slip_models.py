@@ -46,6 +46,16 @@ def test_a_stray_row_keeps_its_place_with_a_note(read_model):
     assert "Line 16" in model.notes[0]
 
 
+@pytest.mark.parametrize("place", ["DEP = 999", "DEP = -99"])
+def test_a_hypocentre_off_the_fault_is_unknown(read_model, place):
+    model = read_model(FSP.replace("DEP = 3.5", place))
+    assert model.hypocentre is None and "taken as unknown" in model.notes[0]
+
+
+def test_a_moment_far_from_the_patches_is_noted(read_model):
+    assert "header's moment is 5e+20" in read_model(FSP.replace("e+018", "e+020")).notes[0]
+
+
 def test_every_kode(read_model):
     model = read_model(COULOMB)
     faults, points = model.faults, model.points
@@ -71,6 +81,8 @@ def test_every_kode(read_model):
         (FSP, "Nsbfs = 6", "Nsbfs = 8", 9, "promises 8 patches, but the file has 6"),
         (FSP, "Nsg = 1", "Nsg = 2", 7, "promises 2 segments"),
         (FSP, "Nx = 3", "Nx = 2", 5, "promises 2 patches along strike"),
+        (FSP, "Nz = 2", "Nz = 3", 5, "promises 3 patches down dip"),
+        (FSP, "LEN = 12", "LEN = 40", 3, "the patches span 12 km"),
         (FSP, "Dx = 4", "Dx = 8", 12, "off the grid"),
         (FSP, "Dx = 4", "Dx = 0", 6, "not positive"),
         (FSP, "3.0 5.0", "3.0", 16, "5 values"),

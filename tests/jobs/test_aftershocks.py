@@ -57,6 +57,20 @@ def test_the_gap_is_found_and_the_mainshock_told(write):
     )
 
 
+def test_a_mainshock_that_is_not_the_largest_is_left_out_too(write, tmp_path):
+    times = pd.date_range("2000-01-01", periods=30, freq="h")
+    pd.DataFrame({"time": times, "mag": [6] + [3] * 28 + [7]}).to_csv(tmp_path / "few.csv")
+    text = "job = 'aftershocks'\n[catalog]\npath = 'few.csv'\n[mainshock]\n"
+    plan = "".join(js.jobs.check(write(text + "time = 1999-12-31T23:59:58")))
+    assert "and 29 in" in plan and "gaps in the catalogue cannot be found" in plan
+
+
+def test_a_fit_cannot_start_long_before_the_catalogue(refused, tmp_path):
+    pd.DataFrame({"time": np.linspace(10, 20, 100), "mag": 3}).to_csv(tmp_path / "late.csv")
+    text = "job = 'aftershocks'\n[catalog]\npath = 'late.csv'\n[fit]\nstart_days = 1"
+    refused(text, "but the catalogue on day 10", "[fit]")
+
+
 def test_held_parameters_subsets_and_a_second_source(run):
     summary, result = run(
         f"{BACKGROUND}[inversion]\nrounds = 5\nmodels = 500\nrefine = false\nbootstrap = 0\n"

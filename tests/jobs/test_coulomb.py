@@ -5,6 +5,8 @@ from numpy.testing import assert_allclose
 from pyproj import Geod
 
 import jaxseis as js
+from jaxseis.io._slip_model import SlipModel
+from jaxseis.jobs._source import mean_plane
 from tests.io.slip_samples import COULOMB
 
 # So long that it is a pair of screw dislocations.
@@ -108,3 +110,9 @@ def test_coulombs_benchmark_from_its_file(run, public_data):
 )
 def test_bad_input(refused, text, cause, line):
     refused(text, cause, line)
+
+
+def test_the_mean_plane_of_a_fault_that_leans_over():
+    fault = js.Fault([0], 0, 1e3, 90, 135, 1e4, 1e4, 1, 90)
+    plane = mean_plane(SlipModel(faults=fault, origin=None, moment=0, segment=[0]))
+    assert_allclose([plane.strike, plane.dip, plane.rake], [270, 45, -90], atol=1e-6)

@@ -99,7 +99,7 @@ def test_reverse_mode_over_many_blocks_with_a_point_on_the_trace():
     step = 1e-6 * rng.normal(size=faults.shape) * (faults > 0)
     with pytest.warns(okada.EdgeWarning):
         expected = (loss(faults + step, 1) - loss(faults - step, 1)) / 2
-    assert np.sum(gradient(faults, 1) * step) == pytest.approx(expected, rel=1e-6)
+    assert np.sum(gradient(faults, 1) * step) == pytest.approx(float(expected), rel=1e-6)
 
 
 @pytest.mark.parametrize("field", [okada.displacement, okada.stress])
@@ -113,4 +113,4 @@ def test_lowers_for_cuda(field, monkeypatch):
     program = jax.jit(jax.value_and_grad(loss))
     text = jax.export.export(program, platforms=["cuda"])(np.float32(GENERAL)).mlir_module()
     assert "callback" not in text
-    assert text.count("dot_general") == text.count("[HIGHEST, HIGHEST]")
+    assert text.count("stablehlo.dot_general") == text.count("[HIGHEST, HIGHEST]")

@@ -22,6 +22,8 @@ from jaxseis.jobs._views import fault_table
 
 # A record runs on a little past its last event.
 _ROUNDED_UP = 1.05
+# No sequence waits longer for its first event than so many then take.
+_FIRST_EVENTS = 21
 
 
 class AftershocksJob:
@@ -75,6 +77,10 @@ class AftershocksJob:
         if end > _ROUNDED_UP * sequence.end > 0:
             cause = f"the fit ends on day {end:g}, but the catalogue ends on day {sequence.end:g}"
             raise InputError(cause, "Lower end_days, or leave it out.")
+        first_days = np.sort(sequence.days)[:_FIRST_EVENTS]
+        if len(first_days) == _FIRST_EVENTS and sequence.start - start > np.ptp(first_days):
+            cause = f"the fit starts on day {start:g}, but the catalogue on day {sequence.start:g}"
+            raise InputError(cause, "Raise start_days, or leave it out.")
         gaps = [*sequence.gaps, *fit.exclude_days]
         self.period: Record = {"start": start, "end": end, "exclude": gaps}
         if fit.step_mpa is not None:

@@ -75,7 +75,8 @@ class Case:
             found = self._stressing(steps, key, clusters, self.config.stressing.bootstrap)
         except InputError as error:  # The inversion stands without it.
             return {"no_rate": error.cause}, {}
-        row = {"merged_bins": found.merged, "standard_error_pa_per_day": found.standard_error}
+        row = {"merged_bins": found.merged, "fewest_before": found.before.min()}
+        row |= {"standard_error_pa_per_day": found.standard_error}
         for name, line in (("least_squares", found.least_squares), ("l1", found.least_absolute)):
             rates = zip(("", "_low", "_high"), (line.rate, *line.interval()), strict=True)
             row |= {f"{name}{end}_pa_per_day": rate for end, rate in rates}

@@ -47,9 +47,11 @@ def _models(results: Record, tables: Tables) -> Section:
     text = (
         "The more negative Σt, the better; compare it only within one set of events. The stress, τ "
         "on the mainshock's plane and the maps are for the events' mean depth, "
-        f"{best['reference_depth_km']:.1f} km. There ρ′ implies a pore pressure of "
-        f"{best['pore_pressure_mpa']:.0f} MPa, and {best['sealing_pressure_mpa']:.3g} MPa "
-        "across seals."
+        f"{best['reference_depth_km']:.1f} km. There equation (12) of Gross & Bürgmann gives a "
+        f"pore pressure of {best['pore_pressure_mpa']:.0f} MPa, and "
+        f"{best['sealing_pressure_mpa']:.3g} MPa across seals. Those hold only if the horizontal "
+        "effective stress does not grow with depth: the data cannot see a pressure that acts in "
+        "all directions."
     )
     return Section("Background stress", text, rows, {"map": _map(results, tables)})
 

@@ -17,6 +17,7 @@ PARAMETERS = {
     "density_kg_m3": ("ρ′ (kg/m³)", ".0f"),
     "shear_mpa": ("τ (MPa)", ".3g"),
 }
+_THIN_BIN = 5
 LINES = {"least_squares": "Least squares", "l1": "L1"}
 
 
@@ -57,4 +58,9 @@ def headlines(tables: Tables) -> list[str]:
             lines.append(f"  At an end of the range searched: {labels(row['at_bound'])}")
         rates = row["no_rate"] or ", ".join(f"{text} {rate(row, x)}" for x, text in LINES.items())
         lines.append(f"  Stressing rate (Pa/day): {rates}")
+        if row.get("fewest_before", np.inf) < _THIN_BIN:
+            lines.append(
+                f"  That rate is unsure, and likely too low: the count of earlier events in a bin "
+                f"falls to {row['fewest_before']:.0f}. Use fewer bins, or more events."
+            )
     return [*lines, "Intervals are 95%, from resampling clusters of events"]
