@@ -6,7 +6,19 @@ from typing import TYPE_CHECKING, Any
 from jaxseis._errors import InputError
 
 if TYPE_CHECKING:
-    from jaxseis import aftershocks, core, coulomb, data, infer, io, jobs, okada, plot, stress
+    from jaxseis import (
+        aftershocks,
+        core,
+        coulomb,
+        data,
+        infer,
+        io,
+        jobs,
+        okada,
+        plot,
+        stress,
+        tsunami,
+    )
     from jaxseis.core import Elastic, Fault, Mechanism, PointSource, select
 
 __version__ = "0.1.0"
@@ -27,6 +39,7 @@ __all__ = [
     "plot",
     "select",
     "stress",
+    "tsunami",
 ]
 
 

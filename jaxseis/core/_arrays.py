@@ -15,6 +15,17 @@ def is_traced(*values: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
 
 
+def concrete(values: Any) -> Any:
+    """The values as NumPy arrays, or None if they are not known: under `jit` or `vmap`."""
+    if is_traced(values):
+        values = jax.lax.stop_gradient(values)
+    return None if is_traced(values) else jax.tree.map(np.asarray, values, is_leaf=_is_list)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(item, int | float) for item in value)
+
+
 def namespace(*values: Any) -> ModuleType:
     """`jax.numpy` if any value is a JAX array, else NumPy.
 

@@ -56,11 +56,18 @@ class Projection:
         return self._apply(east, north, inverse=True)
 
 
+def true_north(projection: Projection, longitude: Any, latitude: Any) -> Any:
+    """The azimuth on the map of each place's own north, which its strike is measured from."""
+    south, north = (np.clip(np.add(latitude, step), -90, 90) for step in (-1e-4, 1e-4))
+    run = np.subtract(projection.to_local(longitude, north), projection.to_local(longitude, south))
+    return np.degrees(np.arctan2(*run))
+
+
 def _unit(vector: NDArray) -> NDArray:
     return vector / np.linalg.norm(vector, axis=-1, keepdims=True)
 
 
-def _on_sphere(longitude: ArrayLike, latitude: ArrayLike) -> NDArray:
+def on_sphere(longitude: ArrayLike, latitude: ArrayLike) -> NDArray:
     check_coordinates(longitude, latitude)
     lon, lat = np.broadcast_arrays(np.radians(longitude), np.radians(latitude))
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
@@ -74,7 +81,7 @@ class Profile:
     """
 
     def __init__(self, longitude: ArrayLike, latitude: ArrayLike) -> None:
-        points = _on_sphere(longitude, latitude)
+        points = on_sphere(longitude, latitude)
         if points.ndim != 2 or len(points) < 2:
             raise InputError("a line needs at least two points")
         poles = np.cross(points[:-1], points[1:])
@@ -99,7 +106,7 @@ class Profile:
 
     def distance(self, longitude: ArrayLike, latitude: ArrayLike) -> NDArray[np.float64]:
         """How far along the line each point lies."""
-        points = _on_sphere(longitude, latitude)
+        points = on_sphere(longitude, latitude)
         tangents = np.cross(self._corner_poles, self._points)
         nearest, along = np.full(points.shape[:-1], np.inf), np.zeros(points.shape[:-1])
         for leg, arc in enumerate(self._arcs):

@@ -96,7 +96,7 @@ def _between_meridians(longitude: ArrayLike, limits: Range) -> NDArray:
     return wrap_longitude(longitude, west - 1e-9) <= west + span + 1e-9
 
 
-def _in_polygon(polygon: ArrayLike, longitude: ArrayLike, latitude: ArrayLike) -> NDArray:
+def in_polygon(polygon: ArrayLike, longitude: ArrayLike, latitude: ArrayLike) -> NDArray:
     corners = np.asarray(polygon, float)
     if corners.ndim != 2 or corners.shape[1] != 2 or len(corners) < 3:
         raise InputError("a polygon needs three or more corners, each a longitude and a latitude")
@@ -188,7 +188,7 @@ def select(
     criteria: dict[str, tuple[Any, Any]] = {
         "longitude": (longitude, lambda x: _between_meridians(_column(catalog, "longitude"), x)),
         "latitude": (latitude, ranged("latitude")),
-        "polygon": (polygon, lambda x: _in_polygon(x, *columns("longitude", "latitude"))),
+        "polygon": (polygon, lambda x: in_polygon(x, *columns("longitude", "latitude"))),
         "depth_km": (depth_km, ranged("depth_km")),
         "time": (time, lambda x: _during(_column(catalog, "time"), x)),
         "magnitude": (magnitude, ranged("magnitude")),

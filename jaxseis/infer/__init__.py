@@ -5,6 +5,7 @@ from jaxseis.infer._descent import Fit
 from jaxseis.infer._grid import Ranking, grid_search
 from jaxseis.infer._minimize import minimize
 from jaxseis.infer._narrowing import narrowing_search
+from jaxseis.infer._nonnegative import non_negative_least_squares
 from jaxseis.infer._progress import report_progress
 from jaxseis.infer._resample import bootstrap
 
@@ -16,5 +17,6 @@ __all__ = [
     "least_absolute",
     "minimize",
     "narrowing_search",
+    "non_negative_least_squares",
     "report_progress",
 ]

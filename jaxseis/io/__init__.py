@@ -1,8 +1,23 @@
-"""Readers: files to tables, grids and faults."""
+"""Readers: files to tables, grids, faults and records."""
 
 from jaxseis.io._catalog import read_catalog
+from jaxseis.io._gauges import read_gauges
+from jaxseis.io._greens import read_greens, write_greens
 from jaxseis.io._grid import read_grid
+from jaxseis.io._record import read_record
 from jaxseis.io._slip import read_slip_model
 from jaxseis.io._slip_model import SlipModel
+from jaxseis.io._subfaults import SubfaultTable, read_subfaults
 
-__all__ = ["SlipModel", "read_catalog", "read_grid", "read_slip_model"]
+__all__ = [
+    "SlipModel",
+    "SubfaultTable",
+    "read_catalog",
+    "read_gauges",
+    "read_greens",
+    "read_grid",
+    "read_record",
+    "read_slip_model",
+    "read_subfaults",
+    "write_greens",
+]

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxseis.core import Fault, Projection
 from jaxseis.core._fault import patch_corners
-from jaxseis.io._segments import Segment, grid_indices, rounding_of, to_faults
+from jaxseis.io._segments import Segment, grid_indices, rounding_of, times_in, timing, to_faults
 from jaxseis.io._settings import Line, Settings, all_lines, filled, table
 from jaxseis.io._slip_model import Origin, SlipModel
 from jaxseis.io._text import Source
@@ -64,6 +64,8 @@ def _segment(
         filled(fields["RAKE"], -720, 720)
         if "RAKE" in fields
         else np.full(len(rows), (own if "RAKE" in own else header).number("RAKE", -360, 360)),
+        times_in(fields, "TRUP"),
+        times_in(fields, "RISE"),
     )
     columns, levels = grid_indices(segment).max(axis=0) + 1
     if alone and "Nx" in own and 0 < own.number("Nx") < _UNKNOWN:
@@ -134,6 +136,7 @@ def read(source: Source, origin: Origin | None) -> SlipModel:
         origin=origin,
         moment=_moment(header, faults, notes),
         segment=numbers,
+        **timing(segments),
         hypocentre=_hypocentre(header, float(east), float(north), faults, notes),
         notes=tuple(notes),
     )

@@ -1,4 +1,4 @@
-"""Grids in NetCDF, as GMT and Slab2 write them."""
+"""Grids over longitude and latitude."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxseis._errors import check_choice
+from jaxseis.io import _esri
 from jaxseis.io._text import Source
 
 if TYPE_CHECKING:
@@ -37,16 +38,27 @@ def _axis_name(source: Source, grid: xr.DataArray, axis: str) -> str:
     raise source.error(f"none of the axes {grid.dims} is a {_AXES[axis][1]}")
 
 
-def read_grid(path: str | PathLike[str], variable: str | None = None) -> xr.DataArray:
-    """Read a grid over (lat, lon), both rising. Values keep the file's unit; gaps are NaN.
+def _old_gmt(source: Source, dataset: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """GMT 3 kept its values in one list, from the north-west corner."""
+    columns, rows = map(int, dataset["dimension"].values)
+    if dataset["z"].size != columns * rows:
+        raise source.error(f"it holds {dataset['z'].size} values for {columns} by {rows} nodes")
+    inset = dataset["z"].attrs.get("node_offset", 0) * dataset["spacing"].values / 2
+    (west, east), (south, north) = dataset["x_range"].values, dataset["y_range"].values
+    longitude = np.linspace(west + inset[0], east - inset[0], columns)
+    latitude = np.linspace(north - inset[1], south + inset[1], rows)
+    return longitude, latitude, dataset["z"].values.reshape(rows, columns)
 
-    Longitudes run on without a jump, so a grid across the date line passes 180.
-    """
+
+def _as_grid(longitude: np.ndarray, latitude: np.ndarray, values: np.ndarray) -> xr.DataArray:
     import xarray as xr
 
-    source = Source.open(path)
-    with source.path.open("rb") as stream:
-        classic = stream.read(4) in (b"CDF\x01", b"CDF\x02")
+    return xr.DataArray(values, {"lat": latitude, "lon": longitude}, ("lat", "lon"), "z")
+
+
+def _netcdf(source: Source, classic: bool, variable: str | None) -> xr.DataArray:
+    import xarray as xr
+
     try:
         # The NetCDF library fills out a cut-off classic file with zeros, where SciPy refuses it.
         reader: dict = {"engine": "scipy", "mmap": False} if classic else {"engine": "netcdf4"}
@@ -54,8 +66,25 @@ def read_grid(path: str | PathLike[str], variable: str | None = None) -> xr.Data
     except (OSError, ValueError, RuntimeError, IndexError) as error:
         reason = getattr(error, "strerror", None) or error
         raise source.error(f"it is not a whole NetCDF grid ({reason})", "Is it cut off?") from None
+    if {"x_range", "y_range", "spacing", "dimension", "z"} <= set(dataset.variables):
+        return _as_grid(*_old_gmt(source, dataset))
     grid = _only_variable(source, dataset, variable)
-    grid = grid.rename({_axis_name(source, grid, axis): axis for axis in _AXES})
+    return grid.rename({_axis_name(source, grid, axis): axis for axis in _AXES})
+
+
+def read_grid(path: str | PathLike[str], variable: str | None = None) -> xr.DataArray:
+    """Read a NetCDF or ESRI ASCII grid over (lat, lon), both rising.
+
+    Values keep the file's unit, and gaps are NaN. Longitudes run on without a jump, so a grid
+    across the date line passes 180.
+    """
+    source = Source.open(path)
+    with source.path.open("rb") as stream:
+        mark = stream.read(4)
+    if mark.startswith((b"CDF", b"\x89HDF")):
+        grid = _netcdf(source, mark in (b"CDF\x01", b"CDF\x02"), variable)
+    else:
+        grid = _as_grid(*_esri.read(source))
     if not (np.abs(grid["lat"]).max() <= 90.001 and np.abs(grid["lon"]).max() <= 720):
         raise source.error("its axes are not longitude and latitude in degrees")
     grid = grid.assign_coords(lon=np.unwrap(grid["lon"].values.astype(float), period=360))

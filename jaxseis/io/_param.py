@@ -9,7 +9,7 @@ import numpy as np
 from jaxseis.core import Projection
 from jaxseis.core._moment import NEWTON_METRES_PER_DYNE_CM
 from jaxseis.io._fields import Field
-from jaxseis.io._segments import Segment, grid_indices, rounding_of, to_faults
+from jaxseis.io._segments import Segment, grid_indices, rounding_of, times_in, timing, to_faults
 from jaxseis.io._settings import Line, Settings, all_lines, filled, table
 from jaxseis.io._slip_model import Origin, SlipModel
 from jaxseis.io._text import Source
@@ -23,6 +23,10 @@ _NEEDED = ("lat", "lon", "depth", "slip", "rake", "strike", "dip")
 
 def detect(source: Source) -> bool:
     return any(_SEGMENT.match(line) for _, line in all_lines(source))
+
+
+def has_epicentre(source: Source) -> bool:
+    return bool(_EPICENTRE.search(source.text))
 
 
 def _rows(lines: list[Line]) -> list[Line]:
@@ -68,6 +72,8 @@ def _segment(
         fields["depth"],
         filled(fields["slip"], -2e4, 2e4) / 100,
         filled(fields["rake"], -720, 720),
+        times_in(fields, "t_rup"),
+        times_in(fields, "t_ris", "t_fal"),
     )
     own.require_count("nx", own.number("nx"), grid_indices(segment)[:, 0].max() + 1, "columns")
     if np.linalg.norm(shift) > np.hypot(segment.length, segment.width) / 2:
@@ -94,8 +100,7 @@ def _hypocentral_depth(segment: Segment, text: str) -> float | None:
     return float(segment.places[named, 2][0]) if np.any(named) else None
 
 
-def read(source: Source, origin: Origin | None) -> SlipModel:
-    lines = all_lines(source)
+def segment_starts(source: Source, lines: list[Line]) -> list[int]:
     starts = [place for place, (_, line) in enumerate(lines) if _SEGMENT.match(line)]
     if not starts or _rows(lines[: starts[0]]):
         raise source.error("the rows must follow a line #Fault_segment =", line=lines[0][0])
@@ -103,6 +108,12 @@ def read(source: Source, origin: Origin | None) -> SlipModel:
     if "fault_segments" in header:
         stated = header.number("fault_segments")
         header.require_count("fault_segments", stated, len(starts), "segments")
+    return starts
+
+
+def read(source: Source, origin: Origin | None) -> SlipModel:
+    lines = all_lines(source)
+    starts = segment_starts(source, lines)
     epicentre = _epicentre(source, lines)
     origin = origin or epicentre
     projection = Projection(*origin)
@@ -121,6 +132,7 @@ def read(source: Source, origin: Origin | None) -> SlipModel:
         origin=origin,
         moment=float(moment),
         segment=numbers,
+        **timing(segments),
         hypocentre=None if depth is None else (float(east), float(north), depth),
         notes=tuple(notes),
     )

@@ -4,7 +4,9 @@ Files round each patch's place, which leaves slivers between neighbours, and the
 stress near the fault. So the patches are laid on the exact grid that fits the rows best.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +31,8 @@ class Segment:
     depths: Field
     slip: np.ndarray
     rake: np.ndarray
+    delay: np.ndarray | None
+    rise: np.ndarray | None
 
     @property
     def axes(self) -> np.ndarray:
@@ -78,6 +82,20 @@ def _tops(segment: Segment, rounding: float, notes: list[str]) -> np.ndarray:
     if height > 1:
         notes.append(f"The segment of line {line} was lowered by {height:.0f} m, to the surface.")
     return tops + np.array([0, 0, max(height, 0)])
+
+
+def times_in(fields: dict[str, Field], *names: str) -> np.ndarray | None:
+    """The sum of these columns, in s, if all are there and hold no mark for an unknown value."""
+    if not all(name in fields for name in names):
+        return None
+    parts = np.array([fields[name].numbers() for name in names])
+    return parts.sum(axis=0) if ((parts >= 0) & (parts != 999)).all() else None
+
+
+def timing(segments: Sequence[Segment]) -> dict[str, Any]:
+    """The delays and rises, where every segment has them."""
+    parts = {name: [getattr(one, name) for one in segments] for name in ("delay", "rise")}
+    return {name: np.concatenate(x) for name, x in parts.items() if all(y is not None for y in x)}
 
 
 def to_faults(segments: list[Segment], rounding: float) -> tuple[Fault, np.ndarray, list[str]]:

@@ -18,10 +18,11 @@ class Origin(NamedTuple):
 class SlipModel:
     """`faults` has one patch per row of the file, in m east and north of `origin`.
 
-    `segment` and `names` go with `faults`. `moment` is the file's own if it states one, in N·m.
-    `hypocentre` is east, north and depth. The fields from `friction` on are Coulomb's settings:
-    `grid` is its east and north nodes, and `regional_stress` its tensor at the surface, which grows
-    by `regional_stress_gradient` per m of depth. `notes` tells of what was odd in the file.
+    `segment` and `names` go with `faults`, as do any `delay` and `rise` in s. `moment` is the
+    file's own if it states one, in N·m. `hypocentre` is east, north and depth. The fields from
+    `friction` on are Coulomb's settings: `grid` is its east and north nodes, and `regional_stress`
+    its tensor at the surface, which grows by `regional_stress_gradient` per m of depth. `notes`
+    tells of what was odd in the file.
     """
 
     faults: Fault
@@ -29,6 +30,8 @@ class SlipModel:
     moment: float
     segment: np.ndarray = field(repr=False)
     names: tuple[str, ...] | None = field(default=None, repr=False)
+    delay: np.ndarray | None = field(default=None, repr=False)
+    rise: np.ndarray | None = field(default=None, repr=False)
     points: PointSource | None = None
     hypocentre: tuple[float, float, float] | None = None
     medium: Elastic = field(default_factory=Elastic)

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from jaxseis import io
 from jaxseis._errors import InputError
 from jaxseis.core import Elastic, Fault, Mechanism, Projection
+from jaxseis.core._geography import true_north
 from jaxseis.core._orientation import plane_vectors
 from jaxseis.io._slip_model import Origin, SlipModel
 from jaxseis.jobs._config import (
@@ -66,13 +67,6 @@ class FaultRow(PlaneTable):
         depth, length, width = (1e3 * x for x in (self.depth_km, self.length_km, self.width_km))
         plane = [self.strike + turn, self.dip, length, width]
         return [east, north, depth, *plane, self.slip_m, self.rake, self.opening_m]
-
-
-def true_north(projection: Projection, longitude: Any, latitude: Any) -> Any:
-    """The azimuth on the map of each place's own north, which its strike is measured from."""
-    south, north = (np.clip(np.add(latitude, step), -90, 90) for step in (-1e-4, 1e-4))
-    run = np.subtract(projection.to_local(longitude, north), projection.to_local(longitude, south))
-    return np.degrees(np.arctan2(*run))
 
 
 class FaultsTable(Table):

@@ -8,6 +8,7 @@ import pandas as pd
 from jaxseis import okada
 from jaxseis._errors import InputError
 from jaxseis.core import Fault, Mechanism
+from jaxseis.core._geography import true_north
 from jaxseis.io._slip_model import SlipModel
 from jaxseis.jobs._catalog import SelectionTable
 from jaxseis.jobs._config import ConfigFile
@@ -17,7 +18,7 @@ from jaxseis.jobs._events import Events
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables
 from jaxseis.jobs._loading import Columns, Loading, angles, blanked, field_of
 from jaxseis.jobs._nodes import corners, grid_table, located
-from jaxseis.jobs._source import describe_source, mean_plane, true_north
+from jaxseis.jobs._source import describe_source, mean_plane
 from jaxseis.jobs._views import fault_table
 
 

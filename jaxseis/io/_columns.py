@@ -1,0 +1,92 @@
+"""Finding the columns of a small table by their usual names, and the units that follow them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxseis._errors import check_choice
+from jaxseis.io._fields import Field
+from jaxseis.io._table import plain_name, read_table
+from jaxseis.io._text import Source
+
+LENGTHS = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
+TIMES = {"s": 1.0, "min": 60.0, "h": 3600.0}
+PLACE = {"longitude": "longitude lon long lng", "latitude": "latitude lat"}
+_UNITS = {
+    spelling: spellings.split()[0]
+    for spellings in (
+        *("m meters metres meter metre", "km", "cm", "mm", "ft feet", "deg degree degrees e n"),
+        *("s sec secs second seconds", "min mins minute minutes", "h hr hrs hour hours"),
+        *("utc gmt", "local lst ldt lst_ldt", "pa", "gpa", "dyne_cm2"),
+    )
+    for spelling in spellings.split()
+}
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The `named` fields with the `units` in their headers, and `all` the fields."""
+
+    source: Source
+    named: dict[str, Field]
+    units: dict[str, str]
+    all: list[Field]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.named
+
+    def __getitem__(self, name: str) -> Field:
+        if name not in self.named:
+            found = ", ".join(field.name for field in self.all)
+            raise self.source.error(f"the table has no column {name}", f"It has: {found}.")
+        return self.named[name]
+
+    def size(self, name: str, sizes: Mapping[str, float], given: str | None, usual: str) -> float:
+        """The size in SI of a column's unit: the header's, else the one given, else the usual."""
+        stated = self.units.get(name, "")
+        if given is not None:
+            check_choice("unit", given, sizes)
+        if stated and (stated not in sizes or given not in (None, stated)):
+            wanted = given or " or ".join(sizes)
+            raise self.source.error(f"the column {self[name].name!r} is not in {wanted}")
+        return sizes[stated or given or usual]
+
+    def filled(self, name: str, low: float, high: float, size: float = 1.0) -> np.ndarray:
+        """In SI, as are the limits."""
+        self[name].refuse(self[name].blank(), "but a number is needed")
+        remedy = None if self.units.get(name) else f"Is it in another unit? Head it {name}_m, say."
+        return size * self[name].numbers(low / size, high / size, remedy if size != 1 else None)
+
+
+def read_columns(source: Source, spellings: Mapping[str, str]) -> Columns | None:
+    """Of several columns for one name, the earliest spelling wins. None if there is no header."""
+    meanings = {
+        spelling.replace("_", ""): (name, rank)
+        for name, words in spellings.items()
+        for rank, spelling in enumerate(words.split())
+    }
+
+    def meaning(plain: str) -> tuple[str, int, str] | None:
+        splits = [(plain, "")] + [
+            (plain.removesuffix(f"_{x}"), unit)
+            for x, unit in _UNITS.items()
+            if plain.endswith(f"_{x}")
+        ]
+        known = ((stem.replace("_", ""), unit) for stem, unit in splits)
+        return next(((*meanings[stem], unit) for stem, unit in known if stem in meanings), None)
+
+    fields = read_table(source, lambda plain: len(plain) < 60 and meaning(plain) is not None)
+    if fields is None:
+        return None
+    best: dict[str, tuple[int, str, Field]] = {}
+    for field in fields:
+        if found := meaning(plain_name(field.name)):
+            name, rank, unit = found
+            if name in best and best[name][0] == rank:
+                cause = f"two columns give {name}: {best[name][2].name!r} and {field.name!r}"
+                raise source.error(cause, "Rename or remove one.")
+            if name not in best or rank < best[name][0]:
+                best[name] = rank, unit, field
+    named, units = ({name: entry[at] for name, entry in best.items()} for at in (2, 1))
+    return Columns(source, named, units, fields)  # type: ignore[arg-type]

@@ -1,0 +1,66 @@
+"""ESRI ASCII grids, and GeoClaw's, whose header has each value before its name."""
+
+import numpy as np
+
+from jaxseis.io._fields import Field
+from jaxseis.io._settings import filled
+from jaxseis.io._text import Source
+
+_OTHER_NAMES = {
+    "xlower": "xllcenter",
+    "ylower": "yllcenter",
+    "xllcentre": "xllcenter",
+    "yllcentre": "yllcenter",
+    "nodata": "nodata_value",
+    "mx": "ncols",
+    "my": "nrows",
+}
+_NAMES = ("ncols", "nrows", "xllcorner", "yllcorner", "xllcenter", "yllcenter")
+_NAMES += ("cellsize", "dx", "dy", "nodata_value")  # type: ignore[assignment]
+
+
+def _header(source: Source) -> dict[str, Field]:
+    header = {}
+    for number, line in source.lines:
+        words = [_OTHER_NAMES.get(word, word) for word in line[:200].lower().split()]
+        if len(words) != 2 or not set(words) & set(_NAMES):
+            break
+        name, value = words if words[0] in _NAMES else words[::-1]
+        header[name] = Field(source, name, [value], [number])
+    return header
+
+
+def _axis(source: Source, header: dict[str, Field], axis: str, count: str) -> np.ndarray:
+    def first_of(*names: str) -> Field:
+        found = next((header[name] for name in names if name in header), None)
+        if found is None:
+            remedy = "jaxseis reads grids in NetCDF and ESRI ASCII."
+            raise source.error(f"the header gives no {names[0]}", remedy, source.lines[0][0])
+        return found
+
+    nodes = first_of(count)
+    step, start = first_of("cellsize", f"d{axis}"), first_of(f"{axis}llcorner", f"{axis}llcenter")
+    step.refuse(filled(step) <= 0, "which is not positive")
+    nodes.refuse(filled(nodes, 1, 1e7) % 1 > 0, "which is not a whole number")
+    places = np.arange(filled(nodes)[0]) + 0.5 * start.name.endswith("corner")
+    return filled(start)[0] + filled(step)[0] * places
+
+
+def read(source: Source) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The longitudes, the latitudes and the values. The file's rows run from north to south."""
+    header = _header(source)
+    longitude, latitude = _axis(source, header, "x", "ncols"), _axis(source, header, "y", "nrows")
+    rows = source.lines[len(header) :]
+    cells = ((number, line.split()) for number, line in rows)
+    parts = [Field(source, "a value", row, [number] * len(row)).numbers() for number, row in cells]
+    values, promised = np.concatenate([[], *parts]), len(longitude) * len(latitude)
+    if len(values) != promised:
+        odd = [
+            line[0] for line, part in zip(rows, parts, strict=True) if len(part) != len(parts[0])
+        ]
+        cause = f"the header promises {promised:,} values, but the file has {len(values):,}"
+        remedy = "Is it cut off?" if len(values) < promised else None
+        raise source.error(cause, remedy, odd[0] if odd else source.lines[-1][0])
+    if "nodata_value" in header:
+        values[values == header["nodata_value"].numbers()[0]] = np.nan
+    return longitude, latitude[::-1], values.reshape(len(latitude), len(longitude))

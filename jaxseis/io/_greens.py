@@ -1,0 +1,74 @@
+"""Green's functions of a tsunami in NetCDF."""
+
+from os import PathLike
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxseis.io._text import Source
+from jaxseis.tsunami import Gauges, Greens, Subfaults
+
+_FORMAT_VERSION = 1
+_UNITS = {"longitude": "degrees_east", "latitude": "degrees_north", "delay": "s", "rise": "s"}
+_UNITS |= dict.fromkeys(("strike", "dip", "rake"), "degree")
+
+
+def write_greens(greens: Greens, path: str | PathLike[str], *, label: str = "") -> None:
+    """Save Green's functions. `read_greens` can be told to insist on the `label`."""
+    import xarray as xr
+
+    variables: dict[str, Any] = {
+        "height": (("gauge", "subfault", "time"), np.asarray(greens.height), {"units": "m m-1"}),
+        "floor": (("gauge", "subfault"), np.asarray(greens.floor), {"units": "m m-1"}),
+        "time": ("time", greens.time, {"units": "s"}),
+    }
+    for kind, fields in (("gauge", greens.gauges), ("subfault", greens.subfaults)):
+        for name, values in vars(fields).items():
+            if values is not None:
+                variables[f"{kind}_{name}"] = (
+                    kind,
+                    np.asarray(values),
+                    {"units": _UNITS.get(name, "m")},
+                )
+    about = {
+        "title": "Tsunami Green's functions",
+        "greens_version": _FORMAT_VERSION,
+        "label": label,
+    }
+    xr.Dataset(variables, attrs=about | {"interval": greens.interval}).to_netcdf(
+        path, engine="netcdf4"
+    )
+
+
+def read_greens(path: str | PathLike[str], *, label: str | None = None) -> Greens:
+    """Read what `write_greens` saved."""
+    import xarray as xr
+
+    source = Source.open(path)
+    try:
+        dataset = xr.load_dataset(source.path, engine="netcdf4", decode_timedelta=False)
+        version = dataset.attrs["greens_version"]
+        if version == _FORMAT_VERSION:
+            gauges, subfaults = (
+                {
+                    str(name).removeprefix(kind): x.values
+                    for name, x in dataset.items()
+                    if str(name).startswith(kind)
+                }
+                for kind in ("gauge_", "subfault_")
+            )
+            arrays = (jnp.asarray(dataset[name].values) for name in ("height", "floor"))
+            found = Greens(
+                *arrays, Subfaults(**subfaults), Gauges(**gauges), float(dataset.attrs["interval"])
+            )  # type: ignore[call-arg]
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError):
+        raise source.error("it does not hold whole Green's functions from jaxseis") from None
+    if version != _FORMAT_VERSION:
+        raise source.error(
+            f"its format version is {version}, not {_FORMAT_VERSION}", "Upgrade jaxseis."
+        )
+    if label is not None and dataset.attrs.get("label") != label:
+        cause = "it was made for another relief, other subfaults or gauges, or other settings"
+        raise source.error(cause, "Compute the Green's functions again.")
+    return found

@@ -1,0 +1,140 @@
+"""The sea: its depths on a grid and on any nests."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxseis._errors import InputError, check_choice
+from jaxseis.core._arrays import concrete, require, require_positive
+from jaxseis.core._geography import EARTH_RADIUS
+from jaxseis.tsunami._layout import SIDES, Grid, Layout
+from jaxseis.tsunami._nesting import place_nest
+from jaxseis.tsunami._operator import Operator, assemble, step_limit
+from jaxseis.tsunami._relief import elevation_on, grid_of, refuse_dry, refuse_gaps, resample
+
+_NEAREST_THE_POLE = 89.0
+
+
+def _depth(grid: Grid, elevation: Any, least_depth: float) -> Array:
+    known = concrete(elevation)
+    if known is not None:
+        refuse_gaps(grid, known)
+        refuse_dry(known)
+    return jnp.where(elevation >= 0, 0, jnp.maximum(-elevation, least_depth))
+
+
+def _open_sides(grid: Grid, edges: str | Collection[str]) -> tuple[str, ...]:
+    named = {"open": tuple(SIDES), "closed": ()}
+    if isinstance(edges, str):
+        check_choice("edges", edges, [*named, *SIDES])
+        edges = named.get(edges, (edges,))
+    for side in edges:
+        check_choice("side", side, SIDES)
+    return tuple(s for s in SIDES if s in edges and not (grid.wraps and s in ("west", "east")))
+
+
+class Basin(eqx.Module):
+    """Depths of water in m, zero on land, as one array [latitude, longitude] per grid."""
+
+    depths: tuple[Float[Array, "_ _"], ...]
+    _layout: Layout = eqx.field(static=True)
+    gravity: float = eqx.field(static=True)
+    least_depth: float = eqx.field(static=True)
+    ocean: tuple[float, float] | None = eqx.field(static=True)
+
+    @classmethod
+    def from_elevation(
+        cls,
+        lon: Any,
+        lat: Any,
+        elevation: Any,
+        *,
+        edges: str | Collection[str] = "open",
+        least_depth: float = 0.0,
+        ocean: tuple[float, float] | None = None,
+        radius: float = EARTH_RADIUS,
+        gravity: float = 9.81,
+    ) -> "Basin":
+        """From `elevation[lat, lon]` in m, positive up, on evenly rising axes.
+
+        Nodes below zero are sea, and are deepened to `least_depth`. `edges` is "open", "closed",
+        or the open ones among "west", "east", "south" and "north". A grid that circles the Earth
+        is joined to itself. Gauges are kept in the largest body of water, or in the one nearest to
+        the longitude and latitude `ocean`.
+        """
+        require("least_depth", least_depth, lambda x: x >= 0, "0 or more")
+        require_positive("radius", radius)
+        require_positive("gravity", gravity)
+        grid = grid_of(lon, lat)
+        if grid.shape[1] * grid.lon_step > 360 + grid.lon_step / 2:
+            raise InputError("the grid goes more than once round", "Drop the repeated column.")
+        if abs(grid.latitude).max() + grid.lat_step / 2 > _NEAREST_THE_POLE:
+            remedy = "Cut it at 80° or less: the narrowest cell sets the time step."
+            raise InputError("the grid reaches a pole", remedy)
+        depth = _depth(grid, elevation_on(grid, elevation), least_depth)
+        layout = Layout((grid,), _open_sides(grid, edges), float(radius))
+        point = None if ocean is None else (float(ocean[0]), float(ocean[1]))
+        return cls((depth,), layout, float(gravity), float(least_depth), point)
+
+    def nest(
+        self,
+        lon: Any,
+        lat: Any,
+        elevation: Any,
+        *,
+        ratio: int | None = None,
+        longitude: tuple[float, float] | None = None,
+        latitude: tuple[float, float] | None = None,
+    ) -> "Basin":
+        """This basin with a finer grid in it, coupled both ways.
+
+        The nest covers the relief given, or the part within the ranges `longitude` and `latitude`.
+        It divides each cell of the finest grid that holds it into `ratio` × `ratio`, where the
+        ratio is odd and by default the nearest to the relief's. That is interpolated to the nodes.
+        """
+        relief = grid_of(lon, lat)
+        grid = place_nest(self._layout.grids, relief, ratio, longitude, latitude)
+        heights = resample(elevation_on(relief, elevation), relief, grid)
+        depth = _depth(grid, heights, self.least_depth).astype(self.depth.dtype)
+        layout = replace(self._layout, grids=(*self._layout.grids, grid))
+        return replace(self, depths=(*self.depths, depth), _layout=layout)
+
+    @property
+    def depth(self) -> Float[Array, "lat lon"]:
+        return self.depths[0]
+
+    @property
+    def axes(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The longitudes and latitudes of each grid, the outer one first."""
+        return [(grid.longitude, grid.latitude) for grid in self._layout.grids]
+
+    @property
+    def radius(self) -> float:
+        return self._layout.radius
+
+    @property
+    def areas(self) -> list[Array]:
+        """The area in m² of each cell of each grid. It is zero on land and under a nest."""
+        area = jnp.where(self._atlas() > 0, self._operator().area, 0)
+        return [area[window] for window in self._layout.windows]
+
+    @property
+    def step_limit(self) -> float:
+        """The longest time step in s that is sure to be stable."""
+        known = concrete(self)
+        if known is None:
+            raise InputError("the depths are traced, so no stable step is known", "Pass step=.")
+        with jax.ensure_compile_time_eval():
+            return float(step_limit(known._operator()))
+
+    def _atlas(self) -> Array:
+        return self._layout.pack(self._layout.uncovered(self.depths))
+
+    def _operator(self) -> Operator:
+        return assemble(self._layout, self.depths, self.gravity)

@@ -1,0 +1,159 @@
+"""Putting gauges in the ocean."""
+
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import concrete, namespace
+from jaxseis.core._geography import check_coordinates, on_sphere
+from jaxseis.tsunami._basin import Basin
+from jaxseis.tsunami._layout import Layout
+from jaxseis.tsunami._operator import pick
+
+
+class Gauges(eqx.Module):
+    """Where each gauge records, how far in m it was `moved` to there, and the water's `depth`."""
+
+    longitude: Float[Array, " gauge"]
+    latitude: Float[Array, " gauge"]
+    moved: Float[Array, " gauge"]
+    depth: Float[Array, " gauge"]
+
+
+class Taps(eqx.Module):
+    """The cells that each gauge reads, and their weights."""
+
+    cells: Any
+    weights: Any
+
+    def read(self, atlas: Array) -> Array:
+        return (pick(atlas, self.cells) * self.weights).sum(axis=-1)
+
+
+def _bodies(layout: Layout, wet: np.ndarray) -> np.ndarray:
+    """A label for each cell, flat, that is the same throughout a body of water."""
+    from scipy import ndimage, sparse
+
+    labels, count = np.zeros(wet.shape, np.int32), 1
+    for window in layout.windows:
+        own, found = ndimage.label(wet[window])
+        labels[window], count = np.where(own > 0, own + count - 1, 0), count + found
+    flat = labels.ravel()
+    outer, inner = np.broadcast_arrays(flat[layout.links.outer, None], flat[layout.links.inner])
+    joined = (outer > 0) & (inner > 0)
+    graph = sparse.coo_array(
+        (np.ones(joined.sum()), (outer[joined], inner[joined])), (count, count)
+    )
+    return sparse.csgraph.connected_components(graph, directed=False)[1][flat]
+
+
+def nearest_cells(layout: Layout, among: np.ndarray, longitude: Any, latitude: Any) -> tuple:
+    """The nearest of the flagged cells to each point, and its distance in m."""
+    cells = np.flatnonzero(among)
+    nodes = on_sphere(*(axis[cells] for axis in layout.coordinates()))
+    points = on_sphere(longitude, latitude)
+    best = np.array([np.argmax(nodes @ point) for point in points], int)
+    chords = np.linalg.norm(nodes[best] - points, axis=-1)
+    return cells[best], 2 * layout.radius * np.arcsin(chords / 2)
+
+
+def ocean_of(basin: Basin) -> np.ndarray:
+    """Which cells, flat, are joined to the ocean. The basin must be known."""
+    layout, wet = basin._layout, np.asarray(basin._atlas()) > 0
+    body, wet = _bodies(layout, wet), wet.ravel()
+    if basin.ocean is not None:
+        seed, _ = nearest_cells(layout, wet, [basin.ocean[0]], [basin.ocean[1]])
+        return body == body[seed[0]]
+    sizes = [
+        np.broadcast_to(grid.lat_step**2 * np.cos(np.radians(grid.latitude))[:, None], grid.shape)
+        for grid in layout.grids
+    ]
+    return body == np.bincount(body, wet * layout.pack(sizes).ravel()).argmax()
+
+
+def require_inside(layout: Layout, what: str, longitude: Any, latitude: Any) -> None:
+    check_coordinates(longitude, latitude)
+    outside = np.flatnonzero(~layout.grids[0].holds(longitude, latitude))
+    if len(outside):
+        first = outside[0]
+        raise InputError(
+            f"{what} {first + 1}, at longitude {np.ravel(longitude)[first]:g} and latitude "
+            f"{np.ravel(latitude)[first]:g}, is outside the grid, which covers "
+            f"{layout.grids[0].describe()}"
+        )
+
+
+def _corners(layout: Layout, longitude: Any, latitude: Any) -> tuple[Any, Any]:
+    """The four cells about each point on the finest grid that holds it, and their weights."""
+    xp, cells, weights = namespace(longitude, latitude), 0, 0.0
+    for number, grid in enumerate(layout.grids):
+        rows, columns, shares = grid.corners(longitude, latitude)
+        here = grid.holds(longitude, latitude)[..., None]
+        cells = xp.where(here, layout.cell(number, rows, columns), cells)
+        weights = xp.where(here, shares, weights)
+    return cells, weights
+
+
+def _interpolating(usable: Any, cells: Any, weights: Any) -> tuple[Any, Any]:
+    """The weights among the usable cells, and whether the nearest one is usable."""
+    xp = namespace(usable, weights)
+    kept = xp.where(usable[cells], weights, 0)
+    afloat = kept.max(axis=-1, initial=0) > (1 - 1e-4) * weights.max(axis=-1, initial=0)
+    return kept / xp.where(afloat, kept.sum(axis=-1), 1)[:, None], afloat
+
+
+def _on_host(basin: Basin, longitude: np.ndarray, latitude: np.ndarray) -> tuple:
+    layout = basin._layout
+    # Reciprocity is not exact in the half cells along an open edge.
+    usable = ocean_of(basin) & ~layout.on_open_edge().ravel()
+    if not usable.any():
+        raise InputError("the ocean has no cell that is clear of the grid's open edges")
+    cells, weights = _corners(layout, longitude, latitude)
+    (weights, afloat), moved = _interpolating(usable, cells, weights), np.zeros(len(cells))
+    if not afloat.all():
+        new, moved[~afloat] = nearest_cells(layout, usable, longitude[~afloat], latitude[~afloat])
+        cells[~afloat], weights[~afloat] = new[:, None], [1, 0, 0, 0]
+        east, north = (axis[new] for axis in layout.coordinates())
+        longitude[~afloat] += (east - longitude[~afloat] + 180) % 360 - 180
+        latitude[~afloat] = north
+    return longitude, latitude, moved, cells, weights
+
+
+def _traced(basin: Basin, longitude: Any, latitude: Any) -> tuple:
+    usable = (jnp.asarray(basin._atlas() > 0) & ~basin._layout.on_open_edge()).ravel()
+    cells, weights = _corners(basin._layout, longitude, latitude)
+    weights, afloat = _interpolating(usable, cells, weights)
+    weights = jnp.where(afloat[:, None], weights, jnp.nan)
+    return longitude, latitude, np.zeros(len(cells)), cells, weights
+
+
+def place(basin: Basin, longitude: Any, latitude: Any) -> tuple[Gauges, Taps]:
+    points, known, dtype = concrete((longitude, latitude)), concrete(basin), basin.depth.dtype
+    if points is None:
+        longitude, latitude = (jnp.atleast_1d(jnp.asarray(x, dtype)) for x in (longitude, latitude))
+    else:
+        longitude, latitude = (np.array(x, float, ndmin=1) for x in points)
+    if longitude.shape != latitude.shape or longitude.ndim != 1:
+        shapes = f"{longitude.shape} and {latitude.shape}"
+        raise InputError(f"gauges need two lists of one length, not the shapes {shapes}")
+    if points is not None:
+        require_inside(basin._layout, "gauge", longitude, latitude)
+    if known is None or points is None:
+        *where, cells, weights = _traced(basin, longitude, latitude)
+    else:
+        *where, cells, weights = _on_host(known, longitude, latitude)
+    taps = Taps(cells.astype(np.int32), weights.astype(dtype))
+    return Gauges(*where, taps.read(jnp.asarray(basin._atlas()))), taps  # type: ignore[call-arg]
+
+
+def place_gauges(basin: Basin, longitude: Any, latitude: Any) -> Gauges:
+    """Where gauges at these places would record.
+
+    One in the ocean stays, and reads the wet nodes around it. Any other, as on land or in a lake,
+    moves to the nearest node that is joined to the ocean.
+    """
+    return place(basin, longitude, latitude)[0]

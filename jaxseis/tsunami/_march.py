@@ -1,0 +1,92 @@
+"""The loop over time, in pairs of steps, so that the two heights swap with no copy."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import concrete, require_positive
+from jaxseis.tsunami._basin import Basin
+from jaxseis.tsunami._operator import add_at
+from jaxseis.tsunami._schemes import Push, Scheme, State
+
+_SAFE_SHARE = 0.95
+_MOST_STEPS = 10_000_000
+
+
+class Rupture(NamedTuple):
+    """What the seafloor adds to the height of some cells in each step. The last row is zero."""
+
+    cells: Array
+    added: Array
+
+    def push(self, number: Array) -> Push:
+        now, before = (lax.dynamic_index_in_dim(self.added, number - k, 0, False) for k in (0, 1))
+        return Push(self.cells, now, before)
+
+    @property
+    def pairs(self) -> int:
+        return len(self.added) // 2
+
+
+def choose_step(basin: Basin, step: float | None, span: float) -> float:
+    """The step given, if stable; or the longest safe one that divides the span."""
+    if concrete((step, span)) is None:
+        raise InputError("the duration and the step cannot be traced", "Pass plain numbers.")
+    require_positive("duration", span)
+    if step is None:
+        step = span / np.ceil(span / min(_SAFE_SHARE * basin.step_limit, span))
+    require_positive("step", step)
+    if concrete(basin) is not None and step > (limit := basin.step_limit):
+        cause = f"a step of {step:g} s is unstable on this grid, where the limit is {limit:.4g} s"
+        raise InputError(cause, "Shorten it, or leave it out.")
+    return float(step)
+
+
+def count_steps(duration: float, step: float) -> int:
+    require_positive("duration", duration)
+    steps = max(int(np.ceil(duration / step - 1e-6)), 1)
+    if steps > _MOST_STEPS:
+        cause = f"{duration:g} s takes {steps:,} steps of {step:.3g} s, of {_MOST_STEPS:,} allowed"
+        raise InputError(cause)
+    return steps
+
+
+def begin(scheme: Scheme, height: Array, rupture: Rupture | None) -> State:
+    """Pair 0: the heights at the start, and one step later."""
+    state = scheme.start(height)
+    if rupture is None:
+        return state
+    return state._replace(height=add_at(state.height, rupture.cells, rupture.added[0]))
+
+
+def advance(scheme: Scheme, state: State, pair: Array, rupture: Rupture | None = None) -> State:
+    for number in (2 * pair - 1, 2 * pair):
+        state = scheme.step(state, rupture and rupture.push(number))
+    return state
+
+
+def in_blocks(
+    turn: Callable[[Any, Array], tuple[Any, Any]],
+    carry: Any,
+    blocks: range,
+    size: int,
+    digest: Callable[[Any, Any], Any] = lambda _, results: results,
+) -> tuple[Any, Any]:
+    """A scan of `turn` over numbers from 1, in blocks of a size, that `digest` reduces.
+
+    A gradient keeps the carry once per block, and works through each block again.
+    """
+
+    @jax.checkpoint
+    def block(carry: Any, number: Array) -> tuple[Any, Any]:
+        numbers = number * size + jnp.arange(1, size + 1, dtype=jnp.int32)
+        carry, results = lax.scan(jax.checkpoint(turn, prevent_cse=False), carry, numbers)
+        return carry, digest(carry, results)
+
+    return lax.scan(block, carry, jnp.arange(blocks.start, blocks.stop, dtype=jnp.int32))

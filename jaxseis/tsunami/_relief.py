@@ -1,0 +1,101 @@
+"""Checks on a grid of elevations."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import concrete, floats
+from jaxseis.core._geography import check_coordinates
+from jaxseis.tsunami._layout import Grid
+
+# Files round their axes, by up to this share of a cell.
+_ROUNDING = 0.05
+_DEEPEST, _HIGHEST = -20_000.0, 9_000.0
+# No coast has land so high on the whole, but most oceans are deeper.
+_PLATEAU = 3_000.0
+
+
+def _even_axis(name: str, values: np.ndarray) -> tuple[float, float]:
+    if values.ndim != 1 or len(values) < 2:
+        raise InputError(f"the {name} must be a list of at least two nodes")
+    step = (values[-1] - values[0]) / (len(values) - 1)
+    if step <= 0:
+        remedy = "Turn the axis and the elevation round, as read_grid does."
+        raise InputError(f"the {name} must rise", remedy)
+    stray = abs(values - values[0] - step * np.arange(len(values)))
+    if stray.max() > _ROUNDING * step:
+        raise InputError(
+            f"the {name} is not evenly spaced: node {stray.argmax()} is at "
+            f"{values[stray.argmax()]:g}, {stray.max() / step:.2g} cells from its place",
+            "Resample the relief on an even grid.",
+        )
+    return float(values[0]), float(step)
+
+
+def grid_of(longitude: Any, latitude: Any) -> Grid:
+    axes = concrete((longitude, latitude))
+    if axes is None:
+        raise InputError("the axes of a grid cannot be traced", "Pass them as NumPy arrays.")
+    longitude, latitude = (np.atleast_1d(axis).astype(float) for axis in axes)
+    check_coordinates(longitude[..., :1], latitude)
+    west, lon_step = _even_axis("longitude", np.unwrap(longitude, period=360))
+    south, lat_step = _even_axis("latitude", latitude)
+    return Grid(west, south, lon_step, lat_step, (len(latitude), len(longitude)))
+
+
+def _missing(elevation: np.ndarray) -> np.ndarray:
+    marked = elevation == -9999
+    # A trench that deep has far more cells on the way down.
+    if marked.sum() < ((elevation > -9999) & (elevation < -9000)).sum():
+        marked[:] = False
+    return marked | ~((elevation > _DEEPEST) & (elevation < _HIGHEST))
+
+
+def refuse_gaps(grid: Grid, elevation: np.ndarray) -> None:
+    missing = _missing(elevation)
+    if missing.any():
+        row, column = np.argwhere(missing)[0]
+        raise InputError(
+            f"the relief has no value at {missing.sum()} of its {missing.size} nodes; the first is "
+            f"{elevation[row, column]:g} at longitude {grid.longitude[column]:g}, latitude "
+            f"{grid.latitude[row]:g}",
+            "Fill the gaps, or give them a positive height if they are land.",
+        )
+
+
+def refuse_dry(elevation: np.ndarray) -> None:
+    remedy = "Elevation is positive up: if these are depths, change their sign."
+    land, sea = elevation[elevation >= 0], elevation[elevation < 0]
+    if not sea.size:
+        raise InputError(f"the relief is all land: its lowest point is {land.min():g} m", remedy)
+    if land.size and np.median(land) > max(_PLATEAU, -np.median(sea)):
+        raise InputError(
+            f"the relief seems upside down: its land is typically {np.median(land):.0f} m high, "
+            f"and its sea {-np.median(sea):.0f} m deep",
+            remedy,
+        )
+
+
+def elevation_on(grid: Grid, elevation: Any) -> Any:
+    elevation = floats(elevation)
+    if elevation.shape != grid.shape:
+        remedy = "Transpose it." if elevation.shape == grid.shape[::-1] else None
+        raise InputError(
+            f"the elevation has the shape {elevation.shape}, but there are {grid.shape[0]} "
+            f"latitudes and {grid.shape[1]} longitudes",
+            remedy,
+        )
+    return elevation
+
+
+def resample(field: Any, source: Grid, target: Grid) -> Any:
+    """Bilinear interpolation onto another grid's nodes."""
+    rows, columns, weights = source.corners(*np.meshgrid(target.longitude, target.latitude))
+    # A gap that has no weight must not spread.
+    heaviest = weights.argmax(axis=-1)[..., None]
+    rows, columns = (
+        np.where(weights > 1e-6, index, np.take_along_axis(index, heaviest, -1))
+        for index in (rows, columns)
+    )
+    return (field[rows, columns] * weights.astype(field.dtype)).sum(axis=-1)

@@ -1,0 +1,229 @@
+"""Slip on subfaults from tsunami records (Satake 1989; Johnson et al. 1994)."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+from jaxtyping import PRNGKeyArray
+
+from jaxseis._errors import InputError, check_choice
+from jaxseis.core import Elastic, magnitude_from_moment
+from jaxseis.core._arrays import require
+from jaxseis.infer._resample import host_generator
+from jaxseis.tsunami import _mesh
+from jaxseis.tsunami._greens import Greens
+from jaxseis.tsunami._records import Record
+from jaxseis.tsunami._subfaults import Subfaults
+from jaxseis.tsunami._system import System, check_records, design, weights_of
+
+_SMOOTHINGS = tuple(np.geomspace(1e-3, 10, 13))
+_MOST_UNKNOWNS = 5000
+# A subfault whose weighted records are this much weaker than the strongest is not seen.
+_UNSEEN = 1e-3
+
+
+class Jackknife(NamedTuple):
+    """`slips` has a row for each gauge that was `left_out`. Errors are their spread times `scale`."""
+
+    error: np.ndarray
+    moment_error: float
+    scale: float
+    slips: np.ndarray
+    left_out: np.ndarray
+
+
+class Checkerboard(NamedTuple):
+    """A synthetic slip, what the inversion makes of it, and the correlation of the two."""
+
+    given: np.ndarray
+    recovered: np.ndarray
+    correlation: float
+
+
+@dataclass(frozen=True, eq=False)
+class SlipFit:
+    """`window_slip` is in m, [time window, subfault]. `synthetics` match the records' times.
+
+    `cross_validation` has the weights of smoothing that were tried, and the share of the data
+    that each failed to predict.
+    """
+
+    window_slip: np.ndarray = field(repr=False)
+    smoothing: float
+    cross_validation: tuple[np.ndarray, np.ndarray] | None = field(repr=False)
+    records: tuple[Record, ...] = field(repr=False)
+    _subfaults: Subfaults = field(repr=False)
+    _window_length: float = field(repr=False)
+    _medium: Elastic | None = field(repr=False)
+    _system: System = field(repr=False)
+
+    @property
+    def slip(self) -> np.ndarray:
+        return self.window_slip.sum(axis=0)
+
+    @property
+    def subfaults(self) -> Subfaults:
+        """A source with the slip found. With several time windows, it has a row for each."""
+        whole = self._subfaults
+        if not self._window_length:
+            return whole.replace(slip=self.slip)
+        starts = self._window_length * np.arange(len(self.window_slip))[:, None]
+        delay = starts + (0 if whole.delay is None else np.asarray(whole.delay))
+        return whole.replace(slip=self.window_slip, delay=delay, rise=self._window_length)
+
+    def _moments(self, slips: np.ndarray) -> np.ndarray:
+        return slips @ np.asarray(self._subfaults.replace(slip=1.0).moment(self._medium), float)
+
+    @property
+    def moment(self) -> float:
+        """In N·m. Negative slip counts against it."""
+        return float(self._moments(self.slip))
+
+    @property
+    def magnitude(self) -> float:
+        return float(magnitude_from_moment(self.moment)) if self.moment > 0 else np.nan
+
+    @property
+    def synthetics(self) -> list[np.ndarray]:
+        return [matrix @ self.window_slip.ravel() for matrix in self._system.matrices]
+
+    @property
+    def rms(self) -> float:
+        """Of the residuals in m, unweighted, at the gauges that have any weight."""
+        pairs = zip(self.records, self.synthetics, strict=True)
+        residuals = np.concatenate([r.height - made for r, made in pairs if r.weight])
+        return float(np.sqrt(np.mean(residuals**2)))
+
+    @property
+    def variance_reduction(self) -> float:
+        """1 less the weighted sum of squared residuals over that of the data."""
+        slips = np.outer([1, 0], self.window_slip)
+        left, whole = sum(self._system.misfit(n, slips) for n in range(len(self.records)))  # type: ignore[misc]
+        return float(1 - left / whole)
+
+    @property
+    def unseen(self) -> np.ndarray:
+        """Flags the subfaults that leave next to nothing in the records."""
+        power = (
+            np.einsum("gii->i", self._system.normals).reshape(self.window_slip.shape).sum(axis=0)
+        )
+        return power < _UNSEEN**2 * power.max()
+
+    def _totals(self, solutions: np.ndarray) -> np.ndarray:
+        return solutions.reshape(-1, *self.window_slip.shape).sum(axis=1)
+
+    def jackknife(self, keep: Collection[int | str] = ()) -> Jackknife:
+        """Invert again without each gauge in turn, but for those to `keep`, by number or name.
+
+        Leaving out d of n samples gives the scale √((n − d) / d) (Tichelaar & Ruff 1989), where
+        d is the mean length of a record.
+        """
+        names, used = [record.name for record in self.records], self._system.weights > 0
+        free = used.copy()
+        for gauge in keep:
+            if isinstance(gauge, str):
+                check_choice("gauge", gauge, names)
+            else:
+                require(
+                    "a gauge to keep",
+                    gauge,
+                    lambda x: np.isin(x, range(len(names))),
+                    "a gauge's number",
+                )
+            free &= (
+                np.array(names) != gauge
+                if isinstance(gauge, str)
+                else np.arange(len(names)) != gauge
+            )
+        if free.sum() < 2:
+            raise InputError("a jackknife needs two or more gauges that may be left out")
+        left_out, scale = np.flatnonzero(free), float(np.sqrt(used.sum() - 1))
+        cases = ~np.eye(len(names), dtype=bool)[left_out]
+        slips = self._totals(self._system.solve(cases, self.smoothing))
+        error = float(scale * self._moments(slips).std())
+        return Jackknife(scale * slips.std(axis=0), error, scale, slips, left_out)
+
+    def checkerboard(self, size: int = 1, key: PRNGKeyArray | None = None) -> Checkerboard:
+        """Invert synthetic records of squares of `size` subfaults, with the same settings.
+
+        The squares have no slip, or twice the mean found. With a key, each record gets the
+        residuals of the real fit as its noise, shifted round at random.
+        """
+        require("size", size, lambda x: (x >= 1) & (x % 1 == 0), "a count of 1 or more")
+        given = 2 * (abs(self.slip).mean() or 0.5) * _mesh.squares(self._subfaults, size)
+        count, random = len(self.window_slip), None if key is None else host_generator(key)
+        data = [matrix @ np.tile(given / count, count) for matrix in self._system.matrices]
+        for made, fitted, record in zip(data, self.synthetics, self.records, strict=True):
+            if random is not None:
+                made += np.roll(record.height - fitted, random.integers(len(made)))
+        everything = np.ones((1, len(data)))
+        found = self._totals(self._system.with_data(data).solve(everything, self.smoothing))[0]
+        varied = np.ptp(given) > 0 and np.ptp(found) > 0
+        return Checkerboard(
+            given, found, float(np.corrcoef(given, found)[0, 1]) if varied else np.nan
+        )
+
+
+def _cross_validate(system: System) -> tuple[np.ndarray, np.ndarray]:
+    """Whole gauges are left out, as the errors of one record's samples go together."""
+    gauges, tried = np.flatnonzero(system.weights), np.array(_SMOOTHINGS)
+    if len(gauges) < 3:
+        raise InputError("choosing the smoothing needs three gauges or more", "Give its weight.")
+    cases = np.repeat(~np.eye(len(system.weights), dtype=bool)[gauges], len(tried), axis=0)
+    slips = system.solve(cases, np.tile(tried, len(gauges))).reshape(len(gauges), len(tried), -1)
+    missed = sum(system.misfit(*pair) for pair in zip(gauges, slips, strict=True))
+    return tried, missed / sum(system.misfit(gauge, 0 * slips[0, 0]) for gauge in gauges)
+
+
+def invert_slip(
+    greens: Greens,
+    records: Sequence[Record],
+    *,
+    non_negative: bool = True,
+    smoothing: float | Literal["auto"] = 0.0,
+    balance: bool = False,
+    windows: int = 1,
+    window_length: float | None = None,
+    medium: Elastic | None = None,
+) -> SlipFit:
+    """The slip that best fits one record per gauge, by least squares.
+
+    `balance` scales every record to the same sum of squares before its own weight applies. A record
+    of weight 0 is predicted, not fitted. `smoothing` weighs the slip's gradient against the data,
+    and "auto" takes the weight that best predicts each gauge from the others. With a
+    `window_length` in s, each subfault slips in so many `windows`, one after another from its delay.
+    """
+    check_records(records, len(greens.height), greens.time[-1])
+    require("windows", windows, lambda x: (x >= 1) & (x % 1 == 0), "a count of 1 or more")
+    if window_length is not None or windows > 1:
+        require("window_length", window_length or 0, lambda x: x > 0, "positive")
+    if isinstance(smoothing, str):
+        check_choice("smoothing", smoothing, ["auto"])
+    else:
+        require("smoothing", smoothing, lambda x: x >= 0, "0 or more")
+    windows, length = int(windows), float(window_length or 0)
+    unknowns, samples = (
+        windows * len(greens.subfaults),
+        sum(len(r.time) for r in records if r.weight),
+    )
+    if unknowns > (_MOST_UNKNOWNS if smoothing else min(samples, _MOST_UNKNOWNS)):
+        cause = f"{unknowns} slips are too many to find from {samples} samples"
+        raise InputError(cause, f"Use fewer subfaults, or up to {_MOST_UNKNOWNS} with smoothing.")
+    system = System(
+        [design(greens, n, record, windows, length) for n, record in enumerate(records)],
+        [record.height for record in records],
+        weights_of(records, balance),
+        np.kron(np.eye(windows), _mesh.roughness(greens.subfaults)),
+        non_negative,
+    )
+    if np.einsum("gii->", system.normals) <= 1e-16 * sum(
+        system.misfit(n, np.zeros(unknowns)) for n in range(len(records))
+    ):
+        raise InputError("no wave from the subfaults reaches a gauge within its record's window")
+    if smoothing and not system.roughness.any():
+        raise InputError("no two subfaults touch, so their slip cannot be smoothed")
+    tried = _cross_validate(system) if smoothing == "auto" else None
+    weight = float(smoothing if tried is None else tried[0][tried[1].argmin()])
+    slip = system.solve(np.ones((1, len(records))), weight).reshape(windows, -1)
+    return SlipFit(slip, weight, tried, tuple(records), greens.subfaults, length, medium, system)

@@ -1,0 +1,128 @@
+"""What sets the sea going: a height at the start, or subfaults that slip in turn."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import concrete, floats, require_finite
+from jaxseis.tsunami._basin import Basin
+from jaxseis.tsunami._gauges import Gauges, ocean_of
+from jaxseis.tsunami._march import Rupture
+from jaxseis.tsunami._relief import resample
+from jaxseis.tsunami._subfaults import Subfaults, frame
+from jaxseis.tsunami._uplift import (
+    Coupling,
+    Ground,
+    floor_and_slope,
+    ground_of,
+    in_dtype,
+    lift_of,
+    listed,
+    spread,
+    surfaces,
+)
+
+# How long a rupture may last, in s, if its timing is traced.
+_LONGEST_RUPTURE = 900.0
+
+
+class Source(NamedTuple):
+    """`floor` is the rise of the ground under each gauge, [gauge, step], until it stops."""
+
+    height: Array
+    rupture: Rupture | None
+    floor: Array
+
+
+def from_height(basin: Basin, height: Any, gauges: Gauges) -> Source:
+    grids = basin._layout.grids
+    per_grid = isinstance(height, tuple | list) and len(height) and np.ndim(height[0]) == 2
+    fields = [floats(x).astype(basin.depth.dtype) for x in (height if per_grid else [height])]
+    if len(fields) not in (1, len(grids)):
+        raise InputError(f"{len(fields)} heights were given for {len(grids)} grids")
+    for field, grid in zip(fields, grids, strict=False):
+        if field.shape != grid.shape:
+            raise InputError(f"the height has the shape {field.shape}, but its grid {grid.shape}")
+    fields = [jnp.where(depth > 0, x, 0) for x, depth in zip(fields, basin.depths, strict=False)]
+    for field in fields:
+        require_finite("height", field)
+    for grid in grids[len(fields) :]:
+        parent = grid.parent or 0
+        # Interpolating among wet nodes alone keeps the height up to the coast.
+        wet = (basin.depths[parent] > 0).astype(basin.depth.dtype)
+        value, share = (resample(x, grids[parent], grid) for x in (fields[parent] * wet, wet))
+        fields.append(value / jnp.where(share > 0, share, 1))
+    atlas = jnp.where(basin._atlas() > 0, basin._layout.pack(fields), 0)
+    known = concrete((basin, atlas))
+    if known is not None and known[1].any() and not known[1].ravel()[ocean_of(known[0])].any():
+        remedy = "If it is in another sea, name a place there as the basin's ocean."
+        raise InputError("the height is zero all over the ocean", remedy)
+    return Source(atlas, None, jnp.zeros((len(gauges.depth), 1), atlas.dtype))
+
+
+def slipped(time: Any, delay: Any, rise: Any, step: Any) -> Array:
+    """The share of its slip that a subfault has made. A rise is at least a step long."""
+    return jnp.clip((time - delay - rise / 2) / jnp.maximum(rise, step) + 0.5, 0, 1)
+
+
+def _shares(subfaults: Subfaults, step: float, steps: int) -> Array:
+    """[subfault, step], until all have slipped."""
+    dtype = subfaults.slip.dtype
+    if subfaults.delay is None or subfaults.rise is None:
+        return jnp.ones((len(subfaults), 1), dtype)
+    known = concrete((subfaults.delay, subfaults.rise))
+    end = _LONGEST_RUPTURE if known is None else float(np.max(known[0] + known[1]))
+    # Whole eights hold still under small changes of timing.
+    count = 8 * (min(int(end / step) + 2, steps) // 8 + 1)
+    time = jnp.arange(count, dtype=dtype) * step
+    shares = slipped(time, subfaults.delay[:, None], subfaults.rise[:, None], step)
+    # The scheme takes a height at the start as half before and half after it.
+    shares = shares.at[:, 0].multiply(2)
+    return shares if count > steps else jnp.where(shares[:, -1:] == 1, shares, jnp.nan)
+
+
+def with_gauges(ground: Ground, gauges: Gauges) -> Ground:
+    """The ground, followed by the places of the gauges."""
+    up = frame(gauges.longitude, gauges.latitude)[2].T.astype(ground.up.dtype)
+    up = jnp.broadcast_to(up[:, None], (*ground.up.shape[:2], up.shape[1]))
+    level = jnp.zeros_like(up[:, 0])
+    return ground._replace(
+        up=jnp.concatenate([ground.up, up], -1), downhill=jnp.hstack([ground.downhill, level])
+    )
+
+
+def lift_and_floor(one: Subfaults, ground: Ground, coupling: Coupling, radius: float) -> Array:
+    """The lift at the cells of `with_gauges`, and then the rise of the floor under its gauges."""
+    parts, count = floor_and_slope(one, ground, coupling, radius), len(ground.cells)
+    return jnp.concatenate([lift_of(parts[:, :count], ground, coupling), parts[0, count:]])
+
+
+@eqx.filter_jit
+def _in_time(
+    subfaults: Subfaults, shares: Array, ground: Ground, coupling: Coupling, radius: float
+) -> Array:
+    @jax.checkpoint
+    def part(one: Subfaults, share: Array) -> Array:
+        return share[:, None] * lift_and_floor(one, ground, coupling, radius)
+
+    zeros = jnp.zeros((shares.shape[1], ground.up.shape[-1]), shares.dtype)
+    return lax.scan(lambda total, x: (total + part(*x), None), zeros, (subfaults, shares))[0]
+
+
+def from_subfaults(
+    basin: Basin, subfaults: Subfaults, coupling: Coupling, gauges: Gauges, step: float, steps: int
+) -> Source:
+    subfaults, coupling = listed(subfaults, basin), in_dtype(coupling, basin)
+    ground, shares = ground_of(basin, subfaults, coupling), _shares(subfaults, step, steps)
+    both = _in_time(subfaults, shares, with_gauges(ground, gauges), coupling, basin.radius)
+    lifts, floor = jnp.split(both, [len(ground.cells)], axis=1)
+    lifts = surfaces(basin, ground, lifts, coupling)
+    added = jnp.pad(jnp.diff(lifts, axis=0), ((0, 2), (0, 0)))
+    rupture = Rupture(ground.cells, added) if len(lifts) > 1 else None
+    return Source(spread(basin, ground, lifts[0]), rupture, floor.T)

@@ -1,0 +1,210 @@
+"""From slip on subfaults to the lift of the sea."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+from jaxseis import okada
+from jaxseis._errors import InputError
+from jaxseis.core import Elastic
+from jaxseis.core._arrays import concrete, require, require_positive
+from jaxseis.tsunami import _kajiura
+from jaxseis.tsunami._basin import Basin
+from jaxseis.tsunami._gauges import ocean_of, require_inside
+from jaxseis.tsunami._layout import Layout
+from jaxseis.tsunami._operator import add_at, pick
+from jaxseis.tsunami._subfaults import Subfaults, frame
+
+# The field fades over this share of the reach.
+_FADE = 0.4
+
+
+class Coupling(eqx.Module):
+    """How slip lifts the sea.
+
+    `slope` adds the lift of a sloping floor that moves sideways (Tanioka & Satake 1996), and
+    `kajiura` smooths the surface over the depth of water (Kajiura 1963). Each subfault's field
+    fades to nothing `reach` m beyond its corners. A cell's lift is the mean at `samples` ×
+    `samples` points.
+    """
+
+    medium: Elastic = eqx.field(default_factory=Elastic)
+    slope: bool = eqx.field(default=False, static=True)
+    kajiura: bool = eqx.field(default=False, static=True)
+    reach: float = eqx.field(default=500e3, static=True)
+    samples: int = eqx.field(default=1, static=True)
+
+    def __check_init__(self) -> None:
+        require_positive("reach", self.reach)
+        require("reach", self.reach, lambda x: x <= 3e6, "3,000 km or less, in m")
+        require("samples", self.samples, lambda x: (x >= 1) & (x % 1 == 0), "a count of 1 or more")
+
+
+class Uplift(NamedTuple):
+    """In m, one array [latitude, longitude] per grid.
+
+    `floor` is the rise of the ground, land included, and `slope` the lift by sideways motion.
+    `surface` is what the sea starts from: the first, with the options of the coupling.
+    """
+
+    floor: tuple[Float[Array, "..."], ...]
+    slope: tuple[Float[Array, "..."], ...]
+    surface: tuple[Float[Array, "..."], ...]
+
+
+class Ground(NamedTuple):
+    """The `cells` that can move. `up` is (3, samples, cells), and `downhill` (3, cells)."""
+
+    cells: Any
+    up: Any
+    downhill: Any
+    sea: Any
+
+
+def _near(layout: Layout, subfaults: Subfaults, reach: float) -> np.ndarray:
+    """Which cells, flat, lie in reach of the subfaults, and some more."""
+    from scipy.spatial import cKDTree
+
+    with jax.ensure_compile_time_eval():
+        longitude, latitude, _ = map(np.asarray, subfaults.centre)
+    span = reach + float(np.hypot(subfaults.length, subfaults.width).max()) / 2
+    tree, near = cKDTree(frame(longitude, latitude)[2]), []
+    for grid in layout.grids:
+        close = np.zeros(grid.shape, bool)
+        margin = np.degrees(span / layout.radius) + 2 * grid.lat_step
+        band = abs(grid.latitude - latitude.mean()) <= np.ptp(latitude) + margin
+        nodes = frame(*np.meshgrid(grid.longitude, grid.latitude[band]))[2]
+        close[band] = tree.query(nodes, distance_upper_bound=np.radians(margin))[0] < np.inf
+        near.append(close)
+    return layout.pack(layout.uncovered(near)).ravel()
+
+
+def _slopes(basin: Basin) -> tuple[Array, Array]:
+    """Atlases of the growth of depth to the east and to the north."""
+    layout, east, north = basin._layout, [], []
+    for grid, depth in zip(layout.grids, basin.depths, strict=True):
+        wide, tall = layout.radius * np.radians([grid.lon_step, grid.lat_step])
+        narrowing = np.cos(np.radians(grid.latitude))[:, None]
+        east.append(jnp.gradient(depth, axis=1) / (wide * narrowing).astype(depth.dtype))
+        north.append(jnp.gradient(depth, axis=0) / float(tall))
+    return layout.pack(east), layout.pack(north)
+
+
+def ground_of(basin: Basin, subfaults: Subfaults, coupling: Coupling, land: bool = False) -> Ground:
+    layout, dtype = basin._layout, basin.depth.dtype
+    known, placed = concrete(basin), concrete(subfaults.replace(slip=1.0, delay=None, rise=None))
+    chosen = layout.pack(layout.uncovered([np.ones(g.shape, bool) for g in layout.grids])).ravel()
+    if placed is not None:
+        require_inside(layout, "subfault", placed.longitude, placed.latitude)
+        chosen &= _near(layout, placed, coupling.reach)
+    inside = ~layout.on_open_edge().ravel()
+    if known is not None and not land:
+        if not (chosen & inside & ocean_of(known)).any():
+            raise InputError(f"no ocean lies within {coupling.reach / 1e3:g} km of the subfaults")
+        chosen &= inside & (known._atlas().ravel() > 0)
+    # Few sizes make few programs. The padding is a cell of the dry border.
+    cells = np.flatnonzero(chosen).astype(np.int32)
+    quantum = 1 << max(len(cells).bit_length() - 3, 0)
+    cells = np.pad(cells, (0, -len(cells) % quantum))
+    longitude, latitude = (axis[cells] for axis in layout.coordinates())
+    wide, tall = (step[cells] for step in layout.spacings())
+    offsets = (np.indices([coupling.samples] * 2).reshape(2, -1, 1) + 0.5) / coupling.samples - 0.5
+    up = frame(longitude + offsets[0] * wide, latitude + offsets[1] * tall)[2]
+    ways = (way.T.astype(dtype) for way in frame(longitude, latitude)[:2])
+    downhill = sum(
+        way * pick(slope, cells) for way, slope in zip(ways, _slopes(basin), strict=True)
+    )
+    sea = (pick(jnp.asarray(basin._atlas()), cells) > 0) & inside[cells]
+    return Ground(cells, np.moveaxis(up, -1, 0).astype(dtype), downhill, sea)
+
+
+def _along(vectors: Array, direction: Array) -> Array:
+    return sum(vectors[axis] * direction[axis] for axis in range(3))  # type: ignore[return-value]
+
+
+def displaced(one: Subfaults, up: Array, coupling: Coupling, radius: float) -> Array:
+    """East, north and up in the subfault's own frame, at the places of these unit vectors."""
+    east, north, above = (_along(up, way) for way in frame(one.longitude, one.latitude))
+    # Distance and azimuth from the subfault are kept: arcsin(s) / s, as a series.
+    square = east**2 + north**2
+    scale = radius * (1 + square * (1 / 6 + square * (3 / 40 + square * (5 / 112 + square / 33))))
+    east, north, fault = scale * east, scale * north, one._at_origin()
+    middle = fault.centre
+    beyond = jnp.sqrt((east - middle[0]) ** 2 + (north - middle[1]) ** 2 + 1)
+    beyond = beyond - jnp.hypot(one.length, one.width) / 2
+    left = jnp.clip((coupling.reach - beyond) / (_FADE * coupling.reach), 0, 1)
+    fade = jnp.where(above > 0, left**2 * (3 - 2 * left), 0)
+    return okada.displacement(fault, east, north, medium=coupling.medium) * fade[..., None]
+
+
+def floor_and_slope(one: Subfaults, ground: Ground, coupling: Coupling, radius: float) -> Array:
+    """(2, cells) for one subfault."""
+    moved = displaced(one, ground.up, coupling, radius).mean(axis=0)
+    east, north, _ = (_along(ground.downhill, way) for way in frame(one.longitude, one.latitude))
+    return jnp.stack([moved[:, 2], moved[:, 0] * east + moved[:, 1] * north])
+
+
+def lift_of(parts: Array, ground: Ground, coupling: Coupling) -> Array:
+    return jnp.where(ground.sea, parts[0] + parts[1] if coupling.slope else parts[0], 0)
+
+
+def spread(basin: Basin, ground: Ground, values: Array) -> Array:
+    """The atlas of values at the ground's cells."""
+    return add_at(jnp.zeros(basin._layout.shape, values.dtype), ground.cells, values)
+
+
+@eqx.filter_jit
+def filtered(basin: Basin, ground: Ground, lifts: Array, top: Array, weights: Array) -> Array:
+    operator = _kajiura.squared(basin)
+
+    def one(lift: Array) -> Array:
+        return pick(
+            _kajiura.smoothed(operator, spread(basin, ground, lift), top, weights), ground.cells
+        )
+
+    return jnp.where(ground.sea, lax.map(jax.checkpoint(one), lifts), 0)
+
+
+def surfaces(basin: Basin, ground: Ground, lifts: Array, coupling: Coupling) -> Array:
+    """What the sea's surface makes of each row of lifts."""
+    if not coupling.kajiura:
+        return lifts
+    top, weights = (jnp.asarray(x, lifts.dtype) for x in _kajiura.series(basin))
+    return filtered(basin, ground, lifts, top, weights)
+
+
+def in_dtype(tree: Any, basin: Basin) -> Any:
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, basin.depth.dtype), tree)
+
+
+def listed(subfaults: Subfaults, basin: Basin) -> Subfaults:
+    if not isinstance(subfaults, Subfaults):
+        raise InputError("the source must be Subfaults", "Subfaults.from_faults converts a Fault.")
+    if not subfaults.longitude.size:
+        raise InputError("there are no subfaults")
+    if concrete(subfaults) is None:
+        return in_dtype(subfaults, basin).flat()
+    with jax.ensure_compile_time_eval():
+        return in_dtype(subfaults, basin).flat()
+
+
+@eqx.filter_jit
+def _summed(subfaults: Subfaults, ground: Ground, coupling: Coupling, radius: float) -> Array:
+    field = jax.checkpoint(lambda one: floor_and_slope(one, ground, coupling, radius))
+    zeros = jnp.zeros((2, len(ground.cells)), ground.up.dtype)
+    return lax.scan(lambda total, one: (total + field(one), None), zeros, subfaults)[0]
+
+
+def uplift(basin: Basin, subfaults: Subfaults, coupling: Coupling | None = None) -> Uplift:
+    """The final lift by all the subfaults together (Okada 1985)."""
+    subfaults, coupling = listed(subfaults, basin), in_dtype(coupling or Coupling(), basin)
+    ground = ground_of(basin, subfaults, coupling, land=True)
+    parts = _summed(subfaults, ground, coupling, basin.radius)
+    surface = surfaces(basin, ground, lift_of(parts, ground, coupling)[None], coupling)[0]
+    fields = parts[0], jnp.where(ground.sea, parts[1], 0), surface
+    return Uplift(*(tuple(basin._layout.unpack(spread(basin, ground, x))) for x in fields))
