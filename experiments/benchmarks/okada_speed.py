@@ -26,10 +26,10 @@ describe_machine()
 rng, medium = np.random.default_rng(0), js.Elastic(*MEDIUM)
 
 
-def pyrocko(faults, points, repeats=1):
+def pyrocko(faults, points, repeats=1, summed=True):
     with tempfile.TemporaryDirectory() as folder:
         path, columns = Path(folder) / "task.npz", [np.ravel(x) for x in jax.tree.leaves(faults)]
-        np.savez(path, faults=columns, points=points, medium=MEDIUM, repeats=repeats)
+        np.savez(path, faults=columns, points=points, medium=MEDIUM, repeats=repeats, summed=summed)
         subprocess.check_call([sys.argv[1], Path(__file__).with_name("pyrocko_peer.py"), path])
         with np.load(path) as answer:
             found = dict(answer)
@@ -60,6 +60,14 @@ def slip_model(columns, rows):
     return js.Fault(down / 2, along, 1e3 + down * 0.75**0.5, 0, 60, 1e3, 1e3, slip, rake)
 
 
+def as_points(fault):
+    nodes, weights = np.polynomial.legendre.leggauss(100)
+    area = np.outer(weights, weights) * fault.length * fault.width / 4
+    places = fault.point(*np.meshgrid((nodes + 1) / 2, (nodes + 1) / 2))
+    sizes = area * fault.slip, fault.rake, area * fault.opening
+    return js.PointSource(*places, fault.strike, fault.dip, *sizes)
+
+
 CASES = {
     "stress, unrelated rectangles": ("stress", rectangles(512), scattered(8192)),
     "stress, a 40 × 14 grid": ("stress", slip_model(40, 14), scattered(8192)),
@@ -82,22 +90,28 @@ for name, (quantity, faults, points) in CASES.items():
         f"{name:30}{first:8.1f} s{pairs / warm:10.1e}{pairs / peer['seconds']:10.1e}"
         f"{peer['seconds'] / warm:7.1f}{errors(found, peer[quantity]).max():10.0e}"
     )
+    if faults.east.size == 1:
+        apart = errors(found, peer[quantity])
+        worst = apart.argmax()
+        exact = js.okada.stress(as_points(faults), *points[:, [worst]], medium=medium)
+        ours, theirs = (errors(x[worst][None], exact)[0] for x in (found, peer[quantity]))
+        print(
+            f"  {np.sum(apart > 1e-6)} points differ by over 1e-6. At the worst, an integral of point sources is {ours:.0e} from ours and {theirs:.0e} from pyrocko."
+        )
 
 faults, points = rectangles(64), scattered(4096)
 slope = jax.jit(jax.grad(lambda f: (js.okada.stress(f, *points, medium=medium) ** 2).sum()))
 _, first, warm = measure(lambda: slope(faults))
 print(f"{'its gradient in every field':30}{first:8.1f} s{64 * 4096 / warm:10.1e}")
 
-print("200 random faults, one at a time, each at 100 points; the difference from pyrocko:")
-spread = {}
-for fault in rectangles(200):
-    points = scattered(100)
-    peer = pyrocko(fault, points)
+print("200 random faults, one at a time, at 100 points; the difference from pyrocko:")
+faults, points = rectangles(200), scattered(100)
+peer = pyrocko(faults, points, summed=False)
+for quantity in ("displacement", "gradient"):
     for dtype in (np.float64, np.float32):
-        source, at, solid = jax.tree.map(dtype, (fault, points, medium))
-        for quantity in ("displacement", "gradient"):
-            found = getattr(js.okada, quantity)(source, *at, medium=solid)
-            key = f"{quantity}, {dtype.__name__}"
-            spread.setdefault(key, []).extend(errors(np.float64(found), peer[quantity]))
-for key, values in spread.items():
-    print(f"{key:30}median {np.median(values):.0e}, worst {max(values):.0e}")
+        source, at, solid = jax.tree.map(dtype, (faults, points, medium))
+        found = [getattr(js.okada, quantity)(fault, *at, medium=solid) for fault in source]
+        values = errors(np.concatenate(found, dtype=float), peer[quantity])
+        print(
+            f"{quantity:13}{dtype.__name__}  median {np.median(values):.0e}, worst {max(values):.0e}"
+        )

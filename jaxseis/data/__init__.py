@@ -8,9 +8,12 @@ __all__ = ["path"]
 
 _FILES = {
     "aleutian_gcmt": "aleutian_gcmt.csv",
+    "aleutian_1957_subfaults": "aleutian_1957_subfaults.csv",
     "etopo5_north_pacific": "etopo5_north_pacific.nc",
     "etopo_global": "etopo_global.nc",
     "synthetic_sequence": "synthetic_sequence.csv",
+    "synthetic_tsunami_gauges": "synthetic_tsunami_gauges.csv",
+    "synthetic_tsunami_records": "synthetic_tsunami_records.csv",
     "synthetic_slip": "synthetic_slip.fsp",
 }
 

@@ -70,7 +70,7 @@ def _from_table(columns: Columns, reference: str | None) -> SubfaultTable:
     limits = {
         "longitude": (-360, 360),
         "latitude": (-90, 90),
-        "strike": (-360, 360),
+        "strike": (-720, 720),
         "dip": (0, 180),
     }
     values = {name: columns.filled(name, *ends) for name, ends in limits.items()}

@@ -15,6 +15,7 @@ from jaxseis._errors import InputError
 from jaxseis.jobs._job import Tables
 
 FORMAT_VERSION = 1
+_MOST_NODES_AS_TEXT = 100_000
 _UNITS = {
     "longitude": "degrees_east",
     "latitude": "degrees_north",
@@ -27,6 +28,8 @@ _UNITS = {
     "km": "km",
     "m": "m",
     "mpa": "MPa",
+    "s": "s",
+    "min": "min",
     "days": "day",
     "kg_m3": "kg m-3",
     "pa_per_day": "Pa day-1",
@@ -112,15 +115,18 @@ def _variables(name: str, table: pd.DataFrame) -> dict[str, xr.Variable]:
 
 
 def write_tables(folder: Path, tables: Tables, title: str) -> None:
-    """Each table as a CSV file, and in result.nc with a variable per column."""
+    """Each table in result.nc with a variable per column; and as CSV, but for large grids."""
     variables: dict[str, xr.Variable] = {}
     for name, table in tables.items():
-        if len(table):
+        if len(table) and (table.index.nlevels == 1 or len(table) <= _MOST_NODES_AS_TEXT):
             safe = table.apply(lambda c: c.map(_as_text) if pd.api.types.is_string_dtype(c) else c)
             safe.to_csv(folder / f"{name}.csv", index=table.index.nlevels > 1, float_format="%.8g")
+        if len(table):
             variables |= _variables(name, table)
     attributes = {"Conventions": "CF-1.11", "title": title, "format_version": FORMAT_VERSION}
-    xr.Dataset(variables, attrs=attributes).to_netcdf(folder / "result.nc", engine="netcdf4")
+    packing = {name: {"zlib": True, "complevel": 1} for name, x in variables.items() if x.ndim > 1}
+    dataset = xr.Dataset(variables, attrs=attributes)
+    dataset.to_netcdf(folder / "result.nc", engine="netcdf4", encoding=packing)
 
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:

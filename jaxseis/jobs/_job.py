@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Protocol
 
 import pandas as pd
@@ -10,7 +11,7 @@ import pandas as pd
 from jaxseis.jobs._config import ConfigFile, JobConfig
 from jaxseis.plot._report import Section
 
-# A table with two levels of index is a grid.
+# A table with several levels of index is a grid.
 Tables = dict[str, pd.DataFrame]
 Record = dict[str, Any]
 Announce = Callable[[str], None]
@@ -25,9 +26,12 @@ def records(table: pd.DataFrame | None) -> list[Record]:
 
 @dataclass(frozen=True)
 class Outcome:
+    """`files` maps the name of any further file in the run folder to what writes it."""
+
     headlines: list[str]
     results: dict[str, Any]
     tables: Tables
+    files: dict[str, Callable[[Path], None]] = field(default_factory=dict)
 
 
 class Job(Protocol):

@@ -16,6 +16,9 @@ from jaxseis.jobs._environment import devices, versions
 from jaxseis.jobs._folder import FORMAT_VERSION, read_run, staged, write_summary, write_tables
 from jaxseis.jobs._job import Announce, Job
 from jaxseis.jobs._stress.job import StressJob
+from jaxseis.jobs._tsunami.area_job import SourceAreaJob
+from jaxseis.jobs._tsunami.inversion_job import InversionJob
+from jaxseis.jobs._tsunami.waves_job import TsunamiJob
 from jaxseis.plot._report import write_report
 
 _JOBS: dict[str, type[Job]] = {
@@ -23,6 +26,9 @@ _JOBS: dict[str, type[Job]] = {
     "coulomb": CoulombJob,
     "background-stress": BackgroundJob,
     "aftershocks": AftershocksJob,
+    "tsunami": TsunamiJob,
+    "tsunami-inversion": InversionJob,
+    "tsunami-source-area": SourceAreaJob,
 }
 
 
@@ -73,6 +79,8 @@ def run(
         (folder / "config.toml").write_text(resolved, encoding="utf-8")
         write_summary(folder, summary)
         write_tables(folder, outcome.tables, str(summary["title"]))
+        for name, write in outcome.files.items():
+            write(folder / name)
         report(folder)
     return summary
 

@@ -4,7 +4,17 @@ from jaxseis.plot._curves import cumulative_misfit, window_curves
 from jaxseis.plot._fields import count_map, patch_stress, section_line, stress_map, stress_section
 from jaxseis.plot._maps import event_map, profile_marks
 from jaxseis.plot._seismicity import amplification, decay_curves, step_histogram
+from jaxseis.plot._slip import slip_bars, slip_map, subfault_outlines
 from jaxseis.plot._stress import mohr_diagram, pt_axes, ratio_histogram, stress_axes
+from jaxseis.plot._waves import (
+    gauge_marks,
+    gauge_record,
+    height_map,
+    time_contours,
+    travel_arcs,
+    uplift_map,
+    wave_film,
+)
 
 __all__ = [
     "amplification",
@@ -12,15 +22,25 @@ __all__ = [
     "cumulative_misfit",
     "decay_curves",
     "event_map",
+    "gauge_marks",
+    "gauge_record",
+    "height_map",
     "mohr_diagram",
     "patch_stress",
     "profile_marks",
     "pt_axes",
     "ratio_histogram",
     "section_line",
+    "slip_bars",
+    "slip_map",
     "step_histogram",
     "stress_axes",
     "stress_map",
     "stress_section",
+    "subfault_outlines",
+    "time_contours",
+    "travel_arcs",
+    "uplift_map",
+    "wave_film",
     "window_curves",
 ]

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter
 from jaxseis import data
 from jaxseis.core import Profile
 from jaxseis.core._geography import western_edge, wrap_longitude
-from jaxseis.plot._style import BLUE, boundary_style, latitude_label, longitude_label
+from jaxseis.plot._style import BLUE, LAND, boundary_style, latitude_label, longitude_label
 
 # A map of fewer cells than this across would show a false coast.
 _FEWEST_CELLS = 12
@@ -33,9 +33,23 @@ def _draw_relief(ax: Axes, relief: xr.DataArray, box: tuple[float, float, float,
         return
     ax.pcolormesh(lon, lat, height, cmap="gray", vmin=-16000, vmax=0, rasterized=True)
     if height.max() > 0:
-        ax.contourf(lon, lat, height, [0, 1e4], colors=["#e6dfcc"])
+        ax.contourf(lon, lat, height, [0, 1e4], colors=[LAND])
     if height.min() < 0 < height.max():
         ax.contour(lon, lat, height, [0], colors="0.4", linewidths=0.4)
+
+
+def stretch_at(latitude: np.ndarray) -> float:
+    return 1 / max(np.cos(np.radians((latitude.min() + latitude.max()) / 2)), 0.1)
+
+
+def map_around(ax: Axes, lon: np.ndarray, lat: np.ndarray, relief: xr.DataArray | None) -> None:
+    stretch = stretch_at(lat)
+    margin = max(0.06 * np.ptp(lon) / stretch, 0.15 * np.ptp(lat), 0.02)
+    south, north = max(lat.min() - margin, -90), min(lat.max() + margin, 90)
+    box = lon.min() - margin * stretch, lon.max() + margin * stretch, south, north
+    _draw_relief(ax, _shipped_relief(*box) if relief is None else relief, box)
+    ax.set(xlim=box[:2], ylim=box[2:])
+    label_degrees(ax, stretch)
 
 
 def event_map(
@@ -49,11 +63,7 @@ def event_map(
 ) -> None:
     """Epicentres over relief (by default the shipped one), coloured by `values` if given."""
     lon, lat = wrap_longitude(longitude, western_edge(longitude) - 1e-6), np.asarray(latitude)
-    stretch = 1 / max(np.cos(np.radians((lat.min() + lat.max()) / 2)), 0.1)
-    margin = max(0.06 * np.ptp(lon) / stretch, 0.15 * np.ptp(lat), 0.02)
-    south, north = max(lat.min() - margin, -90), min(lat.max() + margin, 90)
-    box = lon.min() - margin * stretch, lon.max() + margin * stretch, south, north
-    _draw_relief(ax, _shipped_relief(*box) if relief is None else relief, box)
+    map_around(ax, lon, lat, relief)
     style: dict[str, Any] = {"s": 16, "edgecolors": "black", "linewidths": 0.3, "zorder": 3}
     if values is None:
         ax.scatter(lon, lat, color=BLUE, **style)
@@ -61,8 +71,6 @@ def event_map(
         order, top = np.argsort(np.asarray(values)), float(np.quantile(values, 0.95))
         dots = ax.scatter(lon[order], lat[order], c=np.asarray(values)[order], vmax=top, **style)
         ax.figure.colorbar(dots, cax=ax.inset_axes((1.015, 0, 0.02, 1)), label=label, extend="max")
-    ax.set(xlim=box[:2], ylim=box[2:])
-    label_degrees(ax, stretch)
 
 
 def label_degrees(ax: Axes, stretch: float) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.animation import Animation, PillowWriter
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -15,12 +16,13 @@ Rows = Sequence[dict[str, str]]
 
 @dataclass(frozen=True)
 class Section:
-    """A heading, a paragraph, then a table and named figures if there are any."""
+    """A heading, a paragraph, then any table, named figures, and films with their figures."""
 
     heading: str
     text: str = ""
     table: Rows = ()
     figures: dict[str, Figure] = field(default_factory=dict)
+    films: dict[str, tuple[Figure, Animation]] = field(default_factory=dict)
 
 
 def new_figure(height: float, width: float = 10.5) -> Figure:
@@ -35,17 +37,30 @@ def panels(figure: Figure, count: int, across: int, **shared: bool) -> list[Axes
     return axes[:count]
 
 
+def _saved(figure: Figure, film: Animation | None, stem: Path) -> str:
+    """Returns the image as a data address."""
+    kind = "png" if film is None else "gif"
+    path = stem.with_suffix(f".{kind}")
+    if film is None:
+        figure.savefig(path, dpi=130)
+    else:
+        figure.draw_without_rendering()
+        figure.set_layout_engine("none")
+        film.save(path, PillowWriter(fps=6), dpi=80)
+    return f"data:image/{kind};base64,{base64.b64encode(path.read_bytes()).decode()}"
+
+
 def write_report(
     folder: Path, summary: dict[str, Any], sections: Sequence[Section], config: str
 ) -> None:
     (folder / "figures").mkdir(exist_ok=True)
     images = {}
-    for name, figure in (item for section in sections for item in section.figures.items()):
-        path = folder / "figures" / f"{name}.png"
-        if summary.get("synthetic"):
-            figure.suptitle("Synthetic data", x=0.005, ha="left", color="0.35", fontsize=10)
-        figure.savefig(path, dpi=130)
-        images[name] = base64.b64encode(path.read_bytes()).decode()
+    for section in sections:
+        stills = {name: (figure, None) for name, figure in section.figures.items()}
+        for name, (figure, film) in {**stills, **section.films}.items():
+            if summary.get("synthetic"):
+                figure.suptitle("Synthetic data", x=0.005, ha="left", color="0.35", fontsize=10)
+            images[name] = _saved(figure, film, folder / "figures" / name)
     loader = PackageLoader("jaxseis.plot")
     template = Environment(loader=loader, autoescape=True, undefined=StrictUndefined).get_template(
         "report.html"

@@ -2,6 +2,7 @@
 
 # Okabe & Ito's palette, which the colour-blind can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+LAND = "#e6dfcc"
 SERIES = (BLUE, RED, GREEN, ORANGE, "#CC79A7", "#56B4E9")
 
 

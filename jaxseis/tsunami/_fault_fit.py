@@ -99,7 +99,7 @@ def _outcomes(shares: dict[str, Array], problem: _Problem) -> tuple[Subfaults, A
     return jax.lax.map(one, shares)
 
 
-def _ranges(start: Subfaults, given: Mapping[str, Range | None]) -> dict[str, Range]:
+def ranges_about(start: Subfaults, given: Mapping[str, Range | None]) -> dict[str, Range]:
     at = {name: float(getattr(start, name)) for name in _FIELDS}
     wide = 1 / np.cos(np.radians(at["latitude"]))
     usual: dict[str, Range | None] = {
@@ -175,7 +175,7 @@ def fit_fault(
     require("starts", starts, lambda x: (x >= 1) & (x % 1 == 0), "a count of 1 or more")
     (gauges, taps), start = place(basin, gauge_lon, gauge_lat), fault[0]
     check_records(records, len(taps.cells))
-    ends, random = _ranges(start, ranges or {}), host_generator(key)
+    ends, random = ranges_about(start, ranges or {}), host_generator(key)
     clock = Clock.of(basin, max(record.time[-1] for record in records), step, None)
     wider = replace(coupling, reach=min(coupling.reach + _room(start, ends), 3e6))
     ground, sizes = ground_of(basin, fault, wider), [len(record.time) for record in records]

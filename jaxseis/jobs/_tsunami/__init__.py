@@ -1,0 +1,1 @@
+"""The `tsunami`, `tsunami-inversion` and `tsunami-source-area` jobs."""

@@ -1,0 +1,323 @@
+"""Slip from tsunami records, with its errors and resolution; and one fault by gradient."""
+
+import hashlib
+from functools import partial
+from typing import Any, Literal
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxseis import io, tsunami
+from jaxseis._errors import InputError, check_choice
+from jaxseis.core import Elastic, magnitude_from_moment
+from jaxseis.jobs._config import (
+    ConfigFile,
+    Count,
+    InputFile,
+    JobConfig,
+    NotNegative,
+    Number,
+    Positive,
+    Table,
+    input_path,
+)
+from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
+from jaxseis.jobs._tsunami import inversion_report
+from jaxseis.jobs._tsunami.gauges import GaugesTable, describe_gauges
+from jaxseis.jobs._tsunami.observed import RecordsTable
+from jaxseis.jobs._tsunami.relief import ReliefTable, describe_basin
+from jaxseis.jobs._tsunami.source import (
+    COLUMNS,
+    Parts,
+    RuptureTable,
+    SubfaultRow,
+    as_subfaults,
+    as_table,
+)
+from jaxseis.plot._report import Section
+from jaxseis.tsunami._fault_fit import ranges_about
+from jaxseis.tsunami._greens import Clock
+from jaxseis.tsunami._system import check_records, weights_of
+
+_Range = tuple[Number, Number] | Literal[False] | None
+
+
+class GreensTable(Table):
+    path: InputFile | None = None
+    interval_s: Positive | None = None
+    step_s: Positive | None = None
+    coriolis: bool = False
+    dispersion: bool = False
+
+
+class SlipTable(Table):
+    non_negative: bool = True
+    smoothing: NotNegative | Literal["auto"] = 0.0
+    balance: bool = False
+    windows: Parts = 1
+    window_s: Positive | None = None
+    jackknife: bool = True
+    keep: list[str] = []
+    checkerboard: Count = 1
+
+
+class FaultFitTable(Table):
+    start: SubfaultRow
+    starts: Parts = 4
+    longitude: _Range = None
+    latitude: _Range = None
+    depth_km: _Range = None
+    strike: _Range = None
+    dip: _Range = None
+    length_km: _Range = None
+    width_km: _Range = None
+    rake: _Range = None
+
+    def fault(self) -> tsunami.Subfaults:
+        return as_subfaults(pd.DataFrame([self.start.model_dump()]))
+
+    def ranges(self) -> dict[str, Any]:
+        given = ((name, getattr(self, key, None), size) for name, (key, size) in COLUMNS.items())
+        return {
+            name: tuple(np.multiply(x, size)) if x else None
+            for name, x, size in given
+            if x is not None
+        }
+
+
+class InversionConfig(JobConfig):
+    relief: ReliefTable
+    source: RuptureTable
+    gauges: GaugesTable
+    records: RecordsTable
+    greens: GreensTable = GreensTable()
+    inversion: SlipTable = SlipTable()
+    fault_fit: FaultFitTable | None = None
+
+
+class InversionJob:
+    def __init__(self, file: ConfigFile) -> None:
+        self.config = config = file.validate(InversionConfig)
+        self.file, self.basin = file, config.relief.basin(file)
+        with file.blame("source"):
+            self.source = config.source.read(self.basin)
+        with file.blame("gauges"):
+            self.gauges = config.gauges.placed(config.gauges.read(), self.basin).drop(
+                columns="travel_time_s"
+            )
+        self.places = [self.gauges[name].to_numpy() for name in ("longitude", "latitude")]
+        self.records = config.records.read(file, list(self.gauges["name"]))
+        with file.blame("records"):
+            check_records(self.records, len(self.gauges))
+            weights_of(self.records, config.inversion.balance)
+        with file.blame("inversion"):
+            self._check_inversion(config.inversion)
+        with file.blame("greens"):
+            self.duration = max(record.time[-1] for record in self.records)
+            self.clock = Clock.of(
+                self.basin, self.duration, config.greens.step_s, config.greens.interval_s
+            )
+            self.saved = None
+            if config.greens.path is not None:
+                self.saved = io.read_greens(input_path(config.greens.path), label=self._label())
+                check_records(self.records, len(self.gauges), self.saved.time[-1])
+        with file.blame("fault_fit"):
+            if config.fault_fit is not None:
+                ranges_about(config.fault_fit.fault()[0], config.fault_fit.ranges())
+
+    def _check_inversion(self, settings: SlipTable) -> None:
+        for name in settings.keep:
+            check_choice("gauge", name, list(self.gauges["name"]))
+        if settings.windows > 1 and settings.window_s is None:
+            raise InputError("several windows need window_s")
+        free = sum(
+            record.weight > 0 and record.name not in settings.keep for record in self.records
+        )
+        if settings.jackknife and free < 2:
+            raise InputError(
+                "a jackknife needs two or more gauges that may be left out",
+                "Set jackknife to false.",
+            )
+
+    def _label(self) -> str:
+        """All that the Green's functions depend on, but for their length."""
+        config, shape = self.config, self.source.subfaults.replace(slip=1.0, delay=None, rise=None)
+        settings = (
+            config.greens.model_dump(exclude={"path"}),
+            config.source.model_dump(
+                include={"poisson", "slope", "kajiura", "reach_km", "samples"}
+            ),
+        )
+        axes = [axis for pair in self.basin.axes for axis in pair]
+        digest = hashlib.sha256(repr((settings, config.relief.edges, config.relief.ocean)).encode())
+        for array in (*axes, *self.basin.depths, *jax.tree.leaves(shape), *self.places):
+            digest.update(np.asarray(array, np.float32).tobytes())
+        return digest.hexdigest()
+
+    def inputs(self) -> list[str]:
+        config = self.config
+        tables = config.relief, config.source, config.gauges, config.records
+        return [name for table in tables for name in table.inputs()] + (
+            [config.greens.path] if config.greens.path else []
+        )
+
+    def plan(self) -> list[str]:
+        count, samples = len(self.source.names), sum(len(record.time) for record in self.records)
+        notes: dict[str, list[str]] = {}
+        for record in self.records:
+            for note in record.notes:
+                notes.setdefault(note, []).append(record.name)
+        runs = f"{min(count, len(self.gauges))} runs of {self.duration / 3600:.1f} hours, in steps of {self.clock.step:.3g} s"
+        return [
+            *describe_basin(self.basin, self.config.relief.path),
+            *describe_gauges(self.gauges),
+            *(f"{', '.join(names)}: {note}" for note, names in notes.items()),
+            *self.source.notes,
+            f"{count} subfaults and {samples:,} samples. Green's functions: {'saved ones' if self.saved else runs}.",
+        ]
+
+    def _physics(self) -> dict[str, Any]:
+        options = self.config.greens.model_dump(include={"coriolis", "dispersion"})
+        return options | {"coupling": self.config.source.coupling, "step": self.clock.step}
+
+    def _greens(self) -> tsunami.Greens:
+        subfaults = self.source.subfaults
+        if self.saved is not None:
+            return self.saved.with_timing(subfaults.delay, subfaults.rise)
+        return tsunami.greens(
+            self.basin,
+            subfaults,
+            *self.places,
+            self.duration,
+            interval=self.clock.interval,
+            **self._physics(),
+        )
+
+    def _record_tables(self, made: dict[str, list[np.ndarray]]) -> Tables:
+        parts, rows = [], []
+        for number, record in enumerate(self.records):
+            columns = {"gauge": number + 1, "time_s": record.time, "observed_m": record.height}
+            parts.append(pd.DataFrame(columns | {name: x[number] for name, x in made.items()}))
+            left = np.sum((record.height - made["synthetic_m"][number]) ** 2)
+            share = 1 - left / np.sum(record.height**2) if record.height.any() else np.nan
+            rows.append(
+                {
+                    "weight": record.weight,
+                    "pressure": record.pressure,
+                    "samples": len(record.time),
+                    "variance_reduction": share,
+                }
+            )
+        return {
+            "records": pd.concat(parts, ignore_index=True),
+            "gauges": self.gauges.join(pd.DataFrame(rows)),
+        }
+
+    def _slip_tables(self, fit: tsunami.SlipFit, key: Any) -> tuple[Record, Tables]:
+        settings, names = self.config.inversion, self.source.names
+        subfaults = as_table(self.source.subfaults.replace(slip=fit.slip)).assign(
+            name=names, unseen=fit.unseen
+        )
+        results: Record = {
+            "moment_nm": fit.moment,
+            "magnitude": fit.magnitude if fit.moment > 0 else None,
+        }
+        results |= {
+            "variance_reduction": fit.variance_reduction,
+            "rms_m": fit.rms,
+            "smoothing": fit.smoothing,
+        }
+        tables = {"subfaults": subfaults}
+        if settings.window_s is not None:
+            tables["windows"] = as_table(fit.subfaults).assign(name=names * settings.windows)
+        if fit.cross_validation is not None:
+            tables["smoothing"] = pd.DataFrame(
+                dict(zip(("weight", "missed"), fit.cross_validation, strict=True))
+            )
+        if settings.jackknife:
+            spread = fit.jackknife(settings.keep)
+            subfaults["error_m"] = spread.error
+            results |= {
+                "moment_error_nm": spread.moment_error,
+                "scale": spread.scale,
+                "keep": settings.keep,
+            }
+            left_out = self.gauges["name"].to_numpy()[spread.left_out].repeat(len(names))
+            tables["jackknife"] = pd.DataFrame(
+                {
+                    "left_out": left_out,
+                    "name": names * len(spread.slips),
+                    "slip_m": spread.slips.ravel(),
+                }
+            )
+        if settings.checkerboard:
+            board = fit.checkerboard(settings.checkerboard, key)
+            subfaults["checkerboard_m"], subfaults["recovered_m"] = board.given, board.recovered
+            results["checkerboard_correlation"] = (
+                board.correlation if np.isfinite(board.correlation) else None
+            )
+        return results, tables
+
+    def _one_fault(
+        self, settings: FaultFitTable, key: Any
+    ) -> tuple[tsunami.FaultFit, pd.DataFrame]:
+        options = {
+            "ranges": settings.ranges(),
+            "starts": settings.starts,
+            "balance": self.config.inversion.balance,
+        }
+        with self.file.blame("fault_fit"):
+            fit = tsunami.fit_fault(
+                self.basin,
+                settings.fault(),
+                *self.places,
+                self.records,
+                key,
+                **options,
+                **self._physics(),
+            )  # type: ignore[call-arg,arg-type]
+        medium = Elastic(np.mean((self.source.medium or Elastic()).shear_modulus))
+        sizes = magnitude_from_moment(np.asarray(fit.rivals.moment(medium), float))
+        return fit, as_table(fit.rivals).assign(
+            magnitude=sizes, variance_reduction=fit.rival_variance_reduction
+        )
+
+    def run(self, announce: Announce) -> Outcome:
+        config, settings = self.config, self.config.inversion
+        board_key, fault_key = jax.random.split(jax.random.key(config.seed))
+        announce("Green's functions")
+        greens = self._greens()
+        announce("Inverting")
+        options = settings.model_dump(include={"non_negative", "smoothing", "balance", "windows"})
+        with self.file.blame("inversion"):
+            fit = tsunami.invert_slip(
+                greens,
+                self.records,
+                window_length=settings.window_s,
+                medium=self.source.medium,
+                **options,
+            )
+            results, tables = self._slip_tables(fit, board_key)
+        made = {"synthetic_m": fit.synthetics}
+        if config.fault_fit is not None:
+            announce("Fitting one fault")
+            one, tables["faults"] = self._one_fault(config.fault_fit, fault_key)
+            made["one_fault_m"] = one.synthetics
+            results["fault"] = records(tables["faults"])[0] | {
+                "converged": one.converged,
+                "at_bound": one.at_bound,
+            }
+        tables |= self._record_tables(made)
+        results |= {name: records(tables[name]) for name in ("subfaults", "gauges")}
+        lines = [*self.plan(), *inversion_report.headlines(results, tables)]
+        return Outcome(
+            lines,
+            results,
+            tables,
+            {"greens.nc": partial(io.write_greens, greens, label=self._label())},
+        )
+
+    @staticmethod
+    def sections(results: Record, tables: Tables) -> list[Section]:
+        return inversion_report.sections(results, tables)

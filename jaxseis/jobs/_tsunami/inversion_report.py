@@ -1,0 +1,138 @@
+"""The results of the `tsunami-inversion` job in words and figures."""
+
+from jaxseis import plot
+from jaxseis.jobs._job import Record, Tables
+from jaxseis.jobs._tsunami.gauges import place_cells
+from jaxseis.jobs._tsunami.source import as_subfaults, describe_moment
+from jaxseis.jobs._tsunami.views import fitted, map_axes, record_panels
+from jaxseis.jobs._wording import number
+from jaxseis.plot._report import Section, new_figure
+from jaxseis.plot._style import BLUE, RED, latitude_label, longitude_label
+
+_FAULT_COLUMNS = {
+    "longitude": ("Longitude", ".2f"),
+    "latitude": ("Latitude", ".2f"),
+    "depth_km": ("Top (km)", ".1f"),
+    "strike": ("Strike", ".0f"),
+    "dip": ("Dip", ".0f"),
+    "rake": ("Rake", ".0f"),
+    "length_km": ("Length (km)", ".0f"),
+    "width_km": ("Width (km)", ".0f"),
+    "slip_m": ("Slip (m)", ".2f"),
+    "error_m": ("Error (m)", ".2f"),
+    "magnitude": ("Mw", ".2f"),
+    "variance_reduction": ("Variance reduction", ".3f"),
+}
+
+
+def _cells(row: Record) -> dict[str, str]:
+    named = {"Subfault": row["name"]} if "name" in row else {}
+    return named | {
+        label: number(row[name], style)
+        for name, (label, style) in _FAULT_COLUMNS.items()
+        if name in row
+    }
+
+
+def headlines(results: Record, tables: Tables) -> list[str]:
+    subfaults = tables["subfaults"]
+    most = subfaults.loc[subfaults["slip_m"].idxmax()]
+    error = f" ± {most['error_m']:.2g}" if "error_m" in most else ""
+    spread = f" The jackknife's error is {results['moment_error_nm']:.2g} N·m." if error else ""
+    lines = [
+        f"The slip has {describe_moment(results['moment_nm'])}.{spread}",
+        f"The most is {number(most['slip_m'])}{error} m, on subfault {most['name']}.",
+        f"Variance reduction {results['variance_reduction']:.3f}, rms {number(results['rms_m'])} m, "
+        f"smoothing {number(results['smoothing'], '.2g')}.",
+    ]
+    if subfaults["unseen"].any():
+        unseen = ", ".join(subfaults["name"][subfaults["unseen"]])
+        lines.append(
+            f"The records hardly see these subfaults, so their slip means little: {unseen}."
+        )
+    if fault := results.get("fault"):
+        lines.append(
+            f"One fault: top at {longitude_label(fault['longitude'], 2)} "
+            f"{latitude_label(fault['latitude'], 2)} and {fault['depth_km']:.1f} km, strike "
+            f"{fault['strike']:.0f}, dip {fault['dip']:.0f}, Mw {fault['magnitude']:.2f}, variance "
+            f"reduction {fault['variance_reduction']:.3f}."
+            + (
+                f" At an end of its range: {', '.join(fault['at_bound'])}."
+                * bool(fault["at_bound"])
+            )
+            + " The fit did not converge." * (not fault["converged"])
+        )
+    return lines
+
+
+def _slip(results: Record, tables: Tables) -> Section:
+    table, ax, bars = tables["subfaults"], map_axes(), new_figure(3.2)
+    names = list(table["name"])
+    plot.slip_map(ax, as_subfaults(table), names=names)
+    plot.slip_bars(bars.subplots(), table["slip_m"], table.get("error_m"), names)
+    text = ""
+    if "scale" in results:
+        kept = f", but never {' or '.join(results['keep'])}" if results["keep"] else ""
+        text = (
+            f"Errors are {results['scale']:.1f} times the spread of the inversions that each leave "
+            f"out one gauge{kept}. They do not include errors that all the gauges share, as in the "
+            "geometry of the subfaults."
+        )
+    rows = list(map(_cells, table.to_dict("records")))
+    return Section("Slip", text, rows, {"slip_map": fitted(ax), "slip": bars})
+
+
+def _records(tables: Tables) -> Section:
+    rows = [
+        place_cells(row)
+        | {"Samples": str(row["samples"]), "Weight": number(row["weight"])}
+        | {"Variance reduction": number(row["variance_reduction"], ".2f")}
+        for row in tables["gauges"].to_dict("records")
+    ]
+    columns = {"observed": "observed_m", "made": "synthetic_m"}
+    figure = record_panels(tables["records"], list(tables["gauges"]["name"]), **columns)
+    return Section(
+        "Records", "A record of weight 0 is predicted, not fitted.", rows, {"records": figure}
+    )
+
+
+def _checkerboard(results: Record, tables: Tables) -> Section:
+    table, figures = tables["subfaults"], {}
+    top = float(table[["checkerboard_m", "recovered_m"]].abs().max().max())
+    for name, title in (("checkerboard", "Synthetic slip"), ("recovered", "Recovered")):
+        ax = map_axes()
+        plot.slip_map(ax, as_subfaults(table), table[f"{name}_m"], top=top)
+        ax.set_title(title)
+        figures[name] = fitted(ax)
+    likeness = results["checkerboard_correlation"]
+    text = "Records of a synthetic checkerboard, with the fit's residuals as noise, inverted alike."
+    text += "" if likeness is None else f" The two correlate at {likeness:.2f}."
+    return Section("Resolution", text, figures=figures)
+
+
+def _smoothing(results: Record, tables: Tables) -> Section:
+    figure = new_figure(3.2, 6)
+    ax = figure.subplots()
+    ax.semilogx("weight", "missed", "o-", data=tables["smoothing"], color=BLUE)
+    ax.axvline(results["smoothing"], color=RED, lw=1)
+    ax.set(xlabel="Weight of smoothing", ylabel="Share of the data not predicted")
+    text = "The weight is the one that best predicts each gauge from the others."
+    return Section("Smoothing", text, figures={"smoothing": figure})
+
+
+def _one_fault(results: Record, tables: Tables) -> Section:
+    columns = {"observed": "observed_m", "made": "one_fault_m"}
+    figure = record_panels(tables["records"], list(tables["gauges"]["name"]), **columns)
+    text = "Where each start ended, the best first. Rows that fit alike show what the data leave loose."
+    rows = list(map(_cells, tables["faults"].to_dict("records")))
+    return Section("One fault", text, rows, {"one_fault": figure})
+
+
+def sections(results: Record, tables: Tables) -> list[Section]:
+    further = {
+        _smoothing: "smoothing" in tables,
+        _checkerboard: "checkerboard_correlation" in results,
+        _one_fault: "faults" in tables,
+    }
+    extra = [section(results, tables) for section, is_there in further.items() if is_there]
+    return [_slip(results, tables), _records(tables), *extra]

@@ -1,0 +1,156 @@
+"""The table that gives subfaults, and how they lift the sea."""
+
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from jaxseis import io, tsunami
+from jaxseis._errors import InputError
+from jaxseis.core import Elastic, magnitude_from_moment
+from jaxseis.jobs._config import (
+    Angle,
+    InputFile,
+    Latitude,
+    Longitude,
+    NotNegative,
+    Number,
+    Point,
+    Positive,
+    Table,
+    input_path,
+)
+from jaxseis.tsunami._uplift import ground_of, listed
+
+Parts = Annotated[int, Field(strict=True, ge=1, le=100)]
+# Each field of a subfault as a column, and the size of that column's unit.
+COLUMNS = {
+    "longitude": ("longitude", 1.0),
+    "latitude": ("latitude", 1.0),
+    "depth": ("depth_km", 1e3),
+    "strike": ("strike", 1.0),
+    "dip": ("dip", 1.0),
+    "length": ("length_km", 1e3),
+    "width": ("width_km", 1e3),
+    "slip": ("slip_m", 1.0),
+    "rake": ("rake", 1.0),
+    "delay": ("delay_s", 1.0),
+    "rise": ("rise_s", 1.0),
+}
+
+
+def as_table(subfaults: tsunami.Subfaults) -> pd.DataFrame:
+    fields = {name: values for name, values in vars(subfaults.flat()).items() if values is not None}
+    return pd.DataFrame(
+        {
+            column: np.asarray(fields[name], float) / size
+            for name, (column, size) in COLUMNS.items()
+            if name in fields
+        }
+    )
+
+
+def as_subfaults(table: pd.DataFrame) -> tsunami.Subfaults:
+    given = {
+        name: table[column].to_numpy(float) * size
+        for name, (column, size) in COLUMNS.items()
+        if column in table
+    }
+    timed = any(given.get(name, np.zeros(1)).any() for name in ("delay", "rise"))
+    return tsunami.Subfaults(**(given if timed else given | {"delay": None, "rise": None}))
+
+
+class SubfaultRow(Table):
+    name: str = ""
+    longitude: Longitude
+    latitude: Latitude
+    depth_km: NotNegative
+    strike: Angle
+    dip: Annotated[Number, Field(ge=0, le=90)]
+    length_km: Annotated[Positive, Field(le=2000)]
+    width_km: Annotated[Positive, Field(le=500)]
+    slip_m: Number = 1.0
+    rake: Angle = 90.0
+    delay_s: NotNegative = 0.0
+    rise_s: NotNegative = 0.0
+
+
+class RuptureTable(Table):
+    path: InputFile | None = None
+    format: str | None = None
+    reference: str | None = None
+    names: Annotated[list[str], Field(min_length=1)] | None = None
+    subfaults: Annotated[list[SubfaultRow], Field(min_length=1)] | None = None
+    slip_m: list[Number] | None = None
+    divide: tuple[Parts, Parts] | None = None
+    euler_pole: Point | None = None
+    hypocentre: tuple[Longitude, Latitude, NotNegative] | None = None
+    rupture_km_per_s: Positive | None = None
+    rise_s: NotNegative | None = None
+    shear_modulus_gpa: Annotated[Positive, Field(le=1000)] | None = None
+    poisson: Annotated[Number, Field(gt=-1, lt=0.5)] = 0.25
+    slope: bool = False
+    kajiura: bool = False
+    reach_km: Annotated[Positive, Field(le=3000)] = 500.0
+    samples: Annotated[Parts, Field(le=9)] = 1
+
+    @property
+    def coupling(self) -> tsunami.Coupling:
+        options = self.slope, self.kajiura, 1e3 * self.reach_km, self.samples
+        return tsunami.Coupling(Elastic(poisson=self.poisson), *options)
+
+    def _given(self) -> io.SubfaultTable:
+        if (self.path is None) == (self.subfaults is None):
+            raise InputError("give the source in one way: the path of a table, or subfaults")
+        if self.path is not None:
+            return io.read_subfaults(
+                input_path(self.path), self.format, reference=self.reference, names=self.names
+            )
+        if self.format or self.reference or self.names:
+            raise InputError("format, reference and names need the path of a table")
+        rows = pd.DataFrame([row.model_dump() for row in self.subfaults or ()])
+        names = tuple(name or str(number) for number, name in enumerate(rows["name"], 1))
+        return io.SubfaultTable(as_subfaults(rows), names)
+
+    def read(self, basin: tsunami.Basin) -> io.SubfaultTable:
+        given = self._given()
+        subfaults, names = given.subfaults, given.names
+        rigidity: Any = (
+            1e9 * (self.shear_modulus_gpa or 0) or (given.medium or Elastic()).shear_modulus
+        )
+        if self.slip_m is not None:
+            if len(self.slip_m) != len(names):
+                raise InputError(
+                    f"slip_m has {len(self.slip_m)} values, for {len(names)} subfaults"
+                )
+            subfaults = subfaults.replace(slip=self.slip_m)
+        if self.divide is not None:
+            subfaults, count = (
+                subfaults.divide(*self.divide).flat(),
+                self.divide[0] * self.divide[1],
+            )
+            rigidity = np.repeat(np.broadcast_to(rigidity, len(names)), count)
+            names = tuple(f"{name}.{part + 1}" for name in names for part in range(count))
+        if self.euler_pole is not None:
+            subfaults = subfaults.with_plate_motion(*self.euler_pole)
+        if (self.hypocentre is None) != (self.rupture_km_per_s is None):
+            raise InputError("a rupture needs both hypocentre and rupture_km_per_s")
+        if self.hypocentre is not None and self.rupture_km_per_s is not None:
+            start = *self.hypocentre[:2], 1e3 * self.hypocentre[2]
+            subfaults = subfaults.with_rupture(start, 1e3 * self.rupture_km_per_s)
+        if self.rise_s is not None:
+            subfaults = subfaults.replace(rise=self.rise_s)
+        ground_of(basin, listed(subfaults, basin), self.coupling)
+        return replace(
+            given, subfaults=subfaults, names=names, medium=Elastic(rigidity, self.poisson)
+        )
+
+    def inputs(self) -> list[str]:
+        return [self.path] if self.path else []
+
+
+def describe_moment(moment: float) -> str:
+    size = f", Mw {magnitude_from_moment(moment):.2f}" if moment > 0 else ""
+    return f"a moment of {moment:.3g} N·m{size}"

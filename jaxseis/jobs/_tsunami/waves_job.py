@@ -1,0 +1,243 @@
+"""A tsunami from subfaults or from a grid of heights: records, maps and a film."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from jaxseis import io, plot, tsunami
+from jaxseis._errors import InputError
+from jaxseis.core._geography import wrap_longitude
+from jaxseis.jobs._config import (
+    ConfigFile,
+    Count,
+    InputFile,
+    JobConfig,
+    Positive,
+    Table,
+    input_path,
+)
+from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
+from jaxseis.jobs._tsunami.gauges import GaugesTable, describe_gauges, place_cells
+from jaxseis.jobs._tsunami.relief import ReliefTable, describe_basin
+from jaxseis.jobs._tsunami.source import RuptureTable, as_subfaults, as_table, describe_moment
+from jaxseis.jobs._tsunami.views import as_grid, field, fitted, map_axes, record_panels
+from jaxseis.jobs._wording import number
+from jaxseis.plot._report import Section
+from jaxseis.tsunami._march import choose_step, count_steps
+
+_FILM_NODES = 150_000
+
+
+class HeightTable(Table):
+    path: InputFile
+    variable: str | None = None
+
+    def on(self, basin: tsunami.Basin) -> list[np.ndarray]:
+        """Zero beyond the file's grid."""
+        grid = io.read_grid(input_path(self.path), self.variable).astype(float)
+        fields = []
+        for (longitude, latitude), depth in zip(basin.axes, basin.depths, strict=True):
+            nodes = {
+                "lon": wrap_longitude(longitude, grid["lon"].values[0] - 1e-6),
+                "lat": latitude,
+            }
+            options = {"kwargs": {"fill_value": 0.0}}
+            gaps = grid.isnull().astype(float).interp(nodes, **options).values > 0.999  # type: ignore[arg-type]
+            if (gaps & (np.asarray(depth) > 0)).any():
+                raise InputError("the height has gaps at sea", "Fill them with zeros.")
+            fields.append(grid.fillna(0).interp(nodes, **options).values)  # type: ignore[arg-type]
+        if not any(
+            x[np.asarray(depth) > 0].any() for x, depth in zip(fields, basin.depths, strict=True)
+        ):
+            raise InputError(
+                "the height is zero all over the sea", "Does its grid lie on the relief?"
+            )
+        return fields
+
+
+class WavesTable(Table):
+    duration_h: Positive
+    step_s: Positive | None = None
+    coriolis: bool = False
+    threshold_m: Positive = 0.01
+    frames: Annotated[Count, Field(le=500)] = 36
+
+
+class TsunamiConfig(JobConfig):
+    relief: ReliefTable
+    source: RuptureTable | None = None
+    height: HeightTable | None = None
+    gauges: GaugesTable | None = None
+    waves: WavesTable
+
+
+class TsunamiJob:
+    def __init__(self, file: ConfigFile) -> None:
+        self.config = config = file.validate(TsunamiConfig)
+        if (config.source is None) == (config.height is None):
+            raise InputError("give the source in one way: [source] or [height]")
+        self.basin = basin = config.relief.basin(file)
+        with file.blame("source"):
+            self.source = config.source and config.source.read(basin)
+            if self.source and not self.source.subfaults.slip.any():
+                raise InputError("nothing slips in the source", "Give slip_m.")
+        with file.blame("height"):
+            self.height = config.height and config.height.on(basin)
+        self.gauges = pd.DataFrame(columns=["name", "longitude", "latitude"])
+        with file.blame("gauges"):
+            if config.gauges is not None:
+                self.gauges = config.gauges.placed(config.gauges.read(), basin).drop(
+                    columns="travel_time_s"
+                )
+        with file.blame("waves", "step_s"):
+            self.duration = 3600 * config.waves.duration_h
+            self.step = choose_step(basin, config.waves.step_s, self.duration)
+            self.steps = count_steps(self.duration, self.step)
+
+    def inputs(self) -> list[str]:
+        config = self.config
+        tables = (table for table in (config.relief, config.source, config.gauges) if table)
+        return [name for table in tables for name in table.inputs()] + (
+            [config.height.path] if config.height else []
+        )
+
+    def plan(self) -> list[str]:
+        lines = describe_basin(self.basin, self.config.relief.path)
+        if self.source:
+            moment = float(self.source.subfaults.moment(self.source.medium).sum())
+            count = len(self.source.names)
+            lines += [
+                f"{count} subfault{'s' * (count != 1)}, with {describe_moment(moment)}.",
+                *self.source.notes,
+            ]
+        lines += describe_gauges(self.gauges) if len(self.gauges) else []
+        return [*lines, f"{self.steps:,} steps of {self.step:.3g} s."]
+
+    def _maps(self, waves: tsunami.Waves) -> Tables:
+        basin, coupling = self.basin, self.config.source and self.config.source.coupling
+        columns: dict[str, Any] = {"depth_m": basin.depths, "surface_m": self.height}
+        if self.source:
+            lift = tsunami.uplift(basin, self.source.subfaults, coupling)
+            columns |= {f"{name}_m": fields for name, fields in lift._asdict().items()}
+        columns |= {"maximum_m": waves.maximum, "arrival_s": waves.arrival}
+        return {
+            f"nest_{n}" if n else "map": as_grid(
+                {"latitude": lat, "longitude": lon}, {name: x[n] for name, x in columns.items()}
+            )
+            for n, (lon, lat) in enumerate(basin.axes)
+        }
+
+    def _at_gauges(self, waves: tsunami.Waves) -> Tables:
+        time, height = np.asarray(waves.time, float), np.asarray(waves.height, float)
+        passed = abs(height) > self.config.waves.threshold_m
+        gauges = self.gauges.assign(
+            arrival_s=np.where(passed.any(axis=1), time[passed.argmax(axis=1)], np.inf),
+            maximum_m=height.max(axis=1),
+            time_of_maximum_s=time[height.argmax(axis=1)],
+        )
+        series = {
+            "gauge": np.arange(len(height)).repeat(len(time)) + 1,
+            "time_s": np.tile(time, len(height)),
+        }
+        series |= {"height_m": height.ravel(), "pressure_m": np.ravel(waves.pressure)}
+        return {"gauges": gauges, "records": pd.DataFrame(series)}
+
+    def run(self, announce: Announce) -> Outcome:
+        config, settings = self.config, self.config.waves
+        announce("Propagating")
+        thin = int(np.ceil((self.basin.depth.size / _FILM_NODES) ** 0.5))
+        waves = tsunami.propagate(
+            self.basin,
+            self.source.subfaults if self.source else self.height,
+            *(self.gauges[name].to_numpy(float) for name in ("longitude", "latitude")),
+            self.duration,
+            step=self.step,
+            coriolis=settings.coriolis,
+            coupling=config.source and config.source.coupling,
+            maps=True,
+            threshold=settings.threshold_m,
+            snapshot_interval=self.duration / settings.frames if settings.frames else None,
+            snapshot_thinning=thin,
+        )
+        tables = self._maps(waves) | self._at_gauges(waves)
+        if self.source:
+            tables["subfaults"] = as_table(self.source.subfaults).assign(name=self.source.names)
+        if waves.snapshots is not None:
+            longitude, latitude = (axis[::thin] for axis in self.basin.axes[0])
+            axes = {"time_s": waves.snapshot_time, "latitude": latitude, "longitude": longitude}
+            tables["snapshots"] = as_grid(axes, {"height_m": waves.snapshots[0]})
+        lift = tables["map"]["surface_m"]
+        results = {
+            "step_s": self.step,
+            "threshold_m": settings.threshold_m,
+            "gauges": records(tables["gauges"]),
+        }
+        lines = [*self.plan(), f"The sea starts from {lift.min():.2f} to {lift.max():.2f} m."]
+        for row in tables["gauges"].itertuples():
+            lines.append(
+                f"{row.name}: arrives after {row.arrival_s / 60:.0f} min, and reaches {number(row.maximum_m)} m"
+                if np.isfinite(row.arrival_s)
+                else f"{row.name}: no wave of {settings.threshold_m:g} m arrives in that time"
+            )
+        return Outcome(lines, results, tables)
+
+    @staticmethod
+    def sections(results: Record, tables: Tables) -> list[Section]:
+        return [_lift(tables), _heights(results, tables), *_records(tables), *_film(tables)]
+
+
+def _lift(tables: Tables) -> Section:
+    ax, (longitude, latitude, lift) = map_axes(), field(tables["map"], "surface_m")
+    plot.uplift_map(
+        ax, longitude, latitude, np.where(field(tables["map"], "depth_m")[2] > 0, lift, np.nan)
+    )
+    if "subfaults" in tables:
+        plot.subfault_outlines(ax, as_subfaults(tables["subfaults"]))
+    return Section(
+        "Source", "The lift of the sea, once all has slipped.", figures={"uplift": fitted(ax)}
+    )
+
+
+def _heights(results: Record, tables: Tables) -> Section:
+    figures = {}
+    for name in (name for name in tables if name == "map" or name.startswith("nest_")):
+        ax = map_axes()
+        plot.height_map(ax, *field(tables[name], "maximum_m"))
+        plot.time_contours(ax, *field(tables[name], "arrival_s"))
+        if (gauges := tables.get("gauges")) is not None:
+            plot.gauge_marks(
+                ax, gauges["used_longitude"], gauges["used_latitude"], list(gauges["name"])
+            )
+        ax.set_title("" if name == "map" else name.replace("nest_", "Nest "))
+        figures[f"maximum_{name}"] = fitted(ax)
+    text = (
+        f"Lines show when the sea first moves by {results['threshold_m']:g} m. The waves are linear "
+        "and the coasts are walls, so these heights are not run-up."
+    )
+    return Section("Greatest height", text, figures=figures)
+
+
+def _records(tables: Tables) -> list[Section]:
+    if "gauges" not in tables:
+        return []
+    rows = [
+        place_cells(row)
+        | {
+            "Arrival (min)": number(row["arrival_s"] / 60, ".0f"),
+            "Greatest (m)": number(row["maximum_m"]),
+        }
+        for row in tables["gauges"].to_dict("records")
+    ]
+    figure = record_panels(tables["records"], list(tables["gauges"]["name"]), made="height_m")
+    text = "A gauge that is not in the ocean of the grid is moved to its nearest node."
+    return [Section("Gauges", text, rows, {"records": figure})]
+
+
+def _film(tables: Tables) -> list[Section]:
+    if "snapshots" not in tables:
+        return []
+    ax, (longitude, latitude, heights) = map_axes(), field(tables["snapshots"], "height_m")
+    film = plot.wave_film(ax, longitude, latitude, tables["snapshots"].index.levels[0], heights)
+    return [Section("The waves", films={"waves": (fitted(ax), film)})]

@@ -1,0 +1,166 @@
+"""Maps, records and films of a tsunami. Fields are [latitude, longitude], with NaN on land."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps, patheffects
+from matplotlib.animation import FuncAnimation
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize, SymLogNorm
+from matplotlib.image import AxesImage
+from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator
+
+from jaxseis.core._geography import wrap_longitude
+from jaxseis.plot._maps import label_degrees, stretch_at
+from jaxseis.plot._style import BLUE, LAND, RED
+
+_HALO = [patheffects.withStroke(linewidth=2, foreground="white")]
+
+
+def _image(
+    ax: Axes, longitude: Any, latitude: Any, field: Any, colours: str, norm: Normalize, label: str
+) -> AxesImage:
+    axes = np.asarray(longitude), np.asarray(latitude)
+    ends = [x[end] + side * (x[1] - x[0]) / 2 for x in axes for end, side in ((0, -1), (-1, 1))]
+    palette = colormaps[colours].with_extremes(bad=LAND)
+    image = ax.imshow(
+        np.asarray(field),
+        palette,
+        norm,
+        origin="lower",
+        extent=tuple(ends),
+        interpolation="nearest",
+    )
+    if label:
+        bar = ax.inset_axes((1.015, 0, 0.02, 1))
+        ax.figure.colorbar(image, cax=bar, label=label, format=FormatStrFormatter("%g"))
+    ax.set(xlim=ends[:2], ylim=ends[2:])
+    label_degrees(ax, stretch_at(axes[1]))
+    return image
+
+
+def _size(field: Any, share: float = 1.0) -> float:
+    sizes = abs(np.asarray(field))
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    return float(np.quantile(sizes, share)) if sizes.size else 1.0
+
+
+def uplift_map(ax: Axes, longitude: Any, latitude: Any, uplift: Any) -> None:
+    """The lift of the sea, in m, over the part of the grid where it is large."""
+    top, longitude, latitude = _size(uplift), np.asarray(longitude), np.asarray(latitude)
+    _image(ax, longitude, latitude, uplift, "RdBu_r", Normalize(-top, top), "Lift of the sea (m)")
+    large = abs(np.asarray(uplift)) > 0.02 * top
+    if large.any():
+        for set_limits, axis, used in ((ax.set_xlim, longitude, 0), (ax.set_ylim, latitude, 1)):
+            low, high = axis[large.any(axis=used)][[0, -1]]
+            margin = 0.15 * (high - low) + 3 * (axis[1] - axis[0])
+            set_limits(max(low - margin, axis[0]), min(high + margin, axis[-1]))
+        ax.set_aspect(stretch_at(np.array(ax.get_ylim())))
+
+
+def height_map(ax: Axes, longitude: Any, latitude: Any, maximum: Any) -> None:
+    """The greatest height, in m, on a logarithmic scale."""
+    top = _size(maximum, 0.9999)
+    low = float(np.clip(_size(maximum, 0.1), top / 300, top / 3))
+    field, norm = np.maximum(maximum, low), LogNorm(low, top)
+    image = _image(ax, longitude, latitude, field, "magma_r", norm, "Greatest height (m)")
+    if image.colorbar is not None:
+        image.colorbar.set_ticks(LogLocator(subs=(1, 2, 5)))
+        image.colorbar.minorticks_off()
+
+
+def time_contours(ax: Axes, longitude: Any, latitude: Any, time: Any) -> None:
+    """Over a map: lines of equal time, given in s and labelled in hours or minutes."""
+    time = np.ma.masked_invalid(np.asarray(time))
+    if time.count() and time.max() > time.min():
+        size, unit = (3600, "h") if time.max() > 3 * 3600 else (60, "min")
+        levels = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(0, time.max() / size)[1:]
+        lines = ax.contour(longitude, latitude, time / size, levels, colors=BLUE, linewidths=0.6)
+        for text in ax.clabel(lines, fmt=f"%g {unit}", fontsize=8):
+            text.set_path_effects(_HALO)
+
+
+def gauge_marks(ax: Axes, longitude: Any, latitude: Any, names: Sequence[str] = ()) -> None:
+    """Over a map: the gauges that lie on it. A name is left off where it would cover another."""
+    (west, east), (south, north) = ax.get_xlim(), ax.get_ylim()
+    longitude, latitude = wrap_longitude(longitude, (west + east) / 2 - 180), np.asarray(latitude)
+    ax.plot(longitude, latitude, "^", color="white", mec="black", ms=6, scalex=False, scaley=False)
+    taken: list[tuple[float, float]] = []
+    for name, x, y in zip(names, longitude, latitude, strict=False):
+        across, up = (x - west) / (east - west), (y - south) / (north - south)
+        if not any(abs(across - a) < 0.12 and abs(up - b) < 0.03 for a, b in taken):
+            taken.append((across, up))
+            side = -1 if across > 0.8 else 1
+            style = {"ha": "left" if side > 0 else "right", "va": "center", "fontsize": 8}
+            ax.annotate(
+                name,
+                (x, y),
+                (6 * side, 0),
+                textcoords="offset points",
+                parse_math=False,
+                path_effects=_HALO,
+                **style,
+            )
+
+
+def gauge_record(
+    ax: Axes, time: Any, observed: Any = None, made: Any = None, name: str = ""
+) -> None:
+    """Heights in m at times in s: those observed, those computed, or both."""
+    time = np.asarray(time)
+    size, unit = (3600, "h") if time.max() > 3 * 3600 else (60, "min")
+    gaps = np.flatnonzero(np.diff(time) > 5 * np.median(np.diff(time))) + 1 if len(time) > 2 else []
+    for heights, colour, label in ((observed, "black", "Observed"), (made, RED, "Computed")):
+        if heights is not None:
+            x, y = (np.insert(np.asarray(x, float), gaps, np.nan) for x in (time / size, heights))
+            ax.plot(x, y, color=colour, lw=1, label=label)
+    ax.set(xlabel=f"Time ({unit})", ylabel="Height (m)")
+    ax.set_title(name, fontsize=10, parse_math=False)
+
+
+def travel_arcs(
+    ax: Axes,
+    longitude: Any,
+    latitude: Any,
+    lead: Any,
+    inside: Any,
+    names: Sequence[str] = (),
+    used: Any = True,
+) -> None:
+    """A `SourceArea`'s `inside`, and the arc of each gauge's `lead`, dashed if it is not `used`."""
+    lead = np.ma.masked_invalid(np.asarray(lead))
+    shade = np.where(lead.mask.all(axis=0), np.nan, inside) if np.ndim(lead.mask) else inside
+    _image(ax, longitude, latitude, shade, "Oranges", Normalize(0, 2.5), "")
+    for number, (field, is_used) in enumerate(
+        zip(lead, np.broadcast_to(used, len(lead)), strict=True)
+    ):
+        if field.count() and field.min() < 0 < field.max():
+            style = {"colors": BLUE if is_used else "0.45", "linestyles": "-" if is_used else "--"}
+            lines = ax.contour(longitude, latitude, field, [0], linewidths=0.8, **style)
+            arc = max(lines.allsegs[0], key=len, default=())
+            if number < len(names) and len(arc):
+                # Labels at unlike shares of their arcs seldom meet.
+                place = arc[int(len(arc) * (0.08 + 0.84 * (0.618 * number % 1)))]
+                text = {
+                    "ha": "center",
+                    "fontsize": 7,
+                    "color": style["colors"],
+                    "parse_math": False,
+                }
+                ax.annotate(names[number], place, path_effects=_HALO, **text)
+
+
+def wave_film(ax: Axes, longitude: Any, latitude: Any, time: Any, snapshots: Any) -> FuncAnimation:
+    """A film of snapshots [time, latitude, longitude]. Keep it to show, or `save` it."""
+    snapshots, top = np.asarray(snapshots), _size(snapshots, 0.9995)
+    norm = SymLogNorm(float(10 ** np.floor(np.log10(top / 5))), vmin=-top, vmax=top)
+    image = _image(ax, longitude, latitude, snapshots[0], "RdBu_r", norm, "Height (m)")
+
+    def show(number: int) -> list[AxesImage]:
+        image.set_data(snapshots[number])
+        ax.set_title("{} h {:02d} min".format(*divmod(round(float(time[number]) / 60), 60)), y=1)
+        return [image]
+
+    show(0)
+    return FuncAnimation(ax.figure, show, len(snapshots), interval=160)  # type: ignore[arg-type]
