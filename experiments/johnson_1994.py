@@ -4,6 +4,7 @@ No waveform of 1957 is to be had, so the tables are recovered from SYNTHETIC rec
 """
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -72,13 +73,13 @@ def source_area(data):
             f"{label}: {len(rows)}, of which {np.sum(~area.used)} are late even from the epicentre"
         )
         for share in (0.1, 0.2, 0.3):
-            inside = area.zone & (area.against <= share * area.used.sum() + 1e-9)
-            west, east = area.longitude[inside.any(axis=0)][[0, -1]]
-            note = f"   (the default; the zone sets its {', '.join(area.open_ends)})" * (
-                share == 0.2
+            found = replace(area, late_share=share)
+            ends = " to ".join(
+                degrees(found.ends[end]) + " (the zone's end)" * (end in found.open_ends)
+                for end in ("west", "east")
             )
             print(
-                f"  if {share:.0%} of the rest may be late: {degrees(west)} to {degrees(east)}{note}"
+                f"  if {share:.0%} of the rest may be late{' (the default)' * (share == 0.2)}: {ends}"
             )
 
 

@@ -13,7 +13,7 @@ EULER_POLE = -78.2, 48.7
 TABLE_1 = 1.1, 1.5, 3.7, 7.0, 5.2, 0, 0, 0.76, 0, 0, 0.08
 GAUGES = [(172, 50), (173, 46), (178, 48), (178, 42), (183, 46), (188, 48), (190, 42)]
 GAUGES += [(194, 49), (199, 46), (200, 51), (204, 53), (186, 55)]
-NOISE, FIRST_MOTION, LATE = 0.01, 0.03, {3: 1200, 8: 1800}
+NOISE, FIRST_MOTION, LATE = 0.01, 0.015, {3: 1200, 8: 1800}
 
 
 def write_subfaults(relief):
@@ -39,7 +39,7 @@ def write_subfaults(relief):
 
 
 def write_records(relief):
-    """On a grid of 3′, which the example's inversion does not use, with noise and two late picks."""
+    """With noise and two late picks, on a grid that the examples do not use."""
     relief = relief.interp(lon=np.arange(160, 215, 0.05), lat=np.arange(33, 60, 0.05))
     basin = tsunami.Basin.from_elevation(relief.lon, relief.lat, relief, least_depth=10)
     source = js.io.read_subfaults(js.data.path("aleutian_1957_subfaults")).subfaults

@@ -31,7 +31,7 @@ def test_every_example_runs(jaxseis, tmp_path, name):
     assert name in jaxseis("init").stdout
     assert jaxseis("init", name).returncode == 0
     assert jaxseis("init", name).returncode == 2
-    assert " events from builtin:" in jaxseis("check", f"{name}.toml").stdout
+    assert " from builtin:" in jaxseis("check", f"{name}.toml").stdout
     run = jaxseis("run", f"{name}.toml")
     assert run.returncode == 0, run.stderr
     assert "Warning" not in run.stderr

@@ -58,10 +58,9 @@ def read_greens(path: str | PathLike[str], *, label: str | None = None) -> Green
                 }
                 for kind in ("gauge_", "subfault_")
             )
-            arrays = (jnp.asarray(dataset[name].values) for name in ("height", "floor"))
-            found = Greens(
-                *arrays, Subfaults(**subfaults), Gauges(**gauges), float(dataset.attrs["interval"])
-            )  # type: ignore[call-arg]
+            height, floor = (jnp.asarray(dataset[name].values) for name in ("height", "floor"))
+            parts: Any = Subfaults(**subfaults), Gauges(**gauges)  # type: ignore[arg-type]
+            found = Greens(height, floor, parts[0], parts[1], float(dataset.attrs["interval"]))
     except (OSError, ValueError, KeyError, TypeError, RuntimeError):
         raise source.error("it does not hold whole Green's functions from jaxseis") from None
     if version != _FORMAT_VERSION:

@@ -16,15 +16,13 @@ from jaxseis.io._table import is_workbook, plain_name
 from jaxseis.io._text import Source
 from jaxseis.tsunami import Record
 
-_DART = re.compile(
-    r"^\W*YY(YY)?\s+MM\s+DD\s+hh\s+mm\s+ss\s+T\s+HEIGHT", re.IGNORECASE | re.MULTILINE
-)
+_DART = re.compile(r"(?im)^\W*YY(YY)?\s+MM\s+DD\s+hh\s+mm\s+ss\s+T\s+HEIGHT")
 _DART_COLUMNS = ["year", "month", "day", "hour", "minute", "second", "type", "height"]
 _SPELLINGS = {
     "time": "time t date_time datetime timestamp seconds minutes hours",
     "date": "date",
     "station": "name station gauge station_id",
-    "height": "1min verified water_level height eta sea_level elevation level amplitude surface 6min",
+    "height": "1min verified water_level height eta sea_level elevation level surface 6min",
     "preliminary": "preliminary",
 }
 _NO_VALUE = (9999, -9999, -999, -99999, 99999)

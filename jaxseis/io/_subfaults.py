@@ -76,7 +76,10 @@ def _from_table(columns: Columns, reference: str | None) -> SubfaultTable:
     values = {name: columns.filled(name, *ends) for name, ends in limits.items()}
     for name, low, high in (("depth", -1e3, 7e5), ("length", 1, 2e6), ("width", 1, 5e5)):
         values[name] = columns.filled(name, low, high, columns.size(name, LENGTHS, None, "km"))
-    optional = {"slip": (-200, 200, LENGTHS, "m"), "rake": (-720, 720, {"deg": 1.0}, "deg")}
+    optional: dict[str, Any] = {
+        "slip": (-200, 200, LENGTHS, "m"),
+        "rake": (-720, 720, {"deg": 1.0}, "deg"),
+    }
     optional |= {"delay": (0, 1e5, TIMES, "s"), "rise": (0, 1e5, TIMES, "s")}
     for name, (low, high, sizes, usual) in optional.items():
         if name in columns:

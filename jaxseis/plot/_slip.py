@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from jaxseis.core._geography import western_edge, wrap_longitude
 from jaxseis.plot._maps import map_around
-from jaxseis.plot._style import BLUE
+from jaxseis.plot._style import BLUE, HALO
 from jaxseis.tsunami import Subfaults
 
 _MOST_LABELS = 40
@@ -57,7 +57,16 @@ def slip_map(
     ax.figure.colorbar(patches, cax=ax.inset_axes((1.015, 0, 0.02, 1)), label=label)
     for name, outline in zip(names if len(names) <= _MOST_LABELS else (), corners, strict=False):
         place = [0.35, 0.35, 0.15, 0.15] @ outline
-        ax.annotate(name, place, ha="center", va="center", fontsize=8, zorder=4, parse_math=False)
+        ax.annotate(
+            name,
+            place,
+            ha="center",
+            va="center",
+            fontsize=8,
+            zorder=4,
+            parse_math=False,
+            path_effects=HALO,
+        )
 
 
 def slip_bars(ax: Axes, slip: Any, error: Any = None, names: Sequence[str] = ()) -> None:

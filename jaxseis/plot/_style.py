@@ -1,5 +1,9 @@
 """Colours and labels that the figures share."""
 
+from matplotlib.patheffects import AbstractPathEffect, withStroke
+
+# Keeps a label readable on any colour.
+HALO: list[AbstractPathEffect] = [withStroke(linewidth=2, foreground="white")]
 # Okabe & Ito's palette, which the colour-blind can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 LAND = "#e6dfcc"

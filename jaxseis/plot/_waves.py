@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, patheffects
+from matplotlib import colormaps
 from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize, SymLogNorm
@@ -13,9 +13,7 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator
 
 from jaxseis.core._geography import wrap_longitude
 from jaxseis.plot._maps import label_degrees, stretch_at
-from jaxseis.plot._style import BLUE, LAND, RED
-
-_HALO = [patheffects.withStroke(linewidth=2, foreground="white")]
+from jaxseis.plot._style import BLUE, HALO, LAND, RED
 
 
 def _image(
@@ -78,7 +76,7 @@ def time_contours(ax: Axes, longitude: Any, latitude: Any, time: Any) -> None:
         levels = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(0, time.max() / size)[1:]
         lines = ax.contour(longitude, latitude, time / size, levels, colors=BLUE, linewidths=0.6)
         for text in ax.clabel(lines, fmt=f"%g {unit}", fontsize=8):
-            text.set_path_effects(_HALO)
+            text.set_path_effects(HALO)
 
 
 def gauge_marks(ax: Axes, longitude: Any, latitude: Any, names: Sequence[str] = ()) -> None:
@@ -92,14 +90,18 @@ def gauge_marks(ax: Axes, longitude: Any, latitude: Any, names: Sequence[str] = 
         if not any(abs(across - a) < 0.12 and abs(up - b) < 0.03 for a, b in taken):
             taken.append((across, up))
             side = -1 if across > 0.8 else 1
-            style = {"ha": "left" if side > 0 else "right", "va": "center", "fontsize": 8}
+            style: dict[str, Any] = {
+                "ha": "left" if side > 0 else "right",
+                "va": "center",
+                "fontsize": 8,
+            }
             ax.annotate(
                 name,
                 (x, y),
                 (6 * side, 0),
                 textcoords="offset points",
                 parse_math=False,
-                path_effects=_HALO,
+                path_effects=HALO,
                 **style,
             )
 
@@ -110,7 +112,9 @@ def gauge_record(
     """Heights in m at times in s: those observed, those computed, or both."""
     time = np.asarray(time)
     size, unit = (3600, "h") if time.max() > 3 * 3600 else (60, "min")
-    gaps = np.flatnonzero(np.diff(time) > 5 * np.median(np.diff(time))) + 1 if len(time) > 2 else []
+    gaps: Any = (
+        np.flatnonzero(np.diff(time) > 5 * np.median(np.diff(time))) + 1 if len(time) > 2 else []
+    )
     for heights, colour, label in ((observed, "black", "Observed"), (made, RED, "Computed")):
         if heights is not None:
             x, y = (np.insert(np.asarray(x, float), gaps, np.nan) for x in (time / size, heights))
@@ -131,24 +135,27 @@ def travel_arcs(
     """A `SourceArea`'s `inside`, and the arc of each gauge's `lead`, dashed if it is not `used`."""
     lead = np.ma.masked_invalid(np.asarray(lead))
     shade = np.where(lead.mask.all(axis=0), np.nan, inside) if np.ndim(lead.mask) else inside
-    _image(ax, longitude, latitude, shade, "Oranges", Normalize(0, 2.5), "")
+    _image(ax, longitude, latitude, shade, "RdBu_r", Normalize(-2.5, 2.5), "")
     for number, (field, is_used) in enumerate(
         zip(lead, np.broadcast_to(used, len(lead)), strict=True)
     ):
         if field.count() and field.min() < 0 < field.max():
-            style = {"colors": BLUE if is_used else "0.45", "linestyles": "-" if is_used else "--"}
+            style: dict[str, Any] = {
+                "colors": BLUE if is_used else "0.45",
+                "linestyles": "-" if is_used else "--",
+            }
             lines = ax.contour(longitude, latitude, field, [0], linewidths=0.8, **style)
             arc = max(lines.allsegs[0], key=len, default=())
             if number < len(names) and len(arc):
                 # Labels at unlike shares of their arcs seldom meet.
                 place = arc[int(len(arc) * (0.08 + 0.84 * (0.618 * number % 1)))]
-                text = {
+                text: dict[str, Any] = {
                     "ha": "center",
                     "fontsize": 7,
                     "color": style["colors"],
                     "parse_math": False,
                 }
-                ax.annotate(names[number], place, path_effects=_HALO, **text)
+                ax.annotate(names[number], place, path_effects=HALO, **text)
 
 
 def wave_film(ax: Axes, longitude: Any, latitude: Any, time: Any, snapshots: Any) -> FuncAnimation:

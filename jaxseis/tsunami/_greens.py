@@ -148,7 +148,7 @@ def greens(
     """Green's functions, by a run from each subfault or from each gauge, whichever are fewer.
 
     They are sampled every `interval` s, rounded to an even number of steps; by default two. With
-    `dispersion`, their phase is corrected for short waves, the elastic Earth and compressible water.
+    `dispersion`, their phase allows for short waves, the elastic Earth and compressible water.
     """
     check_choice("method", method, ("auto", "forward", "reciprocal"))
     subfaults, coupling = listed(subfaults, basin), in_dtype(coupling or Coupling(), basin)

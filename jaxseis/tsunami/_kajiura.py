@@ -34,7 +34,7 @@ def series(basin: Basin) -> tuple[float, np.ndarray]:
     degree = int(np.ceil(12 / np.arccosh(1 + np.pi**2 / 2 / top)))
     weights = Chebyshev.interpolate(lambda x: 1 / np.cosh(np.sqrt(x).clip(0, 50)), degree, (0, top))
     # Dividing by the value at k = 0 keeps the volume exactly.
-    return float(top), weights.coef / weights(0)
+    return float(top), np.asarray(weights.coef, float) / float(weights(0))
 
 
 def smoothed(operator: Operator, atlas: Array, top: Any, weights: Array) -> Array:

@@ -13,7 +13,12 @@ import numpy as np
 
 from jaxseis.core._arrays import namespace
 
-SIDES = {"west": np.s_[:, 0], "east": np.s_[:, -1], "south": np.s_[0, :], "north": np.s_[-1, :]}
+SIDES: dict[str, Any] = {
+    "west": np.s_[:, 0],
+    "east": np.s_[:, -1],
+    "south": np.s_[0, :],
+    "north": np.s_[-1, :],
+}
 
 
 def _with(array: Any, window: tuple[slice, slice], values: Any) -> Any:

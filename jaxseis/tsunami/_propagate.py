@@ -108,7 +108,7 @@ def _with_fields(
 
     state = begin(scheme, source.height, source.rupture)
     never = jnp.full(layout.shape, plan.steps + 1, jnp.int32)
-    maps = (source.height, never) if plan.maps else ()
+    maps: tuple = (source.height, never) if plan.maps else ()
     carry = state, _noted(maps, state, jnp.int32(0), plan.steps, threshold)
     records, snapshots = digest(carry, _read(state, cells))
     parts, blocks = [(records[None], [field[None] for field in snapshots])], -(-pairs // size)
@@ -170,7 +170,7 @@ def propagate(
 ) -> Waves:
     """Linear long waves for `duration` s, in a sea that starts at rest.
 
-    `height` is the sea's at the start in m, on the outer grid or one array per grid; or `Subfaults`,
+    `height` is the sea's at the start in m, on the outer grid or as one per grid; or `Subfaults`,
     which lift it by the `coupling`. `step` is by default just under the stability limit. With
     `maps`, the greatest height is kept, and the time at which the `threshold` in m is passed.
     Snapshots are taken at the even number of steps nearest to their interval, at one in

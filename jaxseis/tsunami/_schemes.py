@@ -105,7 +105,7 @@ class Flows(NamedTuple):
             return jnp.broadcast_to(jnp.asarray(coriolis[:, None], step.dtype), shape)
 
         turn = layout.pack([rate(g.latitude + g.lat_step / 2, g.shape) for g in layout.grids]) / 4
-        damping, roots = _damping(operator, step), map(_root, (operator.east, operator.north))
+        damping, roots = _damping(operator, step), (_root(operator.east), _root(operator.north))
         return cls(operator, _gain(operator, step), 2 * damping / (1 + damping), *roots, turn, step)
 
     def _eastward(self, east: Array, north: Array, height: Array) -> Array:

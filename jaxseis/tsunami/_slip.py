@@ -24,7 +24,7 @@ _UNSEEN = 1e-3
 
 
 class Jackknife(NamedTuple):
-    """`slips` has a row for each gauge that was `left_out`. Errors are their spread times `scale`."""
+    """`slips` has a row for each gauge `left_out`. Errors are their spread times `scale`."""
 
     error: np.ndarray
     moment_error: float
@@ -98,9 +98,8 @@ class SlipFit:
     @property
     def variance_reduction(self) -> float:
         """1 less the weighted sum of squared residuals over that of the data."""
-        slips = np.outer([1, 0], self.window_slip)
-        left, whole = sum(self._system.misfit(n, slips) for n in range(len(self.records)))  # type: ignore[misc]
-        return float(1 - left / whole)
+        left = [self._system.misfit(n, self.window_slip.ravel()) for n in range(len(self.records))]
+        return float(1 - np.sum(left) / self._system.power)
 
     @property
     def unseen(self) -> np.ndarray:
@@ -172,8 +171,8 @@ def _cross_validate(system: System) -> tuple[np.ndarray, np.ndarray]:
         raise InputError("choosing the smoothing needs three gauges or more", "Give its weight.")
     cases = np.repeat(~np.eye(len(system.weights), dtype=bool)[gauges], len(tried), axis=0)
     slips = system.solve(cases, np.tile(tried, len(gauges))).reshape(len(gauges), len(tried), -1)
-    missed = sum(system.misfit(*pair) for pair in zip(gauges, slips, strict=True))
-    return tried, missed / sum(system.misfit(gauge, 0 * slips[0, 0]) for gauge in gauges)
+    missed = [system.misfit(*pair) for pair in zip(gauges.tolist(), slips, strict=True)]
+    return tried, np.sum(missed, axis=0) / system.power
 
 
 def invert_slip(
@@ -192,7 +191,7 @@ def invert_slip(
     `balance` scales every record to the same sum of squares before its own weight applies. A record
     of weight 0 is predicted, not fitted. `smoothing` weighs the slip's gradient against the data,
     and "auto" takes the weight that best predicts each gauge from the others. With a
-    `window_length` in s, each subfault slips in so many `windows`, one after another from its delay.
+    `window_length` in s, each subfault slips in so many `windows` in turn, from its delay.
     """
     check_records(records, len(greens.height), greens.time[-1])
     require("windows", windows, lambda x: (x >= 1) & (x % 1 == 0), "a count of 1 or more")
@@ -217,9 +216,7 @@ def invert_slip(
         np.kron(np.eye(windows), _mesh.roughness(greens.subfaults)),
         non_negative,
     )
-    if np.einsum("gii->", system.normals) <= 1e-16 * sum(
-        system.misfit(n, np.zeros(unknowns)) for n in range(len(records))
-    ):
+    if np.einsum("gii->", system.normals) <= 1e-16 * system.power:
         raise InputError("no wave from the subfaults reaches a gauge within its record's window")
     if smoothing and not system.roughness.any():
         raise InputError("no two subfaults touch, so their slip cannot be smoothed")

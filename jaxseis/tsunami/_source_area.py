@@ -1,12 +1,14 @@
 """The source area from travel times, by backward propagation (Johnson et al. 1994, section 3.2)."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require, require_positive, require_range
+from jaxseis.core._geography import EARTH_RADIUS
 from jaxseis.core._selection import in_polygon
 from jaxseis.tsunami._basin import Basin
 from jaxseis.tsunami._gauges import Gauges, ocean_of, place
@@ -21,28 +23,78 @@ class SourceArea:
     """Maps are over `longitude` and `latitude`, nodes of the outer grid about the `zone`.
 
     `lead` is each gauge's observed time less its time from each node, so its arc is where that is
-    zero. `against` counts the gauges, of those `used`, that a wave from a node would reach too
-    early. `ends` has the west, east, south and north of the area, and `open_ends` names those that
-    the zone sets rather than the gauges.
+    zero. `epicentre_lead` is the same at the epicentre. With other rules, by `dataclasses.replace`,
+    the area is drawn again from the same times.
     """
 
-    ends: dict[str, float]
-    open_ends: tuple[str, ...]
-    inside: np.ndarray = field(repr=False)
+    tolerance: float
+    late_share: float
+    least_width: float
     zone: np.ndarray = field(repr=False)
-    against: np.ndarray = field(repr=False)
     lead: np.ndarray = field(repr=False)
-    used: np.ndarray = field(repr=False)
+    epicentre_lead: np.ndarray | None = field(repr=False)
     longitude: np.ndarray = field(repr=False)
     latitude: np.ndarray = field(repr=False)
     gauges: Gauges = field(repr=False)
 
+    def __post_init__(self) -> None:
+        _check_rules(self.tolerance, self.late_share, self.least_width)
+        if not self.used.any():
+            remedy = "Are the times in seconds, and counted from the earthquake?"
+            raise InputError("every gauge is late even for a wave from the epicentre", remedy)
+        if not self.inside.any():
+            cause = (
+                f"the gauges allow no part of the zone that is {self.least_width / 1e3:g} km wide"
+            )
+            raise InputError(cause, "Loosen the rules, or widen the zone.")
+
+    @property
+    def used(self) -> np.ndarray:
+        """Flags the gauges that are not late even for a wave from the epicentre."""
+        known = self.epicentre_lead
+        return np.ones(len(self.lead), bool) if known is None else known <= self.tolerance
+
+    @cached_property
+    def against(self) -> np.ndarray:
+        """How many of the gauges used a wave from each node would reach too early."""
+        return (self.lead[self.used] > self.tolerance).sum(axis=0)
+
+    @property
+    def _allowed(self) -> np.ndarray:
+        return self.against <= self.late_share * self.used.sum() + 1e-9
+
+    @cached_property
+    def inside(self) -> np.ndarray:
+        """The area. Slow water along a coast is never ruled out, so narrow strips do not count."""
+        from scipy.ndimage import distance_transform_edt as distance
+
+        steps = np.radians([np.diff(x).mean() for x in (self.latitude, self.longitude)])
+        steps *= EARTH_RADIUS * np.array([1, np.cos(np.radians(self.latitude.mean()))])
+        allowed, radius = self._allowed & self.zone, self.least_width / 2
+        core = distance(np.pad(allowed, 1), steps)[1:-1, 1:-1] > radius
+        wide = distance(~core, steps) <= radius + steps.max() if core.any() else core
+        return wide & allowed & np.isfinite(self.lead[0])
+
+    @property
+    def ends(self) -> dict[str, float]:
+        """The west, east, south and north of the area."""
+        return _ends(self.inside, self.longitude, self.latitude)
+
+    @property
+    def open_ends(self) -> tuple[str, ...]:
+        """The ends that the zone sets, rather than the gauges."""
+        return _open_ends(self.inside, self._allowed & ~self.zone)
+
+
+def _check_rules(tolerance: float, late_share: float, least_width: float) -> None:
+    require("tolerance", tolerance, lambda x: x >= 0, "0 or more")
+    require("least_width", least_width, lambda x: x >= 0, "0 or more")
+    require_range("late_share", late_share, 0, 0.5)
+
 
 def zone_of(basin: Basin, polygon: Any) -> np.ndarray:
-    layout = basin._layout
-    zone = layout.unpack(ocean_of(basin).reshape(layout.shape))[0]
-    zone = zone & in_polygon(polygon, *np.meshgrid(*basin.axes[0]))
-    if not zone.any():
+    layout, zone = basin._layout, in_polygon(polygon, *np.meshgrid(*basin.axes[0]))
+    if not (zone & layout.unpack(ocean_of(basin).reshape(layout.shape))[0]).any():
         raise InputError(f"the zone holds no ocean of the grid, over {layout.grids[0].describe()}")
     return zone
 
@@ -75,41 +127,31 @@ def source_area(
     epicentre: tuple[float, float] | None = None,
     tolerance: float = 600.0,
     late_share: float = 0.2,
+    least_width: float = 100e3,
 ) -> SourceArea:
     """The part of a zone from which no wave would have come before the times observed, in s.
 
     `zone` lists the (longitude, latitude) corners of where the source may be. A time may be wrong
     by the `tolerance`, and the `late_share` of the gauges may be later still. The `epicentre` is
-    in the source, so gauges that are late even for a wave from there are not used.
+    in the source, so gauges that are late even for a wave from there are not used. Parts narrower
+    than `least_width` m are left out.
     """
     observed = np.array(travel_time, float, ndmin=1)
     require_positive("travel_time", observed)
-    require("tolerance", tolerance, lambda x: x >= 0, "0 or more")
-    require_range("late_share", late_share, 0, 0.5)
+    _check_rules(tolerance, late_share, least_width)
     if observed.shape != np.shape(np.atleast_1d(gauge_lon)):
         raise InputError(f"{observed.size} travel times were given for {np.size(gauge_lon)} gauges")
-    allowed, (longitude, latitude) = zone_of(basin, zone), basin.axes[0]
-    box = _ends(allowed, longitude, latitude)
+    inside, (longitude, latitude) = zone_of(basin, zone), basin.axes[0]
+    box = _ends(inside, longitude, latitude)
     columns = (longitude >= box["west"] - 2 * _MARGIN) & (longitude <= box["east"] + 2 * _MARGIN)
     rows = (latitude >= box["south"] - _MARGIN) & (latitude <= box["north"] + _MARGIN)
-    window, longitude, latitude = np.ix_(rows, columns), longitude[columns], latitude[rows]
+    window, axes = np.ix_(rows, columns), (longitude[columns], latitude[rows])
     taps = None if epicentre is None else place(basin, *epicentre)[1]
-    (atlases, gauges), leads, used = travel_atlases(basin, gauge_lon, gauge_lat), [], []
+    (atlases, gauges), leads, direct = travel_atlases(basin, gauge_lon, gauge_lat), [], []
     for atlas, time in zip(atlases, observed, strict=True):
         leads.append(np.float32(time) - basin._layout.unpack(atlas)[0][window])
-        used.append(
-            taps is None or time - np.nansum(atlas.flat[taps.cells] * taps.weights) <= tolerance
-        )
-    if not any(used):
-        remedy = "Are the times in seconds, and counted from the earthquake?"
-        raise InputError("every gauge is late even for a wave from the epicentre", remedy)
-    lead = np.array(leads)
-    against = (lead[used] > tolerance).sum(axis=0)
-    possible = (against <= int(late_share * sum(used) + 1e-9)) & np.isfinite(lead[0])
-    inside = possible & allowed[window]
-    if not inside.any():
-        cause = f"waves from anywhere in the zone would reach {against[allowed[window]].min()} or more gauges early"
-        raise InputError(cause, "Raise the tolerance or the late share, or widen the zone.")
-    ends = _ends(inside, longitude, latitude), _open_ends(inside, possible)
-    maps = inside, allowed[window], against, lead
-    return SourceArea(*ends, *maps, np.array(used), longitude, latitude, gauges)
+        if taps is not None:
+            read = taps.weights > 0
+            direct.append(time - atlas.flat[taps.cells[read]] @ taps.weights[read])
+    rules, at_epicentre = (tolerance, late_share, least_width), np.array(direct) if direct else None
+    return SourceArea(*rules, inside[window], np.array(leads), at_epicentre, *axes, gauges)

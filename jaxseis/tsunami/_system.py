@@ -91,6 +91,10 @@ class System:
         pairs = zip(self.matrices, self.weights, strict=True)
         return np.array([weight**2 * matrix.T @ matrix for matrix, weight in pairs])
 
+    @property
+    def power(self) -> float:
+        return float(self.weights**2 @ [data @ data for data in self.data])
+
     def with_data(self, data: list[np.ndarray]) -> Self:
         return replace(self, data=data)
 

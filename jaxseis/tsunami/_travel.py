@@ -24,11 +24,11 @@ class _Sweep(NamedTuple):
     """Atlases for a sweep from row to row: of the distances between and within rows, and of the
     faces that are open from the row before and toward the next column."""
 
-    slowness: Array
-    between: Array
-    within: Array
-    behind: Array
-    beside: Array
+    slowness: Any
+    between: Any
+    within: Any
+    behind: Any
+    beside: Any
 
 
 def _from_row(before: tuple[Array, Array, Array], row: tuple[Array, _Sweep]) -> tuple[tuple, Array]:

@@ -90,8 +90,9 @@ def _slopes(basin: Basin) -> tuple[Array, Array]:
     for grid, depth in zip(layout.grids, basin.depths, strict=True):
         wide, tall = layout.radius * np.radians([grid.lon_step, grid.lat_step])
         narrowing = np.cos(np.radians(grid.latitude))[:, None]
-        east.append(jnp.gradient(depth, axis=1) / (wide * narrowing).astype(depth.dtype))
-        north.append(jnp.gradient(depth, axis=0) / float(tall))
+        by_row, by_column = jnp.gradient(depth)
+        east.append(by_column / (wide * narrowing).astype(depth.dtype))
+        north.append(by_row / float(tall))
     return layout.pack(east), layout.pack(north)
 
 

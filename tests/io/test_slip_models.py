@@ -83,7 +83,7 @@ def test_every_kode(read_model):
         (FSP, "Nx = 3", "Nx = 2", 5, "promises 2 patches along strike"),
         (FSP, "Nz = 2", "Nz = 3", 5, "promises 3 patches down dip"),
         (FSP, "LEN = 12", "LEN = 40", 3, "the patches span 12 km"),
-        (FSP, "Dx = 4", "Dx = 8", 12, "off the grid"),
+        (FSP.replace("LEN = 12", "LEN = 24"), "Dx = 4", "Dx = 8", 12, "off the grid"),
         (FSP, "Dx = 4", "Dx = 0", 6, "not positive"),
         (FSP, "3.0 5.0", "3.0", 16, "5 values"),
         (FSP, "3.0 5.0", "3.0 NaN", 16, "a number is needed"),

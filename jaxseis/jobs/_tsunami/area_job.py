@@ -25,6 +25,7 @@ class ZoneTable(Table):
     epicentre: Point | None = None
     tolerance_min: NotNegative = 10.0
     late_share: Annotated[NotNegative, Field(le=0.5)] = 0.2
+    least_width_km: NotNegative = 100.0
 
 
 class SourceAreaConfig(JobConfig):
@@ -70,11 +71,14 @@ class SourceAreaJob:
         announce("Travel times")
         area = tsunami.source_area(
             self.basin,
-            *(gauges[name].to_numpy() for name in ("longitude", "latitude", "travel_time_s")),
+            gauges["longitude"],
+            gauges["latitude"],
+            gauges["travel_time_s"],
             settings.zone,
             epicentre=settings.epicentre,
             tolerance=60 * settings.tolerance_min,
             late_share=settings.late_share,
+            least_width=1e3 * settings.least_width_km,
         )
         gauges = gauges.assign(used=area.used, residual_s=area.lead[:, area.inside].max(axis=1))
         axes = {"latitude": area.latitude, "longitude": area.longitude}
@@ -105,11 +109,11 @@ class SourceAreaJob:
         plot.travel_arcs(
             ax, *field(tables["arcs"], "lead_s"), inside, list(gauges["name"]), gauges["used"]
         )
-        west, still = float(np.mean(ax.get_xlim())) - 180, {"scalex": False, "scaley": False}
+        west = float(np.mean(ax.get_xlim())) - 180
         longitude, latitude = np.transpose([*results["zone"], results["zone"][0]])
-        ax.plot(wrap_longitude(longitude, west), latitude, ":", color="black", lw=1, **still)
+        ax.plot(wrap_longitude(longitude, west), latitude, ":", color="black", lw=1)
         if (epicentre := results["epicentre"]) is not None:
-            ax.plot(wrap_longitude(epicentre[0], west), epicentre[1], "k*", ms=11, **still)
+            ax.plot(wrap_longitude(epicentre[0], west), epicentre[1], "k*", ms=11)
         rows = [
             place_cells(row)
             | {
@@ -123,7 +127,8 @@ class SourceAreaJob:
             "Each arc is as far from its gauge as the wave went in the time observed. The source "
             "cannot lie nearer. Shaded is the part of the dotted zone that at most "
             f"{results['late_share']:.0%} of the gauges rule out, by over "
-            f"{results['tolerance_min']:g} minutes. It bounds the source, and need not all have moved."
+            f"{results['tolerance_min']:g} minutes, less any narrow strips. It bounds "
+            "the source, and need not all have moved."
         )
         return [
             Section("Source area", text, figures={"arcs": fitted(ax)}),

@@ -59,12 +59,13 @@ class GaugesTable(Table):
         grid = basin._layout.grids[0]
         outside = rows["name"][~grid.holds(rows["longitude"], rows["latitude"])]
         if len(outside):
-            cause = f"these gauges have no place on the grid, over {grid.describe()}: {'; '.join(outside)}"
+            cause = f"these gauges are off the grid, over {grid.describe()}: {'; '.join(outside)}"
             raise InputError(cause, "Widen the relief, or choose gauges by names.")
         found = tsunami.place_gauges(basin, rows["longitude"], rows["latitude"])
         moved = np.asarray(found.moved) / 1e3
         if moved.max() > self.max_move_km:
-            cause = f"the gauge {rows['name'].iloc[moved.argmax()]} is {moved.max():.0f} km from the ocean"
+            name = rows["name"].iloc[moved.argmax()]
+            cause = f"the gauge {name} is {moved.max():.0f} km from the ocean"
             raise InputError(cause, "Check its place and the relief's ocean, or raise max_move_km.")
         places = {
             f"used_{name}": np.asarray(getattr(found, name)) for name in ("longitude", "latitude")
@@ -85,7 +86,8 @@ def describe_gauges(gauges: pd.DataFrame) -> list[str]:
 def place_cells(row: Record) -> dict[str, str]:
     return {
         "Gauge": row["name"],
-        "Place": f"{longitude_label(row['used_longitude'], 2)} {latitude_label(row['used_latitude'], 2)}",
+        "Place": f"{longitude_label(row['used_longitude'], 2)} "
+        f"{latitude_label(row['used_latitude'], 2)}",
         "Moved (km)": f"{row['moved_km']:.1f}",
         "Depth (m)": f"{row['depth_m']:.0f}",
     }

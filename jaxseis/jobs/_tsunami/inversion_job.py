@@ -106,7 +106,7 @@ class InversionJob:
             self.gauges = config.gauges.placed(config.gauges.read(), self.basin).drop(
                 columns="travel_time_s"
             )
-        self.places = [self.gauges[name].to_numpy() for name in ("longitude", "latitude")]
+        self.places = self.gauges["longitude"].to_numpy(), self.gauges["latitude"].to_numpy()
         self.records = config.records.read(file, list(self.gauges["name"]))
         with file.blame("records"):
             check_records(self.records, len(self.gauges))
@@ -168,13 +168,14 @@ class InversionJob:
         for record in self.records:
             for note in record.notes:
                 notes.setdefault(note, []).append(record.name)
-        runs = f"{min(count, len(self.gauges))} runs of {self.duration / 3600:.1f} hours, in steps of {self.clock.step:.3g} s"
+        runs = f"{min(count, len(self.gauges))} runs of {self.duration / 3600:.1f} hours"
+        runs = "saved ones" if self.saved else f"{runs}, in steps of {self.clock.step:.3g} s"
         return [
             *describe_basin(self.basin, self.config.relief.path),
             *describe_gauges(self.gauges),
             *(f"{', '.join(names)}: {note}" for note, names in notes.items()),
             *self.source.notes,
-            f"{count} subfaults and {samples:,} samples. Green's functions: {'saved ones' if self.saved else runs}.",
+            f"{count} subfaults and {samples:,} samples. Green's functions: {runs}.",
         ]
 
     def _physics(self) -> dict[str, Any]:
@@ -262,7 +263,7 @@ class InversionJob:
     def _one_fault(
         self, settings: FaultFitTable, key: Any
     ) -> tuple[tsunami.FaultFit, pd.DataFrame]:
-        options = {
+        options: dict[str, Any] = {
             "ranges": settings.ranges(),
             "starts": settings.starts,
             "balance": self.config.inversion.balance,
@@ -271,12 +272,13 @@ class InversionJob:
             fit = tsunami.fit_fault(
                 self.basin,
                 settings.fault(),
-                *self.places,
+                self.places[0],
+                self.places[1],
                 self.records,
                 key,
                 **options,
                 **self._physics(),
-            )  # type: ignore[call-arg,arg-type]
+            )
         medium = Elastic(np.mean((self.source.medium or Elastic()).shear_modulus))
         sizes = magnitude_from_moment(np.asarray(fit.rivals.moment(medium), float))
         return fit, as_table(fit.rivals).assign(

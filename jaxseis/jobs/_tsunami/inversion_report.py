@@ -42,8 +42,8 @@ def headlines(results: Record, tables: Tables) -> list[str]:
     lines = [
         f"The slip has {describe_moment(results['moment_nm'])}.{spread}",
         f"The most is {number(most['slip_m'])}{error} m, on subfault {most['name']}.",
-        f"Variance reduction {results['variance_reduction']:.3f}, rms {number(results['rms_m'])} m, "
-        f"smoothing {number(results['smoothing'], '.2g')}.",
+        f"Variance reduction {results['variance_reduction']:.3f}, "
+        f"rms {number(results['rms_m'])} m, smoothing {number(results['smoothing'], '.2g')}.",
     ]
     if subfaults["unseen"].any():
         unseen = ", ".join(subfaults["name"][subfaults["unseen"]])
@@ -123,7 +123,7 @@ def _smoothing(results: Record, tables: Tables) -> Section:
 def _one_fault(results: Record, tables: Tables) -> Section:
     columns = {"observed": "observed_m", "made": "one_fault_m"}
     figure = record_panels(tables["records"], list(tables["gauges"]["name"]), **columns)
-    text = "Where each start ended, the best first. Rows that fit alike show what the data leave loose."
+    text = "Where each start ended, the best first. Rows that fit alike show what is loose."
     rows = list(map(_cells, tables["faults"].to_dict("records")))
     return Section("One fault", text, rows, {"one_fault": figure})
 

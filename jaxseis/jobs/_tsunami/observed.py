@@ -79,7 +79,8 @@ class RecordsTable(_Settings):
                 check_choice("gauge", row.name, names)
                 if numbers.setdefault(row.name, number) != number:
                     raise InputError(f"the gauge {row.name} is listed twice")
-        found, sources = [], {}
+        found: list[tsunami.Record] = []
+        sources: dict[bytes, int] = {}
         for name in names:
             own = (
                 self.gauges[numbers[name]].model_dump(exclude_none=True) if name in numbers else {}

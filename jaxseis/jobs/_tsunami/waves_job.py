@@ -83,6 +83,7 @@ class TsunamiJob:
             self.source = config.source and config.source.read(basin)
             if self.source and not self.source.subfaults.slip.any():
                 raise InputError("nothing slips in the source", "Give slip_m.")
+        self.coupling = config.source.coupling if config.source else None
         with file.blame("height"):
             self.height = config.height and config.height.on(basin)
         self.gauges = pd.DataFrame(columns=["name", "longitude", "latitude"])
@@ -116,10 +117,10 @@ class TsunamiJob:
         return [*lines, f"{self.steps:,} steps of {self.step:.3g} s."]
 
     def _maps(self, waves: tsunami.Waves) -> Tables:
-        basin, coupling = self.basin, self.config.source and self.config.source.coupling
+        basin = self.basin
         columns: dict[str, Any] = {"depth_m": basin.depths, "surface_m": self.height}
         if self.source:
-            lift = tsunami.uplift(basin, self.source.subfaults, coupling)
+            lift = tsunami.uplift(basin, self.source.subfaults, self.coupling)
             columns |= {f"{name}_m": fields for name, fields in lift._asdict().items()}
         columns |= {"maximum_m": waves.maximum, "arrival_s": waves.arrival}
         return {
@@ -145,17 +146,18 @@ class TsunamiJob:
         return {"gauges": gauges, "records": pd.DataFrame(series)}
 
     def run(self, announce: Announce) -> Outcome:
-        config, settings = self.config, self.config.waves
+        settings = self.config.waves
         announce("Propagating")
         thin = int(np.ceil((self.basin.depth.size / _FILM_NODES) ** 0.5))
         waves = tsunami.propagate(
             self.basin,
             self.source.subfaults if self.source else self.height,
-            *(self.gauges[name].to_numpy(float) for name in ("longitude", "latitude")),
+            self.gauges["longitude"].to_numpy(float),
+            self.gauges["latitude"].to_numpy(float),
             self.duration,
             step=self.step,
             coriolis=settings.coriolis,
-            coupling=config.source and config.source.coupling,
+            coupling=self.coupling,
             maps=True,
             threshold=settings.threshold_m,
             snapshot_interval=self.duration / settings.frames if settings.frames else None,
@@ -177,7 +179,8 @@ class TsunamiJob:
         lines = [*self.plan(), f"The sea starts from {lift.min():.2f} to {lift.max():.2f} m."]
         for row in tables["gauges"].itertuples():
             lines.append(
-                f"{row.name}: arrives after {row.arrival_s / 60:.0f} min, and reaches {number(row.maximum_m)} m"
+                f"{row.name}: arrives after {row.arrival_s / 60:.0f} min, "
+                f"and reaches {number(row.maximum_m)} m"
                 if np.isfinite(row.arrival_s)
                 else f"{row.name}: no wave of {settings.threshold_m:g} m arrives in that time"
             )
@@ -213,8 +216,8 @@ def _heights(results: Record, tables: Tables) -> Section:
         ax.set_title("" if name == "map" else name.replace("nest_", "Nest "))
         figures[f"maximum_{name}"] = fitted(ax)
     text = (
-        f"Lines show when the sea first moves by {results['threshold_m']:g} m. The waves are linear "
-        "and the coasts are walls, so these heights are not run-up."
+        f"Lines show when the sea first moves by {results['threshold_m']:g} m. The waves are "
+        "linear and the coasts are walls, so these heights are not run-up."
     )
     return Section("Greatest height", text, figures=figures)
 
