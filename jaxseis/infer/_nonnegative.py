@@ -75,8 +75,10 @@ def solve_normal(normal: Array, target: Array, non_negative: bool) -> Array:
     if not non_negative:
         return _polished(normal, target, x, free) * pull / size
     x, z = _interior(*lax.stop_gradient((normal + jnp.diag(_ridge(normal)), target)))
-    x = _polished(normal, target, x, free & (x > z))
-    return jnp.where(x < 0, 0, x) * pull / size
+    exact = _polished(normal, target, x, free & (x > z))
+    # Where many solutions fit alike, Newton's steps may leave the bounds.
+    stand_in = lax.stop_gradient(jnp.where(free & (x > z), x, 0) - exact)
+    return jnp.where((exact < 0).any(), jnp.maximum(exact + stand_in, 0), exact) * pull / size
 
 
 @jax.jit

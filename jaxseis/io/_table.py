@@ -100,7 +100,8 @@ def _rows_from_header(source: Source, knows: Callable[[str], bool]) -> Iterable[
     """The header is the line above the first data with the most known names, two at least."""
 
     def score(cells: Iterable[str]) -> int:
-        return sum(knows(plain_name(cell)) for cell in cells)
+        # A name that ends in a separator was split at the wrong one.
+        return sum(knows(plain_name(cell)) and not cell.endswith(_DELIMITERS[:2]) for cell in cells)
 
     if is_workbook(source):
         rows = _workbook_rows(source)

@@ -68,7 +68,7 @@ def _gauges_only(
             return state, _read(state, cells)
 
         state, early = in_blocks(forced, state, range(-(-rupture.pairs // 4)), 4)
-        records.append(early.reshape(-1, *early.shape[2:]))
+        records.append(lax.collapse(early, 0, 2))
     left = steps // 2 + 1 - sum(map(len, records))
     if left > 0:
         records.append(free_records(operator, step, state, cells, left))
@@ -118,7 +118,7 @@ def _with_fields(
             carry, (records, snapshots) = in_blocks(
                 partial(turn, rupture), carry, numbers, size, digest
             )
-            parts.append((records.reshape(-1, *records.shape[2:]), snapshots))
+            parts.append((lax.collapse(records, 0, 2), snapshots))
     records, snapshots = jax.tree.map(lambda *leaves: jnp.concatenate(leaves), *parts)
     if plan.maps:
         highest, first = carry[1]
@@ -136,7 +136,7 @@ def _run(
         records, maps, snapshots = _with_fields(basin, source, taps.cells, step, threshold, plan)  # type: ignore[assignment]
     else:
         records = _gauges_only(basin, source, taps.cells, step, plan.steps)
-    height = (records * taps.weights).sum(axis=-1).reshape(2 * len(records), -1)[: plan.steps + 1].T
+    height = lax.collapse((records * taps.weights).sum(axis=-1), 0, 2)[: plan.steps + 1].T
     floor = source.floor[:, np.minimum(np.arange(plan.steps + 1), source.floor.shape[1] - 1)]
     return height, height - floor, maps, snapshots
 
@@ -145,7 +145,7 @@ def _frame(basin: Basin, interval: float | None, step: float, steps: int, thin: 
     if interval is None:
         return 0
     require_positive("snapshot_interval", interval)
-    frame = int(np.clip(round(interval / step / 2), 1, steps))
+    frame = int(np.clip(interval / step / 2 + 1e-6, 1, steps))
     values = steps // (2 * frame) * sum(depth.size for depth in basin.depths) // thin**2
     if values > _MOST_SNAPSHOT_VALUES:
         cause = f"the snapshots would hold {values:,} values, of {_MOST_SNAPSHOT_VALUES:,} allowed"
@@ -173,7 +173,7 @@ def propagate(
     `height` is the sea's at the start in m, on the outer grid or as one per grid; or `Subfaults`,
     which lift it by the `coupling`. `step` is by default just under the stability limit. With
     `maps`, the greatest height is kept, and the time at which the `threshold` in m is passed.
-    Snapshots are taken at the even number of steps nearest to their interval, at one in
+    Snapshots are taken at their interval, rounded down to an even number of steps, at one in
     `snapshot_thinning` rows and columns.
     """
     step = choose_step(basin, step, duration)

@@ -72,6 +72,7 @@ class Record:
 
     def detided(self) -> Self:
         """Less a robust fit of a line and of the tides that the record's length can tell apart."""
+        from scipy.linalg import orth
         from scipy.optimize import least_squares
 
         span = np.ptp(self.time) / _HOUR
@@ -86,8 +87,9 @@ class Record:
         # Each sample counts for the time that it covers, as DART buoys sample faster in an event.
         moments, which, repeats = np.unique(self.time, return_inverse=True, return_counts=True)
         weights = np.sqrt(np.minimum(np.gradient(moments), 900) / repeats)[which]
-        design, level = design * weights[:, None], (self.height - np.median(self.height)) * weights
-        tide = np.linalg.lstsq(design, level)[0]
+        level = (self.height - np.median(self.height)) * weights
+        design = orth(design * weights[:, None], 1e-9)
+        tide = level @ design
         scatter = np.median(abs(design @ tide - level)) + 1e-12
         tide = least_squares(
             lambda x: design @ x - level, tide, lambda _: design, loss="soft_l1", f_scale=scatter
@@ -96,10 +98,10 @@ class Record:
 
 
 def _resolved(span: float) -> list[float]:
-    """Frequencies per hour. Each drifts from all the others by a fifth of a cycle over the span."""
+    """Frequencies per hour. Each drifts from all the others by 3% of a cycle over the span."""
     kept: list[float] = []
     for period in _TIDES:
-        apart = all(abs(1 / period - other) * span >= 0.2 for other in kept)
+        apart = all(abs(1 / period - other) * span >= 0.03 for other in kept)
         if apart and (period > _OVERTIDE or span >= _OVERTIDE_CYCLES * period):
             kept.append(1 / period)
     return kept
