@@ -160,7 +160,7 @@ def test_a_tide_is_taken_from_mixed_samples_with_a_gap():
     record = tsunami.Record(time, tide + wave).detided()
     assert_allclose(record.height, wave[np.argsort(time, kind="stable")], atol=0.01)
     even = record.window(0, 3000).averaged(300)
-    assert len(even.time) == 11 and np.all(np.diff(even.time) > 200)
+    assert_allclose(even.time[2:-1], np.arange(600, 2701, 300))
 
 
 @pytest.mark.parametrize(
