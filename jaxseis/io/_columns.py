@@ -16,7 +16,8 @@ PLACE = {"longitude": "longitude lon long lng", "latitude": "latitude lat"}
 _UNITS = {
     spelling: spellings.split()[0]
     for spellings in (
-        *("m meters metres meter metre", "km", "cm", "mm", "ft feet", "deg degree degrees e n"),
+        *("m meters metres meter metre", "ft feet", "km kilometers kilometres"),
+        *("cm centimeters centimetres", "mm millimeters millimetres", "deg degree degrees e n"),
         *("s sec secs second seconds", "min mins minute minutes", "h hr hrs hour hours"),
         *("utc gmt", "local lst ldt lst_ldt", "pa", "gpa", "dyne_cm2"),
     )
@@ -59,6 +60,12 @@ class Columns:
         return size * self[name].numbers(low / size, high / size, remedy if size != 1 else None)
 
 
+def splits(plain: str) -> list[tuple[str, str]]:
+    """Each way to read a plain name as a stem and a unit."""
+    endings = ((f"_{spelling}", unit) for spelling, unit in _UNITS.items())
+    return [(plain.removesuffix(end), unit) for end, unit in endings if plain.endswith(end)]
+
+
 def read_columns(source: Source, spellings: Mapping[str, str]) -> Columns | None:
     """Of several columns for one name, the earliest spelling wins. None if there is no header."""
     meanings = {
@@ -68,12 +75,7 @@ def read_columns(source: Source, spellings: Mapping[str, str]) -> Columns | None
     }
 
     def meaning(plain: str) -> tuple[str, int, str] | None:
-        splits = [(plain, "")] + [
-            (plain.removesuffix(f"_{x}"), unit)
-            for x, unit in _UNITS.items()
-            if plain.endswith(f"_{x}")
-        ]
-        known = ((stem.replace("_", ""), unit) for stem, unit in splits)
+        known = ((stem.replace("_", ""), unit) for stem, unit in [(plain, ""), *splits(plain)])
         return next(((*meanings[stem], unit) for stem, unit in known if stem in meanings), None)
 
     fields = read_table(source, lambda plain: len(plain) < 60 and meaning(plain) is not None)

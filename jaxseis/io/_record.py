@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxseis._errors import InputError, check_choice
-from jaxseis.io._columns import LENGTHS, TIMES, Columns, read_columns
+from jaxseis.io._columns import LENGTHS, TIMES, Columns, read_columns, splits
 from jaxseis.io._fields import Field, after, times_from_parts
 from jaxseis.io._settings import table
 from jaxseis.io._table import is_workbook, plain_name
@@ -25,7 +25,8 @@ _SPELLINGS = {
     "height": "1min verified water_level height eta sea_level elevation level surface 6min",
     "preliminary": "preliminary",
 }
-_NO_VALUE = (9999, -9999, -999, -99999, 99999)
+_NO_VALUE = [sign * x for sign in (1, -1) for x in (9999, 9999.9, 9999.99, 9999.999, 99999)]
+_NO_VALUE += [-99.9, -99.99, -99.999, -999, -999.9, -999.99]
 
 
 def _since(times: np.ndarray, origin_time: Any, source: Source) -> np.ndarray:
@@ -70,9 +71,9 @@ def _one_station(columns: Columns, station: str | None) -> Columns:
     names = list(dict.fromkeys(columns["station"].cells)) if "station" in columns else []
     if len(names) > 1 and station is None:
         raise columns.source.error("it holds several stations", f"Choose from: {', '.join(names)}.")
-    if len(names) < 2:
+    if not names or station is None:
         return columns
-    check_choice(f"station of {columns.source.path}", station or "", names)
+    check_choice(f"station of {columns.source.path}", station, names)
     rows = [at for at, name in enumerate(columns["station"].cells) if name == station]
     named = {
         name: replace(
@@ -137,6 +138,10 @@ def read_record(
     columns = _dart(source) if dart else read_columns(source, spellings)
     if columns is None and column is not None:
         raise source.error(f"no header line has both a time and the column {column!r}")
+    if columns is not None and column is not None:
+        columns.units.update(
+            ("height", unit) for _, unit in splits(plain_name(column)) if unit in LENGTHS
+        )
     columns = _one_station(columns or _headless(source), station)
     if dart or "date" in columns or not _starts_with_a_number(columns["time"]):
         time = _since(_dates(columns, day_first), origin_time, source)

@@ -159,10 +159,18 @@ def _from_slip_model(source: Source, format: str) -> SubfaultTable:
         subfaults = Subfaults.from_faults(model.faults, model.projection)
     except InputError as error:
         raise source.error(error.cause, error.remedy) from None
-    subfaults, medium = subfaults.replace(delay=model.delay, rise=model.rise), model.medium
-    return SubfaultTable(
-        subfaults, _numbers(len(subfaults)), medium if format == "coulomb" else None, model.notes
+    subfaults, medium, notes = (
+        subfaults.replace(delay=model.delay, rise=model.rise),
+        model.medium,
+        model.notes,
     )
+    plain = float(subfaults.moment(medium).sum())
+    if plain and abs(model.moment / plain - 1) > 0.01:
+        medium = Elastic(medium.shear_modulus * (model.moment / plain), medium.poisson)
+        notes += (
+            f"The file's moment implies a mean rigidity of {medium.shear_modulus / 1e9:.3g} GPa.",
+        )
+    return SubfaultTable(subfaults, _numbers(len(subfaults)), medium, notes)
 
 
 def _format(source: Source) -> str:

@@ -21,11 +21,11 @@ from jaxseis.tsunami._relief import elevation_on, grid_of, refuse_dry, refuse_ga
 _NEAREST_THE_POLE = 89.0
 
 
-def _depth(grid: Grid, elevation: Any, least_depth: float) -> Array:
+def _depth(grid: Grid, elevation: Any, least_depth: float, check_sign: bool) -> Array:
     known = concrete(elevation)
     if known is not None:
         refuse_gaps(grid, known)
-        refuse_dry(known)
+        refuse_dry(known, check_sign)
     return jnp.where(elevation >= 0, 0, jnp.maximum(-elevation, least_depth))
 
 
@@ -60,13 +60,14 @@ class Basin(eqx.Module):
         ocean: tuple[float, float] | None = None,
         radius: float = EARTH_RADIUS,
         gravity: float = 9.81,
+        check_sign: bool = True,
     ) -> "Basin":
         """From `elevation[lat, lon]` in m, positive up, on evenly rising axes.
 
         Nodes below zero are sea, and are deepened to `least_depth`. `edges` is "open", "closed",
         or the open ones among "west", "east", "south" and "north". A grid that circles the Earth
         is joined to itself. Gauges are kept in the largest body of water, or in the one nearest to
-        the longitude and latitude `ocean`.
+        the longitude and latitude `ocean`. `check_sign` refuses a relief that seems upside down.
         """
         require("least_depth", least_depth, lambda x: x >= 0, "0 or more")
         require_positive("radius", radius)
@@ -77,7 +78,7 @@ class Basin(eqx.Module):
         if abs(grid.latitude).max() + grid.lat_step / 2 > _NEAREST_THE_POLE:
             remedy = "Cut it at 80° or less: the narrowest cell sets the time step."
             raise InputError("the grid reaches a pole", remedy)
-        depth = _depth(grid, elevation_on(grid, elevation), least_depth)
+        depth = _depth(grid, elevation_on(grid, elevation), least_depth, check_sign)
         layout = Layout((grid,), _open_sides(grid, edges), float(radius))
         point = None if ocean is None else (float(ocean[0]), float(ocean[1]))
         return cls((depth,), layout, float(gravity), float(least_depth), point)
@@ -91,6 +92,7 @@ class Basin(eqx.Module):
         ratio: int | None = None,
         longitude: tuple[float, float] | None = None,
         latitude: tuple[float, float] | None = None,
+        check_sign: bool = True,
     ) -> "Basin":
         """This basin with a finer grid in it, coupled both ways.
 
@@ -101,7 +103,7 @@ class Basin(eqx.Module):
         relief = grid_of(lon, lat)
         grid = place_nest(self._layout.grids, relief, ratio, longitude, latitude)
         heights = resample(elevation_on(relief, elevation), relief, grid)
-        depth = _depth(grid, heights, self.least_depth).astype(self.depth.dtype)
+        depth = _depth(grid, heights, self.least_depth, check_sign).astype(self.depth.dtype)
         layout = replace(self._layout, grids=(*self._layout.grids, grid))
         return replace(self, depths=(*self.depths, depth), _layout=layout)
 

@@ -13,6 +13,7 @@ from jaxtyping import Array, PRNGKeyArray
 from jaxseis import infer
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import require
+from jaxseis.core._geography import wrap_longitude
 from jaxseis.infer._progress import advance
 from jaxseis.infer._resample import host_generator
 from jaxseis.tsunami import _dispersion, _kajiura, _series
@@ -112,6 +113,12 @@ def ranges_about(start: Subfaults, given: Mapping[str, Range | None]) -> dict[st
     for name in given:
         check_choice("parameter", name, _FIELDS)
     ranges = {name: ends for name, ends in (usual | dict(given)).items() if ends is not None}
+    if np.shape(ranges.get("longitude")) == (2,):
+        west, east = ranges["longitude"]
+        start_turn = float(wrap_longitude(west, at["longitude"] - 180))
+        ranges["longitude"] = start_turn, start_turn + (east - west) % 360
+        if (east - west) % 360 > 180:
+            raise InputError(f"the range of longitude, {west:g} to {east:g}, must run eastward")
     for name, ends in ranges.items():
         require(
             f"the range of {name}",

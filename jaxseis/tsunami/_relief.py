@@ -12,8 +12,8 @@ from jaxseis.tsunami._layout import Grid
 # Files round their axes, by up to this share of a cell.
 _ROUNDING = 0.05
 _DEEPEST, _HIGHEST = -20_000.0, 9_000.0
-# No coast has land so high on the whole, but most oceans are deeper.
-_PLATEAU = 3_000.0
+# Few coasts have much land so high, but most oceans are deeper.
+_PLATEAU = 2_000.0
 
 
 def _even_axis(name: str, values: np.ndarray) -> tuple[float, float]:
@@ -64,16 +64,17 @@ def refuse_gaps(grid: Grid, elevation: np.ndarray) -> None:
         )
 
 
-def refuse_dry(elevation: np.ndarray) -> None:
+def refuse_dry(elevation: np.ndarray, check_sign: bool) -> None:
     remedy = "Elevation is positive up: if these are depths, change their sign."
-    land, sea = elevation[elevation >= 0], elevation[elevation < 0]
+    land, sea = elevation[elevation >= 0], -elevation[elevation < 0]
     if not sea.size:
         raise InputError(f"the relief is all land: its lowest point is {land.min():g} m", remedy)
-    if land.size and np.median(land) > max(_PLATEAU, -np.median(sea)):
+    high, deep = np.quantile(land, 0.75) if land.size else 0, np.quantile(sea, 0.75)
+    if check_sign and high > max(_PLATEAU, 2 * deep):
         raise InputError(
-            f"the relief seems upside down: its land is typically {np.median(land):.0f} m high, "
-            f"and its sea {-np.median(sea):.0f} m deep",
-            remedy,
+            f"the relief seems upside down: a quarter of its land is over {high:.0f} m high, but "
+            f"only a quarter of its sea over {deep:.0f} m deep",
+            f"{remedy} If it is right, pass check_sign=False.",
         )
 
 

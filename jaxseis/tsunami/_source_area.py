@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require, require_positive, require_range
-from jaxseis.core._geography import EARTH_RADIUS
+from jaxseis.core._geography import EARTH_RADIUS, western_edge, wrap_longitude
 from jaxseis.core._selection import in_polygon
 from jaxseis.tsunami._basin import Basin
 from jaxseis.tsunami._gauges import Gauges, ocean_of, place
@@ -142,10 +142,15 @@ def source_area(
     if observed.shape != np.shape(np.atleast_1d(gauge_lon)):
         raise InputError(f"{observed.size} travel times were given for {np.size(gauge_lon)} gauges")
     inside, (longitude, latitude) = zone_of(basin, zone), basin.axes[0]
-    box = _ends(inside, longitude, latitude)
-    columns = (longitude >= box["west"] - 2 * _MARGIN) & (longitude <= box["east"] + 2 * _MARGIN)
+    if basin._layout.grids[0].wraps:
+        longitude = wrap_longitude(longitude, western_edge(longitude[inside.any(axis=0)]) - 90)
+    order = np.argsort(longitude)
+    box = _ends(inside[:, order], longitude[order], latitude)
+    near = (longitude >= box["west"] - 2 * _MARGIN) & (longitude <= box["east"] + 2 * _MARGIN)
+    columns = order[near[order]]
     rows = (latitude >= box["south"] - _MARGIN) & (latitude <= box["north"] + _MARGIN)
-    window, axes = np.ix_(rows, columns), (longitude[columns], latitude[rows])
+    window: Any = np.ix_(rows, columns)
+    axes = longitude[columns], latitude[rows]
     taps = None if epicentre is None else place(basin, *epicentre)[1]
     (atlases, gauges), leads, direct = travel_atlases(basin, gauge_lon, gauge_lat), [], []
     for atlas, time in zip(atlases, observed, strict=True):

@@ -69,9 +69,10 @@ def test_old_gmt_grids(tmp_path, offset):
         ("time (min);height (cm)\n0,6;100\n0,85;200", {}, [1, 2]),
         ("name,t_s,eta_m\nA,36,1\nB,1,9\nA,51,2", {"station": "A"}, [1, 2]),
         ("t_s,P1,P2\n36,0,1\n51,0,2", {"column": "P2"}, [1, 2]),
+        ("t_s,a,b (cm)\n36,0,100\n40,0,-9999.9\n51,0,200\n60,0,", {"column": "b (cm)"}, [1, 2]),
         ("# made up\n0.6\t1\n0.85\t2", {"time_unit": "min"}, [1, 2]),
     ],
-    ids=["dart", "co-ops tsunami", "co-ops api", "co-ops web", "units", "long", "wide", "bare"],
+    ids=["dart", "co-ops tsunami", "co-ops api", "co-ops web", "units", "long", "wide", "wide in cm", "bare"],
 )  # fmt: skip
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_records(saved, text, options, height, encoding):

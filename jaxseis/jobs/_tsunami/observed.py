@@ -57,6 +57,9 @@ class RecordsTable(_Settings):
             input_path(row.path), self.origin_time, station=row.station or name, **options
         )
         record = replace(record, name=name, time=record.time + (row.shift_s or 0))
+        if row.detide is None and self.origin_time is not None:
+            cause = f"the record of {name} may still have its tide"
+            raise InputError(cause, "Set detide to true, or to false if it has none.")
         if row.detide:
             record = record.window(*_TIDE_SPAN).detided()
         if row.window_min is None and row.detide:

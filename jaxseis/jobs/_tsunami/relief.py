@@ -9,7 +9,8 @@ from pydantic import Field
 from jaxseis import data, io
 from jaxseis._errors import InputError
 from jaxseis.core._geography import wrap_longitude
-from jaxseis.io._columns import LENGTHS
+from jaxseis.io._columns import LENGTHS, splits
+from jaxseis.io._table import plain_name
 from jaxseis.jobs._config import (
     ConfigFile,
     Count,
@@ -55,6 +56,12 @@ def cropped(
     return grid
 
 
+def stated_unit(grid: xr.DataArray) -> float:
+    """In m. A grid that names no unit of length is in m."""
+    units = splits("z_" + plain_name(str(grid.attrs.get("units", ""))))
+    return next((LENGTHS[unit] for stem, unit in units if stem == "z" and unit in LENGTHS), 1.0)
+
+
 class GridTable(Table):
     path: InputFile
     variable: str | None = None
@@ -70,11 +77,9 @@ class GridTable(Table):
             self.latitude,
             margin,
         )
-        stated = {name: str(grid.attrs.get(name, "")).lower() for name in ("units", "positive")}
-        size = LENGTHS.get(self.unit or {"feet": "ft"}.get(stated["units"], stated["units"]), 1.0)
-        grid = grid.astype(np.float32) * (
-            -size if (self.positive or stated["positive"]) == "down" else size
-        )
+        size = LENGTHS[self.unit] if self.unit else stated_unit(grid)
+        stated = str(grid.attrs.get("positive", "")).lower()
+        grid = grid.astype(np.float32) * (-size if (self.positive or stated) == "down" else size)
         self._compare_with_the_earth(grid)
         return grid
 
@@ -84,13 +89,21 @@ class GridTable(Table):
         nodes = {"lon": wrap_longitude(sample["lon"], 0.0), "lat": sample["lat"].values}
         known = np.isfinite(sample.values)
         ours, theirs = sample.values[known], earth.sel(nodes, method="nearest").values[known]
-        if not known.any() or np.ptp(ours) == 0 or np.ptp(theirs) < 500:
+        if not known.any():
             return
-        likeness, scale = np.corrcoef(ours, theirs)[0, 1], ours.std() / theirs.std()
-        if self.positive is None and likeness < -0.7:
+        likeness, scale = 0.0, 1.0
+        if np.ptp(ours) > 0 and np.ptp(theirs) > 20:
+            likeness, scale = np.corrcoef(ours, theirs)[0, 1], ours.std() / theirs.std()
+        agreement = np.mean((ours < 0) == (theirs < 0))
+        if self.positive is None and (likeness < -0.7 or (agreement < 0.1 and np.median(ours) > 0)):
             remedy = 'Set positive to "down" if it holds depths, or to "up" if it is right.'
             raise InputError("the relief is high where the Earth is low", remedy)
-        if self.unit is None and abs(likeness) > 0.9 and not 0.05 < scale < 2.8:
+        if (
+            self.unit is None
+            and abs(likeness) > 0.9
+            and np.ptp(theirs) > 500
+            and not 0.05 < scale < 2.8
+        ):
             raise InputError(f"the relief is {scale:.2g} times the Earth's, in m", "Set its unit.")
 
 
@@ -110,15 +123,21 @@ class ReliefTable(GridTable):
             grid = self.elevation()
             if self.step_arcmin is not None:
                 grid = _resampled(grid, self.step_arcmin / 60)
-            options = {"edges": self.edges, "least_depth": self.least_depth_m, "ocean": self.ocean}
-            basin = Basin.from_elevation(grid["lon"], grid["lat"], grid.values, **options)  # type: ignore[arg-type]
+            options = self.model_dump(include={"edges", "ocean"}) | {
+                "least_depth": self.least_depth_m
+            }
+            basin = Basin.from_elevation(
+                grid["lon"], grid["lat"], grid.values, check_sign=False, **options
+            )
         for number, nest in enumerate(self.nests):
             with file.blame("relief", "nests", number):
                 grid, options = (
                     nest.elevation(2),
                     nest.model_dump(include={"ratio", "longitude", "latitude"}),
                 )
-                basin = basin.nest(grid["lon"], grid["lat"], grid.values, **options)  # type: ignore[arg-type]
+                basin = basin.nest(
+                    grid["lon"], grid["lat"], grid.values, check_sign=False, **options
+                )
         return basin
 
     def inputs(self) -> list[str]:

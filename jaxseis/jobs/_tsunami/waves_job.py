@@ -20,7 +20,7 @@ from jaxseis.jobs._config import (
 )
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
 from jaxseis.jobs._tsunami.gauges import GaugesTable, describe_gauges, place_cells
-from jaxseis.jobs._tsunami.relief import ReliefTable, describe_basin
+from jaxseis.jobs._tsunami.relief import ReliefTable, describe_basin, stated_unit
 from jaxseis.jobs._tsunami.source import RuptureTable, as_subfaults, as_table, describe_moment
 from jaxseis.jobs._tsunami.views import as_grid, field, fitted, map_axes, record_panels
 from jaxseis.jobs._wording import number
@@ -36,7 +36,8 @@ class HeightTable(Table):
 
     def on(self, basin: tsunami.Basin) -> list[np.ndarray]:
         """Zero beyond the file's grid."""
-        grid = io.read_grid(input_path(self.path), self.variable).astype(float)
+        grid = io.read_grid(input_path(self.path), self.variable)
+        grid = grid.astype(float) * stated_unit(grid)
         fields = []
         for (longitude, latitude), depth in zip(basin.axes, basin.depths, strict=True):
             nodes = {
