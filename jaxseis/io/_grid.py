@@ -30,6 +30,8 @@ def _only_variable(source: Source, dataset: xr.Dataset, variable: str | None) ->
 def _axis_name(source: Source, grid: xr.DataArray, axis: str) -> str:
     for name in map(str, grid.dims):
         units = str(grid[name].attrs.get("units", ""))
+        if units.lower() in ("m", "km", "meters", "metres"):
+            raise source.error(f"its axis {name} is in {units}, not in degrees")
         by_unit = units.startswith("degree") and units.endswith(
             "north" if axis == "lat" else "east"
         )

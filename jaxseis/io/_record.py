@@ -59,6 +59,9 @@ def _headless(source: Source) -> Columns:
             raise source.error(
                 cause, "Name the columns time_s and height_m, or set column.", number
             )
+    if rows[0][1][0][:1].isalpha():
+        remedy = "Head them time and height. Any unit follows the name, and dates are in UTC."
+        raise source.error("the header does not name a time and a height", remedy, rows[0][0])
     lines, cells = zip(*rows, strict=True)  # type: ignore[assignment]
     fields = [
         Field(source, name, [row[at] for row in cells], lines)

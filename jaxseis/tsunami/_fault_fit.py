@@ -113,7 +113,7 @@ def ranges_about(start: Subfaults, given: Mapping[str, Range | None]) -> dict[st
     for name in given:
         check_choice("parameter", name, _FIELDS)
     ranges = {name: ends for name, ends in (usual | dict(given)).items() if ends is not None}
-    if np.shape(ranges.get("longitude")) == (2,):
+    if len(ranges.get("longitude", ())) == 2:
         west, east = ranges["longitude"]
         start_turn = float(wrap_longitude(west, at["longitude"] - 180))
         ranges["longitude"] = start_turn, start_turn + (east - west) % 360

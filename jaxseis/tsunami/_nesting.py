@@ -60,7 +60,9 @@ def place_nest(
     if abs(inside - block).max() > 1:
         raise InputError(
             f"the nest is not inside the grid, which covers {parent.describe()}",
-            "Cut it down by its ranges of longitude and latitude.",
+            "It cannot cross the seam: start the grid at another longitude."
+            if parent.wraps
+            else "Cut it down by its ranges of longitude and latitude.",
         )
     if (np.diff(inside) < 1).any():
         raise InputError("the nest does not cover one whole cell of the grid around it")

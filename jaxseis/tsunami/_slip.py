@@ -167,12 +167,37 @@ class SlipFit:
 def _cross_validate(system: System) -> tuple[np.ndarray, np.ndarray]:
     """Whole gauges are left out, as the errors of one record's samples go together."""
     gauges, tried = np.flatnonzero(system.weights), np.array(_SMOOTHINGS)
-    if len(gauges) < 3:
-        raise InputError("choosing the smoothing needs three gauges or more", "Give its weight.")
     cases = np.repeat(~np.eye(len(system.weights), dtype=bool)[gauges], len(tried), axis=0)
     slips = system.solve(cases, np.tile(tried, len(gauges))).reshape(len(gauges), len(tried), -1)
     missed = [system.misfit(*pair) for pair in zip(gauges.tolist(), slips, strict=True)]
     return tried, np.sum(missed, axis=0) / system.power
+
+
+def check_settings(
+    subfaults: Subfaults,
+    records: Sequence[Record],
+    smoothing: float | str,
+    windows: int,
+    window_length: float | None,
+) -> None:
+    require("windows", windows, lambda x: (x >= 1) & (x % 1 == 0), "a count of 1 or more")
+    if window_length is not None or windows > 1:
+        require("window_length", window_length or 0, lambda x: x > 0, "positive")
+    if isinstance(smoothing, str):
+        check_choice("smoothing", smoothing, ["auto"])
+    else:
+        require("smoothing", smoothing, lambda x: x >= 0, "0 or more")
+    unknowns, samples = (
+        windows * len(subfaults),
+        sum(len(r.time) for r in records if r.weight),
+    )
+    if unknowns > (_MOST_UNKNOWNS if smoothing else min(samples, _MOST_UNKNOWNS)):
+        cause = f"{unknowns} slips are too many to find from {samples} samples"
+        raise InputError(cause, f"Use fewer subfaults, or up to {_MOST_UNKNOWNS} with smoothing.")
+    if smoothing == "auto" and sum(record.weight > 0 for record in records) < 3:
+        raise InputError("choosing the smoothing needs three gauges or more", "Give its weight.")
+    if smoothing and not _mesh.roughness(subfaults).any():
+        raise InputError("no two subfaults touch, so their slip cannot be smoothed")
 
 
 def invert_slip(
@@ -194,21 +219,8 @@ def invert_slip(
     `window_length` in s, each subfault slips in so many `windows` in turn, from its delay.
     """
     check_records(records, len(greens.height), greens.time[-1])
-    require("windows", windows, lambda x: (x >= 1) & (x % 1 == 0), "a count of 1 or more")
-    if window_length is not None or windows > 1:
-        require("window_length", window_length or 0, lambda x: x > 0, "positive")
-    if isinstance(smoothing, str):
-        check_choice("smoothing", smoothing, ["auto"])
-    else:
-        require("smoothing", smoothing, lambda x: x >= 0, "0 or more")
+    check_settings(greens.subfaults, records, smoothing, windows, window_length)
     windows, length = int(windows), float(window_length or 0)
-    unknowns, samples = (
-        windows * len(greens.subfaults),
-        sum(len(r.time) for r in records if r.weight),
-    )
-    if unknowns > (_MOST_UNKNOWNS if smoothing else min(samples, _MOST_UNKNOWNS)):
-        cause = f"{unknowns} slips are too many to find from {samples} samples"
-        raise InputError(cause, f"Use fewer subfaults, or up to {_MOST_UNKNOWNS} with smoothing.")
     system = System(
         [design(greens, n, record, windows, length) for n, record in enumerate(records)],
         [record.height for record in records],
@@ -218,8 +230,6 @@ def invert_slip(
     )
     if np.einsum("gii->", system.normals) <= 1e-16 * system.power:
         raise InputError("no wave from the subfaults reaches a gauge within its record's window")
-    if smoothing and not system.roughness.any():
-        raise InputError("no two subfaults touch, so their slip cannot be smoothed")
     tried = _cross_validate(system) if smoothing == "auto" else None
     weight = float(smoothing if tried is None else tried[0][tried[1].argmin()])
     slip = system.solve(np.ones((1, len(records))), weight).reshape(windows, -1)

@@ -48,7 +48,10 @@ def from_height(basin: Basin, height: Any, gauges: Gauges) -> Source:
         raise InputError(f"{len(fields)} heights were given for {len(grids)} grids")
     for field, grid in zip(fields, grids, strict=False):
         if field.shape != grid.shape:
-            raise InputError(f"the height has the shape {field.shape}, but its grid {grid.shape}")
+            cause = f"the height has the shape {field.shape}, but its grid {grid.shape}"
+            raise InputError(
+                cause, "For a batch of heights, use jax.vmap." if field.ndim > 2 else None
+            )
     fields = [jnp.where(depth > 0, x, 0) for x, depth in zip(fields, basin.depths, strict=False)]
     for field in fields:
         require_finite("height", field)

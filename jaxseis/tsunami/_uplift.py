@@ -189,7 +189,10 @@ def listed(subfaults: Subfaults, basin: Basin) -> Subfaults:
     if not subfaults.longitude.size:
         raise InputError("there are no subfaults")
     if concrete(subfaults) is None:
-        return in_dtype(subfaults, basin).flat()
+        subfaults = in_dtype(subfaults, basin).flat()
+        # What cannot be refused must not pass for a calm sea.
+        inside = basin._layout.grids[0].holds(subfaults.longitude, subfaults.latitude)
+        return subfaults.replace(rake=jnp.where(inside, subfaults.rake, jnp.nan))
     with jax.ensure_compile_time_eval():
         return in_dtype(subfaults, basin).flat()
 

@@ -69,6 +69,8 @@ def test_depths_that_are_positive_down(refused, write, tmp_path):
         (WAVES + ON_LAND + "max_move_km = 1", "km from the ocean", "[gauges]"),
         (INVERSION + "[[records.gauges]]\nname = 'S13'", "unknown gauge", "[[records"),
         (INVERSION + "window_min = [900, 999]", "no sample", "[records]"),
+        (INVERSION + "origin_time = 1957-03-09", "may still have its tide", "[records]"),
+        (INVERSION + "[inversion]\nwindows = 100\nwindow_s = 1", "too many", "[inversion]"),
         (INVERSION + "[inversion]\nkeep = ['Hilo']", "unknown gauge", "[inversion]"),
         (f"job = 'tsunami-source-area'\n{RELIEF}{GAUGES}[area]\nzone = [[0, 0], [1, 0], [1, 1]]", "no ocean", "zone"),
     ],

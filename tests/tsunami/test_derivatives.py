@@ -60,6 +60,7 @@ def test_the_gradient_in_every_field_of_a_fault():
     loss = jax.jit(lambda values: from_a_fault(values, basin))
     expected = [(loss(FAULT + one) - loss(FAULT - one)) / 2 for one in np.diag(step)]
     assert_allclose(jax.grad(loss)(FAULT) * step, expected, rtol=1e-4)
+    assert np.isnan(loss(FAULT * np.r_[0.5, np.ones(10)]))
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,9 @@ from jaxseis.jobs._tsunami.source import (
 from jaxseis.plot._report import Section
 from jaxseis.tsunami._fault_fit import ranges_about
 from jaxseis.tsunami._greens import Clock
+from jaxseis.tsunami._slip import check_settings
 from jaxseis.tsunami._system import check_records, weights_of
+from jaxseis.tsunami._uplift import ground_of
 
 _Range = tuple[Number, Number] | Literal[False] | None
 
@@ -124,6 +126,7 @@ class InversionJob:
                 check_records(self.records, len(self.gauges), self.saved.time[-1])
         with file.blame("fault_fit"):
             if config.fault_fit is not None:
+                ground_of(self.basin, config.fault_fit.fault(), config.source.coupling)
                 ranges_about(config.fault_fit.fault()[0], config.fault_fit.ranges())
 
     def _check_inversion(self, settings: SlipTable) -> None:
@@ -131,6 +134,8 @@ class InversionJob:
             check_choice("gauge", name, list(self.gauges["name"]))
         if settings.windows > 1 and settings.window_s is None:
             raise InputError("several windows need window_s")
+        options = settings.smoothing, settings.windows, settings.window_s
+        check_settings(self.source.subfaults, self.records, *options)
         free = sum(
             record.weight > 0 and record.name not in settings.keep for record in self.records
         )
@@ -303,7 +308,7 @@ class InversionJob:
             results, tables = self._slip_tables(fit, board_key)
         made = {"synthetic_m": fit.synthetics}
         if config.fault_fit is not None:
-            announce("Fitting one fault")
+            announce("Fitting one fault, which first compiles for up to a minute")
             one, tables["faults"] = self._one_fault(config.fault_fit, fault_key)
             made["one_fault_m"] = one.synthetics
             results["fault"] = records(tables["faults"])[0] | {

@@ -123,9 +123,8 @@ class ReliefTable(GridTable):
             grid = self.elevation()
             if self.step_arcmin is not None:
                 grid = _resampled(grid, self.step_arcmin / 60)
-            options = self.model_dump(include={"edges", "ocean"}) | {
-                "least_depth": self.least_depth_m
-            }
+            options = self.model_dump(include={"edges", "ocean"})
+            options["least_depth"] = self.least_depth_m
             basin = Basin.from_elevation(
                 grid["lon"], grid["lat"], grid.values, check_sign=False, **options
             )
