@@ -14,7 +14,7 @@ demo: install
 	$(BIN)/jaxseis run configs/aleutian_stress.toml --force
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

@@ -23,3 +23,8 @@ def public_data():
 @pytest.fixture(scope="session")
 def gcmt():
     return js.io.read_catalog(js.data.path("aleutian_gcmt"))
+
+
+def pytest_collection_modifyitems(items):
+    """The longest file goes first, so that the two processes end together."""
+    items.sort(key=lambda item: item.path.name != "test_cli.py")

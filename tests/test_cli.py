@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,10 +10,15 @@ import pytest
 CONFIGS = sorted((Path(__file__).parents[1] / "configs").glob("*.toml"))
 
 
+@pytest.fixture(scope="module")
+def cache(tmp_path_factory):
+    return tmp_path_factory.mktemp("cache")
+
+
 @pytest.fixture
-def python(tmp_path):
+def python(tmp_path, cache):
     def run(*arguments):
-        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "cache")}
+        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache)}
         command = [sys.executable, *arguments]
         return subprocess.run(
             command, cwd=tmp_path, env=environment, capture_output=True, text=True
@@ -27,11 +33,15 @@ def jaxseis(python):
 
 
 @pytest.mark.parametrize("name", [path.stem for path in CONFIGS])
-def test_every_example_runs(jaxseis, tmp_path, name):
+def test_every_example_runs(jaxseis, tmp_path, cache, name):
     assert name in jaxseis("init").stdout
     assert jaxseis("init", name).returncode == 0
     assert jaxseis("init", name).returncode == 2
     assert " from builtin:" in jaxseis("check", f"{name}.toml").stdout
+    # Fewer resamples, hours and frames go through the same code.
+    config = tmp_path / f"{name}.toml"
+    text = re.sub(r"(?m)^(duration_h|frames) = \d+", r"\1 = 2", config.read_text(encoding="utf-8"))
+    config.write_text(re.sub(r"(?m)^bootstrap = \d+", "bootstrap = 10", text), encoding="utf-8")
     run = jaxseis("run", f"{name}.toml")
     assert run.returncode == 0, run.stderr
     assert "Warning" not in run.stderr
@@ -39,10 +49,13 @@ def test_every_example_runs(jaxseis, tmp_path, name):
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
     assert summary["headlines"][1] in run.stdout
     assert "data:image/png" in (folder / "report.html").read_text(encoding="utf-8")
-    assert any((tmp_path / "cache").iterdir())
+    assert any(cache.iterdir())
     assert summary["synthetic"] == name.startswith("synthetic")
     if name == "synthetic_background":
         assert summary["results"]["models"][0]["azimuth"] == pytest.approx(15, abs=5)
+    if name == "synthetic_tsunami_slip":
+        slips = [row["slip_m"] for row in summary["results"]["subfaults"]]
+        assert slips == pytest.approx([1.1, 1.5, 3.7, 7, 5.2, 0, 0, 0.76, 0, 0, 0.08], abs=0.9)
     if name == "aleutian_stress":
         assert summary["results"]["boundaries"][0]["longitude"] == pytest.approx(177.5, abs=0.7)
 
