@@ -51,7 +51,10 @@ def _dart(source: Source) -> Columns:
 def _headless(source: Source) -> Columns:
     first = source.lines[0][1] if source.lines else ""
     split = ";" if ";" in first else r"\s+" if len(first.split()) > 1 and ", " not in first else ","
-    rows = [(number, re.split(split, line)) for number, line in source.lines]
+    rows = [
+        (number, re.split(split, line.replace('"', "").removesuffix(split)))
+        for number, line in source.lines
+    ]
     rows = [(number, [cell.strip() for cell in cells]) for number, cells in rows if any(cells)]
     for number, cells in rows or [(1, [])]:
         if len(cells) != 2:

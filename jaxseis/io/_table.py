@@ -9,14 +9,14 @@ from datetime import date, time
 from itertools import takewhile, zip_longest
 
 from jaxseis.io._fields import Field
-from jaxseis.io._text import Source
+from jaxseis.io._text import COMMENT, Source
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 200  # lines
 
 _UNITS = {"", "km", "m", "deg", "degree", "degrees", "n", "e", "s", "utc", "nm", "n_m", "dyne_cm"}
+_UNITS |= {"cm", "mm", "ft", "min", "h"}
 _NUMERIC = re.compile(r"[-+]?[\d.][-+\d.:/eETZ]*")
-_COMMENT = re.compile(r"#(?!N/A)")
 
 Row = tuple[int, list[str]]
 
@@ -66,7 +66,7 @@ def _text_rows(source: Source, lines: list[str], first: int, delimiter: str) -> 
     """From the header on. `first` is the header's line number."""
     if delimiter == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
-    kept = [lines[0].lstrip("#% "), *("" if _COMMENT.match(line) else line for line in lines[1:])]
+    kept = [lines[0].lstrip("#% "), *("" if COMMENT.match(line) else line for line in lines[1:])]
     _refuse_hashed_names(source, lines, first, delimiter)
     if any('"' in line for line in kept):
         # The strict reader catches a stray quote, but takes no padding after a closing one.
@@ -128,6 +128,13 @@ def has_header(source: Source, knows: Callable[[str], bool]) -> bool:
     return len(header) == len(next((cells for _, cells in rows if any(cells)), header))
 
 
+def _with_unit(name: str, unit: str) -> str:
+    plain = plain_name(unit)
+    return (
+        f"{name} {unit}".strip() if plain and not plain_name(name).endswith(f"_{plain}") else name
+    )
+
+
 def read_table(source: Source, knows: Callable[[str], bool]) -> list[Field] | None:
     """The columns under the header, or None if there is no header.
 
@@ -147,7 +154,7 @@ def read_table(source: Source, knows: Callable[[str], bool]) -> list[Field] | No
         and any(map(plain_name, rows[0][1]))
     ):
         units = zip_longest(header, rows.pop(0)[1], fillvalue="")
-        header = [f"{name} {unit}".strip() if plain_name(unit) else name for name, unit in units]
+        header = [_with_unit(name, unit) for name, unit in units]
     if not rows:
         raise source.error("there are no rows under the header", line=top)
     width = len(header)

@@ -17,6 +17,9 @@ _MARKS = (
 )
 # What word processors put in place of a space and a minus, and the marks of joined or DOS files.
 _STAND_INS = {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\x1a": ""}
+# A spreadsheet's errors start with # too.
+COMMENT = re.compile(r"#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
+_PASSED_OVER = re.compile(f"%|{COMMENT.pattern}")
 
 
 def _encoding(content: bytes) -> str:
@@ -86,4 +89,6 @@ class Source:
     def lines(self) -> list[tuple[int, str]]:
         """The lines that are not blank or comments, each with its number."""
         numbered = enumerate((line.strip() for line in self.text.split("\n")), 1)
-        return [(number, line) for number, line in numbered if line and line[0] not in "#%"]
+        return [
+            (number, line) for number, line in numbered if line and not _PASSED_OVER.match(line)
+        ]

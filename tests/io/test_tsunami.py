@@ -112,6 +112,8 @@ def test_slip_models_as_subfaults(saved, text):
         ("record", DART, None, "origin_time"),
         ("record", DART[:-10], 5, "7 values"),
         ("record", "1 2\n3 x", 2, "not a number"),
+        ("record", "time_s,eta_m\ns,m\n1,2\n#DIV/0!,4", 4, "not a number"),
+        ("record", '"1","2",\n#REF!,4,', 2, "not a number"),
         ("record", "1 2\n3 4 5", 2, "not a time and a height"),
         ("record", "name,t,eta\nA,1,1\nB,1,1", None, "several stations"),
         ("record", "Date,Time (LST/LDT),Verified (m)\n2011/03/11,05:47,1", None, "local"),
