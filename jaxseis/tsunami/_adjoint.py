@@ -37,17 +37,10 @@ def _forward(scheme: Heights, state: State, cells: Array, pairs: int) -> tuple[A
     return records, state, rises
 
 
-def _work(medium: Medium, cells: Array, adjoint: Array, height: Array) -> Array:
-    """adjoint · inflow(height), whose derivative in the medium is what a step adds."""
-    faces = (
-        medium[name]
-        * bordered(
-            (beside(adjoint, *way) - beside(adjoint)) * (beside(height, *way) - beside(height))
-        )
-        for name, way in (("east", (0, 1)), ("north", (1, 0)))
-    )
-    one, other = ((medium["weights"] * pick(x, cells)).sum(axis=1) for x in (adjoint, height))
-    return -sum(face.sum() for face in faces) - (medium["link"] * one * other).sum()
+def _across(adjoint: State, waves: State, north: int, east: int) -> Array:
+    """For each face, the product of the two fields' steps across it, summed over both levels."""
+    steps = [[beside(x, north, east) - beside(x) for x in state[:2]] for state in (adjoint, waves)]
+    return bordered(steps[0][0] * steps[1][0] + steps[0][1] * steps[1][1])
 
 
 def _adjoint_pair(scheme: Heights, adjoint: State, cells: Array, felt: Array) -> State:
@@ -87,11 +80,14 @@ def _back_to_both(
         adjoint = _adjoint_pair(scheme, adjoint, cells, felt)
 
         def work(medium: Medium) -> Array:
+            """adjoint · (inflow − leak), whose derivative in the medium is what the pair adds."""
             late, early = (pick(level, operator.edge) for level in adjoint[:2])
             leaked = (late * (second + third) + early * (first + second)) / (2 * step)
-            levels = zip(adjoint[:2], waves[:2], strict=True)
-            inner = sum(_work(medium, operator.cells, *level) for level in levels)
-            return inner - (medium["leak"] * leaked).sum()
+            steps = operator._replace(**medium).link_steps
+            linked = sum(steps(a) * steps(h) for a, h in zip(adjoint[:2], waves[:2], strict=True))
+            terms = {"leak": leaked, "link": jnp.ravel(linked)}
+            terms |= {"east": _across(adjoint, waves, 0, 1), "north": _across(adjoint, waves, 1, 0)}
+            return -sum((medium[name] * term).sum() for name, term in terms.items())  # type: ignore[return-value]
 
         return (waves, adjoint, jax.tree.map(jnp.add, total, jax.grad(work)(medium))), None
 

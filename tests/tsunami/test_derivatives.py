@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jaxseis import tsunami
-from tests.tsunami.seas import GAUGES, LAT, LON, hump, rough_sea
+from jaxseis.tsunami import _travel
+from tests.tsunami.seas import GAUGES, LAT, LON, hump, rough_sea, thrusts
 
 BUMPS = np.random.default_rng(0).normal(size=(len(LAT), len(LON)))
 FAULT = np.array([179, 49, 8e3, 265, 20, 120e3, 70e3, 2, 100, 22, 41])
@@ -76,3 +77,28 @@ def test_lowers_for_cuda_in_float32(options, monkeypatch):
         program = jax.jit(jax.value_and_grad(loss))
         text = jax.export.export(program, platforms=["cuda"])(np.float32(BUMPS)).mlir_module()
     assert "callback" not in text and "stablehlo.while" in text and "xf64" not in text
+
+
+def test_greens_functions_and_travel_times_lower_for_cuda(monkeypatch):
+    basin, source = rough_sea(dtype=np.float32), thrusts().replace(delay=5.0, rise=20.0)
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+
+    def records(slip):
+        coupling = tsunami.Coupling(slope=True, kajiura=True)
+        return tsunami.greens(basin, source, *GAUGES, 600, coupling=coupling).records(slip)
+
+    def lowered(program, *arguments):
+        return jax.export.export(program, platforms=["cuda"])(*arguments).mlir_module()
+
+    text = lowered(jax.jit(records), np.ones(6, np.float32))
+    assert "callback" not in text
+    assert text.count("stablehlo.dot_general") == text.count("[HIGHEST, HIGHEST]") > 0
+    texts = []
+
+    def lower_instead(kernel, chunks, _):
+        texts.append(lowered(kernel, *next(chunks)))
+        return []
+
+    monkeypatch.setattr(_travel, "run_chunks", lower_instead)
+    _travel.travel_atlases(basin, 178.0, 48.0)
+    assert "stablehlo.while" in texts[0] and "callback" not in texts[0]
