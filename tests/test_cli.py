@@ -56,6 +56,9 @@ def test_every_example_runs(jaxseis, tmp_path, cache, name):
     if name == "synthetic_tsunami_slip":
         slips = [row["slip_m"] for row in summary["results"]["subfaults"]]
         assert slips == pytest.approx([1.1, 1.5, 3.7, 7, 5.2, 0, 0, 0.76, 0, 0, 0.08], abs=0.9)
+    if name == "synthetic_tsunami_area":
+        ends = summary["results"]["ends"]
+        assert 176 < ends["west"] < 179.2 and 190.3 < ends["east"] < 193
     if name == "aleutian_stress":
         assert summary["results"]["boundaries"][0]["longitude"] == pytest.approx(177.5, abs=0.7)
 
