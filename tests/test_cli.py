@@ -41,7 +41,9 @@ def test_every_example_runs(jaxseis, tmp_path, cache, name):
     # Fewer resamples, hours and frames go through the same code.
     config = tmp_path / f"{name}.toml"
     text = re.sub(r"(?m)^(duration_h|frames) = \d+", r"\1 = 2", config.read_text(encoding="utf-8"))
-    config.write_text(re.sub(r"(?m)^bootstrap = \d+", "bootstrap = 10", text), encoding="utf-8")
+    config.write_text(
+        re.sub(r"(?m)^(bootstrap|monte_carlo) = \d+", r"\1 = 4", text), encoding="utf-8"
+    )
     run = jaxseis("run", f"{name}.toml")
     assert run.returncode == 0, run.stderr
     assert "Warning" not in run.stderr
