@@ -40,7 +40,7 @@ def choose_step(basin: Basin, step: float | None, span: float) -> float:
         raise InputError("the duration and the step cannot be traced", "Pass plain numbers.")
     require_positive("duration", span)
     if step is None:
-        step = span / np.ceil(span / min(_SAFE_SHARE * basin.step_limit, span))
+        return float(span / np.ceil(span / min(_SAFE_SHARE * basin.step_limit, span)))
     require_positive("step", step)
     if concrete(basin) is not None and step > (limit := basin.step_limit):
         cause = f"a step of {step:g} s is unstable on this grid, where the limit is {limit:.4g} s"

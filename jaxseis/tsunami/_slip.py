@@ -157,7 +157,7 @@ class SlipFit:
             if random is not None:
                 made += np.roll(record.height - fitted, random.integers(len(made)))
         everything = np.ones((1, len(data)))
-        found = self._totals(self._system.with_data(data).solve(everything, self.smoothing))[0]
+        found = self._totals(self._system.solve(everything, self.smoothing, data))[0]
         varied = np.ptp(given) > 0 and np.ptp(found) > 0
         return Checkerboard(
             given, found, float(np.corrcoef(given, found)[0, 1]) if varied else np.nan
@@ -221,11 +221,13 @@ def invert_slip(
     check_records(records, len(greens.height), greens.time[-1])
     check_settings(greens.subfaults, records, smoothing, windows, window_length)
     windows, length = int(windows), float(window_length or 0)
+    count = len(greens.subfaults)
+    rough = _mesh.roughness(greens.subfaults) if smoothing else np.zeros((count, count))
     system = System(
         [design(greens, n, record, windows, length) for n, record in enumerate(records)],
         [record.height for record in records],
         weights_of(records, balance),
-        np.kron(np.eye(windows), _mesh.roughness(greens.subfaults)),
+        np.kron(np.eye(windows), rough),
         non_negative,
     )
     if np.einsum("gii->", system.normals) <= 1e-16 * system.power:

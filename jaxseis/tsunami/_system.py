@@ -1,9 +1,8 @@
 """The linear equations between slip and records, and their solution for any set of gauges."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Self
 
 import equinox as eqx
 import jax
@@ -95,16 +94,15 @@ class System:
     def power(self) -> float:
         return float(self.weights**2 @ [data @ data for data in self.data])
 
-    def with_data(self, data: list[np.ndarray]) -> Self:
-        return replace(self, data=data)
-
-    def solve(self, used: np.ndarray, smoothing: np.ndarray | float) -> np.ndarray:
+    def solve(
+        self, used: np.ndarray, smoothing: np.ndarray | float, data: list[np.ndarray] | None = None
+    ) -> np.ndarray:
         """A solution for each row of flags [case, gauge], with its own weight of smoothing.
 
         At a weight of 1, the smoothing is as stiff as the data, taken over all the subfaults.
         """
-        parts = zip(self.matrices, self.data, self.weights, strict=True)
-        targets = np.array([weight**2 * data @ matrix for matrix, data, weight in parts])
+        parts = zip(self.matrices, data or self.data, self.weights, strict=True)
+        targets = np.array([weight**2 * heights @ matrix for matrix, heights, weight in parts])
         stiffness = self.normals.trace(axis1=1, axis2=2).sum()
         rough = self.roughness * stiffness / (self.roughness.trace() or 1)
         cases = used.astype(float), np.broadcast_to(smoothing, len(used))
