@@ -3,7 +3,7 @@
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -16,6 +16,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 Config = Annotated[Path, typer.Argument(help="A TOML config; `jaxseis init` gives examples.")]
+
+
+def _shared(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="Several processes (srun needs none of these)")
 
 
 def _cache_folder() -> Path:
@@ -48,7 +52,7 @@ def init(name: Annotated[str | None, typer.Argument(help="The example to copy.")
     examples = _examples()
     if name is None:
         for stem, path in examples.items():
-            print(f"{stem:20} {path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
+            print(f"{stem:26} {path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
         return
     name = name.removesuffix(".toml")
     check_choice("example", name, examples)
@@ -75,16 +79,23 @@ def run(
         Path | None, typer.Option(help="The run folder.", show_default="runs/NAME")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier run.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from a checkpoint.")] = False,
+    coordinator: Annotated[str | None, _shared("HOST:PORT of process 0.")] = None,
+    processes: Annotated[int | None, _shared("How many there are.")] = None,
+    process: Annotated[int | None, _shared("This one's number, from 0.")] = None,
 ) -> None:
     """Run a config, and print the headline results."""
     _set_up_jax()
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-    from jaxseis import infer, jobs
+    from jaxseis import infer
+
+    follows = infer.connect(coordinator, processes, process) > 0
+    from jaxseis import jobs
 
     out = out or Path("runs") / config.stem
-    console = Console(stderr=True)
+    console = Console(stderr=True, quiet=follows)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
@@ -93,15 +104,20 @@ def run(
 
         def announce(stage: str) -> None:
             bar.update(task, description=stage, completed=0)
-            if not console.is_terminal:
+            if not (console.is_terminal or follows):
                 print(stage, file=sys.stderr)
 
         # A bar that reached its total would stop the clock.
         with infer.report_progress(
             lambda n, total: bar.update(task, completed=n, total=total * 1.001)
         ):
-            summary = jobs.run(config, out, force=force, announce=announce)
-    print(*summary["headlines"], f"Report: {out / 'report.html'}", sep="\n")
+            try:
+                summary = jobs.run(config, out, force=force, resume=resume, announce=announce)
+            except (KeyboardInterrupt, infer.ProcessLostError) as error:
+                advice = "A sweep goes on from its last checkpoint with --resume."
+                raise InterruptedError(f"{str(error) or 'interrupted'}. {advice}") from None
+    if not follows:
+        print(*summary["headlines"], f"Report: {out / 'report.html'}", sep="\n")
 
 
 @app.command()
@@ -128,5 +144,8 @@ def main() -> None:
     try:
         app()
     except (InputError, OSError) as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        print(f"Error: {error}", file=sys.stderr, flush=True)
+        status = 2 if isinstance(error, InputError) else 1
+        if "jax" in sys.modules and sys.modules["jax"].distributed.is_initialized():
+            os._exit(status)  # At exit, JAX would wait for the other processes.
+        sys.exit(status)

@@ -3,6 +3,7 @@
 from jaxseis.aftershocks._dieterich import Dieterich, DieterichHistory, direct_effect
 from jaxseis.aftershocks._fit import RateFit, fit
 from jaxseis.aftershocks._laws import Omori, StretchedExponential
+from jaxseis.aftershocks._many import RateFits, fit_many
 from jaxseis.aftershocks._simulate import simulate
 from jaxseis.aftershocks._stressing import StressingRate, stressing_rate
 from jaxseis.aftershocks._subsets import DecaySubsets, decay_subsets, sign_test
@@ -14,6 +15,7 @@ __all__ = [
     "DieterichHistory",
     "Omori",
     "RateFit",
+    "RateFits",
     "StressingRate",
     "StretchedExponential",
     "covered_time",
@@ -21,6 +23,7 @@ __all__ = [
     "direct_effect",
     "find_gaps",
     "fit",
+    "fit_many",
     "sign_test",
     "simulate",
     "stressing_rate",

@@ -9,7 +9,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis.aftershocks._stable import log_sum, mean_decay, positive_part
-from jaxseis.core._arrays import broadcast, require, require_finite, require_positive
+from jaxseis.core._arrays import (
+    POSITIVE,
+    broadcast,
+    checked,
+    require,
+    require_finite,
+)
 from jaxseis.core._batch import Batch
 
 
@@ -46,9 +52,12 @@ class Law(eqx.Module):
 
 def set_fields(law: Law, given: dict[str, Any], positive: tuple[str, ...]) -> None:
     for name, array in zip(given, broadcast(**given), strict=True):
-        (require_positive if name in positive else require_finite)(name, array)
+        if name in positive:
+            array = checked(name, array, *POSITIVE)
+        elif name == "background_rate":
+            array = checked(name, array, lambda x: x >= 0, "0 or more")
+        require_finite(name, array)
         setattr(law, name, array)
-    require("background_rate", law.background_rate, lambda x: x >= 0, "0 or more")
 
 
 def _with_background(log_rate: Array, background: Array, after: Array) -> Array:

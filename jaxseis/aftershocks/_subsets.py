@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.stats import binom
 
 from jaxseis._errors import InputError
-from jaxseis.aftershocks._fit import FEWEST_EVENTS, fit
+from jaxseis.aftershocks._fit import fit
+from jaxseis.aftershocks._parameters import FEWEST_EVENTS
 from jaxseis.aftershocks._windows import checked_times, windows, within
 from jaxseis.core._arrays import require_finite
 

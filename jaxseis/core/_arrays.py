@@ -10,6 +10,8 @@ from jaxtyping import Array
 
 from jaxseis._errors import InputError
 
+POSITIVE = (lambda x: x > 0), "positive"
+
 
 def is_traced(*values: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
@@ -72,13 +74,27 @@ def require(name: str, value: Any, valid: Any, expected: str) -> None:
         raise InputError(f"{name}{place} is {host[first]:g}, but must be {expected}")
 
 
+def checked(name: str, value: Array, valid: Any, expected: str) -> Array:
+    """As `require`. A traced value cannot be refused, and so becomes NaN where it is not valid."""
+    require(name, value, valid, expected)
+    return jnp.where(valid(value), value, np.nan) if is_traced(value) else value
+
+
+def between(low: float, high: float, slack: float = 0.0) -> tuple[Any, str]:
+    return lambda x: (x >= low - slack) & (x <= high + slack), f"between {low:g} and {high:g}"
+
+
 def require_range(name: str, value: Any, low: float, high: float, slack: float = 0.0) -> None:
-    expected = f"between {low:g} and {high:g}"
-    require(name, value, lambda x: (x >= low - slack) & (x <= high + slack), expected)
+    require(name, value, *between(low, high, slack))
+
+
+def require_counts(**counts: Any) -> None:
+    for name, count in counts.items():
+        require(name, count, lambda x: (x >= 1) & (x % 1 == 0), "a count of 1 or more")
 
 
 def require_positive(name: str, value: Any) -> None:
-    require(name, value, lambda x: x > 0, "positive")
+    require(name, value, *POSITIVE)
 
 
 def require_finite(name: str, value: Any) -> None:

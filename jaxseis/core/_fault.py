@@ -8,12 +8,12 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxseis.core._arrays import (
+    POSITIVE,
+    between,
     broadcast,
+    checked,
     floats,
-    require,
     require_finite,
-    require_positive,
-    require_range,
 )
 from jaxseis.core._batch import Batch
 from jaxseis.core._mechanism import ANGLE_SLACK
@@ -26,17 +26,18 @@ class Elastic(eqx.Module):
     poisson: Float[Array, "..."]
 
     def __init__(self, shear_modulus: Any = 30e9, poisson: Any = 0.25) -> None:
-        self.shear_modulus, self.poisson = floats(shear_modulus), floats(poisson)
-        require_positive("shear_modulus", self.shear_modulus)
-        require("poisson", self.poisson, lambda x: (x > -1) & (x < 0.5), "above -1 and below 0.5")
+        self.shear_modulus = checked("shear_modulus", floats(shear_modulus), *POSITIVE)
+        expected = "above -1 and below 0.5"
+        self.poisson = checked("poisson", floats(poisson), lambda x: (x > -1) & (x < 0.5), expected)
 
 
 def _place(source: Any, given: dict[str, Any]) -> None:
     for name, array in zip(given, broadcast(**given), strict=True):
         require_finite(name, array)
         setattr(source, name, array)
-    require("depth", source.depth, lambda x: x >= 0, "0 or more: the fault is above the surface")
-    require_range("dip", source.dip, 0, 180, ANGLE_SLACK)
+    below = "0 or more: the fault is above the surface"
+    source.depth = checked("depth", source.depth, lambda x: x >= 0, below)
+    source.dip = checked("dip", source.dip, *between(0, 180, ANGLE_SLACK))
 
 
 class Fault(Batch):
@@ -73,8 +74,8 @@ class Fault(Batch):
         given = {"east": east, "north": north, "depth": depth, "strike": strike, "dip": dip}
         given |= {"length": length, "width": width, "slip": slip, "rake": rake, "opening": opening}
         _place(self, given)
-        require_positive("length", self.length)
-        require_positive("width", self.width)
+        self.length = checked("length", self.length, *POSITIVE)
+        self.width = checked("width", self.width, *POSITIVE)
 
     @property
     def shape(self) -> tuple[int, ...]:

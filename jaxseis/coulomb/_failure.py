@@ -9,7 +9,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError
 from jaxseis.core import Fault, Mechanism
-from jaxseis.core._arrays import floats, is_traced, require_finite, require_range
+from jaxseis.core._arrays import between, checked, floats, is_traced, require_finite, require_range
 from jaxseis.core._orientation import inner, plane_angles, plane_vectors, rotate
 from jaxseis.core._tensors import principal
 from jaxseis.coulomb._extremes import failure_stress, six
@@ -38,8 +38,7 @@ def checked_tensor(name: str, tensor: Any) -> Array:
 
 def checked_friction(friction: Any) -> Array:
     # Pore pressure can make the effective friction negative. Far larger numbers are angles.
-    require_range("friction", friction, -2, 2)
-    return floats(friction)
+    return checked("friction", floats(friction), *between(-2, 2))
 
 
 def _require_match(**shapes: tuple[int, ...]) -> None:

@@ -11,6 +11,8 @@ _FILES = {
     "aleutian_1957_subfaults": "aleutian_1957_subfaults.csv",
     "etopo5_north_pacific": "etopo5_north_pacific.nc",
     "etopo_global": "etopo_global.nc",
+    "synthetic_joint_events": "synthetic_joint_events.csv",
+    "synthetic_joint_records": "synthetic_joint_records.csv",
     "synthetic_sequence": "synthetic_sequence.csv",
     "synthetic_tsunami_gauges": "synthetic_tsunami_gauges.csv",
     "synthetic_tsunami_records": "synthetic_tsunami_records.csv",

@@ -1,11 +1,11 @@
 """The one way in which work is cut up and handed to the device."""
 
-import os
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import lru_cache
-from itertools import chain
+from itertools import chain, islice, pairwise
+from operator import itemgetter
 from typing import Any
 
 import equinox as eqx
@@ -13,6 +13,7 @@ import jax
 import numpy as np
 from jaxtyping import PyTree
 
+from jaxseis.infer._devices import Sharded, cores, local_devices, on_cpu
 from jaxseis.infer._progress import advance
 
 _MOST_THREADS = 16
@@ -27,21 +28,21 @@ def _calls_a_library(kernel: Any, structure: Any, leaves: tuple) -> bool:
     return "custom_call" in kernel.lower(*structure.unflatten(arguments)).as_text()
 
 
-def _threads(kernel: Any, chunk: tuple) -> int:
-    """On a CPU, whole chunks side by side fill the cores better than XLA's split of each one."""
-    if jax.default_backend() != "cpu":
-        return 2
+def _must_run_alone(kernel: Any, chunk: tuple) -> bool:
+    """JAX's batched LAPACK calls wait on the pool that they run in. Side by side, they deadlock."""
     leaves, structure = jax.tree.flatten(chunk)
     shapes = (jax.ShapeDtypeStruct(x.shape, x.dtype) if eqx.is_array(x) else x for x in leaves)
-    # JAX's batched LAPACK calls wait on the pool that they run in. Side by side, they deadlock.
-    if _calls_a_library(kernel, structure, tuple(shapes)):
-        return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_THREADS)
+    return on_cpu() and _calls_a_library(kernel, structure, tuple(shapes))
 
 
-def run_chunks(kernel: Any, chunks: Iterable[tuple], count: int) -> Iterator[Any]:
-    """The jitted `kernel(*chunk)` for each of `count` chunks, in order, as NumPy arrays."""
+def side_by_side() -> int:
+    """How many chunks this process works on at once."""
+    devices = len(local_devices())
+    # On a CPU, whole chunks side by side fill the cores better than XLA's split of each one.
+    return devices if devices > 1 else min(cores(), _MOST_THREADS) if on_cpu() else 2
+
+
+def _in_threads(kernel: Any, chunks: Iterator[tuple], threads: int) -> Iterator[Any]:
     x64, device = jax.config.read("jax_enable_x64"), jax.config.values["jax_default_device"]
 
     def run(chunk: tuple) -> Any:
@@ -49,20 +50,41 @@ def run_chunks(kernel: Any, chunks: Iterable[tuple], count: int) -> Iterator[Any
         with jax.enable_x64(x64), jax.default_device(device):
             return jax.device_get(kernel(*chunk))
 
+    pending: deque[Future] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for chunk in chunks:
+            pending.append(pool.submit(run, chunk))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+def _on_devices(kernel: Any, chunks: Iterator[tuple], devices: list[Any]) -> Iterator[Any]:
+    sharded = Sharded(kernel, devices)
+    groups = iter(lambda: list(islice(chunks, len(devices))), [])
+    started = ((sharded.start(group), len(group)) for group in groups)
+    # The next group is under way while this one is fetched.
+    for (stacked, count), _ in pairwise(chain(started, [(None, 0)])):
+        results = jax.device_get(stacked)
+        yield from (jax.tree.map(itemgetter(place), results) for place in range(count))
+
+
+def run_chunks(kernel: Any, chunks: Iterable[tuple], count: int) -> Iterator[Any]:
+    """The jitted `kernel(*chunk)` for each of `count` chunks of one shape, in order, in NumPy."""
     chunks = iter(chunks)
     first = next(chunks)
     advance(0, count)
-    if count == 1:
-        yield run(first)
-        return
-    pending: deque[Future] = deque()
-    threads = _threads(kernel, first)
-    with ThreadPoolExecutor(threads) as pool:
-        for started, chunk in enumerate(chain([first], chunks), 1):
-            pending.append(pool.submit(run, chunk))
-            while len(pending) > (threads if started < count else 0):
-                yield pending.popleft().result()
-                advance(started - len(pending), count)
+    chunks, devices = chain([first], chunks), local_devices()
+    if count == 1 or _must_run_alone(kernel, first):
+        results: Iterator[Any] = (jax.device_get(kernel(*chunk)) for chunk in chunks)
+    elif len(devices) > 1:
+        results = _on_devices(kernel, chunks, devices)
+    else:
+        results = _in_threads(kernel, chunks, side_by_side())
+    for done, result in enumerate(results, 1):
+        advance(done, count)
+        yield result
 
 
 def pad_rows(array: Any, size: int) -> np.ndarray:

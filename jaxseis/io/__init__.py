@@ -1,6 +1,7 @@
 """Readers: files to tables, grids, faults and records."""
 
 from jaxseis.io._catalog import read_catalog
+from jaxseis.io._displacements import read_displacements
 from jaxseis.io._gauges import read_gauges
 from jaxseis.io._greens import read_greens, write_greens
 from jaxseis.io._grid import read_grid
@@ -13,6 +14,7 @@ __all__ = [
     "SlipModel",
     "SubfaultTable",
     "read_catalog",
+    "read_displacements",
     "read_gauges",
     "read_greens",
     "read_grid",

@@ -1,7 +1,8 @@
 """Finding the columns of a small table by their usual names, and the units that follow them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -52,6 +53,14 @@ class Columns:
             wanted = given or " or ".join(sizes)
             raise self.source.error(f"the column {self[name].name!r} is not in {wanted}")
         return sizes[stated or given or usual]
+
+    def others(self, taken: Collection[str]) -> dict[str, Any]:
+        """The columns with no known name, as numbers or as text."""
+        return {
+            field.name: field.numbers() if field.is_numeric() else field.cells
+            for field in self.all
+            if field.name not in taken and not any(field is own for own in self.named.values())
+        }
 
     def filled(self, name: str, low: float, high: float, size: float = 1.0) -> np.ndarray:
         """In SI, as are the limits."""

@@ -47,7 +47,4 @@ def read_gauges(path: str | PathLike[str]) -> pd.DataFrame:
     found = {"name": names, "longitude": longitude, "latitude": latitude}
     if (times := _travel_times(columns)) is not None:
         found["travel_time_s"] = times
-    for field in columns.all:
-        if field.name not in found and not any(field is own for own in columns.named.values()):
-            found[field.name] = field.numbers() if field.is_numeric() else field.cells
-    return pd.DataFrame(found)
+    return pd.DataFrame(found | columns.others(found))

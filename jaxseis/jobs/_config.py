@@ -61,6 +61,10 @@ def _moment(value: Any) -> datetime:
     return value.astimezone(UTC).replace(tzinfo=None) if value.tzinfo else value
 
 
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 InputFile = Annotated[str, AfterValidator(_resolve)]
 Moment = Annotated[datetime, BeforeValidator(_moment)]
 Number = Annotated[float, Field(strict=True)]
@@ -68,6 +72,8 @@ Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
 Angle = Annotated[Number, Field(ge=-360, le=360)]
 Count = Annotated[int, Field(strict=True, ge=0)]
+# A count of 1 or more, which may be written as 1e6.
+Times = Annotated[Count, Field(ge=1), BeforeValidator(_whole)]
 Longitude = Annotated[Number, Field(ge=-360, le=360)]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Point = tuple[Longitude, Latitude]
@@ -77,7 +83,7 @@ Model = TypeVar("Model", bound=BaseModel)
 def _keys_at(model: Any, key: Key) -> list[str]:
     """The keys of the table at this place in a config."""
     for part in key:
-        if isinstance(part, str):
+        if isinstance(part, str) and part in model.model_fields:
             pending = [model.model_fields[part].annotation]
             while not (isinstance(model := pending.pop(), type) and issubclass(model, BaseModel)):
                 pending += typing.get_args(model)

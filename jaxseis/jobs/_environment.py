@@ -7,7 +7,7 @@ import jax
 
 import jaxseis
 
-_PACKAGES = ("jax", "jaxlib", "equinox", "optax", "numpy", "scipy", "pandas", "xarray")
+_PACKAGES = ("jax", "jaxlib", "equinox", "optax", "blackjax", "numpy", "scipy", "pandas", "xarray")
 
 
 def versions() -> dict[str, str]:

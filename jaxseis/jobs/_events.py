@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from jaxseis._errors import InputError
+from jaxseis.core import Mechanism
 from jaxseis.io._slip_model import SlipModel
-from jaxseis.jobs._catalog import SelectionTable
+from jaxseis.jobs._catalog import CatalogTable, SelectionTable
+from jaxseis.jobs._config import ConfigFile
 from jaxseis.plot._report import Section
+from jaxseis.stress._events import prepare
 
 _PLACE = ["longitude", "latitude", "depth_km"]
 
@@ -57,6 +60,37 @@ class Events:
     @property
     def headline(self) -> str:
         return f"{len(self.rows)} of {self.counts['catalogue']} events used"
+
+
+def require_column(events: pd.DataFrame, name: str, purpose: str) -> np.ndarray:
+    if name not in events or (name == "time" and events[name].dtype.kind != "M"):
+        wanted = "dates" if name == "time" else name
+        raise InputError(f"{purpose} needs {wanted}, which the catalogue lacks")
+    if (gaps := events[name].isna()).any():
+        row = events["row"][gaps].iloc[0]
+        cause = f"{purpose} needs {name}, which event {row} of the catalogue lacks"
+        raise InputError(cause, "Fill it in, or leave the event out.")
+    return events[name].to_numpy()
+
+
+def with_mechanisms(
+    file: ConfigFile, table: CatalogTable, selection: SelectionTable, known: bool = False
+) -> Events:
+    """Those that a stress inversion can use, with their `weight` and `known` columns."""
+    catalog = table.read()
+    with file.blame("catalog", "path"):
+        Mechanism.from_catalog(catalog.iloc[:0])
+    with file.blame("selection"):
+        events = Events.selected(catalog, selection)
+        rows, counts = events.rows, events.counts
+        rows = rows.assign(weight=rows.get("weight", 1.0), known=rows.get("known", False) | known)
+        for column, usable in (("mechanism", rows["dip"].notna()), ("weight", rows["weight"] != 0)):
+            if not (usable := usable[rows.index]).all():
+                rows = rows[usable]
+                counts[column] = len(rows)
+        require_column(rows, "weight", "a weighted inversion")
+        prepare(Mechanism.from_catalog(rows), rows["weight"].to_numpy(), rows["known"].to_numpy())
+    return Events(rows, counts)
 
 
 def selection_section(counts: dict[str, int]) -> Section:

@@ -4,7 +4,7 @@ import json
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -54,20 +54,28 @@ def _check_target(folder: Path, force: bool) -> None:
         raise InputError("an earlier run is here", "Pass --force, or choose another --out.", folder)
 
 
-@contextmanager
-def staged(folder: Path, force: bool, needed: list[Path]) -> Iterator[Path]:
-    """A hidden folder to fill, which takes the place of `folder` only if the block succeeds."""
-    folder = folder.resolve()
+def _scratch(folder: Path) -> Path:
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        return Path(tempfile.mkdtemp(prefix=f".{folder.name}.", dir=folder.parent))
+    except OSError as error:
+        cause = f"it cannot be written: {error.strerror}"
+        raise InputError(cause, "Choose another --out.", folder) from None
+
+
+def check_place(folder: Path, force: bool, needed: list[Path]) -> None:
+    """Before the work, that its result can be put here."""
     _check_target(folder, force)
     for path in (Path.cwd(), *needed):
         if path.resolve().is_relative_to(folder):
             raise InputError(f"replacing it would remove {path}", "Choose another --out.", folder)
-    try:
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=f".{folder.name}.", dir=folder.parent))
-    except OSError as error:
-        cause = f"it cannot be written: {error.strerror}"
-        raise InputError(cause, "Choose another --out.", folder) from None
+    _scratch(folder).rmdir()
+
+
+@contextmanager
+def staged(folder: Path, force: bool) -> Iterator[Path]:
+    """A hidden folder to fill, which takes the place of `folder` only if the block succeeds."""
+    scratch = _scratch(folder)
     new, old = scratch / "new", scratch / "old"
     try:
         new.mkdir()
@@ -88,14 +96,18 @@ def _as_text(cell: Any) -> Any:
     return f"'{cell}" if risky else cell
 
 
+def unit_of(name: str) -> str:
+    suffixes = [suffix for suffix in _UNITS if f"_{name}".endswith(f"_{suffix}")]
+    return _UNITS.get(max(suffixes, key=len, default=""), "1")
+
+
 def _variable(table: str, column: pd.Series) -> xr.Variable:
     name = str(column.name)
     attributes = {"long_name": name.replace("_", " ")}
     if pd.api.types.is_string_dtype(column):
         return xr.Variable(table, column.to_numpy(object), attributes)
     if pd.api.types.is_numeric_dtype(column):
-        suffixes = [suffix for suffix in _UNITS if f"_{name}".endswith(f"_{suffix}")]
-        attributes["units"] = _UNITS.get(max(suffixes, key=len, default=""), "1")
+        attributes["units"] = unit_of(name)
     return xr.Variable(table, column.to_numpy(), attributes)
 
 
@@ -127,6 +139,15 @@ def write_tables(folder: Path, tables: Tables, title: str) -> None:
     packing = {name: {"zlib": True, "complevel": 1} for name, x in variables.items() if x.ndim > 1}
     dataset = xr.Dataset(variables, attrs=attributes)
     dataset.to_netcdf(folder / "result.nc", engine="netcdf4", encoding=packing)
+
+
+def finished(folder: Path, config: str, inputs: dict[str, str]) -> dict[str, Any] | None:
+    """The summary of the run here, if it is of this config and these inputs."""
+    with suppress(OSError, ValueError):
+        summary = json.loads((folder / "summary.json").read_bytes())
+        if (folder / "config.toml").read_text(encoding="utf-8") == config:
+            return summary if summary.get("inputs") == inputs else None
+    return None
 
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:

@@ -69,6 +69,14 @@ def _components(stress: Array) -> Columns:
     return {f"stress_{_AXES[i]}_{_AXES[j]}_mpa": stress[..., i, j] / 1e6 for i, j in pairs}
 
 
+def failure_step(stress: Array, against: Mechanism | Array, friction: Any, skempton: Any) -> Array:
+    """On a fixed receiver, or on the optimal planes of a background stress."""
+    if isinstance(against, Mechanism):
+        return coulomb.resolved(stress, against, friction, skempton=skempton)
+    pore_pressure = -skempton * stress.trace(axis1=-2, axis2=-1) / 3
+    return coulomb.optimal(stress, friction, background=against) + friction * pore_pressure
+
+
 class Loading:
     """A Coulomb file's own friction and regional stress stand in for what the config leaves out."""
 
@@ -87,7 +95,7 @@ class Loading:
         pore = f" and a Skempton coefficient of {self.skempton:g}" if self.skempton else ""
         return f"{planes}, with a friction of {self.friction:g}{pore}"
 
-    def _before(self, depth: Array) -> Array:
+    def before(self, depth: Array) -> Array:
         if self._background is not None:
             return self._background.at(depth)
         gradient = self.model.regional_stress_gradient
@@ -97,11 +105,8 @@ class Loading:
         return coulomb.resolved(stress, planes, self.friction, skempton=self.skempton)
 
     def _step(self, stress: Array, depth: Array) -> Array:
-        if not self.has_background:
-            return self._resolved(stress, self.receiver)
-        pore_pressure = -self.skempton * stress.trace(axis1=-2, axis2=-1) / 3
-        change = coulomb.optimal(stress, self.friction, background=self._before(depth))
-        return change + self.friction * pore_pressure
+        against = self.before(depth) if self.has_background else self.receiver
+        return failure_step(stress, against, self.friction, self.skempton)
 
     def _on_planes(self, stress: Array, *plane: Any) -> OrderedDict:
         planes = Mechanism(*plane)
@@ -113,7 +118,7 @@ class Loading:
         found = self._on_planes(stress, *angles(self.receiver).values())
         if self.has_background:
             found["optimal_mpa"] = self._step(stress, depth) / 1e6
-            both = coulomb.optimal_planes(stress + self._before(depth), self.friction)
+            both = coulomb.optimal_planes(stress + self.before(depth), self.friction)
             for number, planes in enumerate((both[..., 0], both[..., 1]), 1):
                 found |= angles(planes, f"optimal_{number}_")
                 found[f"optimal_{number}_coulomb_mpa"] = self._resolved(stress, planes) / 1e6

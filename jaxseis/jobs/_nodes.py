@@ -68,6 +68,13 @@ def grid_table(axes: dict[str, np.ndarray], columns: dict[str, Any]) -> pd.DataF
     return pd.DataFrame({name: np.ravel(column) for name, column in columns.items()}, index)
 
 
+def map_nodes(model: SlipModel, axes: list[np.ndarray]) -> tuple[pd.DataFrame, Any, Any]:
+    """From the east and north axes: a grid with any longitude and latitude, and its nodes in m."""
+    east, north = (x.ravel() for x in np.meshgrid(*axes))
+    index = {"north_km": axes[1], "east_km": axes[0]}
+    return grid_table(index, located(model, east, north)), east, north
+
+
 class AreaTable(Table):
     longitude: tuple[Longitude, Longitude] | None = None
     latitude: Annotated[tuple[Latitude, Latitude], AfterValidator(_rising)] | None = None

@@ -1,21 +1,36 @@
 """Checking, running and reporting, the same for every job."""
 
 import hashlib
+import json
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import jax
 import tomli_w
 
 from jaxseis._errors import InputError, check_choice
+from jaxseis.infer._checkpoint import Checkpoint, has_state, remove, require_same
+from jaxseis.infer._processes import by_first, require_alike
 from jaxseis.jobs._aftershocks.job import AftershocksJob
 from jaxseis.jobs._background.job import BackgroundJob
 from jaxseis.jobs._config import ConfigFile, input_path
 from jaxseis.jobs._coulomb.job import CoulombJob
 from jaxseis.jobs._environment import devices, versions
-from jaxseis.jobs._folder import FORMAT_VERSION, read_run, staged, write_summary, write_tables
-from jaxseis.jobs._job import Announce, Job
+from jaxseis.jobs._folder import (
+    FORMAT_VERSION,
+    check_place,
+    finished,
+    read_run,
+    staged,
+    write_summary,
+    write_tables,
+)
+from jaxseis.jobs._job import Announce, Job, Outcome
 from jaxseis.jobs._stress.job import StressJob
+from jaxseis.jobs._study.batch_job import BatchJob
+from jaxseis.jobs._study.posterior_job import PosteriorJob
+from jaxseis.jobs._study.sweep_job import SweepJob
 from jaxseis.jobs._tsunami.area_job import SourceAreaJob
 from jaxseis.jobs._tsunami.inversion_job import InversionJob
 from jaxseis.jobs._tsunami.waves_job import TsunamiJob
@@ -29,6 +44,9 @@ _JOBS: dict[str, type[Job]] = {
     "tsunami": TsunamiJob,
     "tsunami-inversion": InversionJob,
     "tsunami-source-area": SourceAreaJob,
+    "sweep": SweepJob,
+    "batch": BatchJob,
+    "posterior": PosteriorJob,
 }
 
 
@@ -52,36 +70,99 @@ def check(config: str | PathLike[str]) -> list[str]:
     return _load(config)[1].plan()
 
 
+def _identity(job: Job, checksums: dict[str, str]) -> dict[str, str]:
+    """What a checkpoint must have in common with the run that resumes it, the narrowest first."""
+    config = job.config.model_dump(mode="json", exclude_none=True)
+    parts = {f"the config's {name}": json.dumps(value) for name, value in config.items()}
+    return (
+        parts
+        | {f"the input {n}": x for n, x in checksums.items()}
+        | {"the config": " ".join(config)}
+    )
+
+
+def _make_way(checkpoint: Checkpoint, force: bool) -> None:
+    folder = Path(checkpoint.folder)
+    if has_state(folder) and checkpoint.resume:
+        require_same(folder, checkpoint.identity or {}, whole=False)
+    elif has_state(folder) and not force:
+        remedy = "Pass --resume to go on with it, or --force to start afresh."
+        raise InputError("an unfinished sweep is here", remedy, folder)
+    else:
+        remove(folder)
+
+
+def _write(folder: Path, config: str, summary: dict[str, Any], outcome: Outcome) -> None:
+    (folder / "config.toml").write_text(config, encoding="utf-8")
+    write_summary(folder, summary)
+    write_tables(folder, outcome.tables, str(summary["title"]))
+    for name, write in outcome.files.items():
+        write(folder / name)
+    report(folder)
+
+
 def run(
     config: str | PathLike[str],
     out: str | PathLike[str],
     *,
     force: bool = False,
+    resume: bool = False,
     announce: Announce = lambda stage: None,
 ) -> dict[str, Any]:
-    """Run a config into the folder `out`, and return its summary."""
+    """Run a config into the folder `out`, and return its summary.
+
+    A sweep keeps a checkpoint beside that folder until it ends. With `resume` it goes on from any
+    that is there, and a run that has already ended is left as it is.
+    """
     file, job = _load(config)
-    summary: dict[str, Any] = {
+    if jax.process_count() > 1 and not isinstance(job, SweepJob | BatchJob):
+        with file.blame("job"):
+            raise InputError(f"a {job.config.job} job runs in one process", "Start just one.")
+    out, checksums = Path(out).resolve(), {name: _checksum(name) for name in job.inputs()}
+    resolved = tomli_w.dumps(job.config.model_dump(exclude_none=True))
+    saved = out.with_name(f"{out.name or 'run'}.checkpoint")
+    checkpoint = Checkpoint(saved, resume, identity=_identity(job, checksums))
+    require_alike(checkpoint.identity or {})
+
+    def begin() -> dict[str, Any]:
+        if (
+            resume
+            and not (force and has_state(saved))
+            and (done := finished(out, resolved, checksums))
+        ):
+            return {"summary": json.dumps(done)}
+        check_place(out, force, [Path(config), *map(input_path, checksums)])
+        if isinstance(job, SweepJob):
+            _make_way(checkpoint, force)
+        return {}
+
+    if earlier := by_first(begin):
+        return json.loads(str(earlier["summary"]))
+    if isinstance(job, SweepJob):
+        job.checkpoint = checkpoint
+    with file.blame():
+        outcome = job.run(announce)
+    announce("Drawing the report")
+    synthetic = any(name.startswith("builtin:synthetic") for name in checksums)
+    summary = {
         "format_version": FORMAT_VERSION,
         "job": job.config.job,
         "title": job.config.title or Path(config).stem,
+        "synthetic": synthetic,
+        "headlines": ["The data are synthetic."] * synthetic + outcome.headlines,
+        "results": outcome.results,
+        "versions": versions(),
+        "device": devices()[0],
+        "inputs": checksums,
     }
-    checksums = {name: _checksum(name) for name in job.inputs()}
-    with staged(Path(out), force, [Path(config), *map(input_path, checksums)]) as folder:
-        with file.blame():
-            outcome = job.run(announce)
-        announce("Drawing the report")
-        synthetic = any(name.startswith("builtin:synthetic") for name in checksums)
-        headlines = ["The data are synthetic."] * synthetic + outcome.headlines
-        summary |= {"synthetic": synthetic, "headlines": headlines, "results": outcome.results}
-        summary |= {"versions": versions(), "device": devices()[0], "inputs": checksums}
-        resolved = tomli_w.dumps(job.config.model_dump(exclude_none=True))
-        (folder / "config.toml").write_text(resolved, encoding="utf-8")
-        write_summary(folder, summary)
-        write_tables(folder, outcome.tables, str(summary["title"]))
-        for name, write in outcome.files.items():
-            write(folder / name)
-        report(folder)
+
+    def end() -> None:
+        with staged(out, force) as folder:
+            _write(folder, resolved, summary, outcome)
+        if isinstance(job, SweepJob):
+            remove(saved)
+
+    by_first(end)
     return summary
 
 

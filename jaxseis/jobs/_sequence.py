@@ -14,6 +14,10 @@ from jaxseis.jobs._config import ConfigFile, Moment, Table
 from jaxseis.jobs._events import Events
 
 _DAY, _MINUTE = pd.Timedelta(days=1), pd.Timedelta(minutes=1)
+# A record runs on a little past its last event.
+_ROUNDED_UP = 1.05
+# No sequence waits longer for its first event than so many then take.
+_FIRST_EVENTS = 21
 
 
 class SequenceCatalogTable(CatalogTable):
@@ -123,6 +127,21 @@ class Sequence:
     def covered(self, start: float = -np.inf, end: float = np.inf) -> float:
         start, end = max(start, self.start), min(end, self.end)
         return aftershocks.covered_time(start, end, self.gaps) if start < end else 0.0
+
+    def period(self, start: float | None, end: float | None) -> tuple[float, float]:
+        """The days of a fit after the mainshock: by default, all that the catalogue covers."""
+        start, end = (
+            max(self.start, 0) if start is None else start,
+            self.end if end is None else end,
+        )
+        if end > _ROUNDED_UP * self.end > 0:
+            cause = f"the fit ends on day {end:g}, but the catalogue ends on day {self.end:g}"
+            raise InputError(cause, "Lower end_days, or leave it out.")
+        first_days = np.sort(self.days)[:_FIRST_EVENTS]
+        if len(first_days) == _FIRST_EVENTS and self.start - start > np.ptp(first_days):
+            cause = f"the fit starts on day {start:g}, but the catalogue on day {self.start:g}"
+            raise InputError(cause, "Raise start_days, or leave it out.")
+        return start, end
 
     def background_rate(self) -> float:
         """Events per covered day before the mainshock."""

@@ -40,11 +40,13 @@ def epicentres(events: pd.DataFrame) -> np.ndarray:
     return 1e3 * events[["east_km", "north_km"]].to_numpy().T
 
 
-def map_figure(table: pd.DataFrame, across: int = 1) -> Figure:
+def map_figure(table: pd.DataFrame, across: int = 1, down: int = 1) -> Figure:
     """As high as so many maps of this grid need, side by side."""
     north, east = (np.ptp(level) for level in table.index.levels)
     width = 8.6 if across == 1 else 10.5
-    return new_figure(np.clip((width - 1.9) / across * north / east, 2, 6.5) + 1, width)
+    return new_figure(
+        down * np.clip((width - 1.9) / across * north / east, 2, 6.5) + 0.6 + 0.4 * down, width
+    )
 
 
 def map_frame(results: Record, tables: Tables) -> dict[str, Any]:

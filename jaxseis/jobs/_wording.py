@@ -12,3 +12,8 @@ def number(value: float, style: str = ".3g") -> str:
 
 def span(low: float, high: float, style: str = ".3g") -> str:
     return f"{number(low, style)} to {number(high, style)}"
+
+
+def unit_label(unit: str) -> str:
+    """From the end of a column's name."""
+    return {"mpa": "MPa", "deg": "degrees"}.get(unit, unit.replace("_", " "))

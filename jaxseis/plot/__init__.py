@@ -1,8 +1,22 @@
 """Figures. Each function draws on the Matplotlib axes that it is given."""
 
 from jaxseis.plot._curves import cumulative_misfit, window_curves
-from jaxseis.plot._fields import count_map, patch_stress, section_line, stress_map, stress_section
-from jaxseis.plot._maps import event_map, profile_marks
+from jaxseis.plot._draws import (
+    chain_traces,
+    corner,
+    exceedance_curves,
+    interval_bars,
+    sensitivity_table,
+)
+from jaxseis.plot._fields import (
+    count_map,
+    field_map,
+    patch_stress,
+    section_line,
+    stress_map,
+    stress_section,
+)
+from jaxseis.plot._maps import event_map, profile_marks, shmax_map
 from jaxseis.plot._seismicity import amplification, decay_curves, step_histogram
 from jaxseis.plot._slip import slip_bars, slip_map, subfault_outlines
 from jaxseis.plot._stress import mohr_diagram, pt_axes, ratio_histogram, stress_axes
@@ -18,19 +32,26 @@ from jaxseis.plot._waves import (
 
 __all__ = [
     "amplification",
+    "chain_traces",
+    "corner",
     "count_map",
     "cumulative_misfit",
     "decay_curves",
     "event_map",
+    "exceedance_curves",
+    "field_map",
     "gauge_marks",
     "gauge_record",
     "height_map",
+    "interval_bars",
     "mohr_diagram",
     "patch_stress",
     "profile_marks",
     "pt_axes",
     "ratio_histogram",
     "section_line",
+    "sensitivity_table",
+    "shmax_map",
     "slip_bars",
     "slip_map",
     "step_histogram",

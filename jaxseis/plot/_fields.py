@@ -1,13 +1,14 @@
 """Fields about a fault: on maps, in sections and on patches. Places are in m, and stress in Pa."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import LogNorm, SymLogNorm
+from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
+from jaxseis._errors import check_choice
 from jaxseis.core import Fault, Projection
 from jaxseis.core._fault import patch_corners
 from jaxseis.core._geography import wrap_longitude
@@ -15,6 +16,8 @@ from jaxseis.plot._maps import label_degrees
 from jaxseis.plot._style import GREEN
 
 _STRESS = "Change of Coulomb stress (MPa)"
+Scale = Literal["linear", "log", "signed", "signed-log"]
+_COLOUR_MAPS = {"linear": "viridis", "log": "YlOrRd", "signed": "RdBu_r", "signed-log": "RdBu_r"}
 
 
 def _colours(stress: Any, limit: float | None = None) -> dict[str, Any]:
@@ -41,8 +44,10 @@ def _dots(ax: Axes, x: Any, y: Any, colour: str = "black") -> None:
     ax.scatter(x, y, np.clip(2500 / max(len(x), 1), 0.6, 14), colour, linewidths=0, zorder=3)
 
 
-def _mesh(ax: Axes, x: Any, y: Any, values: Any, label: str, **colours: Any) -> None:
-    _colour_bar(ax, ax.pcolormesh(x, y, values, rasterized=True, **colours), label)
+def _mesh(ax: Axes, x: Any, y: Any, values: Any, label: str | None, **colours: Any) -> None:
+    drawn = ax.pcolormesh(x, y, values, rasterized=True, **colours)
+    if label is not None:
+        _colour_bar(ax, drawn, label)
     ax.autoscale_view()
     ax.set_autoscale_on(False)
 
@@ -107,6 +112,36 @@ def count_map(
     _map(ax, (east, north), projection, faults, shown, label, cmap="YlOrRd", norm=norm)
     if events is not None:
         _dots(ax, *_on_map(events[0], events[1], projection))
+
+
+def field_limits(values: Any, scale: Scale) -> tuple[float, float]:
+    sizes = np.abs(np.asarray(values))
+    if scale == "signed-log":
+        top = float(_colours(1e6 * sizes)["norm"].vmax)
+    else:
+        top = float(np.nanmax(sizes, initial=0)) or 1.0
+    return {"linear": 0, "log": top / 1e4}.get(scale, -top), top
+
+
+def field_map(
+    ax: Axes,
+    east: Any,
+    north: Any,
+    values: Any,
+    *,
+    label: str | None = "",
+    scale: Scale = "linear",
+    limits: tuple[float, float] | None = None,
+    faults: Fault | None = None,
+    projection: Projection | None = None,
+) -> None:
+    """As `stress_map`, for any values. With a `label` of None there is no colour bar."""
+    check_choice("scale", scale, _COLOUR_MAPS)
+    low, high = limits or field_limits(values, scale)
+    norm = (LogNorm if scale == "log" else Normalize)(low, high)
+    norm = SymLogNorm(high / 100, 0.7, low, high) if scale == "signed-log" else norm
+    shown = np.maximum(values, low / 10) if scale == "log" else values
+    _map(ax, (east, north), projection, faults, shown, label, cmap=_COLOUR_MAPS[scale], norm=norm)
 
 
 def section_line(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import FuncFormatter
 
 from jaxseis import data
@@ -71,6 +72,36 @@ def event_map(
         order, top = np.argsort(np.asarray(values)), float(np.quantile(values, 0.95))
         dots = ax.scatter(lon[order], lat[order], c=np.asarray(values)[order], vmax=top, **style)
         ax.figure.colorbar(dots, cax=ax.inset_axes((1.015, 0, 0.02, 1)), label=label, extend="max")
+
+
+def shmax_map(
+    ax: Axes, longitude: Any, latitude: Any, shmax: Any, a_phi: Any, interval: Any = None
+) -> None:
+    """Bars along the azimuths `shmax`, coloured by Aφ, with wedges for any (low, high) interval."""
+    lon, lat = wrap_longitude(longitude, western_edge(longitude) - 1e-6), np.asarray(latitude)
+    stretch = stretch_at(lat)
+    reach = max(np.ptp(lon) / stretch, np.ptp(lat), 1) / 55
+    map_around(ax, lon, np.r_[lat.min() - 2 * reach, lat.max() + 2 * reach], None)
+
+    def tips(azimuths: Any) -> np.ndarray:
+        """(places, azimuths, 2)."""
+        angle = np.radians(azimuths).T
+        return np.dstack([lon, lat]).swapaxes(0, 1) + reach * np.dstack(
+            [stretch * np.sin(angle), np.cos(angle)]
+        )
+
+    if interval is not None:
+        fan = np.linspace(np.asarray(interval[0]), np.asarray(interval[1]), 24)
+        for turn in (0, 180):
+            wedges = np.hstack([np.dstack([lon, lat]).swapaxes(0, 1), tips(fan + turn)])
+            ax.add_collection(PolyCollection(list(wedges), fc="white", ec="0.3", lw=0.2, alpha=0.6))
+    bars = LineCollection(
+        list(tips(np.asarray(shmax) + np.c_[[0, 180]])), lw=2.2, cmap="plasma", zorder=3
+    )
+    bars.set(array=np.asarray(a_phi), clim=(0, 3))
+    ax.add_collection(bars)
+    bar = ax.figure.colorbar(bars, cax=ax.inset_axes((1.015, 0, 0.02, 1)))
+    bar.set_ticks([0.5, 1.5, 2.5], labels=["Normal", "Strike-slip", "Thrust"])
 
 
 def label_degrees(ax: Axes, stretch: float) -> None:

@@ -3,6 +3,7 @@
 from jaxseis.stress._ensemble import Ensemble, Intervals
 from jaxseis.stress._invert import Inversion, invert
 from jaxseis.stress._linear import instability, tractions
+from jaxseis.stress._many import Inversions, invert_many
 from jaxseis.stress._misfit import fault_plane, mean_misfit, misfit, plane_misfits
 from jaxseis.stress._model import StressModel
 from jaxseis.stress._segmentation import Boundary, Segment, Segmentation, segment
@@ -22,6 +23,7 @@ __all__ = [
     "Ensemble",
     "Intervals",
     "Inversion",
+    "Inversions",
     "Segment",
     "Segmentation",
     "SequenceTest",
@@ -34,6 +36,7 @@ __all__ = [
     "find_boundaries",
     "instability",
     "invert",
+    "invert_many",
     "mean_misfit",
     "misfit",
     "monte_carlo",

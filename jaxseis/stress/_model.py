@@ -7,7 +7,16 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import broadcast, floats, is_traced, namespace, require, require_range
+from jaxseis.core._arrays import (
+    between,
+    broadcast,
+    checked,
+    floats,
+    is_traced,
+    namespace,
+    require,
+    require_range,
+)
 from jaxseis.core._batch import Batch
 from jaxseis.core._mechanism import ANGLE_SLACK
 from jaxseis.core._orientation import arctan2, axis_angles, axis_vector, inner, length, rotate
@@ -29,8 +38,7 @@ class StressModel(Batch):
     ratio: Float[Array, "*batch"]
 
     def __init__(self, axes: Any, ratio: Any) -> None:
-        axes, ratio = floats(axes), floats(ratio)
-        require_range("ratio", ratio, 0, 1, _RATIO_SLACK)
+        axes, ratio = floats(axes), checked("ratio", floats(ratio), *between(0, 1, _RATIO_SLACK))
         if axes.shape[-2:] != (3, 3) or not (is_traced(axes) or _is_orthonormal(axes)):
             raise InputError("axes must be three perpendicular unit vectors", "Use from_axes.")
         shape = jnp.broadcast_shapes(axes.shape[:-2], ratio.shape)

@@ -40,6 +40,8 @@ RESAMPLES = Plan(
     7.5, (1, 1, 1, 12), 1024, (Round(16, 0, 3), Round(1, 4, 4), Round(0, 2, 6), Round(0, 1, 14))
 )
 WINDOWS = Plan(5.0, (2, 2, 2, 2), 128, (Round(80, 0, 3), Round(16, 4, 6), Round(4, 1, 16)))
+# With nothing borrowed, no set's answer depends on the others.
+CELLS = Plan(5.0, (2, 2, 2, 2), 128, (Round(192, 0, 4), Round(40, 0, 6), Round(8, 0, 40)))
 SEPARATE = Plan(7.5, (1, 1, 1, 12), 16, (Round(48, 0, 3), Round(10, 0, 6), Round(2, 0, 14)))
 
 

@@ -6,6 +6,7 @@ from jaxseis.tsunami._gauges import Gauges, place_gauges
 from jaxseis.tsunami._greens import Greens, greens
 from jaxseis.tsunami._propagate import Waves, propagate
 from jaxseis.tsunami._records import Record
+from jaxseis.tsunami._response import Response, response
 from jaxseis.tsunami._slip import Checkerboard, Jackknife, SlipFit, invert_slip
 from jaxseis.tsunami._source_area import SourceArea, source_area
 from jaxseis.tsunami._subfaults import Subfaults
@@ -21,6 +22,7 @@ __all__ = [
     "Greens",
     "Jackknife",
     "Record",
+    "Response",
     "SlipFit",
     "SourceArea",
     "Subfaults",
@@ -31,6 +33,7 @@ __all__ = [
     "invert_slip",
     "place_gauges",
     "propagate",
+    "response",
     "source_area",
     "travel_times",
     "uplift",

@@ -1,34 +1,28 @@
 """One fault's place and shape from tsunami records, by gradient."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from jaxseis import infer
 from jaxseis._errors import InputError, check_choice
-from jaxseis.core._arrays import require
+from jaxseis.core._arrays import require, require_counts
 from jaxseis.core._geography import wrap_longitude
-from jaxseis.infer._progress import advance
 from jaxseis.infer._resample import host_generator
-from jaxseis.tsunami import _dispersion, _kajiura, _series
 from jaxseis.tsunami._basin import Basin
-from jaxseis.tsunami._gauges import place
-from jaxseis.tsunami._greens import Clock, dispersed, reciprocal_starts, respond
 from jaxseis.tsunami._records import Record
-from jaxseis.tsunami._source import lift_and_floor, with_gauges
+from jaxseis.tsunami._response import Response, response
 from jaxseis.tsunami._subfaults import Subfaults
 from jaxseis.tsunami._system import check_records, weights_of
-from jaxseis.tsunami._uplift import Coupling, Ground, filtered, ground_of, in_dtype, listed
+from jaxseis.tsunami._uplift import Coupling, in_dtype, listed
 
 Range = tuple[float, float]
 _FIELDS = ("longitude", "latitude", "depth", "strike", "dip", "length", "width", "rake")
-_MOST_VALUES = 1_000_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,16 +42,10 @@ class FaultFit:
 
 
 class _Problem(NamedTuple):
-    """`response` takes the lifts, and then the floor's rise at the gauges, to weighted samples."""
-
+    sea: Response
     start: Subfaults
     low: dict[str, Array]
     span: dict[str, Array]
-    basin: Basin
-    ground: Ground
-    coupling: Coupling
-    series: tuple[Array, Array] | None
-    response: Array
     weights: Array
     data: Array
 
@@ -68,14 +56,7 @@ def _fault(shares: dict[str, Array], problem: _Problem) -> Subfaults:
 
 
 def _unit_records(shares: dict[str, Array], problem: _Problem) -> Array:
-    basin, ground = problem.basin, problem.ground
-    lifts = lift_and_floor(_fault(shares, problem), ground, problem.coupling, basin.radius)
-    if problem.series is not None:
-        count = len(ground.cells)
-        lifts = lifts.at[:count].set(
-            filtered(basin, ground, lifts[None, :count], *problem.series)[0]
-        )
-    return jnp.matmul(problem.response, lifts, precision="highest")
+    return problem.sea.heights(_fault(shares, problem).replace(delay=None, rise=None))
 
 
 def _best_slip(unit: Array, problem: _Problem) -> tuple[Array, Array]:
@@ -144,17 +125,6 @@ def _room(start: Subfaults, ranges: dict[str, Range]) -> float:
     return float(shift + away["width"] + away["length"] / 2 + turn * at["width"] / 2)
 
 
-def _sampling(record: Record, fault: Subfaults, clock: Clock, lag: Any) -> tuple[Array, Array]:
-    """The matrix from a step response to the record's samples, and the same of a unit step."""
-    unit = jnp.eye(clock.samples, dtype=fault.slip.dtype)
-    if lag is not None:
-        unit = dispersed(unit, lag.astype(unit.dtype))
-    if fault.delay is not None and fault.rise is not None:
-        unit = _series.timed(unit, clock.interval, fault.delay, fault.rise)
-    matrix = _series.sampler(clock.samples, clock.interval, record.time) @ np.asarray(unit).T
-    return matrix.astype(unit.dtype), matrix.sum(axis=1).astype(unit.dtype)
-
-
 def fit_fault(
     basin: Basin,
     fault: Subfaults,
@@ -176,43 +146,36 @@ def fit_fault(
     `ranges` sets the range of those, or of its length, width or rake; None holds one. One run from
     each gauge gives the response to any lift of the sea, so the fit itself computes no waves.
     """
-    fault, coupling = listed(fault, basin), in_dtype(coupling or Coupling(), basin)
+    fault = listed(fault, basin)
     if len(fault) != 1:
         raise InputError(f"this fits one fault, not {len(fault)}")
-    require("starts", starts, lambda x: (x >= 1) & (x % 1 == 0), "a count of 1 or more")
-    (gauges, taps), start = place(basin, gauge_lon, gauge_lat), fault[0]
-    check_records(records, len(taps.cells))
+    require_counts(starts=starts)
+    check_records(records, np.size(gauge_lon))
+    start, sizes = fault[0], [len(record.time) for record in records]
     ends, random = ranges_about(start, ranges or {}), host_generator(key)
-    clock = Clock.of(basin, max(record.time[-1] for record in records), step, None)
-    wider = replace(coupling, reach=min(coupling.reach + _room(start, ends), 3e6))
-    ground, sizes = ground_of(basin, fault, wider), [len(record.time) for record in records]
-    if (values := len(ground.cells) * max(sum(sizes), clock.samples)) > _MOST_VALUES:
-        cause = f"the response would take {values:,} values, of {_MOST_VALUES:,} allowed"
-        raise InputError(cause, "Use a coarser grid, fewer samples or a shorter reach.")
-    (runs, area), rows = reciprocal_starts(basin, ground, taps), []
-    rate = _series.frequencies(clock.samples, clock.interval)
-    for number, (run, record) in enumerate(zip(runs, records, strict=True)):
-        where = gauges.longitude[number], gauges.latitude[number]
-        lag = (
-            _dispersion.lags(basin, clock.step, where, fault.centre[:2], rate)
-            if dispersion
-            else None
-        )
-        matrix, level = _sampling(record, start, clock, lag)
-        heights = respond(basin, run, ground.cells, None, clock, -int(coriolis))
-        floor = -np.outer(level, record.pressure * (np.arange(len(runs)) == number))
-        rows.append(np.hstack([jnp.matmul(matrix, heights, precision="highest") * area, floor]))
-        advance(number + 1, len(runs))
+    sea = response(
+        basin,
+        fault,
+        gauge_lon,
+        gauge_lat,
+        [record.time for record in records],
+        room=_room(start, ends),
+        pressure=[record.pressure for record in records],
+        delay=float(0 if start.delay is None else start.delay),
+        rise=float(0 if start.rise is None else start.rise),
+        step=step,
+        coriolis=coriolis,
+        coupling=coupling,
+        dispersion=dispersion,
+    )
     weights = np.repeat(weights_of(records, balance), sizes)
     data = weights * np.concatenate([record.height for record in records])
     low, span = (
         {name: x @ np.array(ends[name]) for name in ends} for x in np.array([[1, 0], [-1, 1]])
     )
-    series = _kajiura.series(basin) if coupling.kajiura else None
     scale = np.linalg.norm(data)
-    arrays = in_dtype((series, np.vstack(rows), weights / scale, data / scale), basin)
-    unit = in_dtype((start.replace(slip=1.0), low, span), basin)
-    problem = _Problem(*unit, basin, with_gauges(ground, gauges), coupling, *arrays)  # type: ignore[call-arg]
+    arrays = start.replace(slip=1.0), low, span, weights / scale, data / scale
+    problem = _Problem(sea, *in_dtype(arrays, basin))
     first = {
         name: np.clip((float(getattr(start, name)) - low[name]) / span[name], 0, 1) for name in ends
     }

@@ -9,7 +9,7 @@ from jaxtyping import PRNGKeyArray
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core import Elastic, magnitude_from_moment
-from jaxseis.core._arrays import require
+from jaxseis.core._arrays import require, require_counts
 from jaxseis.infer._resample import host_generator
 from jaxseis.tsunami import _mesh
 from jaxseis.tsunami._greens import Greens
@@ -149,7 +149,7 @@ class SlipFit:
         The squares have no slip, or twice the mean found. With a key, each record gets the
         residuals of the real fit as its noise, shifted round at random.
         """
-        require("size", size, lambda x: (x >= 1) & (x % 1 == 0), "a count of 1 or more")
+        require_counts(size=size)
         given = 2 * (abs(self.slip).mean() or 0.5) * _mesh.squares(self._subfaults, size)
         count, random = len(self.window_slip), None if key is None else host_generator(key)
         data = [matrix @ np.tile(given / count, count) for matrix in self._system.matrices]
@@ -180,7 +180,7 @@ def check_settings(
     windows: int,
     window_length: float | None,
 ) -> None:
-    require("windows", windows, lambda x: (x >= 1) & (x % 1 == 0), "a count of 1 or more")
+    require_counts(windows=windows)
     if window_length is not None or windows > 1:
         require("window_length", window_length or 0, lambda x: x > 0, "positive")
     if isinstance(smoothing, str):

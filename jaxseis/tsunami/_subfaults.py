@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from jaxseis._errors import InputError
 from jaxseis.core import Elastic, Fault, Projection
-from jaxseis.core._arrays import broadcast, floats, namespace, require
+from jaxseis.core._arrays import broadcast, floats, namespace, require, require_counts
 from jaxseis.core._batch import Batch
 from jaxseis.core._geography import EARTH_RADIUS, check_coordinates, true_north
 
@@ -136,7 +136,7 @@ class Subfaults(Batch):
 
     def divide(self, along: int, down: int) -> "Subfaults":
         """Each cut into equal parts, as (*batch, down, along), from the top and along strike."""
-        require("parts", [along, down], lambda x: (x >= 1) & (x % 1 == 0), "a count of 1 or more")
+        require_counts(parts=[along, down])
         whole, dtype = self[..., None, None], self.longitude.dtype
         shares = (
             (np.arange(along, dtype=dtype) + 0.5) / along,

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from jaxseis import okada
 from jaxseis._errors import InputError
 from jaxseis.core import Elastic
-from jaxseis.core._arrays import concrete, require, require_positive
+from jaxseis.core._arrays import concrete, require, require_counts, require_positive
 from jaxseis.tsunami import _kajiura
 from jaxseis.tsunami._basin import Basin
 from jaxseis.tsunami._gauges import ocean_of, require_inside
@@ -21,7 +21,7 @@ from jaxseis.tsunami._operator import add_at, pick
 from jaxseis.tsunami._subfaults import Subfaults, frame
 
 # The field fades over this share of the reach.
-_FADE = 0.4
+FADE = 0.4
 
 
 class Coupling(eqx.Module):
@@ -42,7 +42,7 @@ class Coupling(eqx.Module):
     def __check_init__(self) -> None:
         require_positive("reach", self.reach)
         require("reach", self.reach, lambda x: x <= 3e6, "3,000 km or less, in m")
-        require("samples", self.samples, lambda x: (x >= 1) & (x % 1 == 0), "a count of 1 or more")
+        require_counts(samples=self.samples)
 
 
 class Uplift(NamedTuple):
@@ -138,7 +138,7 @@ def displaced(one: Subfaults, up: Array, coupling: Coupling, radius: float) -> A
     middle = fault.centre
     beyond = jnp.sqrt((east - middle[0]) ** 2 + (north - middle[1]) ** 2 + 1)
     beyond = beyond - jnp.hypot(one.length, one.width) / 2
-    left = jnp.clip((coupling.reach - beyond) / (_FADE * coupling.reach), 0, 1)
+    left = jnp.clip((coupling.reach - beyond) / (FADE * coupling.reach), 0, 1)
     fade = jnp.where(above > 0, left**2 * (3 - 2 * left), 0)
     return okada.displacement(fault, east, north, medium=coupling.medium) * fade[..., None]
 

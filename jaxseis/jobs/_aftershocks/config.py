@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from jaxseis._errors import InputError
-from jaxseis.aftershocks._fit import LawName
+from jaxseis.aftershocks._parameters import LawName
 from jaxseis.jobs._catalog import SelectionTable
 from jaxseis.jobs._config import JobConfig, NotNegative, Number, Positive, Table
 from jaxseis.jobs._loading import BackgroundTable, FailureTable

@@ -20,11 +20,6 @@ from jaxseis.jobs._sequence import MainshockTable, Sequence
 from jaxseis.jobs._source import describe_source
 from jaxseis.jobs._views import fault_table
 
-# A record runs on a little past its last event.
-_ROUNDED_UP = 1.05
-# No sequence waits longer for its first event than so many then take.
-_FIRST_EVENTS = 21
-
 
 class AftershocksJob:
     def __init__(self, file: ConfigFile) -> None:
@@ -69,18 +64,11 @@ class AftershocksJob:
 
     def _check_fit(self, sequence: Sequence) -> None:
         fit = self.fit
-        start = max(sequence.start, 0) if fit.start_days is None else fit.start_days
-        end, selection = fit.end_days or sequence.end, self.config.selection
+        start, end, selection = fit.start_days, fit.end_days, self.config.selection
         if selection is not None and selection.time is not None:
             first, last = map(sequence.day_of, selection.time)
-            start, end = max(start, first), min(end, last)
-        if end > _ROUNDED_UP * sequence.end > 0:
-            cause = f"the fit ends on day {end:g}, but the catalogue ends on day {sequence.end:g}"
-            raise InputError(cause, "Lower end_days, or leave it out.")
-        first_days = np.sort(sequence.days)[:_FIRST_EVENTS]
-        if len(first_days) == _FIRST_EVENTS and sequence.start - start > np.ptp(first_days):
-            cause = f"the fit starts on day {start:g}, but the catalogue on day {sequence.start:g}"
-            raise InputError(cause, "Raise start_days, or leave it out.")
+            start, end = start if start is None else max(start, first), end and min(end, last)
+        start, end = sequence.period(start, end)
         gaps = [*sequence.gaps, *fit.exclude_days]
         self.period: Record = {"start": start, "end": end, "exclude": gaps}
         if fit.step_mpa is not None:

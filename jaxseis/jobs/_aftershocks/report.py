@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxseis import plot
-from jaxseis.aftershocks._fit import PARAMETERS, make_law
+from jaxseis.aftershocks._parameters import PARAMETERS, make_law
 from jaxseis.jobs._events import selection_section
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._views import epicentres, grid_from, map_figure, map_frame

@@ -1,16 +1,24 @@
 """The keys of a `coulomb` config."""
 
+import numpy as np
 from pydantic import Field
 
+from jaxseis.io._slip_model import SlipModel
 from jaxseis.jobs._catalog import CatalogTable, SelectionTable
 from jaxseis.jobs._config import Angle, JobConfig, NotNegative
 from jaxseis.jobs._loading import BackgroundTable, FailureTable
-from jaxseis.jobs._nodes import AreaTable, SectionTable
+from jaxseis.jobs._nodes import AreaTable, SectionTable, corners
 from jaxseis.jobs._source import FaultsTable, SourceTable
 
 
 class MapTable(AreaTable):
     depth_km: NotNegative | None = None
+
+    def depth(self, model: SlipModel) -> float:
+        depths = self.depth_km and 1e3 * self.depth_km, model.depth
+        # Two fifths of the way down seldom meets a seam between patches, as half does.
+        inside = np.interp(0.41, [0, 1], np.quantile(corners(model)[2], [0, 1]))
+        return next(float(x) for x in (*depths, inside) if x is not None)
 
 
 class ReceiversTable(FaultsTable):

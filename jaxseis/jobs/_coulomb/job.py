@@ -17,7 +17,7 @@ from jaxseis.jobs._coulomb.config import CoulombConfig, ReceiversTable
 from jaxseis.jobs._events import Events
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables
 from jaxseis.jobs._loading import Columns, Loading, angles, blanked, field_of
-from jaxseis.jobs._nodes import corners, grid_table, located
+from jaxseis.jobs._nodes import grid_table, located
 from jaxseis.jobs._source import describe_source, mean_plane
 from jaxseis.jobs._views import fault_table
 
@@ -48,10 +48,7 @@ class CoulombJob:
             self.loading = Loading(model, config.failure, config.background)
         with file.blame("map"):
             self.east, self.north = config.map.nodes(model)
-        depths = config.map.depth_km and 1e3 * config.map.depth_km, model.depth
-        # Two fifths of the way down seldom meets a seam between patches, as half does.
-        inside = np.interp(0.41, [0, 1], np.quantile(corners(model)[2], [0, 1]))
-        self.depth = next(float(x) for x in (*depths, inside) if x is not None)
+        self.depth = config.map.depth(model)
         self.lines = []
         for number, section in enumerate(config.sections):
             with file.blame("sections", number):

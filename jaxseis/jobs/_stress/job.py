@@ -10,11 +10,11 @@ from jaxseis import stress
 from jaxseis._errors import InputError
 from jaxseis.core import Mechanism, select
 from jaxseis.jobs._config import ConfigFile
-from jaxseis.jobs._events import Events
+from jaxseis.jobs._events import Events, require_column, with_mechanisms
 from jaxseis.jobs._job import Announce, Outcome, Tables, records
 from jaxseis.jobs._stress import report, tables
 from jaxseis.jobs._stress.config import SequenceTable, StressConfig
-from jaxseis.jobs._stress.ordering import Ordering, require_column
+from jaxseis.jobs._stress.ordering import Ordering
 from jaxseis.jobs._stress.wording import headlines
 from jaxseis.stress._events import prepare
 from jaxseis.stress._invert import event_misfits
@@ -36,7 +36,9 @@ def _inside(zone: pd.DataFrame, sequence: SequenceTable) -> pd.Series:
 class StressJob:
     def __init__(self, file: ConfigFile) -> None:
         self.file, self.config = file, file.validate(StressConfig)
-        self.events, self.counts = self._select()
+        known = self.config.inversion.known_planes
+        events = with_mechanisms(file, self.config.catalog, self.config.selection, known)
+        self.events, self.counts = events.rows, events.counts
         self.zones = [self._zone(number) for number in range(len(self.config.sequences))]
         if self.config.inversion.monte_carlo:
             with file.blame("inversion", "monte_carlo"):
@@ -50,29 +52,6 @@ class StressJob:
                 self.ordering = Ordering(settings)
                 position, places = self.ordering.of(self.events), self.ordering.boundaries()
                 check_layout(np.sort(position), places, settings.min_events, settings.windows)
-
-    def _select(self) -> tuple[pd.DataFrame, dict[str, int]]:
-        catalog = self.config.catalog.read()
-        with self.file.blame("catalog", "path"):
-            Mechanism.from_catalog(catalog.iloc[:0])
-        with self.file.blame("selection"):
-            events = self.config.selection.apply(catalog)
-            counts = dict(events.attrs["selection"])
-            events = events.assign(
-                row=events.index + 1,
-                weight=events.get("weight", 1.0),
-                known=events.get("known", False) | self.config.inversion.known_planes,
-            )
-            for column, usable in (
-                ("mechanism", events["dip"].notna()),
-                ("weight", events["weight"] != 0),
-            ):
-                if not (usable := usable[events.index]).all():
-                    events = events[usable]
-                    counts[column] = len(events)
-            require_column(events, "weight", "a weighted inversion")
-            prepare(_mechanisms(events), **_data(events))
-        return events, counts
 
     def _zone(self, number: int) -> pd.DataFrame:
         """The events of all times in a sequence's region, in order of time."""

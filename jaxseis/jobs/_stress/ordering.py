@@ -5,22 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxseis._errors import InputError
 from jaxseis.core import Profile
+from jaxseis.jobs._events import require_column
 from jaxseis.jobs._stress.config import SegmentationTable
 
 _EPOCH, _DAY = np.datetime64("1970-01-01", "us"), np.timedelta64(1, "D")
-
-
-def require_column(events: pd.DataFrame, name: str, purpose: str) -> np.ndarray:
-    if name not in events or (name == "time" and events[name].dtype.kind != "M"):
-        wanted = "dates" if name == "time" else name
-        raise InputError(f"{purpose} needs {wanted}, which the catalogue lacks")
-    if (gaps := events[name].isna()).any():
-        row = events["row"][gaps].iloc[0]
-        cause = f"{purpose} needs {name}, which event {row} of the catalogue lacks"
-        raise InputError(cause, "Fill it in, or leave the event out.")
-    return events[name].to_numpy()
 
 
 def _days(times: Any) -> np.ndarray:

@@ -35,12 +35,20 @@ def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
 
-def _model_columns(models: stress.StressModel) -> dict[str, Any]:
+def model_columns(models: stress.StressModel) -> dict[str, Any]:
     models, columns = jax.device_get(models), {}
     for name in _AXES:
         columns[f"{name}_azimuth_deg"], columns[f"{name}_plunge_deg"] = getattr(models, name)
     columns |= {"ratio": models.ratio, "shmax_deg": models.shmax, "a_phi": models.a_phi}
     return {name: np.asarray(values, float)[()] for name, values in columns.items()}
+
+
+def interval_columns(kind: str, intervals: stress.Intervals) -> dict[str, float]:
+    spread = asdict(intervals)
+    row = {f"{kind}_{name}_cone_deg": spread[name] for name in _AXES}
+    for name, unit in (("ratio", ""), ("shmax", "_deg"), ("a_phi", "")):
+        row[f"{kind}_{name}_low{unit}"], row[f"{kind}_{name}_high{unit}"] = spread[name]
+    return row
 
 
 def models_from(table: Any) -> stress.StressModel:
@@ -57,7 +65,7 @@ def _ensembles(zone: Zone) -> dict[str, stress.Ensemble]:
 
 def _model_row(number: int, zone: Zone) -> dict[str, Any]:
     fit = zone.inversion
-    row = {"segment": number, "events": len(zone.events), **_model_columns(fit.model)}
+    row = {"segment": number, "events": len(zone.events), **model_columns(fit.model)}
     row |= {"misfit_deg": fit.misfit, "homogeneity": fit.homogeneity, "converged": fit.converged}
     row["shear"] = fit.shear
     optional = {
@@ -67,17 +75,16 @@ def _model_row(number: int, zone: Zone) -> dict[str, Any]:
     }
     row |= {name: value for name, value in optional.items() if value is not None}
     for kind, ensemble in _ensembles(zone).items():
-        spread = asdict(ensemble.intervals(fit.model, 1.0 if kind == "region" else 0.95))
-        row |= {f"{kind}_{name}_cone_deg": spread[name] for name in _AXES}
-        for name, unit in (("ratio", ""), ("shmax", "_deg"), ("a_phi", "")):
-            row[f"{kind}_{name}_low{unit}"], row[f"{kind}_{name}_high{unit}"] = spread[name]
+        row |= interval_columns(
+            kind, ensemble.intervals(fit.model, 1.0 if kind == "region" else 0.95)
+        )
     return row
 
 
 def _ensemble_table(ensemble: stress.Ensemble, **labels: Any) -> pd.DataFrame:
     extras = {"misfit_deg": ensemble.misfit, "friction": ensemble.friction}
     given = {name: np.asarray(v, float) for name, v in extras.items() if v is not None}
-    return pd.DataFrame(labels | _model_columns(ensemble.models) | given)
+    return pd.DataFrame(labels | model_columns(ensemble.models) | given)
 
 
 def _event_table(zones: list[Zone]) -> pd.DataFrame:
@@ -147,14 +154,14 @@ def of_segmentation(found: stress.Segmentation, ordering: Ordering) -> Tables:
     windows = [
         pd.DataFrame(
             {"size": curve.size, "events_before": np.arange(len(curve.misfit))}
-            | _model_columns(curve.models)
+            | model_columns(curve.models)
             | {"misfit_deg": curve.misfit.astype(float)}
         )
         for curve in found.windows
     ]
     return {
         "boundaries": places.join(pd.DataFrame(map(_boundary_row, found.boundaries))),
-        "references": pd.DataFrame(_model_columns(found.references)),
+        "references": pd.DataFrame(model_columns(found.references)),
         "windows": _joined(windows),
         "line": pd.DataFrame(ordering.settings.line, columns=["longitude", "latitude"]),
     }

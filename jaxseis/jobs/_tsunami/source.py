@@ -77,7 +77,18 @@ class SubfaultRow(Table):
     rise_s: NotNegative = 0.0
 
 
-class RuptureTable(Table):
+class CouplingTable(Table):
+    slope: bool = False
+    kajiura: bool = False
+    reach_km: Annotated[Positive, Field(le=3000)] = 500.0
+    samples: Annotated[Parts, Field(le=9)] = 1
+
+    def coupling_in(self, poisson: float) -> tsunami.Coupling:
+        options = self.slope, self.kajiura, 1e3 * self.reach_km, self.samples
+        return tsunami.Coupling(Elastic(poisson=poisson), *options)
+
+
+class RuptureTable(CouplingTable):
     path: InputFile | None = None
     format: str | None = None
     reference: str | None = None
@@ -91,15 +102,10 @@ class RuptureTable(Table):
     rise_s: NotNegative | None = None
     shear_modulus_gpa: Annotated[Positive, Field(le=1000)] | None = None
     poisson: Annotated[Number, Field(gt=-1, lt=0.5)] = 0.25
-    slope: bool = False
-    kajiura: bool = False
-    reach_km: Annotated[Positive, Field(le=3000)] = 500.0
-    samples: Annotated[Parts, Field(le=9)] = 1
 
     @property
     def coupling(self) -> tsunami.Coupling:
-        options = self.slope, self.kajiura, 1e3 * self.reach_km, self.samples
-        return tsunami.Coupling(Elastic(poisson=self.poisson), *options)
+        return self.coupling_in(self.poisson)
 
     def _given(self) -> io.SubfaultTable:
         if (self.path is None) == (self.subfaults is None):

@@ -1,0 +1,133 @@
+"""One law fitted to each of many sequences."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from jaxseis import infer
+from jaxseis._errors import InputError
+from jaxseis.aftershocks._parameters import FEWEST_EVENTS, LawName, Scales, known_background
+from jaxseis.aftershocks._windows import checked_times, windows, within
+from jaxseis.core._arrays import require
+
+
+@dataclass(frozen=True, eq=False)
+class RateFits:
+    """One entry per sequence. One with under 10 `events` has NaN, and has not converged."""
+
+    parameters: dict[str, np.ndarray]
+    log_likelihood: np.ndarray
+    events: np.ndarray
+    converged: np.ndarray
+    at_bound: dict[str, np.ndarray] = field(repr=False)
+    _errors: dict[str, np.ndarray] = field(repr=False)
+    _logarithmic: frozenset[str] = field(repr=False)
+
+    @property
+    def aic(self) -> np.ndarray:
+        return 2 * (len(self.parameters) - self.log_likelihood)
+
+    def intervals(self, level: float = 0.95) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """From the curvature at the maximum, in the logarithm of a size or time. NaN at a bound."""
+        require("level", level, lambda x: (x > 0) & (x < 1), "between 0 and 1")
+        found = {}
+        for name, value in self.parameters.items():
+            reach = np.outer([-1, 1], ndtri((1 + level) / 2) * self._errors[name])
+            with np.errstate(over="ignore"):
+                low, high = value * np.exp(reach) if name in self._logarithmic else value + reach
+            found[name] = low if name == "stress_step" else np.maximum(low, 0), high
+        return found
+
+
+def _of_events(point: Array, times: Array, own: tuple, scales: Scales) -> Array:
+    return -scales._replace(units=own[0]).law_at(point).log_rate(times)
+
+
+def _expected(point: Array, own: tuple, scales: Scales) -> Array:
+    return scales._replace(units=own[0]).law_at(point).count(own[1][:, 0], own[1][:, 1]).sum()
+
+
+def _per_sequence(name: str, value: Any, count: int) -> np.ndarray:
+    if np.shape(value) not in ((), (count,)):
+        raise InputError(f"{name} has the shape {np.shape(value)}, for {count} sequences")
+    return np.broadcast_to(checked_times(name, value), count)
+
+
+def _observed(sequences: Any, start: Any, end: Any, exclude: Any) -> tuple[list, np.ndarray]:
+    """The times to fit, and the windows (sequences, windows, 2) that they lie in."""
+    rows = list(map(np.asarray, sequences))
+    if not rows or any(row.ndim != 1 for row in rows):
+        raise InputError("the sequences must be a list of lists of times")
+    for number, row in enumerate(rows):
+        if row.dtype.kind not in "fiu" or not np.isfinite(row).all():
+            checked_times(f"sequences[{number}]", row)
+    start = _per_sequence("start", start, len(rows))
+    require("start", start, lambda x: x >= 0, "0 or more")
+    if end is None:
+        end = np.maximum([row.max(initial=0) for row in rows], np.nextafter(start, np.inf))
+    end = _per_sequence("end", end, len(rows))
+    require("end less start", end - start, lambda x: x > 0, "positive")
+    covered = windows(0, end.max(), exclude)
+    kept = [
+        row[(row >= a) & (row <= b) & (row > 0)] * 1.0
+        for row, a, b in zip(rows, start, end, strict=True)
+    ]
+    kept = [row[within(row, covered)] for row in kept] if np.size(exclude) else kept
+    return kept, np.clip(covered, start[:, None, None], end[:, None, None])
+
+
+def fit_many(
+    sequences: Sequence[ArrayLike],
+    law: LawName = "omori",
+    start: ArrayLike = 0.0,
+    end: ArrayLike | None = None,
+    background: bool | float = False,
+    *,
+    exclude: ArrayLike = (),
+    a_sigma: float = 1.0,
+) -> RateFits:
+    """As `fit`, for each of many sequences of any sizes. Each may have its own start and end."""
+    known = known_background(law, background, a_sigma)
+    times, spans = _observed(sequences, start, end, exclude)
+    events = np.array(list(map(len, times)))
+    enough = np.flatnonzero(events >= FEWEST_EVENTS)
+    if not len(enough):
+        cause = f"no sequence has the {FEWEST_EVENTS} events in its period that a fit needs"
+        raise InputError(cause, "Times are counted from each mainshock.")
+    scales = Scales.of(law, events[enough], spans[enough], a_sigma, known)
+    with jax.enable_x64(True):
+        fits = infer.fit_batch(
+            _of_events,
+            scales.starts(events[enough], spans[enough]),
+            [times[number].astype(float) for number in enough],
+            scales._replace(units=None),
+            overall=_expected,
+            constants=(scales.units.T, spans[enough]),
+            bounds=tuple(scales.bounds),
+            # With a background, the likelihood often has more than one peak.
+            keep=1 if known == 0 else 4,
+            steps=500,
+        )
+
+    def of_all(values: np.ndarray, missing: Any = np.nan) -> np.ndarray:
+        whole = np.full(len(events), missing)
+        whole[enough] = values
+        return whole
+
+    named, pressed = list(enumerate(scales.fitted)), fits.at_bound & ~scales.may_vanish
+    errors = [fits.errors[:, at] * (1 if p.logarithmic else scales.units[at]) for at, p in named]
+    return RateFits(
+        {name: of_all(values) for name, values in scales.values(fits.params.T).items()},
+        of_all(-fits.loss),
+        events,
+        of_all(fits.converged, False),
+        {p.name: of_all(pressed[:, at], False) for at, p in named},
+        {p.name: of_all(errors[at]) for at, p in named},
+        frozenset(p.name for p in scales.fitted if p.logarithmic),
+    )

@@ -1,0 +1,127 @@
+"""A sweep's state on disk. Each file is replaced whole, so the last state always stands."""
+
+import json
+import os
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import require
+from jaxseis.infer._processes import Arrays
+
+FORMAT_VERSION = 1
+_STATE = "state.npz"
+_AFRESH = "Restore it, or start afresh."
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A `folder` in which a sweep saves its state every `interval` s. It is left there at the end.
+
+    With `resume`, a sweep goes on from what it finds there, if that is of the same sweep. Its
+    further arguments must then be the same to the bit, unless `identity` stands in for them: names,
+    each with text such as a file's checksum.
+    """
+
+    folder: str | PathLike[str]
+    resume: bool = False
+    interval: float = 30.0
+    identity: Mapping[str, str] | None = None
+
+    def __post_init__(self) -> None:
+        require("interval", self.interval, lambda x: x >= 0, "0 or more")
+
+
+def has_state(folder: str | PathLike[str]) -> bool:
+    return Path(folder, _STATE).is_file()
+
+
+def _write(path: Path, arrays: Mapping[str, Any]) -> None:
+    partial = path.with_suffix(".partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as stream:
+            np.savez(stream, allow_pickle=False, **arrays)
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(path)
+    except OSError as error:
+        cause = f"{path} cannot be written: {error.strerror}. The last checkpoint stands."
+        raise OSError(cause) from error
+    finally:
+        if partial.is_file():
+            partial.unlink()
+
+
+def _part(folder: Any, first: int) -> Path:
+    return Path(folder, f"outputs-{first:010d}.npz")
+
+
+def save(
+    folder: Any, identity: Mapping[str, str], state: Arrays, first: int, outputs: np.ndarray | None
+) -> None:
+    """`outputs` are the stored ones since draw `first`. They count once the state says so."""
+    if outputs is not None:
+        _write(_part(folder, first), {"outputs": outputs})
+    header = {"format_version": FORMAT_VERSION, "identity": json.dumps(identity)}
+    _write(Path(folder, _STATE), header | state)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    try:
+        with path.open("rb") as stream, np.load(stream) as arrays:
+            yield arrays
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(f"the checkpoint is damaged: {error}", _AFRESH, path) from None
+
+
+def require_same(folder: Any, identity: Mapping[str, str], whole: bool = True) -> None:
+    """Unless `whole`, the checkpoint may know more than these."""
+    with _opened(Path(folder, _STATE)) as state:
+        if (version := int(state["format_version"])) != FORMAT_VERSION:
+            cause = f"its format version is {version}, and this is {FORMAT_VERSION}"
+            raise InputError(cause, "Upgrade jaxseis.", folder)
+        saved = json.loads(str(state["identity"]))
+    for name in [*identity, *(saved if whole else ())]:
+        if saved.get(name) != identity.get(name):
+            raise InputError(f"{name} has changed since this checkpoint", _AFRESH, folder)
+
+
+def load(checkpoint: Checkpoint, identity: Mapping[str, str], stores: bool) -> Arrays:
+    """The state, with any stored `outputs`; or nothing, if there is none."""
+    folder = checkpoint.folder
+    if not has_state(folder):
+        return {}
+    if not checkpoint.resume:
+        raise InputError("a checkpoint is here", "Resume it, or choose another folder.", folder)
+    require_same(folder, identity)
+    with _opened(Path(folder, _STATE)) as arrays:
+        state, done = dict(arrays), int(arrays["done"])
+    first = 0
+    while stores and first < done:
+        with _opened(_part(folder, first)) as arrays:
+            rows = arrays["outputs"]
+        if not first:
+            state["outputs"] = np.empty((done, rows.shape[1]), rows.dtype)
+        state["outputs"][first : first + len(rows)] = rows
+        first += len(rows)
+    return state
+
+
+def remove(folder: Path) -> None:
+    """Only what a sweep wrote."""
+    for pattern in ("state.npz", "state.partial", "outputs-*.npz", "outputs-*.partial"):
+        for path in folder.glob(pattern):
+            path.unlink()
+    if folder.is_dir() and not any(folder.iterdir()):
+        folder.rmdir()

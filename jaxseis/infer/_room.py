@@ -1,0 +1,74 @@
+"""How much memory and disk there is, and chunks to suit."""
+
+import shutil
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import equinox as eqx
+import jax
+
+from jaxseis._errors import InputError
+from jaxseis.infer._devices import local_devices, on_cpu
+
+_TRIAL_ROWS = 32
+# More than this per core gains no speed.
+_CPU_BYTES, _MOST_ON_CPU, _MOST_ON_GPU = 128 << 20, 1 << 15, 1 << 22
+_CGROUP_LIMITS = {"": ("", "memory.max"), "memory": ("memory", "memory.limit_in_bytes")}
+
+
+def _group_limits() -> list[int]:
+    """Containers and Slurm limit a process's memory by its control group, or a parent of it."""
+    limits = []
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controller, group = line.split(":", 2)
+            if controller in _CGROUP_LIMITS:
+                mount, name = _CGROUP_LIMITS[controller]
+                for level in (own := Path(group.lstrip("/")), *own.parents):
+                    with suppress(OSError, ValueError):
+                        limits.append(int(Path("/sys/fs/cgroup", mount, level, name).read_text()))
+    return limits
+
+
+def free_memory() -> int:
+    import psutil
+
+    used = psutil.Process().memory_info().rss
+    return min([psutil.virtual_memory().available, *(most - used for most in _group_limits())])
+
+
+def in_words(size: float) -> str:
+    unit = min(max(len(f"{size:.0f}") - 1, 0) // 3, 5)
+    return f"{size / 1000**unit:.3g} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[unit]}"
+
+
+def require_memory(what: str, size: float, remedy: str) -> None:
+    if size > (free := free_memory()):
+        cause = f"{what} would take {in_words(size)} of memory, and {in_words(free)} is free"
+        raise InputError(cause, remedy)
+
+
+def require_disk(what: str, size: float, folder: Path, remedy: str) -> None:
+    place = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+    if size > (free := shutil.disk_usage(place).free):
+        cause = f"{what} would take {in_words(size)} in {place}, where {in_words(free)} is free"
+        raise InputError(cause, remedy)
+
+
+def rows_that_fit(program: Callable[..., Any], *arguments: Any, besides: int) -> int:
+    """A power of two, for `program(rows, *arguments)` with so many more bytes for each row."""
+    arrays, fixed = eqx.partition(arguments, eqx.is_array)
+    trial = jax.jit(lambda arrays: program(_TRIAL_ROWS, *eqx.combine(arrays, fixed))).lower(arrays)
+    # Only its buffers are wanted, so the code need not be good.
+    options: dict[str, Any] = {"xla_backend_optimization_level": 0}
+    use = trial.compile(options).memory_analysis()
+    each = besides + (getattr(use, "temp_size_in_bytes", 0) + 1) / _TRIAL_ROWS
+    room, most = _CPU_BYTES, _MOST_ON_CPU
+    if not on_cpu():
+        stats = local_devices()[0].memory_stats() or {}
+        # Two chunks are under way at once.
+        room = (stats.get("bytes_limit", 1 << 32) - stats.get("bytes_in_use", 0)) // 4
+        most = _MOST_ON_GPU
+    return min(1 << max(int(room / each).bit_length() - 1, 0), most)

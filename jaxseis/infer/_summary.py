@@ -1,0 +1,162 @@
+"""A sweep's result, and how it follows from the tally."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import PyTree
+
+from jaxseis.core._arrays import require
+from jaxseis.infer._chunks import map_rows
+from jaxseis.infer._design import Design, varying
+from jaxseis.infer._histogram import Scale
+from jaxseis.infer._processes import Arrays
+from jaxseis.infer._tally import NO_FAILURE, Outputs
+
+_DRAWS_PER_CALL = 1 << 16
+
+
+class Sensitivity(NamedTuple):
+    """Sobol's indices by parameter: its share of the variance alone, and with its interactions.
+
+    The standard errors are those of random draws. A constant output has NaN.
+    """
+
+    first_order: dict[str, PyTree]
+    total: dict[str, PyTree]
+    first_order_error: dict[str, PyTree]
+    total_error: dict[str, PyTree]
+
+
+class Nodes(NamedTuple):
+    """The statistics at each node. They lead with one axis per grid, in the order given."""
+
+    failed: np.ndarray
+    mean: PyTree
+    variance: PyTree
+    exceedance: PyTree
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sweep:
+    """Each statistic is shaped as the model's output, and is over the draws that did not fail."""
+
+    draws: int
+    """In all: those at each node, times the nodes of the grids."""
+    failed: int
+    """The draws with an output that is not finite."""
+    first_failure: int | None
+    mean: PyTree
+    variance: PyTree
+    minimum: PyTree
+    maximum: PyTree
+    quantiles: PyTree
+    """With a first axis for the levels."""
+    quantile_error: PyTree
+    """The most by which each differs from that of the sorted draws."""
+    exceedance: PyTree
+    """The share above each threshold, with a first axis for those."""
+    sensitivity: Sensitivity | None
+    by_node: Nodes | None
+    """Where there are both grids and distributions."""
+    outputs: PyTree | None = field(repr=False)
+    """If stored: those of every draw, failed or not, as (*grids, draws, ...)."""
+    _design: Design = field(repr=False)
+
+    def parameters(self, numbers: Any = None) -> dict[str, np.ndarray]:
+        """What varied, in the draws of these numbers; by default in all, laid out as `outputs`."""
+        numbers = np.asarray(
+            layout(self._design, np.arange(self.draws)) if numbers is None else numbers
+        )
+        require(
+            "a draw's number",
+            numbers,
+            lambda x: (x >= 0) & (x < self.draws) & (x % 1 == 0),
+            f"from 0 to {self.draws - 1}",
+        )
+        flat = numbers.ravel().astype(np.uint32)
+        found = map_rows(varying, flat, self._design, size=min(len(flat), _DRAWS_PER_CALL))
+        return {name: x.reshape(numbers.shape + x.shape[1:])[()] for name, x in found.items()}
+
+
+def layout(design: Design, rows: np.ndarray) -> np.ndarray:
+    draws = (int(design.draws),) if design.space.random else ()
+    return rows.reshape(design.space.grid_shape + draws + rows.shape[1:])
+
+
+def _moments(sums: np.ndarray, count: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the variance, from sums and sums of squares."""
+    mean = sums[0] / count
+    return mean, np.maximum(sums[1] - sums[0] * mean, 0) / np.where(count > 1, count - 1, np.nan)
+
+
+def _sensitivity(tally: Arrays, variance: np.ndarray, names: Any, outputs: Outputs) -> Sensitivity:
+    effect, scatter = _moments(tally["effects"], tally["pairs"])
+    variance = np.where(variance > 0, variance, np.nan)
+    parts = *(effect / variance), *(np.sqrt(scatter / tally["pairs"]) / variance)
+    return Sensitivity(*(dict(zip(names, map(outputs.tree, x), strict=True)) for x in parts))
+
+
+def _exceedance(shares: np.ndarray, limits: np.ndarray, outputs: Outputs) -> PyTree:
+    """From (..., thresholds, outputs), with each output's own number of thresholds."""
+    counts = jax.tree.map(
+        lambda x: np.isfinite(x.reshape(len(x), -1)[:, :1]).sum() if x.size else len(x),
+        outputs.tree(limits),
+    )
+    return jax.tree.map(
+        lambda x, n: x.take(np.arange(n), shares.ndim - 2), outputs.tree(shares), counts
+    )
+
+
+def _by_node(tally: Arrays, scale: Scale, design: Design, outputs: Outputs, limits: Any) -> Nodes:
+    count, grid = tally["finite"][:, None], design.space.grid_shape
+    mean, variance = _moments(tally["sums"].swapaxes(0, 1), count)
+    unit = scale.unit.astype(float)
+    parts = scale.median + unit * mean, unit**2 * variance, tally["above"] / count[:, None]
+    mean, variance, above = (x.reshape(grid + x.shape[1:]) for x in parts)
+    failed, shares = int(design.draws) - count.reshape(grid), _exceedance(above, limits, outputs)
+    return Nodes(failed, outputs.tree(mean), outputs.tree(variance), shares)
+
+
+@np.errstate(invalid="ignore", divide="ignore", over="ignore")
+def summarise(
+    tally: Arrays,
+    scale: Scale,
+    design: Design,
+    outputs: Outputs,
+    levels: Any,
+    limits: Any,
+    stored: Any,
+) -> Sweep:
+    count, space, unit = int(tally["finite"].sum()), design.space, scale.unit.astype(float)
+    mean, variance = _moments(tally["sums"].sum(axis=0), count)
+    ends = tally["lowest"], tally["highest"]
+    quantiles = error = np.zeros((0, outputs.size))
+    if len(levels):
+        histogram = tally["histogram"].reshape(outputs.size, -1)
+        quantiles, error = scale.quantiles(histogram, levels, *ends)
+    statistics = {
+        "mean": scale.median + unit * mean,
+        "variance": unit**2 * variance,
+        "minimum": ends[0],
+        "maximum": ends[1],
+        "quantiles": quantiles,
+        "quantile_error": error,
+    }
+    first, names = int(tally["first_failure"]), sorted(space.random)
+    return Sweep(
+        draws=design.total,
+        failed=design.total - count,
+        first_failure=None if first == NO_FAILURE else first,
+        **{name: outputs.tree(rows) for name, rows in statistics.items()},
+        exceedance=_exceedance(tally["above"].sum(axis=0) / count, limits, outputs),
+        sensitivity=_sensitivity(tally, variance, names, outputs)
+        if tally["effects"].size
+        else None,
+        by_node=_by_node(tally, scale, design, outputs, limits)
+        if space.grids and space.random
+        else None,
+        outputs=None if stored is None else outputs.tree(layout(design, stored)),
+        _design=design,
+    )

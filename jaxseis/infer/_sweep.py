@@ -1,0 +1,170 @@
+"""Monte Carlo and grid sweeps of any model."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import PRNGKeyArray, PyTree
+
+from jaxseis._errors import InputError, check_choice
+from jaxseis.core._arrays import require, require_counts, require_range
+from jaxseis.infer._checkpoint import Checkpoint
+from jaxseis.infer._design import Design, Sampler
+from jaxseis.infer._distributions import Space
+from jaxseis.infer._histogram import bin_count
+from jaxseis.infer._processes import by_first, checksum, share
+from jaxseis.infer._room import require_disk, require_memory, rows_that_fit
+from jaxseis.infer._rounds import Rounds
+from jaxseis.infer._summary import Sweep, summarise
+from jaxseis.infer._tally import Outputs, Plan, evaluate
+
+# A task takes one more turn for each so many bytes of tally that it must hand back.
+_TALLY_BYTES_PER_TURN = 1 << 19
+# The tasks under way, the total, and its copies while it is saved or summarised.
+_TALLIES_HELD = 6
+
+
+def _outputs(model: Callable, design: Design, args: tuple) -> Outputs:
+    def first(design: Design, args: tuple) -> PyTree:
+        parameters = (
+            design.space.fixed | design.random(design.draws) | design.on_grids(design.draws)
+        )
+        return jax.tree.map(jnp.asarray, model(parameters, *args))
+
+    outputs = Outputs(eqx.filter_eval_shape(first, design, args))
+    if not outputs.size or any(leaf.dtype.kind == "c" for leaf in outputs.leaves):
+        raise InputError("the model must return real arrays, with at least one value")
+    return outputs
+
+
+def _thresholds(given: Any, outputs: Outputs) -> np.ndarray:
+    """(thresholds, outputs). An output with fewer than another has infinity for the rest."""
+    lists = [given] * len(outputs.leaves)
+    if isinstance(given, Mapping):
+        named = outputs.structure.unflatten(range(len(lists)))
+        if not isinstance(named, dict):
+            raise InputError("thresholds by name need a model that returns a dict")
+        for name in given:
+            check_choice("output", name, list(named))
+        lists = [given.get(path[0].key, ()) for path, _ in jax.tree.leaves_with_path(named)]
+    for values in lists:
+        require("thresholds", values, lambda x: x.ndim < 2, "a list of numbers")
+    table = np.full((max(map(np.size, lists)), len(lists)), np.inf)
+    for column, values in zip(table.T, lists, strict=True):
+        column[: np.size(values)] = values
+    return np.repeat(table, outputs.sizes, axis=1).astype(outputs.dtype)
+
+
+def require_room(
+    design: Design, outputs: int, per_output: int, stored: float, folder: Any, copies: int = 1
+) -> None:
+    """For a tally of so many numbers `per_output`, and so many bytes `stored` for each draw."""
+    tally = 8 * outputs * per_output
+    remedy = "Ask for fewer outputs, grid nodes or statistics. Quantiles take the most."
+    require_memory(f"the statistics of {outputs:,} outputs", _TALLIES_HELD * tally, remedy)
+    what = f"storing {outputs:,} outputs of {design.total:,} draws"
+    remedy = "Turn store off, as the statistics need no stored draws; or draw fewer."
+    require_memory(what, stored * design.total + _TALLIES_HELD * tally, remedy)
+    if folder is not None:
+        size = copies * stored * design.total + 2 * tally
+        require_disk(what if stored else "the checkpoint", size, Path(folder), remedy)
+
+
+def require_no_grid(space: Space) -> None:
+    if space.grids:
+        raise InputError("sensitivity indices take no grid", "Make it a distribution, or fix it.")
+
+
+def node_count(design: Design) -> int:
+    """Of those with statistics of their own."""
+    return math.prod(design.space.grid_shape) if design.space.random else 1
+
+
+def tally_size(design: Design, outputs: int, levels: int, thresholds: int, factors: int) -> int:
+    """Numbers per output."""
+    return bin_count(outputs) * bool(levels) + node_count(design) * (2 + thresholds) + 4 * factors
+
+
+def _chunk(plan: Plan, design: Design, args: tuple, outputs: int) -> int:
+    def program(rows: int, design: Design, args: tuple) -> Any:
+        return evaluate(design.draws + jnp.arange(rows, dtype=np.uint32), plan, design, args)
+
+    # Small sweeps are cut finer, to keep all cores busy.
+    most = 1 << max((design.total // 16).bit_length() - 1, 0)
+    besides = 32 * outputs * (plan.factors + 1)
+    return min(most, rows_that_fit(program, design, args, besides=besides)) if most > 1 else 1
+
+
+def sweep(
+    model: Callable[..., PyTree],
+    parameters: Mapping[str, Any],
+    *args: Any,
+    key: PRNGKeyArray | None = None,
+    draws: int | None = None,
+    sampler: Sampler = "random",
+    quantiles: Any = (0.025, 0.5, 0.975),
+    thresholds: Any = (),
+    sensitivity: bool = False,
+    store: bool | None = None,
+    checkpoint: Checkpoint | None = None,
+    chunk_size: int | None = None,
+) -> Sweep:
+    """Statistics of `model(parameters, *args)` over many draws, in memory that does not grow.
+
+    Each parameter is a distribution, a `Grid` or a fixed value. The model gets one draw as a dict,
+    and returns any pytree of arrays. Every node of the grids takes the same `draws`. Draw k depends
+    on the key and k alone.
+
+    `thresholds` is a list for all outputs, or a dict of lists by output. `sensitivity` runs the
+    model once more for the draw, and once for each random parameter. `store` keeps every output;
+    by default it does so only where nothing is random. After `connect`, all processes must make the
+    same call, and share the work.
+    """
+    design, levels = Design(parameters, key, draws, sampler), np.ravel(quantiles).astype(float)
+    space = design.space
+    require_range("quantiles", levels, 0, 1)
+    if chunk_size is not None:
+        require_counts(chunk_size=chunk_size)
+    if sensitivity:
+        require_no_grid(space)
+    arrays, fixed = eqx.partition(args, eqx.is_array)
+    args = eqx.combine(jax.device_put(arrays), fixed)
+    outputs = _outputs(model, design, args)
+    limits, factors = _thresholds(thresholds, outputs), len(space.random) * bool(sensitivity)
+    stores = not space.random if store is None else store
+    per_output = tally_size(design, outputs.size, len(levels), len(limits), factors)
+    stored = stores * outputs.size * outputs.dtype.itemsize
+    # A checkpoint that is resumed has taken some of its room already.
+    folder = checkpoint.folder if checkpoint and not checkpoint.resume else None
+    by_first(lambda: require_room(design, outputs.size, per_output, stored, folder))
+
+    plan = Plan(model, outputs.dtype, factors, bin_count(outputs.size) * bool(len(levels)), stores)
+    chunk = int(chunk_size or _chunk(plan, design, args, outputs.size))
+    chunk = min(int(each["chunk"]) for each in share({"chunk": chunk}))
+    turns = 1 if stores else -(-4 * outputs.size * (plan.bins + 1) // _TALLY_BYTES_PER_TURN)
+    turns = min(turns, max(design.total // (16 * chunk), 1), 2**30 // chunk)
+    window = min(node_count(design), chunk * turns // int(design.draws) + 2)
+    plan = replace(plan, chunk=chunk, turns=turns, window=window)
+
+    identity = {}
+    if checkpoint or jax.process_count() > 1:
+        given = checkpoint and checkpoint.identity
+        identity = dict(given or {"an argument": checksum(args)}) | {
+            "the key, the sampler or the number of draws": checksum(
+                (design.seed, design.directions, design.draws)
+            ),
+            "a parameter": checksum(
+                [(n, type(x).__name__, x) for n, x in sorted(parameters.items())]
+                + list(space.grid_names)
+            ),
+            "a statistic": checksum((plan.bins, limits, factors, stores)),
+        }
+    rounds = Rounds(plan, design, args, outputs, limits, node_count(design))
+    tally, scale, rows = rounds.finish(checkpoint, identity)
+    return summarise(tally, scale, design, outputs, levels, limits, rows)

@@ -1,0 +1,1 @@
+"""The jobs that work on any model: sweeps, batches of fits, and posteriors."""

@@ -1,0 +1,93 @@
+"""The [parameters] table: each a number, a distribution or a grid."""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from jaxseis import infer
+from jaxseis._errors import InputError
+from jaxseis.jobs._config import Count, NotNegative, Number, Positive, Table
+from jaxseis.jobs._models.base import Parameter
+from jaxseis.jobs._nodes import Span
+from jaxseis.jobs._wording import number
+
+_KINDS = "value", "uniform", "normal", "log_normal", "von_mises", "grid", "steps"
+_MOST_STEPS = 10_000_000
+
+
+class ParameterRow(Table):
+    value: Number | None = None
+    uniform: Span | None = None
+    normal: tuple[Number, Positive] | None = None
+    low: Number | None = None
+    high: Number | None = None
+    log_normal: tuple[Positive, Positive] | None = None
+    von_mises: tuple[Number, NotNegative] | None = None
+    grid: Annotated[list[Number], Field(min_length=1)] | None = None
+    steps: tuple[Number, Number, Annotated[Count, Field(ge=2, le=_MOST_STEPS)]] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_be_a_number(cls, given: Any) -> Any:
+        if isinstance(given, list):
+            raise InputError(
+                "a bare list could mean several things",
+                "Write { uniform = [low, high] } or { grid = [...] }.",
+            )
+        return given if isinstance(given, dict) else {"value": given}
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        if sum(getattr(self, kind) is not None for kind in _KINDS) != 1:
+            raise InputError(f"give a number, or one of: {', '.join(_KINDS[1:])}")
+        if self.normal is None and (self.low, self.high) != (None, None):
+            raise InputError("low and high only cut off a normal distribution")
+        return self
+
+    @property
+    def nodes(self) -> np.ndarray | None:
+        return (
+            np.linspace(*self.steps)
+            if self.steps
+            else None
+            if self.grid is None
+            else np.array(self.grid)
+        )
+
+    def build(self, parameter: Parameter) -> Any:
+        """As `infer` takes it. A parameter with an entry for each patch draws each on its own."""
+        ones, nodes = np.ones(np.shape(parameter.value)), self.nodes
+        # The open tails of a distribution may pass the ends. Such draws fail, and are counted.
+        given = [self.value, self.low, self.high, *(self.uniform or ())]
+        given += [each[0] for each in (self.log_normal, self.von_mises) if each]
+        given += [self.normal[0]] if self.normal and self.low is None is self.high else []
+        given += [] if nodes is None else [nodes.min(), nodes.max()]
+        for value in given:
+            if value is not None and not parameter.low <= value <= parameter.high:
+                ends = f"from {number(parameter.low)} to {number(parameter.high)}"
+                raise InputError(f"{value:g} is not possible: the model takes values {ends}")
+        if self.uniform:
+            return infer.Uniform(self.uniform[0] * ones, self.uniform[1])
+        if self.normal:
+            return infer.Normal(self.normal[0] * ones, self.normal[1], self.low, self.high)
+        if self.log_normal:
+            return infer.LogNormal(self.log_normal[0] * ones, self.log_normal[1])
+        if self.von_mises:
+            return infer.VonMises(self.von_mises[0] * ones, self.von_mises[1])
+        return self.value * ones if nodes is None else infer.Grid(np.multiply.outer(nodes, ones))
+
+    def describe(self) -> str:
+        if self.uniform:
+            return "uniform from {:g} to {:g}".format(*self.uniform)
+        if self.normal:
+            cuts = (("from", self.low), ("up to", self.high))
+            ends = "".join(f", {word} {end:g}" for word, end in cuts if end is not None)
+            return "normal, {:g} ± {:g}".format(*self.normal) + ends
+        if self.log_normal:
+            return "log-normal about {:g}, with σ = {:g}".format(*self.log_normal)
+        if self.von_mises:
+            return "von Mises about {:g}°, with κ = {:g}".format(*self.von_mises)
+        if (nodes := self.nodes) is not None:
+            return f"{len(nodes):,} values from {nodes.min():g} to {nodes.max():g}"
+        return f"{self.value:g}"
