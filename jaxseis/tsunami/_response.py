@@ -1,6 +1,7 @@
 """The records at some gauges of any fault in a region, with no further waves to compute."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -11,21 +12,27 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import concrete, require, require_finite
+from jaxseis.core._arrays import concrete, require, require_finite, require_positive
+from jaxseis.core._geography import EARTH_RADIUS
+from jaxseis.core._lanes import components, dot
+from jaxseis.infer._chunks import map_rows
 from jaxseis.infer._progress import advance
-from jaxseis.tsunami import _dispersion, _kajiura, _series
+from jaxseis.tsunami import _dispersion, _kajiura, _reduction, _series
 from jaxseis.tsunami._basin import Basin
 from jaxseis.tsunami._gauges import Gauges, place
 from jaxseis.tsunami._greens import Clock, dispersed, reciprocal_starts, respond
 from jaxseis.tsunami._source import lift_and_floor, with_gauges
-from jaxseis.tsunami._subfaults import Subfaults, frame
+from jaxseis.tsunami._subfaults import Subfaults, cartesian, frame
 from jaxseis.tsunami._uplift import FADE, Coupling, Ground, filtered, ground_of, in_dtype, listed
 
 _MOST_VALUES = 1_000_000_000
 
 
 class Response(eqx.Module):
-    """Its samples run gauge after gauge. `gauge` and `time` tell which each one is."""
+    """Its samples run gauge after gauge. `gauge` and `time` tell which each one is.
+
+    `error` is 0, or what `reduced` measured.
+    """
 
     gauges: Gauges
     gauge: np.ndarray
@@ -37,35 +44,99 @@ class Response(eqx.Module):
     _middles: Array
     _leeway: Array
     _radius: float = eqx.field(static=True)
+    error: float = eqx.field(default=0.0, static=True)
 
-    def _lifts(self, one: Subfaults) -> Array:
-        gaps = self._middles - frame(*one.centre[:2])[2][:, None]
-        nearest = self._radius * jnp.sqrt(lax.stop_gradient((gaps**2).sum(axis=0).min()))
-        covered = nearest + jnp.hypot(one.length, one.width) / 2 <= self._leeway
-        lifts = lift_and_floor(one, self._ground, self._coupling, self._radius)
-        return jnp.where(covered, lifts, jnp.nan)
-
-    def heights(self, subfaults: Subfaults) -> Float[Array, " samples"]:
-        """Of all the subfaults together. NaN if one lies too far from those it was made for."""
+    def _listed(self, subfaults: Subfaults) -> Subfaults:
         if not isinstance(subfaults, Subfaults) or subfaults.delay is not None:
             remedy = "`response` takes one delay and rise for all, and `greens` one for each."
             raise InputError("the source must be Subfaults with no timing of their own", remedy)
-        return _heights(self, subfaults)
+        return jax.tree.map(lambda leaf: leaf.astype(self._matrix.dtype).ravel(), subfaults)
+
+    def _covers(self, one: Subfaults) -> Array:
+        gaps = components((self._middles - frame(*one.centre[:2])[2][:, None]).T)
+        nearest = self._radius * jnp.sqrt(lax.stop_gradient(dot(gaps, gaps).min()))
+        return nearest + jnp.hypot(one.length, one.width) / 2 <= self._leeway
+
+    def _lifts(self, one: Subfaults) -> Array:
+        return lift_and_floor(one, self._ground, self._coupling, self._radius)
+
+    def heights(self, subfaults: Subfaults) -> Float[Array, " samples"]:
+        """Of all the subfaults together. NaN if one lies too far from those it was made for."""
+        return _heights(self, self._listed(subfaults))
 
     def maxima(self, subfaults: Subfaults) -> Float[Array, " gauge"]:
         """The greatest of each gauge's samples."""
         count = len(self.gauges.longitude)
         return jax.ops.segment_max(self.heights(subfaults), self.gauge, count, True)
 
+    def _at_cells(self, kept: np.ndarray, matrix: Any, error: float = 0.0) -> "Response":
+        cells, up, downhill, sea = map(np.asarray, self._ground)
+        columns = np.r_[kept, len(cells) : up.shape[-1]]
+        ground = Ground(cells[kept], up[..., columns], downhill[:, columns], sea[kept])
+        return replace(self, _matrix=matrix, _ground=ground, error=error)
+
+    def reduced(self, faults: Subfaults, tolerance: float = 0.01) -> "Response":
+        """A far faster response, for faults drawn as these were. Give some thousands, unsorted.
+
+        It needs the lift at far fewer cells. Its `error` is the greatest in any record of 1,024
+        faults that it was not made from, over that record's peak. If that cannot be brought within
+        the `tolerance`, the response is returned as it is.
+        """
+        from scipy.spatial import KDTree
+
+        require_positive("tolerance", tolerance)
+        faults = self._listed(faults)
+        faults = jax.device_get(faults.replace(slip=np.ones_like(faults.slip)))
+        faults = faults[np.asarray(_covered(faults, self))]
+        if len(faults) < _reduction.FEWEST_FAULTS:
+            cause = f"a response is reduced by {_reduction.FEWEST_FAULTS} faults or more"
+            raise InputError(f"{cause} within its region, not {len(faults)}")
+
+        def lifts_of(rows: slice, kept: np.ndarray) -> np.ndarray:
+            return map_rows(_lifts_of, faults[rows], self._at_cells(kept, None), size=8)
+
+        shares = np.mgrid[0:1:9j, 0:1:4j].reshape(2, -1).astype(self._matrix.dtype)
+        tree = KDTree(np.reshape(_points(faults[:1024, None], shares), (-1, 3)))
+        cells = np.asarray(self._ground.up)[:, 0, : len(self._ground.cells)]
+        arrays = (
+            np.asarray(self._matrix),
+            tree.query(cells.T * EARTH_RADIUS)[0],
+            np.asarray(self.gauge),
+        )
+        found = _reduction.reduce(lifts_of, len(faults), *arrays, tolerance)
+        return (
+            self._at_cells(found.cells, jnp.asarray(found.matrix), found.error) if found else self
+        )
+
+
+@eqx.filter_jit
+def _covered(faults: Subfaults, sea: Response) -> Array:
+    return lax.map(sea._covers, faults, batch_size=256)
+
+
+@jax.jit
+def _points(faults: Subfaults, shares: Array) -> Array:
+    return cartesian(*faults.point(*shares))
+
+
+@eqx.filter_jit
+def _lifts_of(faults: Subfaults, sea: Response) -> Array:
+    return jax.vmap(sea._lifts)(faults)
+
+
+@partial(jax.jit, donate_argnums=0)
+def _with_columns(matrix: Array, first: Array, rows: Array, floor: Array) -> Array:
+    return lax.dynamic_update_slice_in_dim(matrix, jnp.vstack([rows.T, floor]), first, 1)
+
 
 @eqx.filter_jit
 def _heights(sea: Response, subfaults: Subfaults) -> Array:
-    subfaults = jax.tree.map(lambda leaf: leaf.astype(sea._matrix.dtype).ravel(), subfaults)
     if len(subfaults) == 1:
         lifts = sea._lifts(subfaults[0])
     else:
         zeros, one = jnp.zeros(len(sea._matrix), sea._matrix.dtype), jax.checkpoint(sea._lifts)
         lifts = lax.scan(lambda total, each: (total + one(each), None), zeros, subfaults)[0]
+    lifts = jnp.where(jax.vmap(sea._covers)(subfaults).all(), lifts, jnp.nan)
     return jnp.matmul(lifts, sea._matrix, precision="highest")
 
 
@@ -133,23 +204,23 @@ def response(
         raise InputError(cause, "Use a coarser grid, fewer samples or a shorter reach.")
     (starts, area), middles = reciprocal_starts(basin, ground, taps), around.centre[:2]
     rate = _series.frequencies(clock.samples, clock.interval)
-    matrix, ends = np.zeros((len(area) + count, sum(sizes)), dtype), np.cumsum([0, *sizes])
+    matrix, ends = jnp.zeros((len(area) + count, sum(sizes)), dtype), np.cumsum([0, *sizes])
     for number, start in enumerate(starts):
         where, first = (gauges.longitude[number], gauges.latitude[number]), around[:1].centre[:2]
         lag = _dispersion.lags(basin, clock.step, where, first, rate) if dispersion else None
         sampling = _sampling(times[number], clock, (delay, rise), lag, dtype)
         heights = respond(basin, start, ground.cells, None, clock, -int(coriolis))
         rows = jnp.matmul(sampling, heights, precision="highest") * area
-        own = matrix[:, ends[number] : ends[number + 1]]
-        own[: len(area)] = (_through_kajiura(basin, ground, rows) if coupling.kajiura else rows).T
-        own[len(area) + number] = -sampling.sum(axis=1) * np.broadcast_to(pressure, count)[number]
+        rows = _through_kajiura(basin, ground, rows) if coupling.kajiura else rows
+        floor = -np.outer((np.arange(count) == number) * pressure, sampling.sum(axis=1))
+        matrix = _with_columns(matrix, ends[number], rows, floor.astype(dtype)).block_until_ready()
         advance(number + 1, count)
     leeway = np.hypot(around.length, around.width).max() / 2 + FADE * coupling.reach
     return Response(
         gauges,
         np.repeat(np.arange(count, dtype=np.int32), sizes),
         np.concatenate(times).astype(dtype),
-        jnp.asarray(matrix),
+        matrix,
         with_gauges(ground, gauges),
         coupling,
         frame(*middles)[2].T,

@@ -36,6 +36,7 @@ class SeaTable(CouplingTable):
     coriolis: bool = False
     dispersion: bool = False
     rise_s: NotNegative | None = None
+    tolerance: Annotated[Positive, Field(lt=1)] | None = None
 
 
 class ModelsConfig(JobConfig):

@@ -91,7 +91,7 @@ class Source:
         return [(each, groups) for each in (faults, turned)[: 1 + self._turns]]
 
     def combine(self, values: Mapping[str, Any], basis: Array) -> Array:
-        """From a basis that leads with the groups of `parts`, end to end."""
+        """From a basis that ends with the groups of `parts`, end to end."""
         if self.is_one:
             size, turn = (
                 values["slip_m"] / self._first["slip"],
@@ -102,7 +102,7 @@ class Source:
         size = jnp.ravel(size * values["patch_factor"] if self._by_patch else size)
         ways = jnp.cos(jnp.radians(turn)), jnp.sin(jnp.radians(turn))
         weights = jnp.concatenate([size * way for way in ways[: 1 + self._turns]])
-        return jnp.tensordot(weights, basis, 1, precision="highest")
+        return jnp.tensordot(weights, basis, (0, -1), precision="highest")
 
     def prepare(self, function: Callable, *places: np.ndarray) -> dict[str, np.ndarray]:
         """For a field of `okada`. The first axis counts the places."""
@@ -118,14 +118,14 @@ class Source:
                 cause = f"{on_edge.sum()} of the places lie on an edge of a fault"
                 raise InputError(f"{cause}, where the field has no value", "Move them a little.")
             fields.append(field)
-        return {"basis": np.stack(fields, axis=1)}
+        return {"basis": np.stack(fields, axis=-1)}
 
     def field(
         self, function: Callable, values: Mapping[str, Any], at: Mapping[str, Array]
     ) -> Array:
         """At the places that `prepare` gave, or at some rows of them."""
         if not self.moves:
-            return self.combine(values, jnp.moveaxis(at["basis"], 1, 0))
+            return self.combine(values, at["basis"])
         east, north, depth = jnp.unstack(at["places"], axis=-1)
         below = 0.0 if function is okada.displacement else depth
         return function(self.fault(values), east, north, below, medium=Elastic(*self._medium))

@@ -20,10 +20,13 @@ from jaxseis.tsunami._system import check_records, design
 from jaxseis.tsunami._uplift import ground_of, listed
 
 _INTERVAL = 60.0
+# So many draws mark out the region. Later ones that go further lose only some of their rim.
+_AROUND = 1024
 
 
 class Waves(Model):
     lanes = 2
+    notes: list[str] = []
 
     def __init__(self, setting: Setting) -> None:
         self.source, self.parameters = setting.source, setting.source_parameters()
@@ -87,6 +90,7 @@ class Waves(Model):
             *describe_basin(self.basin, self.relief.path),
             *describe_gauges(self.gauges),
             samples,
+            *self.notes,
         ]
 
     def prepare(self, likely: Values) -> PyTree:
@@ -94,7 +98,7 @@ class Waves(Model):
         options = self.sea.model_dump(include={"coriolis", "dispersion"})
         options |= {"step": self.sea.step_s, "coupling": self.coupling}
         if not self.source.moves:
-            return np.concatenate([self._basis(*part, at, options) for part in self.source.parts()])
+            return np.hstack([self._basis(*part, at, options) for part in self.source.parts()])
         around, given = (
             jax.jit(self.source.subfault)(likely),
             self._subfaults(self.source.model.faults),
@@ -105,16 +109,25 @@ class Waves(Model):
         if given.delay is not None and given.rise is not None:
             options |= {"delay": float(given.delay[0]), "rise": float(given.rise[0])}
         times, pressure = zip(*((x.time, x.pressure) for x in self.records), strict=True)
-        return tsunami.response(
-            self.basin, around[possible], *at, times, pressure=pressure, **options
+        around = around[possible]
+        sea = tsunami.response(
+            self.basin, around[:_AROUND], *at, times, pressure=pressure, **options
         )
+        if self.sea.tolerance:
+            sea = sea.reduced(around, self.sea.tolerance)
+            cells = f"The lift at {len(sea._ground.cells):,} cells gave the tested records"
+            found = f"{cells} to within {sea.error:.2%} of their peaks."
+            self.notes = [
+                found if sea.error else "No fewer cells meet the tolerance: all are used."
+            ]
+        return sea
 
     def _basis(
         self, faults: Any, groups: np.ndarray, at: tuple[Any, Any], options: dict
     ) -> np.ndarray:
         greens = tsunami.greens(self.basin, self._subfaults(faults), *at, self.duration, **options)
         units = [design(greens, n, record, 1, 0.0) for n, record in enumerate(self.records)]
-        return (groups * np.asarray(faults.slip)) @ np.concatenate(units).T
+        return np.concatenate(units) @ (groups * np.asarray(faults.slip)).T
 
     def _heights(self, values: Values, arrays: PyTree) -> Array:
         if self.source.moves:

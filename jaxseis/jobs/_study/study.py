@@ -27,7 +27,7 @@ from jaxseis.jobs._views import fault_table
 
 _MODELS: dict[str, Any] = {"misfit": Misfit, "uplift": Uplift, "coulomb": Coulomb, "waves": Waves}
 _MODELS |= {name: partial(decay.Decay, law=name) for name in decay.LAWS}
-_LIKELY_DRAWS = 1024
+_LIKELY_DRAWS = 8192
 
 
 class StudyConfig(ModelsConfig):

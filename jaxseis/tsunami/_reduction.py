@@ -1,0 +1,81 @@
+"""A response that needs the lift at fewer cells, for faults like some given ones.
+
+Near the faults the lift is sharp, and every cell is kept. Further off it is smooth, and a few cells
+stand for the rest by empirical interpolation (Barrault et al. 2004): Gaussian elimination of some
+faults' lifts picks them, and least squares over more finds their weights.
+"""
+
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+# Each try keeps the cells within so many m of a fault, and so many beyond.
+_TRIES = (25e3, 256), (40e3, 512), (60e3, 768), (100e3, 1024)
+_FAULTS_PER_CELL, _TESTS, _RUN = 4, 1024, 256
+FEWEST_FAULTS = _FAULTS_PER_CELL * _TRIES[0][1] + _TESTS
+# The error in a weaker record than this share of a fault's strongest is measured against that.
+_WEAK = 0.01
+
+
+class Reduction(NamedTuple):
+    """`matrix` takes the lifts at these `cells`, and the floor's at the gauges, to the samples."""
+
+    cells: np.ndarray
+    matrix: np.ndarray
+    error: float
+
+
+def _pivots(lifts: np.ndarray) -> np.ndarray:
+    from scipy.linalg import lu_factor
+
+    order = np.arange(lifts.shape[1])
+    with warnings.catch_warnings(action="ignore"):  # Faults that are alike leave a zero pivot.
+        swaps = lu_factor(lifts.T, overwrite_a=True, check_finite=False)[1]
+    for row, other in enumerate(swaps):
+        order[[row, other]] = order[[other, row]]
+    return order[: len(swaps)]
+
+
+def _error(made: np.ndarray, true: np.ndarray, gauge: np.ndarray) -> float:
+    starts = np.flatnonzero(np.diff(gauge, prepend=-1))
+    missed, peak = (np.maximum.reduceat(abs(x), starts, axis=1) for x in (made - true, true))
+    return float(np.max(missed / (np.maximum(peak, _WEAK * peak.max(axis=1)[:, None]) + 1e-300)))
+
+
+def _weights(lifts: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    from scipy.linalg import solve
+
+    rounding, lifts = np.finfo(lifts.dtype).eps, lifts.astype(float)
+    normal = lifts.T @ lifts
+    # Larger weights would only fit the rounding of the lifts.
+    normal[np.diag_indices_from(normal)] += max(30 * rounding, 1e-6) ** 2 * normal.trace()
+    return solve(normal, lifts.T, assume_a="pos") @ heights
+
+
+def reduce(
+    lifts_of: Callable[[slice, np.ndarray], np.ndarray],
+    faults: int,
+    whole: np.ndarray,
+    distance: np.ndarray,
+    gauge: np.ndarray,
+    tolerance: float,
+) -> Reduction | None:
+    """`lifts_of(faults, cells)` ends with the floor at the gauges, as the `whole` matrix does."""
+    cells, floors = np.arange(len(distance)), np.arange(len(distance), len(whole))
+    heights: list[np.ndarray] = []
+    for within, count in _TRIES:
+        near, far = cells[distance < within], cells[distance >= within]
+        if (needed := _FAULTS_PER_CELL * count + _TESTS) > faults or 2 * count > len(far):
+            break
+        for first in range(_RUN * len(heights), needed, _RUN):
+            heights.append(lifts_of(slice(first, first + _RUN), cells) @ whole)
+        chosen = _pivots(lifts_of(slice(_TESTS, _TESTS + count), cells)[:, far])
+        kept, exact = np.r_[far[chosen], near], whole[np.r_[near, floors]]
+        lifts, true = lifts_of(slice(needed), kept), np.concatenate(heights)
+        weights = _weights(lifts[_TESTS:, :count], true[_TESTS:] - lifts[_TESTS:, count:] @ exact)
+        matrix = np.vstack([weights.astype(exact.dtype), exact])
+        if (error := _error(lifts[:_TESTS] @ matrix, true[:_TESTS], gauge)) <= tolerance:
+            return Reduction(kept, matrix, error)
+    return None
