@@ -93,6 +93,12 @@ def pad_rows(array: Any, size: int) -> np.ndarray:
     return np.pad(array, [(0, size - len(array))] + [(0, 0)] * (array.ndim - 1), mode="edge")
 
 
+def round_up(size: int, bits: int) -> int:
+    """To a number with so few leading bits."""
+    step = 1 << max(0, (size - 1).bit_length() - bits)
+    return -(-size // step) * step
+
+
 def concatenate(parts: Iterable[PyTree]) -> PyTree:
     return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
 

@@ -92,8 +92,8 @@ class Scale(NamedTuple):
         found = np.array([(passed < rank).sum(axis=1) for rank in ranks], int)
         found, outputs = found.reshape(len(levels), len(counts)), np.arange(len(counts))
         share = 1 - (passed[outputs, found] - ranks) / counts[outputs, found]
-        low, value, high = (
-            np.clip(self._value(found + part, size), lowest, highest) for part in (0, share, 1)
-        )
+        low, high = (np.clip(self._value(found + end, size), lowest, highest) for end in (0, 1))
         low, high = np.where(found == 0, lowest, low), np.where(found == size - 1, highest, high)
+        by_ratio = self.logarithmic & (low > 0)
+        value = np.where(by_ratio, low ** (1 - share) * high**share, low + share * (high - low))
         return value, np.maximum(value - low, high - value)

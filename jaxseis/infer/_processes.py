@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import PyTree
 
 from jaxseis._errors import InputError
-from jaxseis.infer._chunks import concatenate
+from jaxseis.infer._chunks import concatenate, round_up
 
 Arrays = dict[str, np.ndarray]
 _HEARTBEAT_S = 60
@@ -89,8 +89,7 @@ def share(own: Mapping[str, Any]) -> list[Arrays]:
     np.savez(packed := io.BytesIO(), allow_pickle=False, **own)
     message = np.frombuffer(packed.getbuffer(), np.uint8)
     sizes = _gathered(np.array([len(message)], np.int64).view(np.uint8)).view(np.int64)[:, 0]
-    quantum = 1 << max(int(sizes.max()).bit_length() - 3, 12)
-    rows = _gathered(np.pad(message, (0, -(-sizes.max() // quantum) * quantum - len(message))))
+    rows = _gathered(np.pad(message, (0, round_up(max(int(sizes.max()), 4096), 3) - len(message))))
     pairs = zip(rows, sizes, strict=True)
     return [dict(np.load(io.BytesIO(row[:size].tobytes()))) for row, size in pairs]
 

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray, PyTree
 
 from jaxseis._errors import InputError
-from jaxseis.infer._chunks import concatenate
+from jaxseis.infer._chunks import concatenate, round_up
 
 _COUNTS_PER_CHUNK = 1 << 22
 
@@ -28,11 +28,13 @@ def host_generator(key: PRNGKeyArray) -> np.random.Generator:
     return np.random.default_rng(np.asarray(jax.random.bits(key, (4,), np.uint32)))
 
 
-@partial(jax.jit, static_argnames="size")
-def _draw(key: PRNGKeyArray, numbers: Array, size: int) -> Array:
+@partial(jax.jit, static_argnames="room")
+def _draw(key: PRNGKeyArray, numbers: Array, size: Array, room: int) -> Array:
+    counted = (jnp.arange(room, dtype=np.int32) < size).astype(np.int32)
+
     def one(number: Array) -> Array:
-        picks = jax.random.randint(jax.random.fold_in(key, number), (size,), 0, size, jnp.int32)
-        return jnp.zeros(size, jnp.int32).at[picks].add(1)
+        picks = jax.random.randint(jax.random.fold_in(key, number), (room,), 0, size, jnp.int32)
+        return jnp.zeros(room, jnp.int32).at[picks].add(counted)
 
     return jax.vmap(one)(numbers)
 
@@ -60,5 +62,7 @@ def bootstrap(
         raise InputError(f"{member.size} group labels were given for {size} observations")
     step = max(1, _COUNTS_PER_CHUNK // size)
     numbers = np.split(np.arange(resamples, dtype=np.uint32), range(step, resamples, step))
-    draws = (np.asarray(_draw(key, part, int(member.max()) + 1))[:, member] for part in numbers)
+    kinds = int(member.max()) + 1
+    sizes = np.int32(kinds), round_up(max(kinds, 64), 2)
+    draws = (np.asarray(_draw(key, part, *sizes))[:, member] for part in numbers)
     return concatenate(map(estimate, draws))

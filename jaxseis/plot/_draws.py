@@ -111,7 +111,7 @@ def corner(
     columns = {name: np.ravel(x) for name, x in by_entry(draws, rank).items()}
     marks, names = by_entry(truth or {}, 0), list(columns)
     limits = {
-        name: np.histogram_bin_edges(np.quantile(x, [0.001, 0.999]), 1)
+        name: np.histogram_bin_edges(np.quantile(x, [1e-4, 1 - 1e-4]), 1)
         for name, x in columns.items()
     }
     axes = figure.subplots(len(names), len(names), squeeze=False)

@@ -94,14 +94,16 @@ def shmax_map(
         fan = np.linspace(np.asarray(interval[0]), np.asarray(interval[1]), 24)
         for turn in (0, 180):
             wedges = np.hstack([np.dstack([lon, lat]).swapaxes(0, 1), tips(fan + turn)])
-            ax.add_collection(PolyCollection(list(wedges), fc="white", ec="0.3", lw=0.2, alpha=0.6))
+            ax.add_collection(PolyCollection(list(wedges), fc="0.2", lw=0, alpha=0.3))
     bars = LineCollection(
         list(tips(np.asarray(shmax) + np.c_[[0, 180]])), lw=2.2, cmap="plasma", zorder=3
     )
     bars.set(array=np.asarray(a_phi), clim=(0, 3))
     ax.add_collection(bars)
     bar = ax.figure.colorbar(bars, cax=ax.inset_axes((1.015, 0, 0.02, 1)))
-    bar.set_ticks([0.5, 1.5, 2.5], labels=["Normal", "Strike-slip", "Thrust"])
+    bar.set_ticks(
+        [0.5, 1.5, 2.5], labels=["Normal", "Strike-slip", "Thrust"], rotation=90, va="center"
+    )
 
 
 def label_degrees(ax: Axes, stretch: float) -> None:

@@ -82,6 +82,19 @@ def event_misfits(
     return np.where(swap, other, given), swap
 
 
+def faults_and_shear(
+    model: StressModel, events: Events, swap: np.ndarray, friction: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each fault is the other plane, by instability given a friction; and its shear."""
+    axes, ratio = jax.device_get((model.axes, model.ratio))
+    if friction is not None:
+        normals = components(np.stack([events.normal, events.slip]))
+        given, other = instability_of(axes, ratio, normals, friction)
+        swap = np.asarray(other > given) & ~events.known
+    faults = components(np.where(swap[:, None], events.slip, events.normal))
+    return swap, np.asarray(tractions_on(axes, ratio, faults)[1])
+
+
 def _invert_exact(events: Events, weights: np.ndarray, dtype: Any, within: float | None) -> dict:
     events, weights = events.take(weights > 0), weights[weights > 0]
     frame = Frame(events, dtype)
@@ -146,17 +159,11 @@ def invert(
 
     model = found["model"]
     misfits, swap = event_misfits(model, mechanisms, events.known)
-    on_host, normals = jax.device_get(model), np.stack([events.normal, events.slip])
-    if method == "iterative":
-        given, other = instability_of(
-            on_host.axes, on_host.ratio, components(normals), found["friction"]
-        )
-        swap = (other > given) & ~events.known
-    faults = components(np.where(swap[:, None], events.slip, events.normal))
+    swap, shear = faults_and_shear(model, events, swap, found.get("friction"))
     return Inversion(
         misfit=float(misfits @ shares),
         misfits=misfits,
         plane=swap.astype(int),
-        shear=float(tractions_on(on_host.axes, on_host.ratio, faults)[1] @ shares),
+        shear=float(shear @ shares),
         **found,
     )

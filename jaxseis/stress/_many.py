@@ -6,25 +6,33 @@ from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import Array
 from scipy.sparse import csr_array
 
 from jaxseis._errors import InputError
 from jaxseis.core import Mechanism
 from jaxseis.core._arrays import require
+from jaxseis.infer._chunks import concatenate, map_rows
 from jaxseis.infer._packing import normalised
 from jaxseis.infer._processes import divided
-from jaxseis.stress._events import FEWEST_EVENTS, Frame, prepare
+from jaxseis.stress._events import FEWEST_EVENTS, Events, Frame, prepare
+from jaxseis.stress._invert import faults_and_shear
+from jaxseis.stress._linear import LinearFit
+from jaxseis.stress._methods import Method, check_method, solve_linear
+from jaxseis.stress._misfit import plane_misfits
 from jaxseis.stress._model import StressModel
-from jaxseis.stress._search import CELLS, search_subsets
+from jaxseis.stress._search import CELLS, groups_of, search_subsets
 
 
 @dataclass(frozen=True, eq=False)
 class Inversions:
-    """For each set: the best model, its mean misfit in degrees, and whether the steps settled."""
+    """For each set: what an `Inversion` has under the same names."""
 
     models: StressModel
     misfit: np.ndarray
+    shear: np.ndarray
     converged: np.ndarray
+    friction: np.ndarray | None
 
 
 def _members(number: int, chosen: Any, shares: np.ndarray) -> np.ndarray:
@@ -40,13 +48,43 @@ def _members(number: int, chosen: Any, shares: np.ndarray) -> np.ndarray:
     return chosen
 
 
+@jax.jit
+def _both_misfits(pairs: tuple[StressModel, Mechanism]) -> Array:
+    return plane_misfits(*pairs)
+
+
+def _means(
+    models: StressModel, friction: Any, mechanisms: Mechanism, events: Events, rows: csr_array
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of the misfit and of the shear, in each row of weights."""
+    owner, listed = (
+        np.repeat(np.arange(len(models)), np.diff(rows.indptr)),
+        events.take(rows.indices),
+    )
+    pairs = jax.device_get(models)[owner], jax.device_get(mechanisms)[rows.indices]
+    given, other = map_rows(_both_misfits, pairs, size=2048).T
+    swap = (other < given) & ~listed.known
+    shear = faults_and_shear(pairs[0], listed, swap, None if friction is None else friction[owner])[
+        1
+    ]
+    misfit = np.bincount(owner, rows.data * np.where(swap, other, given))
+    return misfit, np.bincount(owner, rows.data * shear)
+
+
 def invert_many(
-    mechanisms: Mechanism, sets: Sequence[Any], *, weights: Any = None, known: Any = False
+    mechanisms: Mechanism,
+    sets: Sequence[Any],
+    *,
+    method: Method = "exact",
+    weights: Any = None,
+    known: Any = False,
+    friction: Any = None,
 ) -> Inversions:
-    """An exact inversion of each set, given as indices of the events or as a mask.
+    """As `invert`, for each set, which is given as indices of the events or as a mask.
 
     Sets may overlap and be of any sizes. Those that share events are quickest side by side.
     """
+    frictions, dtype = check_method(method, friction), mechanisms.strike.dtype
     events, shares = prepare(mechanisms, weights, known)
     members = [_members(number, chosen, shares) for number, chosen in enumerate(sets)]
     if not members:
@@ -54,13 +92,20 @@ def invert_many(
     columns, ends = np.concatenate(members), np.cumsum([0, *map(len, members)])
     rows = csr_array((shares[columns], columns, ends), (len(members), len(shares)))
     rows.sum_duplicates()
-    frame = Frame(events, mechanisms.strike.dtype)
-    inside = frame.enter(events)
+    rows, frame = normalised(rows), Frame(events, dtype)
 
-    def search(part: range) -> Any:
-        return jax.device_get(
-            search_subsets(inside, normalised(rows[part.start : part.stop]), CELLS)
+    def solve(part: range) -> LinearFit:
+        own = rows[part.start : part.stop]
+        if method == "exact":
+            fit = search_subsets(frame.enter(events), own, CELLS)
+            models = jax.device_get(frame.models(fit.params))
+            return LinearFit(models.axes, models.ratio, None, fit.converged)
+        return concatenate(
+            solve_linear(group.events.astype(dtype), group.weights.T, method, frictions)
+            for group in groups_of(events, own, CELLS.group)
         )
 
-    fit = divided(search, len(members), (mechanisms, events.known, shares, members))
-    return Inversions(frame.models(fit.params), fit.loss, fit.converged)
+    fit = divided(solve, len(members), (mechanisms, events.known, shares, members))
+    models = StressModel(fit.axes, fit.ratio)
+    misfit, shear = _means(models, fit.friction, mechanisms, events, rows)
+    return Inversions(models, misfit, shear, fit.settled, fit.friction)

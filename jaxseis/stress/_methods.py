@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import require
-from jaxseis.infer._chunks import map_rows
+from jaxseis.infer._chunks import map_rows, pad_rows, round_up
 from jaxseis.stress._events import Events
 from jaxseis.stress._linear import FRICTIONS, LinearFit, fit_iterative, fit_linear
 
@@ -29,11 +29,16 @@ def solve_linear(
     events: Events, weights: np.ndarray, method: str, frictions: np.ndarray, auxiliary: Any = 0.5
 ) -> LinearFit:
     """Rows of weights, in the dtype of the events."""
-    dtype = events.normal.dtype
+    dtype, count = events.normal.dtype, weights.shape[1]
+    # Padded to round sizes, so that few programs serve all data sets.
+    spare = [(0, 0), (0, round_up(max(count, 32), 2) - count)]
+    auxiliary = np.pad(np.broadcast_to(auxiliary, weights.shape), spare)
+    weights = np.pad(weights, spare)
+    events = events.take(pad_rows(np.arange(count), weights.shape[1]))
     work = weights.shape[1] * (len(frictions) if method == "iterative" else 1)
-    size = int(np.clip(_WEIGHTS_PER_CHUNK // work, 1, len(weights)))
+    size = int(np.clip(_WEIGHTS_PER_CHUNK // work, 1, round_up(len(weights), 1)))
     if method == "linear":
-        rows = weights.astype(dtype), np.broadcast_to(np.asarray(auxiliary, dtype), weights.shape)
+        rows = weights.astype(dtype), auxiliary.astype(dtype)
         fit = map_rows(fit_linear, rows, events, size=size)
     else:
         shared = events, frictions.astype(dtype)

@@ -69,7 +69,7 @@ class _Group(NamedTuple):
     weights: np.ndarray  # (events, subsets)
 
 
-def _groups(events: Events, weights: csr_array, most: int) -> Iterator[_Group]:
+def groups_of(events: Events, weights: csr_array, most: int) -> Iterator[_Group]:
     """Runs of subsets that draw on much the same events."""
 
     def group(first: int, end: int, used: np.ndarray) -> _Group:
@@ -108,7 +108,7 @@ def _borrow(points: np.ndarray, group: _Group, count: int) -> np.ndarray:
 
 def search_subsets(events: Events, weights: csr_array, plan: Plan) -> infer.Fit:
     """The best point for each row of weights. Each row sums to 1."""
-    groups = list(_groups(events, weights, plan.group))
+    groups = list(groups_of(events, weights, plan.group))
     points = np.concatenate([_screen(group, plan) for group in groups], axis=1)
     for own, borrowed, steps in plan.rounds:
         starts = [points[:own]]

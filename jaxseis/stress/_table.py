@@ -14,7 +14,7 @@ from jaxtyping import Array
 from scipy.spatial.transform import Rotation
 
 from jaxseis.core._lanes import add, choose, cross, dot, scale, turn
-from jaxseis.infer._chunks import map_rows, pad_rows
+from jaxseis.infer._chunks import map_rows, pad_rows, round_up
 from jaxseis.stress import _lattice
 from jaxseis.stress._events import Events
 from jaxseis.stress._misfit import relative
@@ -108,11 +108,6 @@ def means_everywhere(events: Events, weights: np.ndarray) -> tuple[np.ndarray, n
 
 def padded(events: Events, weights: np.ndarray) -> tuple[Events, np.ndarray]:
     """Filled out with zero weights to a round size, so that few shapes are ever compiled."""
-
-    def round_up(size: int, bits: int) -> int:
-        step = 1 << max(0, (size - 1).bit_length() - bits)
-        return -(-size // step) * step
-
     shape = round_up(max(len(weights), 32), 2), *(round_up(n, 1) for n in weights.shape[1:])
     filled = np.pad(
         weights, [(0, new - old) for new, old in zip(shape, weights.shape, strict=True)]

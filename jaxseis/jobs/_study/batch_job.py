@@ -1,33 +1,33 @@
 """One fit of a model to each cell, window or group of its observations."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import jax
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from jaxseis import plot
 from jaxseis._errors import InputError
 from jaxseis.aftershocks._parameters import FEWEST_EVENTS as FEWEST_TIMES
 from jaxseis.infer._distributions import Space
-from jaxseis.jobs._config import ConfigFile, Count, Positive, Table, Times
+from jaxseis.jobs._config import ConfigFile, Count, NotNegative, Positive, Table, Times
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables
 from jaxseis.jobs._models.decay import Decay
 from jaxseis.jobs._models.misfit import Misfit
-from jaxseis.jobs._study import fitters
+from jaxseis.jobs._study import batch_report, fitters
 from jaxseis.jobs._study.sets import SetsTable
 from jaxseis.jobs._study.study import Study, StudyConfig
-from jaxseis.jobs._tsunami.views import fitted, map_axes
 from jaxseis.jobs._wording import number, span
-from jaxseis.plot._report import Section, new_figure, panels
-from jaxseis.plot._style import latitude_label, longitude_label
+from jaxseis.plot._report import Section
 from jaxseis.stress._events import FEWEST_EVENTS
+from jaxseis.stress._methods import Method, check_method
 
-_MOST_ROWS, _MOST_PANELS = 100, 9
+_LOW_SHEAR = 0.3
 
 
 class BatchTable(Table):
+    method: Method | None = None
+    friction: NotNegative | None = None
     bootstrap: Annotated[Count, Field(le=100_000)] | None = None
     fit_background: bool | None = None
     background_per_day: Positive | None = None
@@ -49,7 +49,7 @@ class BatchJob:
         self.model = model = self.study.models[0]
         if isinstance(model, Misfit | Decay):
             own = (
-                {"bootstrap"}
+                {"method", "friction", "bootstrap"}
                 if isinstance(model, Misfit)
                 else {"fit_background", "background_per_day"}
             )
@@ -68,6 +68,7 @@ class BatchJob:
             with file.blame("batch", name):
                 raise InputError(f"{name} is not for a batch of {config.model[0]}", "Remove it.")
         with file.blame("batch"):
+            check_method(config.batch.method or "exact", config.batch.friction)
             if config.batch.fit_background and config.batch.background_per_day:
                 raise InputError("give fit_background or background_per_day, not both")
         with file.blame("sets"):
@@ -98,7 +99,8 @@ class BatchJob:
         config, model, settings = self.config, self.model, self.config.batch
         members, key = [self.members[n] for n in self.enough], jax.random.key(config.seed)
         if isinstance(model, Misfit):
-            return fitters.stresses(model, members, key, settings.bootstrap or 0)
+            method = settings.model_dump(include={"method", "friction"}, exclude_none=True)
+            return fitters.stresses(model, members, key, settings.bootstrap or 0, **method)
         if isinstance(model, Decay):
             # Sequences that a column names have each their own mainshock, and their own end.
             own_ends = config.sets.column is not None and model.period.end_days is None
@@ -130,7 +132,9 @@ class BatchJob:
         lines = ["Sets: " + ", ".join(f"{count:,} {name}" for name, count in counts.items()) + "."]
         if pressed := int((fits.get("at_bound", pd.Series()) != "").sum()):
             lines.append(f"In {pressed:,}, a parameter ran to a bound, and has no estimate.")
-        for name in names[:_MOST_PANELS]:
+        if "shear" in fits and (weak := int((fits["shear"] < _LOW_SHEAR).sum())):
+            lines.append(f"In {weak:,}, the faults bear little shear, so the fit may be cheap.")
+        for name in [name for name in names if name != "shmax_deg"][: batch_report.MOST_PANELS]:
             ends = span(fits[name].min(), fits[name].max())
             lines.append(f"{name}: median {number(fits[name].median())}, from {ends}")
         return Outcome(
@@ -139,68 +143,4 @@ class BatchJob:
 
     @staticmethod
     def sections(results: Record, tables: Tables) -> list[Section]:
-        sets = tables["sets"][tables["sets"]["status"] != "too small"]
-        names = results["parameters"][:_MOST_PANELS]
-        figure = new_figure(2.2 * len(names) + 0.6)
-        for ax, name in zip(panels(figure, len(names), 1, sharex=True), names, strict=True):
-            places = list(sets["name"]) if "name" in sets else sets.get("first_time", sets["set"])
-            plot.interval_bars(ax, places, sets[name], *_ends(sets, name))
-            ax.set(ylabel=name, xlabel="Start of the window" if "first_time" in sets else "Set")
-            ax.label_outer()
-        rows = [_row(row, names) for row in sets[:_MOST_ROWS].to_dict("records")]
-        text = (
-            "Bars and brackets are 95% intervals. sets.csv has every set, and members.csv its rows."
-        )
-        return [
-            *_maps(results, sets, names),
-            Section("Estimates", text, rows, {"estimates": figure}),
-        ]
-
-
-def _ends(sets: Any, name: str) -> tuple[Any, Any]:
-    stem, unit = name.removesuffix("_deg"), "_deg" * name.endswith("_deg")
-    low, high = (
-        sets.get(f"{end}_{name}", sets.get(f"bootstrap_{stem}_{end}{unit}", sets[name] * np.nan))
-        for end in ("low", "high")
-    )
-    return low, high
-
-
-def _row(row: Record, names: list[str]) -> dict[str, str]:
-    cells = {"Set": str(row.get("name", row["set"]))}
-    if "longitude" in row:
-        cells["Middle"] = (
-            f"{longitude_label(row['longitude'], 2)} {latitude_label(row['latitude'], 2)}"
-        )
-    if "top_km" in row:
-        cells["Depth (km)"] = span(row["top_km"], row["bottom_km"])
-    cells |= {"Size": str(row["size"]), "Status": row["status"]}
-    for name in names:
-        low, high = _ends(row, name)
-        cells[name] = number(row[name]) + (f" [{span(low, high)}]" if np.isfinite(low) else "")
-    return cells | ({"At a bound": row["at_bound"]} if "at_bound" in row else {})
-
-
-def _maps(results: Record, sets: pd.DataFrame, names: list[str]) -> list[Section]:
-    if not results["cell_deg"]:
-        return []
-    figures = {}
-    for layer, (top, cells) in enumerate(sets.groupby(sets.get("top_km", 0 * sets["set"])), 1):
-        place = cells["longitude"], cells["latitude"]
-        for name in ["shmax"] if "shmax_deg" in sets else names:
-            ax = map_axes()
-            if name == "shmax":
-                plot.shmax_map(
-                    ax, *place, cells["shmax_deg"], cells["a_phi"], _ends(cells, "shmax_deg")
-                )
-            else:
-                plot.event_map(ax, *place, cells[name].to_numpy(), label=name)
-            if "top_km" in cells:
-                ax.set_title(f"From {top:g} to {cells['bottom_km'].iloc[0]:g} km deep")
-            figures[f"map_{name}_{layer}"] = fitted(ax)
-    text = "Each mark is at the middle of a cell."
-    if "shmax_deg" in sets:
-        text += (
-            " Bars show the greatest horizontal compression, and wedges any bootstrap's 95% of it."
-        )
-    return [Section("Maps", text, figures=figures)]
+        return batch_report.sections(results, tables)

@@ -22,29 +22,28 @@ from jaxseis.jobs._study.study import Study
 Members = list[np.ndarray]
 
 
-def stresses(model: Misfit, members: Members, key: PRNGKeyArray, resamples: int) -> pd.DataFrame:
+def stresses(
+    model: Misfit, members: Members, key: PRNGKeyArray, resamples: int, **method: Any
+) -> pd.DataFrame:
     planes = jax.device_get(Mechanism.from_catalog(model.observed))
-    weights, known = model.rows["weight"], model.rows["known"]
+    data = {"weights": model.rows["weight"], "known": model.rows["known"]}
     with part_of(0, 1, 1 + 3 * bool(resamples)):
-        fits = stress.invert_many(planes, members, weights=weights, known=known)
-    columns = model_columns(fits.models) | {
-        "misfit_deg": fits.misfit.astype(float),
-        "converged": fits.converged,
-    }
+        fits = stress.invert_many(planes, members, **data, **method)
+    columns = model_columns(fits.models) | {"misfit_deg": fits.misfit, "shear": fits.shear}
+    columns |= {} if fits.friction is None else {"friction": fits.friction}
 
     def spread(part: range) -> dict[str, np.ndarray]:
-        rows: list[dict] = []
-        models = jax.device_get(fits.models)
-        for number in part:
+        rows, models = [], jax.device_get(fits.models)
+        for done, number in enumerate(part):
             own, seed = members[number], jax.random.fold_in(key, number)
-            with part_of(len(part) + 3 * len(rows), len(part) + 3 * len(rows) + 3, 4 * len(part)):
-                ensemble = stress.bootstrap(
-                    planes[own], seed, resamples, weights=weights[own], known=known[own]
-                )
+            options = {name: values[own] for name, values in data.items()} | method
+            with part_of(len(part) + 3 * done, len(part) + 3 * done + 3, 4 * len(part)):
+                ensemble = stress.bootstrap(planes[own], seed, resamples, **options)
             rows.append(interval_columns("bootstrap", ensemble.intervals(models[number])))
         return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
-    return pd.DataFrame(columns | (divided(spread, len(members), resamples) if resamples else {}))
+    columns |= divided(spread, len(members), resamples) if resamples else {}
+    return pd.DataFrame(columns | {"converged": fits.converged})
 
 
 def _estimates(values: Any, ends: Any, pressed: Any) -> dict[str, Any]:

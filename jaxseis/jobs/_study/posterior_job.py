@@ -1,5 +1,6 @@
 """The posterior of the parameters that any models share."""
 
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 import jax
@@ -51,6 +52,7 @@ def _summary(found: infer.Posterior) -> pd.DataFrame:
     if found.r_hat and found.effective_size:
         columns |= {"r_hat": found.r_hat, "effective_size": found.effective_size}
     table = pd.DataFrame({name: by_entry(values, 0) for name, values in columns.items()})
+    table = table.loc[list(by_entry(found.draws, 2))]
     return table.astype(float).rename_axis("name").reset_index()
 
 
@@ -98,6 +100,8 @@ class PosteriorJob:
             key=jax.random.key(self.config.seed),
             **settings.model_dump(exclude={"method"}, exclude_none=True),
         )
+        ordered = {name: found.draws[name] for name in self.priors if name in found.draws}
+        found = replace(found, draws=ordered)
         chain, draw = np.indices(next(iter(found.draws.values())).shape[:2])
         draws = by_entry({"chain": chain + 1, "draw": draw + 1} | found.draws, 2)
         tables = {"parameters": _summary(found)}

@@ -74,7 +74,7 @@ def _axis_label(about: Record) -> str:
 def _maps(
     results: Record, tables: Tables, name: str, titles: dict[str, str], **style: Any
 ) -> Figure:
-    across = min(len(titles), 3)
+    across = 2 if len(titles) == 4 else min(len(titles), 3)
     figure = map_figure(tables[name], across, -(-len(titles) // across))
     axes = panels(figure, len(titles), across, sharex=True, sharey=True)
     style.setdefault(
