@@ -7,7 +7,19 @@ from pathlib import Path
 
 import pytest
 
-CONFIGS = sorted((Path(__file__).parents[1] / "configs").glob("*.toml"))
+ROOT = Path(__file__).parents[1]
+# Each of the others is the second or third of its kind, or takes a minute.
+QUICK = {"alaska_slab_stress", "synthetic_tsunami_area"}
+CONFIGS = [
+    pytest.param(path.stem, marks=() if path.stem in QUICK else pytest.mark.slow)
+    for path in sorted(ROOT.glob("configs/*.toml"))
+]
+# Less work goes through the same code.
+LESS = {
+    "duration_h|frames": 2,
+    "bootstrap|monte_carlo": 4,
+    "draws|warmup": 32,
+}
 
 
 @pytest.fixture(scope="module")
@@ -32,18 +44,17 @@ def jaxseis(python):
     return lambda *arguments: python("-m", "jaxseis", *arguments)
 
 
-@pytest.mark.parametrize("name", [path.stem for path in CONFIGS])
+@pytest.mark.parametrize("name", CONFIGS)
 def test_every_example_runs(jaxseis, tmp_path, cache, name):
     assert name in jaxseis("init").stdout
     assert jaxseis("init", name).returncode == 0
     assert jaxseis("init", name).returncode == 2
-    assert " from builtin:" in jaxseis("check", f"{name}.toml").stdout
-    # Fewer resamples, hours and frames go through the same code.
+    assert "builtin:" in jaxseis("check", f"{name}.toml").stdout
     config = tmp_path / f"{name}.toml"
-    text = re.sub(r"(?m)^(duration_h|frames) = \d+", r"\1 = 2", config.read_text(encoding="utf-8"))
-    config.write_text(
-        re.sub(r"(?m)^(bootstrap|monte_carlo) = \d+", r"\1 = 4", text), encoding="utf-8"
-    )
+    text = config.read_text(encoding="utf-8")
+    for keys, value in LESS.items():
+        text = re.sub(rf"(?m)^({keys}) = [\d_]+", rf"\1 = {value}", text)
+    config.write_text(text, encoding="utf-8")
     run = jaxseis("run", f"{name}.toml")
     assert run.returncode == 0, run.stderr
     assert "Warning" not in run.stderr
@@ -63,6 +74,14 @@ def test_every_example_runs(jaxseis, tmp_path, cache, name):
         assert 176 < ends["west"] < 179.2 and 190.3 < ends["east"] < 193
     if name == "aleutian_stress":
         assert summary["results"]["boundaries"][0]["longitude"] == pytest.approx(177.5, abs=0.7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_every_script_runs(python, script):
+    run = python(script)
+    assert run.returncode == 0, run.stderr
+    assert run.stdout and "nan" not in run.stdout and "Warning" not in run.stderr
 
 
 @pytest.mark.parametrize("arguments", [("run", "none.toml"), ("report", "."), ("init", "aleut")])

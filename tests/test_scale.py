@@ -16,7 +16,7 @@ SWEEP = """\
 job = "sweep"
 model = "omori"
 period.end_days = 100
-sweep = { draws = 30_000, store = true, chunk_size = 128, checkpoint_s = 0, thresholds.count = [90] }
+sweep = { draws = 30000, store = true, chunk_size = 128, checkpoint_s = 0, thresholds.count = [90] }
 
 [parameters]
 k = { normal = [10, 4] }
@@ -78,7 +78,9 @@ def under_way(start, out, process):
 def assert_as_alone(start):
     def read(out):
         results = json.loads((start.folder / out / "summary.json").read_bytes())["results"]
-        return results, *(xr.load_dataset(start.folder / out / n) for n in ("sweep.nc", "result.nc"))
+        return results, *(
+            xr.load_dataset(start.folder / out / n) for n in ("sweep.nc", "result.nc")
+        )
 
     def check(out, rounding=1e-12):
         found = read(out)
@@ -138,9 +140,15 @@ def test_processes_with_other_configs_are_refused(start):
 @pytest.mark.slow
 def test_slurms_tasks_find_each_other_and_share_a_batch(start):
     step = {"SLURM_JOB_ID": "1", "SLURM_STEP_NODELIST": "localhost", "SLURM_STEP_NUM_NODES": "1"}
-    step |= {"SLURM_NTASKS": "2", "SLURM_STEP_NUM_TASKS": "2", "JAX_COORDINATOR_PORT": str(port := free_port())}
+    step |= {
+        "SLURM_NTASKS": "2",
+        "SLURM_STEP_NUM_TASKS": "2",
+        "JAX_COORDINATOR_PORT": str(port := free_port()),
+    }
     step["JAX_COORDINATOR_BIND_ADDRESS"] = f"127.0.0.1:{port}"
-    tasks = [start("slurm", config="batch.toml", SLURM_PROCID=n, SLURM_LOCALID=n, **step) for n in "01"]
+    tasks = [
+        start("slurm", config="batch.toml", SLURM_PROCID=n, SLURM_LOCALID=n, **step) for n in "01"
+    ]
     assert ["Report:" in ended(task) for task in tasks] == [True, False]
     ended(start("plain", config="batch.toml"))
     found = [(start.folder / out / "sets.csv").read_text() for out in ("slurm", "plain")]

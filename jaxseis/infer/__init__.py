@@ -4,6 +4,7 @@ from jaxseis.infer._absolute import least_absolute
 from jaxseis.infer._batch import BatchFit, fit_batch
 from jaxseis.infer._checkpoint import Checkpoint
 from jaxseis.infer._descent import Fit
+from jaxseis.infer._design import draw
 from jaxseis.infer._distributions import Grid, LogNormal, Normal, Uniform, VonMises
 from jaxseis.infer._grid import Ranking, grid_search
 from jaxseis.infer._laplace import laplace
@@ -33,6 +34,7 @@ __all__ = [
     "VonMises",
     "bootstrap",
     "connect",
+    "draw",
     "fit_batch",
     "grid_search",
     "laplace",

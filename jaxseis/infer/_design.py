@@ -12,6 +12,7 @@ from jaxtyping import Array, PRNGKeyArray
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import require_counts
+from jaxseis.infer._chunks import map_rows
 from jaxseis.infer._distributions import Space
 from jaxseis.infer._resample import check_key, host_generator
 
@@ -19,6 +20,7 @@ Sampler = Literal["random", "sobol"]
 # Draws are numbered in 32 bits, with room for the padding of the last chunk.
 MOST_DRAWS = 4_000_000_000
 _MOST_SOBOL_DIMENSIONS = 10_000
+_DRAWS_PER_CALL = 1 << 16
 
 
 def _sobol(key: PRNGKeyArray, dimensions: int) -> np.ndarray:
@@ -93,5 +95,21 @@ class Design(eqx.Module):
 
 
 @eqx.filter_jit
-def varying(numbers: Any, design: Design) -> dict[str, Array]:
+def _varying(numbers: Any, design: Design) -> dict[str, Array]:
     return jax.vmap(lambda number: design.random(number) | design.on_grids(number))(numbers)
+
+
+def at_numbers(design: Design, numbers: np.ndarray) -> dict[str, np.ndarray]:
+    flat = numbers.ravel().astype(np.uint32)
+    found = map_rows(_varying, flat, design, size=min(len(flat), _DRAWS_PER_CALL))
+    return {name: x.reshape(numbers.shape + x.shape[1:])[()] for name, x in found.items()}
+
+
+def draw(
+    parameters: Mapping[str, Any], key: PRNGKeyArray, draws: int, *, sampler: Sampler = "random"
+) -> dict[str, np.ndarray]:
+    """The draws that `sweep` takes with this key, in order. Fixed values are repeated."""
+    design = Design(parameters, key, draws, sampler)
+    fixed = jax.device_get(design.space.fixed).items()
+    repeated = {name: np.broadcast_to(x, (design.total, *x.shape)) for name, x in fixed}
+    return repeated | at_numbers(design, np.arange(design.total))

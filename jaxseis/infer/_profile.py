@@ -22,7 +22,7 @@ def _reach(refit: Refit, best: Minima, move: np.ndarray, room: float, target: fl
         # The others follow as they did so far. In case that leads astray, they also stay.
         ahead = nearest + drift * (step - inner[0])
         found = refit(np.array([ahead, np.where(own, ahead, nearest)]), own)
-        point, loss, pull = (part[found.loss.argmin()] for part in found)
+        point, loss, pull, *_ = (part[found.loss.argmin()] for part in found)
         root = np.sqrt(2 * np.clip(loss - best.loss, 0, 1e6))
         if abs(root - target) < 1e-4 or outer[0] - inner[0] < 1e-7:
             break

@@ -8,13 +8,10 @@ import numpy as np
 from jaxtyping import PyTree
 
 from jaxseis.core._arrays import require
-from jaxseis.infer._chunks import map_rows
-from jaxseis.infer._design import Design, varying
+from jaxseis.infer._design import Design, at_numbers
 from jaxseis.infer._histogram import Scale
 from jaxseis.infer._processes import Arrays
 from jaxseis.infer._tally import NO_FAILURE, Outputs
-
-_DRAWS_PER_CALL = 1 << 16
 
 
 class Sensitivity(NamedTuple):
@@ -75,9 +72,7 @@ class Sweep:
             lambda x: (x >= 0) & (x < self.draws) & (x % 1 == 0),
             f"from 0 to {self.draws - 1}",
         )
-        flat = numbers.ravel().astype(np.uint32)
-        found = map_rows(varying, flat, self._design, size=min(len(flat), _DRAWS_PER_CALL))
-        return {name: x.reshape(numbers.shape + x.shape[1:])[()] for name, x in found.items()}
+        return at_numbers(self._design, numbers)
 
 
 def layout(design: Design, rows: np.ndarray) -> np.ndarray:

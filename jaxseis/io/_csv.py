@@ -69,7 +69,8 @@ def _meaning(plain: str) -> tuple[str, int, str] | None:
 
 
 def _knows(plain: str) -> bool:
-    return len(plain) < 40 and _meaning(plain) is not None
+    # With a time alone, the name of an event's sequence is all that marks the header.
+    return plain in ("sequence", "cluster") or (len(plain) < 40 and _meaning(plain) is not None)
 
 
 def detect(source: Source) -> bool:

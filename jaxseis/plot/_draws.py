@@ -121,9 +121,8 @@ def corner(
             ax.remove()
             continue
         if column == row:
-            ax.hist(
-                columns[across], 30, limits[across], color=BLUE, histtype="stepfilled", alpha=0.7
-            )
+            edges = np.linspace(*limits[across], 31)
+            ax.hist(columns[across], edges, color=BLUE, histtype="stepfilled", alpha=0.7)
             ax.set_yticks([])
         else:
             _pair(ax, columns[across], columns[down], [limits[across], limits[down]])

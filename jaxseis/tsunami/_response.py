@@ -134,8 +134,8 @@ def _heights(sea: Response, subfaults: Subfaults) -> Array:
     if len(subfaults) == 1:
         lifts = sea._lifts(subfaults[0])
     else:
-        zeros, one = jnp.zeros(len(sea._matrix), sea._matrix.dtype), jax.checkpoint(sea._lifts)
-        lifts = lax.scan(lambda total, each: (total + one(each), None), zeros, subfaults)[0]
+        add = jax.checkpoint(lambda total, each: (total + sea._lifts(each), None))
+        lifts = lax.scan(add, jnp.zeros(len(sea._matrix), sea._matrix.dtype), subfaults)[0]
     lifts = jnp.where(jax.vmap(sea._covers)(subfaults).all(), lifts, jnp.nan)
     return jnp.matmul(lifts, sea._matrix, precision="highest")
 

@@ -23,7 +23,8 @@ _MOST_UNKNOWNS = 5000
 _UNSEEN = 1e-3
 
 
-class Jackknife(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Jackknife:
     """`slips` has a row for each gauge `left_out`. Errors are their spread times `scale`."""
 
     error: np.ndarray
@@ -31,6 +32,28 @@ class Jackknife(NamedTuple):
     scale: float
     slips: np.ndarray
     left_out: np.ndarray
+    _fit: "SlipFit" = field(repr=False)
+    _released: np.ndarray = field(repr=False)
+
+    def intervals(self, level: float = 0.95) -> "SlipIntervals":
+        """About the fit to all gauges, by Student's t, as the errors rest on only a few gauges.
+
+        A slip held at zero does not vary, so its interval takes the spread that it has if freed.
+        """
+        from scipy.special import stdtrit
+
+        require("level", level, lambda x: (x > 0) & (x < 1), "between 0 and 1")
+        reach = stdtrit(len(self.slips) - 1, (1 + level) / 2) * np.array([-1, 1])
+        slips = self._fit.slip + np.outer(reach, self.scale * self._released.std(axis=0))
+        slips = np.maximum(slips, 0) if self._fit._system.non_negative else slips
+        return SlipIntervals(slips, self._fit.moment + reach * self.moment_error)
+
+
+class SlipIntervals(NamedTuple):
+    """Each leads with its low and its high end."""
+
+    slip: np.ndarray
+    moment: np.ndarray
 
 
 class Checkerboard(NamedTuple):
@@ -139,9 +162,12 @@ class SlipFit:
             raise InputError("a jackknife needs two or more gauges that may be left out")
         left_out, scale = np.flatnonzero(free), float(np.sqrt(used.sum() - 1))
         cases = ~np.eye(len(names), dtype=bool)[left_out]
-        slips = self._totals(self._system.solve(cases, self.smoothing))
+        solutions = self._system.solve(cases, self.smoothing)
+        slips, pairs = self._totals(solutions), zip(cases, solutions, strict=True)
+        freed = np.array([self._system.released(case, self.smoothing, x) for case, x in pairs])
+        freed = np.where(slips == 0, freed.reshape(-1, *self.window_slip.shape).max(axis=1), slips)
         error = float(scale * self._moments(slips).std())
-        return Jackknife(scale * slips.std(axis=0), error, scale, slips, left_out)
+        return Jackknife(scale * slips.std(axis=0), error, scale, slips, left_out, self, freed)
 
     def checkerboard(self, size: int = 1, key: PRNGKeyArray | None = None) -> Checkerboard:
         """Invert synthetic records of squares of `size` subfaults, with the same settings.

@@ -94,6 +94,15 @@ class System:
     def power(self) -> float:
         return float(self.weights**2 @ [data @ data for data in self.data])
 
+    @property
+    def _rough(self) -> np.ndarray:
+        stiffness = self.normals.trace(axis1=1, axis2=2).sum()
+        return self.roughness * stiffness / (self.roughness.trace() or 1)
+
+    def _targets(self, data: list[np.ndarray]) -> np.ndarray:
+        parts = zip(self.matrices, data, self.weights, strict=True)
+        return np.array([weight**2 * heights @ matrix for matrix, heights, weight in parts])
+
     def solve(
         self, used: np.ndarray, smoothing: np.ndarray | float, data: list[np.ndarray] | None = None
     ) -> np.ndarray:
@@ -101,15 +110,23 @@ class System:
 
         At a weight of 1, the smoothing is as stiff as the data, taken over all the subfaults.
         """
-        parts = zip(self.matrices, data or self.data, self.weights, strict=True)
-        targets = np.array([weight**2 * heights @ matrix for matrix, heights, weight in parts])
-        stiffness = self.normals.trace(axis1=1, axis2=2).sum()
-        rough = self.roughness * stiffness / (self.roughness.trace() or 1)
+        targets, rough = self._targets(data or self.data), self._rough
         cases = used.astype(float), np.broadcast_to(smoothing, len(used))
         size = int(np.clip(_VALUES_PER_CHUNK // rough.size, 1, min(len(self.data), 16)))
         with jax.enable_x64(True):
             shared = map(jnp.asarray, (self.normals, targets, rough))
             return map_rows(_solve_many, cases, *shared, self.non_negative, size=size)
+
+    def released(self, used: np.ndarray, smoothing: float, slips: np.ndarray) -> np.ndarray:
+        """One solution, with each slip that is held at zero as it would be if it alone were free."""
+        normal = self.normals[used].sum(axis=0) + smoothing**2 * self._rough
+        pull, held = self._targets(self.data)[used].sum(axis=0) - normal @ slips, slips == 0
+        across = normal[~held][:, held]
+        giving = np.linalg.lstsq(normal[~held][:, ~held], across)[0]
+        stiffness = normal.diagonal()[held] - (across * giving).sum(axis=0)
+        freed = slips.copy()
+        freed[held] = pull[held] / np.maximum(stiffness, 1e-14 * normal.diagonal().max())
+        return freed
 
     def misfit(self, gauge: int, slips: np.ndarray) -> np.ndarray:
         """The weighted sum of squared residuals, for each row of slips."""

@@ -115,3 +115,33 @@ def test_float32_settings_give_the_same_fit():
 def test_bad_input(arguments, cause):
     with pytest.raises(js.InputError, match=cause):
         aftershocks.fit(**{"times": omori_times(0)} | arguments)
+
+
+def test_many_sequences_at_once_as_sapp_fits_them(miyagi):
+    rows = [sapp for _, sapp in miyagi[:2]]
+    period = [row.tstart for row in rows], [row.tend for row in rows]
+    fits = aftershocks.fit_many([fit.times for fit, _ in miyagi[:2]], "omori", *period, True)
+    assert_allclose(fits.log_likelihood, [-row.negLogLik for row in rows], atol=1e-6)
+    assert_allclose(fits.parameters["p"], [row.p for row in rows], 1e-4)
+
+
+@pytest.mark.parametrize(("law", "background"), [("omori", False), ("dieterich", 0.5)])
+def test_many_sequences_get_what_each_would_alone(law, background):
+    sequences = [omori_times(n, count) for n, count in enumerate([30, 400, 4, 900])]
+    options = {"start": 0.01, "background": background, "exclude": [(5, 8)]}
+    fits = aftershocks.fit_many(sequences, law, **options)
+    assert fits.converged.tolist() == [True, True, False, True] and np.isnan(fits.aic[2])
+    for number in (0, 1, 3):
+        alone = aftershocks.fit(sequences[number], law, **options)
+        assert (fits.events[number], fits.aic[number]) == pytest.approx(
+            (len(alone.times), alone.aic)
+        )
+    # Curvature gives an interval that is even about the estimate, and the profile does not.
+    for name, ends in alone.intervals().items():
+        assert np.ptp(np.array(fits.intervals()[name])[:, 3]) == pytest.approx(np.ptp(ends), 0.2)
+
+
+def test_the_intervals_of_many_fits_hold_the_truth_as_often_as_they_say():
+    ends = aftershocks.fit_many([omori_times(seed) for seed in range(400)], end=100).intervals()
+    for name, truth in (("c", 0.05), ("p", 1.2)):
+        assert 0.92 < np.mean((ends[name][0] < truth) & (truth < ends[name][1])) < 0.98

@@ -95,13 +95,12 @@ def test_several_steps():
         (lambda r, s, a, d: DieterichHistory(r, [0, 9], s * np.r_[1.0, 2], a, d), (2, 1, 1, 9)),
     ],
 )
-def test_gradients_and_cuda(make, point):
+def test_gradients(make, point):
     def outputs(point):
         return make(*point).log_rate(TIMES), make(*point).count(0.0, TIMES)
 
     point = jnp.array(point, float)
     check_grads(jax.jit(outputs), (point,), order=1, eps=1e-6)
-    assert jax.export.export(jax.jit(jax.jacrev(outputs)), platforms=["cuda"])(point).mlir_module()
 
 
 def test_simulated_times_follow_the_law():

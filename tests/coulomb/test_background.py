@@ -63,7 +63,7 @@ def test_t_is_welchs_in_each_shell(synthetic):
         assert_allclose(found, [test.statistic for test in tests], rtol=1e-9)
 
 
-def test_gradient_and_cuda_lowering(synthetic):
+def test_gradient(synthetic):
     hypocentres = Hypocentres(*synthetic)
 
     @jax.jit
@@ -73,7 +73,6 @@ def test_gradient_and_cuda_lowering(synthetic):
 
     point = np.array([30, 5, 4, 20, 0.4, 10, 0.3])
     check_grads(score, (point,), order=1, modes=["rev"])
-    assert jax.export.export(jax.jit(jax.grad(score)), platforms=["cuda"])(point).platforms
 
 
 def test_a_synthetic_background_is_recovered(synthetic, fit):

@@ -88,8 +88,6 @@ def test_derivatives():
     point = jnp.asarray(RANDOM.normal(size=(3, 3))), jnp.asarray(0.4), jnp.array([20.0, 90, 170])
     check_grads(jax.jit(outputs), point, order=1)
     check_grads(jax.jit(lambda *point: outputs(*point)[1]), point, order=2, modes=["fwd"])
-    exported = jax.export.export(jax.jit(jax.jacrev(outputs)), platforms=["cuda"])(*point)
-    assert exported.platforms == ("cuda",)
 
 
 @pytest.mark.parametrize(

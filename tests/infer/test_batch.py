@@ -25,7 +25,9 @@ def test_each_set_gets_its_own_estimate_and_error(curvature):
     mean, sd, size = np.array([(x.mean(), x.std(), len(x)) for x in sets]).T
     assert fit.converged.all()
     assert_allclose([fit.params["mean"], np.exp(fit.params["log_sd"])], [mean, sd], atol=1e-4)
-    assert_allclose([fit.errors["mean"], fit.errors["log_sd"]], [sd / size**0.5, (2 * size) ** -0.5], 1e-3)
+    assert_allclose(
+        [fit.errors["mean"], fit.errors["log_sd"]], [sd / size**0.5, (2 * size) ** -0.5], 1e-3
+    )
 
 
 def test_no_size_is_compiled_again():

@@ -96,7 +96,10 @@ def test_another_sweep_is_refused(begun, changes, cause):
 
 
 @pytest.mark.parametrize("name", ["state.npz", "outputs-0000000000.npz"])
-@pytest.mark.parametrize("harm", [lambda data: data[:-99], lambda data: data[:999] + bytes([data[999] ^ 1]) + data[1000:]])
+@pytest.mark.parametrize(
+    "harm",
+    [lambda data: data[:-99], lambda data: data[:999] + bytes([data[999] ^ 1]) + data[1000:]],
+)
 def test_a_damaged_checkpoint_is_refused(begun, name, harm):
     (begun / name).write_bytes(harm((begun / name).read_bytes()))
     with pytest.raises(js.InputError, match=f"{name}: the checkpoint is damaged"):

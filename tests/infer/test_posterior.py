@@ -28,7 +28,9 @@ def sampled():
 
 
 def assert_gaussian(posterior):
-    white = np.linalg.solve(np.linalg.cholesky(COVARIANCE), (posterior.draws["m"] - MEAN).reshape(-1, 3).T)
+    white = np.linalg.solve(
+        np.linalg.cholesky(COVARIANCE), (posterior.draws["m"] - MEAN).reshape(-1, 3).T
+    )
     assert_allclose(white.mean(axis=1), 0, atol=0.06)
     assert_allclose(np.cov(white), np.eye(3), atol=0.1)
     assert posterior.warnings == []
@@ -64,12 +66,18 @@ def test_arviz_opens_the_file_and_agrees(sampled, tmp_path, monkeypatch):
 
 def test_priors_with_bounds_in_float32():
     def coins(p):
-        return 2 * jnp.log(p["share"]) + 9 * jnp.log1p(-p["share"]) + jnp.cos(jnp.radians(p["angle"]))
+        return (
+            2 * jnp.log(p["share"]) + 9 * jnp.log1p(-p["share"]) + jnp.cos(jnp.radians(p["angle"]))
+        )
 
     with jax.enable_x64(False):
         priors = {"share": Uniform(0, 1), "angle": js.infer.VonMises(0, 2), "cut": Normal(0, 1, 0)}
         found = nuts(coins, priors, key=KEY, draws=2000, chains=2)
-    exact = {"share": stats.beta(3, 10), "angle": stats.vonmises(3, 0, 180 / np.pi), "cut": stats.halfnorm}
+    exact = {
+        "share": stats.beta(3, 10),
+        "angle": stats.vonmises(3, 0, 180 / np.pi),
+        "cut": stats.halfnorm,
+    }
     for name, draws in found.draws.items():
         assert stats.kstest(draws.ravel(), exact[name].cdf).statistic < 0.03
 

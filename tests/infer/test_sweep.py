@@ -33,7 +33,9 @@ def ishigami(p):
 @pytest.fixture(scope="module")
 def drawn():
     limits = {"uniform": [0, 2], "wide": [1e22]}
-    return sweep(itself, EACH, key=KEY, draws=50_000, quantiles=LEVELS, thresholds=limits, store=True)
+    return sweep(
+        itself, EACH, key=KEY, draws=50_000, quantiles=LEVELS, thresholds=limits, store=True
+    )
 
 
 @pytest.mark.parametrize("name", KINDS)
@@ -47,7 +49,9 @@ def test_the_distributions_are_scipys(drawn, name):
 @pytest.mark.parametrize("name", KINDS)
 def test_streamed_statistics_are_those_of_the_draws(drawn, name):
     values = drawn.outputs[name]
-    assert_allclose([drawn.mean[name], drawn.variance[name]], [values.mean(), values.var(ddof=1)], 1e-10)
+    assert_allclose(
+        [drawn.mean[name], drawn.variance[name]], [values.mean(), values.var(ddof=1)], 1e-10
+    )
     assert (drawn.minimum[name], drawn.maximum[name]) == (values.min(), values.max())
     exact = np.quantile(values, LEVELS, method="inverted_cdf")
     assert np.all(abs(drawn.quantiles[name] - exact) <= 1.000001 * drawn.quantile_error[name])
@@ -61,7 +65,10 @@ def test_streamed_statistics_are_those_of_the_draws(drawn, name):
 def test_ishigamis_indices(sampler, slack):
     ranges = dict.fromkeys("xyz", Uniform(-np.pi, np.pi))
     found = sweep(ishigami, ranges, key=KEY, draws=2**16, sampler=sampler, sensitivity=True)
-    alone, both = np.array([(1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0]), 8 * 0.01 * np.pi**8 / 225
+    alone, both = (
+        np.array([(1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0]),
+        8 * 0.01 * np.pi**8 / 225,
+    )
     variance = alone.sum() + both
     assert_allclose([found.mean, found.variance], [3.5, variance], slack)
     first, total, first_error, _ = ([each[n] for n in "xyz"] for each in found.sensitivity)
@@ -71,7 +78,9 @@ def test_ishigamis_indices(sampler, slack):
 
 
 def test_the_sobol_points_are_scipys():
-    found = sweep(itself, {"x": Uniform(np.zeros(5), 1)}, key=KEY, draws=512, sampler="sobol", store=True)
+    found = sweep(
+        itself, {"x": Uniform(np.zeros(5), 1)}, key=KEY, draws=512, sampler="sobol", store=True
+    )
     points = stats.qmc.Sobol(10, bits=32, rng=host_generator(KEY)).random(512)
     assert_allclose(found.outputs["x"], points[:, :5], atol=2e-10)
 
@@ -79,7 +88,10 @@ def test_the_sobol_points_are_scipys():
 def test_a_draw_depends_on_the_key_and_its_number_alone(drawn):
     backward = dict(reversed(EACH.items()))
     few = sweep(itself, backward, key=KEY, draws=1000, chunk_size=7, store=True, sensitivity=True)
-    again, other = drawn.parameters([999, 3]), sweep(itself, EACH, key=jax.random.key(4), draws=1).mean
+    again, other = (
+        drawn.parameters([999, 3]),
+        sweep(itself, EACH, key=jax.random.key(4), draws=1).mean,
+    )
     for name in EACH:
         assert_array_equal(few.outputs[name], drawn.outputs[name][:1000])
         assert_array_equal(again[name], drawn.outputs[name][[999, 3]])
@@ -107,13 +119,29 @@ def test_a_fault_that_cannot_be_fails_and_is_counted():
 
 
 def test_an_output_that_is_mostly_zero():
-    found = sweep(lambda p: jnp.maximum(p["x"], 0), {"x": Normal(-3, 1)}, key=KEY, draws=100_000, sampler="sobol", quantiles=[0.5, 0.9999])
+    found = sweep(
+        lambda p: jnp.maximum(p["x"], 0),
+        {"x": Normal(-3, 1)},
+        key=KEY,
+        draws=100_000,
+        sampler="sobol",
+        quantiles=[0.5, 0.9999],
+    )
     assert_allclose(found.quantiles, [0, stats.norm(-3).ppf(0.9999)], 0.05, 1e-200)
 
 
 def test_every_node_of_the_grids_takes_the_same_draws():
     parameters = {"b": Grid([1, 2, 4]), "a": Grid([0, 10]), "x": Normal(0, 1), "c": 5}
-    found = sweep(lambda p, k: k * p["a"] + p["b"] * p["x"] + p["c"], parameters, 2, key=KEY, draws=333, thresholds=[6], store=True, chunk_size=100)
+    found = sweep(
+        lambda p, k: k * p["a"] + p["b"] * p["x"] + p["c"],
+        parameters,
+        2,
+        key=KEY,
+        draws=333,
+        thresholds=[6],
+        store=True,
+        chunk_size=100,
+    )
     x = found.parameters()["x"][0, 0]
     expected = np.array([0, 20])[:, None] + np.array([1, 2, 4])[:, None, None] * x + 5
     assert_allclose(found.outputs, expected)
@@ -139,12 +167,22 @@ def test_chunks_shrink_as_the_model_grows():
 
 def test_what_cannot_be_stored_is_refused_with_its_size(tmp_path, monkeypatch):
     wide = {"x": Normal(np.zeros(5000), 1)}
-    with pytest.raises(js.InputError, match=r"5,000 outputs of 1,000,000,000 draws .* 40 TB of memory"):
+    with pytest.raises(
+        js.InputError, match=r"5,000 outputs of 1,000,000,000 draws .* 40 TB of memory"
+    ):
         sweep(itself, wide, key=KEY, draws=10**9, store=True)
     usage = _room.shutil.disk_usage(tmp_path)._replace(free=10**6)
     monkeypatch.setattr(_room.shutil, "disk_usage", lambda path: usage)
     with pytest.raises(js.InputError, match=r"40\.\d MB in .* where 1 MB is free"):
-        sweep(itself, wide, key=KEY, draws=1000, store=True, quantiles=(), checkpoint=js.infer.Checkpoint(tmp_path / "a/b"))
+        sweep(
+            itself,
+            wide,
+            key=KEY,
+            draws=1000,
+            store=True,
+            quantiles=(),
+            checkpoint=js.infer.Checkpoint(tmp_path / "a/b"),
+        )
 
 
 @pytest.mark.parametrize(
@@ -159,7 +197,10 @@ def test_what_cannot_be_stored_is_refused_with_its_size(tmp_path, monkeypatch):
         ({"quantiles": [95]}, "between 0 and 1"),
         ({"thresholds": {"y": [1]}}, "unknown output 'y'"),
         ({"sampler": "sobel"}, "sobol"),
-        ({"model": lambda p: {"a": p["x"], "b": jnp.log(p["x"] - jnp.array([0, 2.0]))}}, r"\['b'\]\[1\] is not"),
+        (
+            {"model": lambda p: {"a": p["x"], "b": jnp.log(p["x"] - jnp.array([0, 2.0]))}},
+            r"\['b'\]\[1\] is not",
+        ),
     ],
 )
 def test_bad_input(changes, cause):

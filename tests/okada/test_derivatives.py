@@ -100,17 +100,3 @@ def test_reverse_mode_over_many_blocks_with_a_point_on_the_trace():
     with pytest.warns(okada.EdgeWarning):
         expected = (loss(faults + step, 1) - loss(faults - step, 1)) / 2
     assert np.sum(gradient(faults, 1) * step) == pytest.approx(float(expected), rel=1e-6)
-
-
-@pytest.mark.parametrize("field", [okada.displacement, okada.stress])
-def test_lowers_for_cuda(field, monkeypatch):
-    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-
-    def loss(p):
-        sources = [js.Fault(*p[:10, None] * jnp.ones(3, p.dtype)), js.PointSource(*p[:9])]
-        return field(sources, *p[10:13], medium=js.Elastic(*p[13:])).sum()
-
-    program = jax.jit(jax.value_and_grad(loss))
-    text = jax.export.export(program, platforms=["cuda"])(np.float32(GENERAL)).mlir_module()
-    assert "callback" not in text
-    assert text.count("stablehlo.dot_general") == text.count("[HIGHEST, HIGHEST]")

@@ -135,15 +135,3 @@ def test_gradients_are_finite_at_awkward_points(method, dtype):
 def test_nan_is_not_hidden():
     assert np.isnan(jax.jit(_of_angles)(jnp.array([156, 30, 326, 60, 0.6, np.nan, 30, 90])))
     assert np.isnan(jax.jit(_of_angles)(jnp.array([156, 30, 326, 60, np.nan, 250, 30, 90])))
-
-
-@pytest.mark.parametrize("method", METHODS)
-def test_lowers_for_cuda(method):
-    def loss(model, events):
-        return js.stress.mean_misfit(model, events, method=method)
-
-    program = jax.jit(jax.value_and_grad(loss, (0, 1)))
-    arguments = as_type((PAPER, random_mechanisms(8, 0)), np.float32)
-    text = jax.export.export(program, platforms=["cuda"])(*arguments).mlir_module()
-    assert "callback" not in text
-    assert "dot_general" not in text

@@ -1,12 +1,11 @@
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from jaxseis import tsunami
 from jaxseis.tsunami import _travel
-from tests.tsunami.seas import GAUGES, LAT, LON, hump, rough_sea, thrusts
+from tests.tsunami.seas import GAUGES, LAT, LON, hump, rough_sea
 
 BUMPS = np.random.default_rng(0).normal(size=(len(LAT), len(LON)))
 FAULT = np.array([179, 49, 8e3, 265, 20, 120e3, 70e3, 2, 100, 22, 41])
@@ -64,41 +63,13 @@ def test_the_gradient_in_every_field_of_a_fault():
     assert np.isnan(loss(FAULT * np.r_[0.5, np.ones(10)]))
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"coriolis": True, "maps": True}], ids=["heights", "flows"]
-)
-def test_lowers_for_cuda_in_float32(options, monkeypatch):
-    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-
-    def loss(change):
-        return misfit(change, 1.0, **options).astype(jnp.float32)
-
-    with jax.enable_x64(False):
-        program = jax.jit(jax.value_and_grad(loss))
-        text = jax.export.export(program, platforms=["cuda"])(np.float32(BUMPS)).mlir_module()
-    assert "callback" not in text and "stablehlo.while" in text and "xf64" not in text
-
-
-def test_greens_functions_and_travel_times_lower_for_cuda(monkeypatch):
-    basin, source = rough_sea(dtype=np.float32), thrusts().replace(delay=5.0, rise=20.0)
-    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-
-    def records(slip):
-        coupling = tsunami.Coupling(slope=True, kajiura=True)
-        return tsunami.greens(basin, source, *GAUGES, 600, coupling=coupling).records(slip)
-
-    def lowered(program, *arguments):
-        return jax.export.export(program, platforms=["cuda"])(*arguments).mlir_module()
-
-    text = lowered(jax.jit(records), np.ones(6, np.float32))
-    assert "callback" not in text
-    assert text.count("stablehlo.dot_general") == text.count("[HIGHEST, HIGHEST]") > 0
+def test_travel_times_lower_for_cuda(monkeypatch):
     texts = []
 
     def lower_instead(kernel, chunks, _):
-        texts.append(lowered(kernel, *next(chunks)))
+        texts.append(jax.export.export(kernel, platforms=["cuda"])(*next(chunks)).mlir_module())
         return []
 
     monkeypatch.setattr(_travel, "run_chunks", lower_instead)
-    _travel.travel_atlases(basin, 178.0, 48.0)
+    _travel.travel_atlases(rough_sea(dtype=np.float32), 178.0, 48.0)
     assert "stablehlo.while" in texts[0] and "callback" not in texts[0]

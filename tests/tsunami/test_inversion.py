@@ -81,6 +81,17 @@ def test_the_jackknife_inverts_without_each_gauge(greens):
     assert_allclose(spread.error, 2 * np.std(slips, axis=0), atol=1e-9)
 
 
+def test_a_slip_held_at_zero_still_has_an_interval(greens):
+    records = records_of(thrusts().replace(slip=SLIP + np.r_[0, 0, -1, 1, 0, 0]), noise=0.05)
+    held, free = (tsunami.invert_slip(greens, records, non_negative=x) for x in (True, False))
+    spread = held.jackknife()
+    assert (held.slip == 0).tolist() == (spread.error == 0).tolist() == [0, 0, 1, 0, 0, 0]
+    # Student's t for 4 degrees of freedom is 2.776.
+    reach = 2.776 * np.where(held.slip == 0, free.jackknife().error, spread.error)
+    assert_allclose(spread.intervals().slip[1], held.slip + reach, 1e-3)
+    assert spread.intervals().slip[0, 2] == 0
+
+
 def test_time_windows_find_when_each_subfault_slipped(greens):
     late = np.array([0, 1, 0, 0, 1, 0])
     records = records_of(thrusts().replace(slip=SLIP, delay=100.0 * late, rise=100.0))

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, PyTree
 
 from jaxseis._errors import InputError, check_choice
-from jaxseis.infer._design import Design, varying
+from jaxseis.infer._design import draw
 from jaxseis.infer._distributions import Space
 from jaxseis.jobs._config import ConfigFile
 from jaxseis.jobs._job import Record, Tables
@@ -45,10 +45,7 @@ def _likely(space: Space) -> dict[str, Any]:
     for name, grid in space.grids.items():
         spread = np.linspace(0, len(grid.values) - 1, count).round().astype(int)
         values[name] = np.asarray(grid.values)[random.permutation(spread)]
-    if not space.random:
-        return values
-    design = Design(space.random, jax.random.key(0), count, "random")
-    return values | varying(np.arange(count, dtype=np.uint32), design)
+    return values | (draw(space.random, jax.random.key(0), count) if space.random else {})
 
 
 class Study:

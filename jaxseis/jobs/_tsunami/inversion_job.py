@@ -244,8 +244,10 @@ class InversionJob:
         if settings.jackknife:
             spread = fit.jackknife(settings.keep)
             subfaults["error_m"] = spread.error
+            (subfaults["low_m"], subfaults["high_m"]), moments = spread.intervals()
             results |= {
                 "moment_error_nm": spread.moment_error,
+                "moment_interval_nm": moments.tolist(),
                 "scale": spread.scale,
                 "keep": settings.keep,
             }

@@ -20,6 +20,8 @@ _FAULT_COLUMNS = {
     "width_km": ("Width (km)", ".0f"),
     "slip_m": ("Slip (m)", ".2f"),
     "error_m": ("Error (m)", ".2f"),
+    "low_m": ("95% from (m)", ".2f"),
+    "high_m": ("to (m)", ".2f"),
     "magnitude": ("Mw", ".2f"),
     "variance_reduction": ("Variance reduction", ".3f"),
 }
