@@ -32,7 +32,7 @@ def test_every_config_key_is_in_the_manual():
     tables = [Table]
     for table in tables:
         tables += table.__subclasses__()
-    pages = "command-line.md", "formats.md", "jobs.md", "tsunami-jobs.md"
+    pages = "command-line.md", "formats.md", *(name for name in PAGES if name.endswith("jobs.md"))
     words = set(re.findall(r"\w+", "".join(map(text, pages))))
     assert len(tables) > 20
     assert {key for table in tables for key in table.model_fields} - words == set()

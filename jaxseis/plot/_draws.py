@@ -121,7 +121,7 @@ def corner(
             ax.remove()
             continue
         if column == row:
-            edges = np.linspace(*limits[across], 31)
+            edges = np.linspace(limits[across][0], limits[across][1], 31).tolist()
             ax.hist(columns[across], edges, color=BLUE, histtype="stepfilled", alpha=0.7)
             ax.set_yticks([])
         else:

@@ -118,7 +118,7 @@ class System:
             return map_rows(_solve_many, cases, *shared, self.non_negative, size=size)
 
     def released(self, used: np.ndarray, smoothing: float, slips: np.ndarray) -> np.ndarray:
-        """One solution, with each slip that is held at zero as it would be if it alone were free."""
+        """One solution, with each slip held at zero as it would be if it alone were free."""
         normal = self.normals[used].sum(axis=0) + smoothing**2 * self._rough
         pull, held = self._targets(self.data)[used].sum(axis=0) - normal @ slips, slips == 0
         across = normal[~held][:, held]
