@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-# Each of the others is the second or third of its kind, or takes a minute.
-QUICK = {"alaska_slab_stress", "synthetic_tsunami_area"}
+# Each of the others takes half a minute or more.
+QUICK = {"synthetic_tsunami_area"}
 CONFIGS = [
     pytest.param(path.stem, marks=() if path.stem in QUICK else pytest.mark.slow)
     for path in sorted(ROOT.glob("configs/*.toml"))

@@ -14,7 +14,15 @@ def text(name):
     return PAGES[name].read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", [name for name in PAGES if "```python" in text(name)])
+SLOW = "stress.md", "segmentation.md", "tsunami.md", "tsunami-inversion.md"
+WITH_CODE = [
+    pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW))
+    for name in PAGES
+    if "```python" in text(name)
+]
+
+
+@pytest.mark.parametrize("name", WITH_CODE)
 def test_the_examples_run_as_a_new_user_would_run_them(name):
     names = {}
     with jax.enable_x64(False):
@@ -24,8 +32,12 @@ def test_the_examples_run_as_a_new_user_would_run_them(name):
 
 @pytest.mark.parametrize("name", PAGES)
 def test_links_lead_somewhere(name):
-    targets = re.findall(r"\]\((?!https:)([^)#]+)", text(name))
-    assert [target for target in targets if not (PAGES[name].parent / target).exists()] == []
+    for page, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text(name)):
+        target = PAGES[name].parent / (page or name)
+        assert target.exists()
+        if anchor:
+            titles = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8").lower())
+            assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
 
 
 def test_every_config_key_is_in_the_manual():

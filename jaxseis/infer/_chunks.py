@@ -16,7 +16,7 @@ from jaxtyping import PyTree
 from jaxseis.infer._devices import Sharded, cores, local_devices, on_cpu
 from jaxseis.infer._progress import advance
 
-_MOST_THREADS = 16
+_MOST_THREADS = 64
 
 
 @lru_cache(maxsize=256)

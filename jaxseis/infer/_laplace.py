@@ -89,7 +89,7 @@ def find_modes(target: Target, random: np.random.Generator, starts: int) -> Mode
     kept = [best.point]
     for at in order[1:]:
         gaps = np.linalg.norm(np.linalg.solve(root, (kept - ends.point[at]).T), axis=0)
-        if ends.converged[at] and ends.loss[at] < best.loss + _LOWER and gaps.min() > _APART:
+        if ends.loss[at] < best.loss + _LOWER and gaps.min() > _APART:
             kept.append(ends.point[at])
     evidence = np.linalg.slogdet(root)[1] - float(best.loss) if firm else np.nan
     return Modes(np.array(kept), root, float(evidence), firm and bool(best.converged))

@@ -41,8 +41,9 @@ class Rounds:
     def _trials(self) -> np.ndarray:
         """The outputs of a few draws from all over the sweep. They are not counted."""
         total, chunk = self.design.total, self.plan.chunk
-        count = min(max(total // 32, 16), _MOST_TRIALS, total)
-        stride = max((total // count - 1) | 1, 1)
+        # An odd stride keeps out of step with Sobol's points.
+        stride = total // min(max(total // 32, 32), _MOST_TRIALS, total) | 1
+        count = -(-total // stride)
         spans = [(stride * at, stride, min(chunk, count - at)) for at in range(0, count, chunk)]
         any_scale = Scale.of(np.ones((1, self.outputs.size), self.plan.dtype))
         with part_of(0, 0, total):

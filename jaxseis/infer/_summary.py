@@ -17,7 +17,8 @@ from jaxseis.infer._tally import NO_FAILURE, Outputs
 class Sensitivity(NamedTuple):
     """Sobol's indices by parameter: its share of the variance alone, and with its interactions.
 
-    The standard errors are those of random draws. A constant output has NaN.
+    The standard errors are those of random draws. A constant output has NaN, and so have all if
+    over 1% of the draws fail in any of their runs: the rest are then not independent.
     """
 
     first_order: dict[str, PyTree]
@@ -86,9 +87,12 @@ def _moments(sums: np.ndarray, count: Any) -> tuple[np.ndarray, np.ndarray]:
     return mean, np.maximum(sums[1] - sums[0] * mean, 0) / np.where(count > 1, count - 1, np.nan)
 
 
-def _sensitivity(tally: Arrays, variance: np.ndarray, names: Any, outputs: Outputs) -> Sensitivity:
+def _sensitivity(
+    tally: Arrays, variance: np.ndarray, design: Design, outputs: Outputs
+) -> Sensitivity:
+    names, sound = sorted(design.space.random), tally["pairs"] >= 0.99 * design.total
     effect, scatter = _moments(tally["effects"], tally["pairs"])
-    variance = np.where(variance > 0, variance, np.nan)
+    variance = np.where(sound & (variance > 0), variance, np.nan)
     parts = *(effect / variance), *(np.sqrt(scatter / tally["pairs"]) / variance)
     return Sensitivity(*(dict(zip(names, map(outputs.tree, x), strict=True)) for x in parts))
 
@@ -139,14 +143,14 @@ def summarise(
         "quantiles": quantiles,
         "quantile_error": error,
     }
-    first, names = int(tally["first_failure"]), sorted(space.random)
+    first = int(tally["first_failure"])
     return Sweep(
         draws=design.total,
         failed=design.total - count,
         first_failure=None if first == NO_FAILURE else first,
         **{name: outputs.tree(rows) for name, rows in statistics.items()},
         exceedance=_exceedance(tally["above"].sum(axis=0) / count, limits, outputs),
-        sensitivity=_sensitivity(tally, variance, names, outputs)
+        sensitivity=_sensitivity(tally, variance, design, outputs)
         if tally["effects"].size
         else None,
         by_node=_by_node(tally, scale, design, outputs, limits)

@@ -46,8 +46,9 @@ def read_displacements(path: str | PathLike[str]) -> pd.DataFrame:
     for name in filter(columns.__contains__, _COMPONENTS):
         found[f"{name}_m"] = metres(name, -_MOST_METRES)
         if error := next(filter(columns.__contains__, (f"{name}_error", "error")), None):
-            if columns.units[name] not in ("", "m") and not columns.units[error]:
-                cause = f"{columns[name].name!r} has a unit, and {columns[error].name!r} has none"
+            bare, stated = sorted((name, error), key=columns.units.__getitem__)
+            if columns.units[stated] not in ("", "m") and not columns.units[bare]:
+                cause = f"{columns[stated].name!r} has a unit, and {columns[bare].name!r} has none"
                 raise source.error(cause, "Give it one.")
             found[f"{name}_error_m"] = errors = metres(error, 0)
             missing = np.isnan(errors) & ~np.isnan(found[f"{name}_m"])

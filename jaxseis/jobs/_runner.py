@@ -131,6 +131,9 @@ def run(
             and (done := finished(out, resolved, checksums))
         ):
             return {"summary": json.dumps(done)}
+        if resume and not force and (out / "summary.json").exists():
+            cause = "the run here has ended, and had another config or input"
+            raise InputError(cause, "Pass --force to replace it.", out)
         check_place(out, force, [Path(config), *map(input_path, checksums)])
         if isinstance(job, SweepJob):
             _make_way(checkpoint, force)

@@ -77,6 +77,19 @@ def test_ishigamis_indices(sampler, slack):
     assert_allclose(first_error, 0.004, rtol=0.2)
 
 
+def test_failures_leave_no_indices():
+    def model(p):
+        return jnp.where(p["y"] > p["x"], p["x"], np.nan)
+
+    ranges = dict.fromkeys("xy", Uniform(0, 1))
+    found = sweep(model, ranges, key=KEY, draws=2000, sensitivity=True)
+    assert np.isnan(found.sensitivity.total["x"]) and found.mean == pytest.approx(1 / 3, abs=0.03)
+
+
+def test_the_trials_reach_the_end_of_a_grid():
+    assert sweep(lambda p: jnp.sqrt(p["x"]), {"x": Grid(np.arange(470) - 440)}).failed == 440
+
+
 def test_the_sobol_points_are_scipys():
     found = sweep(
         itself, {"x": Uniform(np.zeros(5), 1)}, key=KEY, draws=512, sampler="sobol", store=True

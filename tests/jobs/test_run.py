@@ -81,6 +81,7 @@ def test_bare_mechanisms_run_and_text_stays_text(config, tmp_path):
 
 
 @pytest.mark.parametrize("boundaries", ["", "boundary_times = [2000-04-10]"])
+@pytest.mark.slow
 def test_a_change_in_time_is_found_once_a_sequence_is_removed(config, tmp_path, boundaries):
     early, odd, late = (StressModel.from_axes((az, 0), (0, 90), 0.5) for az in (0, 90, 50))
     spans = [(early, 40), (odd, 20), (early, 40), (late, 50)]

@@ -39,6 +39,26 @@ def test_a_sweep_of_a_law_is_its_closed_form_and_a_finished_run_stays(run, tmp_p
 
 
 @pytest.mark.parametrize(
+    ("model", "values", "count"),
+    [
+        (
+            "stretched-exponential",
+            "total = { grid = [7] }\nt0_days = 25\nq = 0.5",
+            7 * (1 - np.exp(-2)),
+        ),
+        (
+            "dieterich",
+            "background_per_day = { grid = [1] }\nstress_step_mpa = 3\na_sigma_mpa = 1.5\nduration_days = 100",
+            100 * np.log1p(np.exp(2) * np.expm1(1)),
+        ),
+    ],
+)
+def test_the_other_laws(run, model, values, count):
+    _, result = run(job("sweep", model, f"[period]\nend_days = 100\n[parameters]\n{values}"))
+    assert result["count_mean"].item() == pytest.approx(count)
+
+
+@pytest.mark.parametrize(
     "moved", ["", pytest.param("dip = 30\nshift_east_km = 4\n", marks=pytest.mark.slow)]
 )
 def test_grids_of_coulomb_stress_and_uplift_are_okadas(run, tmp_path, moved):
@@ -163,12 +183,19 @@ def test_a_batch_of_sequences_lists_the_small_ones(run, tmp_path):
     alone = js.aftershocks.fit(sequences["short"], start=min(day for _, day in rows))
     assert result["sets_p"][2] == pytest.approx(alone.parameters["p"], 1e-4)
     assert len(result["members_row"]) == len(rows)
+    rows += [("late", 50 + day) for day in sequences["short"]]
+    pd.DataFrame(rows, columns=["sequence", "time"]).to_csv(tmp_path / "events.csv", index=False)
+    with pytest.raises(js.InputError, match="'late' only starts on day 50"):
+        js.jobs.check(tmp_path / "job.toml")
 
 
 @pytest.mark.parametrize(
     "sets",
     [
-        "cell_deg = [40, 30]\noverlap = 2\ndepth_edges_km = [0, 60, 300]",
+        pytest.param(
+            "cell_deg = [40, 30]\noverlap = 2\ndepth_edges_km = [0, 60, 300]",
+            marks=pytest.mark.slow,
+        ),
         "window = 700\noverlap = 2",
     ],
 )

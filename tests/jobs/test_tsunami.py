@@ -31,6 +31,7 @@ def test_waves_from_a_grid_of_heights_and_a_gauge_on_land(run, tmp_path):
     assert pd.read_csv(tmp_path / "out/gauges.csv").name[0] == "'=$a$<b>"
 
 
+@pytest.mark.slow
 def test_greens_functions_are_reused_only_for_the_same_problem(run, refused, tmp_path):
     plain = "[inversion]\ncheckerboard = 0\n"
     first, _ = run(INVERSION + plain)

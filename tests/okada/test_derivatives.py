@@ -84,6 +84,7 @@ def test_derivatives_on_an_edge_are_finite(jacobians, field, y, depth):
     assert np.isfinite(jacobians[field](changed(**UPRIGHT, y=y, depth=depth))).all()
 
 
+@pytest.mark.slow
 def test_reverse_mode_over_many_blocks_with_a_point_on_the_trace():
     rng = np.random.default_rng(0)
     faults = np.tile(GENERAL[:10], (70, 1)) + rng.uniform(0, 0.5, (70, 10))

@@ -65,6 +65,7 @@ def test_the_minimum_does_not_depend_on_where_the_grid_lies(bench, seed):
 
 
 @pytest.mark.parametrize(("count", "noise"), [(12, 20), (60, 10), (1500, 8)])
+@pytest.mark.slow
 def test_the_region_is_gephart_and_forsyths(count, noise):
     events = slipping_under(TRUTH, count, 1, noise)
     fit = invert(events)

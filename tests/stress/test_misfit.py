@@ -93,6 +93,7 @@ def test_planes_known_and_chosen():
     np.testing.assert_allclose(misfit(PAPER, events, known=known), both[np.arange(50), plane])
 
 
+@pytest.mark.slow
 def test_models_broadcast_against_events_across_blocks():
     models = StressModel.from_axes((np.linspace(0, 180, 45), 0), (0, 90), np.linspace(0, 1, 45))
     events, weights = random_mechanisms(1000, 5), np.linspace(0, 2, 1000)

@@ -45,6 +45,7 @@ def test_homogeneous_data_stays_whole():
     assert (len(found.boundaries), len(found.segments)) == (0, 1)
 
 
+@pytest.mark.slow
 def test_each_window_is_its_own_inversion(gcmt):
     events = js.Mechanism.from_catalog(js.select(gcmt, style="thrust")[:60])
     weights = np.linspace(1, 3, 60)

@@ -12,6 +12,7 @@ TRUTH = StressModel.from_axes((156, 30), (326, 60), 0.6)
 KEY = jax.random.key(0)
 
 
+@pytest.mark.slow
 def test_each_resample_is_at_its_own_global_minimum(gcmt):
     events = js.Mechanism.from_catalog(js.select(gcmt, style="thrust", longitude=(180, 186))[:100])
     found = bootstrap(events, KEY, 300)

@@ -55,6 +55,7 @@ def from_a_fault(values, basin, **options):
     return (waves.pressure**2).sum()
 
 
+@pytest.mark.slow
 def test_the_gradient_in_every_field_of_a_fault():
     basin, step = rough_sea(), 1e-7 * FAULT * np.random.default_rng(1).uniform(0.5, 1, 11)
     loss = jax.jit(lambda values: from_a_fault(values, basin))

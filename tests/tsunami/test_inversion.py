@@ -82,7 +82,7 @@ def test_the_jackknife_inverts_without_each_gauge(greens):
 
 
 def test_a_slip_held_at_zero_still_has_an_interval(greens):
-    records = records_of(thrusts().replace(slip=SLIP + np.r_[0, 0, -1, 1, 0, 0]), noise=0.05)
+    records = records_of(thrusts().replace(slip=SLIP + np.r_[0, 0, -1, 1, 1, 2]), noise=0.05)
     held, free = (tsunami.invert_slip(greens, records, non_negative=x) for x in (True, False))
     spread = held.jackknife()
     assert (held.slip == 0).tolist() == (spread.error == 0).tolist() == [0, 0, 1, 0, 0, 0]
@@ -122,6 +122,7 @@ def test_subfaults_of_mixed_sizes_find_their_neighbours():
     assert [list(np.flatnonzero(row)) for row in touching[:3]] == [[1, 2, 4], [0], [0, 3, 4]]
 
 
+@pytest.mark.slow
 def test_one_fault_is_found_by_gradient():
     truth = tsunami.Subfaults(179.3, 48.9, 12e3, 255, 28, 120e3, 60e3, 3, 100, delay=10, rise=40)
     start = truth.replace(longitude=179.0, latitude=49.05, depth=20e3, strike=270, dip=18, slip=1)
@@ -143,6 +144,7 @@ def test_phase_speeds_are_watadas():
     assert speed[0] == pytest.approx(np.sqrt(9.81 * np.tanh(k[0] * DEPTH) / k[0]), rel=0.006)
 
 
+@pytest.mark.slow
 def test_the_correction_gives_one_answer_on_any_grid():
     def record(step, dispersion):
         lon, lat = np.arange(-4, 30, step), np.arange(-1.5, 1.51, step)

@@ -81,6 +81,8 @@ class Model:
     # How many observations, and how many fits, a batch takes at a time.
     block: int = 64
     lanes: int | None = None
+    # From how many points a posterior's mode is sought.
+    starts = 4
 
     def describe(self) -> list[str]:
         raise NotImplementedError

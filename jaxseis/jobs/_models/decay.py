@@ -66,7 +66,8 @@ class Decay(Model):
 
     def _law(self, values: Values) -> Any:
         fields = {name: values[COLUMNS.get(name, name)] for name in LAWS[self.law]}
-        return make_law(self.law, fields, fields.get("a_sigma"))
+        a_sigma = fields.pop("a_sigma", None)
+        return make_law(self.law, fields, a_sigma)
 
     def prepare(self, likely: Values) -> PyTree:
         return {"spans": self.spans, "times": self.times}

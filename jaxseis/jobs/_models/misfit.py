@@ -28,6 +28,8 @@ def _misfits(values: Values, rows: PyTree) -> Array:
 
 
 class Misfit(Model):
+    starts = 64  # It has many pits.
+
     def __init__(self, setting: Setting) -> None:
         self.catalog, selection = (
             setting.table("catalog"),

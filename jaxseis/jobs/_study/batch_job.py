@@ -81,6 +81,16 @@ class BatchJob:
             if not len(self.enough):
                 largest = f"the largest has {self.sets['size'].max()}"
                 raise InputError(f"no set has {self.fewest} observations: {largest}")
+            if isinstance(model, Decay) and config.sets.column is not None:
+                self._require_one_clock(model)
+
+    def _require_one_clock(self, model: Decay) -> None:
+        for name, own in zip(self.sets["name"], self.members, strict=True):
+            days = np.sort(model.rows[own])[:21]
+            if len(own) >= self.fewest and days[0] - model.spans[0, 0] > 3 * np.ptp(days):
+                cause = f"the sequence {name!r} only starts on day {days[0]:g}"
+                remedy = "If each has its own mainshock, give the times as days since that."
+                raise InputError(cause, remedy)
 
     def inputs(self) -> list[str]:
         return self.config.inputs()
@@ -102,7 +112,7 @@ class BatchJob:
             method = settings.model_dump(include={"method", "friction"}, exclude_none=True)
             return fitters.stresses(model, members, key, settings.bootstrap or 0, **method)
         if isinstance(model, Decay):
-            # Sequences that a column names have each their own mainshock, and their own end.
+            # Sequences that a column names may be of different lengths.
             own_ends = config.sets.column is not None and model.period.end_days is None
             background = settings.background_per_day or bool(settings.fit_background)
             return fitters.decays(model, members, background, own_ends)
@@ -131,12 +141,14 @@ class BatchJob:
         results = {"status": counts, "parameters": names, "cell_deg": self.config.sets.cell_deg}
         lines = ["Sets: " + ", ".join(f"{count:,} {name}" for name, count in counts.items()) + "."]
         if pressed := int((fits.get("at_bound", pd.Series()) != "").sum()):
-            lines.append(f"In {pressed:,}, a parameter ran to a bound, and has no estimate.")
+            lines.append(f"In {pressed:,}, a parameter ran to a bound. The rest have these.")
         if "shear" in fits and (weak := int((fits["shear"] < _LOW_SHEAR).sum())):
             lines.append(f"In {weak:,}, the faults bear little shear, so the fit may be cheap.")
         for name in [name for name in names if name != "shmax_deg"][: batch_report.MOST_PANELS]:
-            ends = span(fits[name].min(), fits[name].max())
-            lines.append(f"{name}: median {number(fits[name].median())}, from {ends}")
+            values = fits[name][fits["at_bound"] == ""] if pressed else fits[name]
+            if len(values):
+                ends = span(values.min(), values.max())
+                lines.append(f"{name}: median {number(values.median())}, from {ends}")
         return Outcome(
             self.plan() + lines, results, {"sets": table, "members": pd.DataFrame(members)}
         )

@@ -26,7 +26,7 @@ _MOST_SHOWN = 12
 class PosteriorTable(Table):
     method: Literal["nuts", "laplace"] = "nuts"
     draws: _Steps = 1000
-    starts: Annotated[Times, Field(le=1000)] = 4
+    starts: Annotated[Times, Field(le=1000)] | None = None
     warmup: _Steps | None = None
     chains: Annotated[Times, Field(le=1000)] | None = None
     target_acceptance: Annotated[Number, Field(gt=0, lt=1)] | None = None
@@ -98,7 +98,8 @@ class PosteriorJob:
             [model.rows for model in study.models],
             arrays,
             key=jax.random.key(self.config.seed),
-            **settings.model_dump(exclude={"method"}, exclude_none=True),
+            starts=settings.starts or max(model.starts for model in study.models),
+            **settings.model_dump(exclude={"method", "starts"}, exclude_none=True),
         )
         ordered = {name: found.draws[name] for name in self.priors if name in found.draws}
         found = replace(found, draws=ordered)

@@ -117,7 +117,7 @@ class SweepJob:
         results["grids"] = list(grids)
         tables |= sweep_tables.tables(found, self.outputs, results, grids)
         files: dict[str, Any] = {}
-        if grids or self.stores:
+        if found.by_node is not None or self.stores:
             write = partial(sweep_tables.write_arrays, found, self.outputs, results, grids)
             files = {"sweep.nc": write}
         return Outcome(

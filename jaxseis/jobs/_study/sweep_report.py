@@ -50,6 +50,8 @@ def _failures(results: Record) -> str:
 
 def headlines(results: Record, tables: Tables) -> list[str]:
     lines = [_failures(results)]
+    if results["no_indices"]:
+        lines.append("There are no Sobol indices: over 1% of the draws failed, or nothing varied.")
     for name, about in results["outputs"].items():
         table, unit = tables[name], f" {unit_label(about['unit'])}".rstrip()
         means = table[with_unit("mean", about["unit"])]
@@ -60,7 +62,8 @@ def headlines(results: Record, tables: Tables) -> list[str]:
             continue
         for label, (_, row) in zip(_names(table), table.iterrows(), strict=True):
             ends = span(*row[_ends(results, about)])
-            line = f"{label or about['label']}: mean {number(row[means.name])}{unit}, "
+            what = [about["label"]] * (len(results["outputs"]) > 1 or not label) + [label]
+            line = f"{', '.join(filter(None, what))}: mean {number(row[means.name])}{unit}, "
             line += f"{_range(results)} of draws from {ends}"
             shares = [f"{row[above_column(x)]:.1%} over {x:g}" for x in about["thresholds"]]
             lines.append("; ".join([line, *shares[len(shares) // 2 :][:1]]) + unit * bool(shares))

@@ -37,12 +37,15 @@ def results(found: infer.Sweep, outputs: Outputs, levels: list[float], threshold
         failure = {"draw": found.first_failure} | {
             n: np.asarray(x).tolist() for n, x in drawn.items()
         }
+    total = found.sensitivity.total if found.sensitivity else {}
+    sound = any(np.isfinite(x).any() for each in total.values() for x in each.values())
     return {
         "draws": found.draws,
         "failed": found.failed,
         "first_failure": failure,
         "quantiles": levels,
-        "factors": list(found.sensitivity.total) if found.sensitivity else [],
+        "factors": list(total) if sound else [],
+        "no_indices": bool(total) and not sound,
         "outputs": {
             name: {"label": each.label, "unit": each.unit, "thresholds": thresholds.get(name, [])}
             for name, each in outputs.items()
@@ -77,7 +80,9 @@ def _at_nodes(found: infer.Sweep, name: str, about: Record, rank: int) -> dict[s
         )
     sizes = {"mean": nodes.mean[name], "sd": np.sqrt(nodes.variance[name])}
     columns = {with_unit(key, about["unit"]): values for key, values in sizes.items()}
-    return columns | _above(np.moveaxis(nodes.exceedance[name], rank, 0), about)
+    failed = nodes.failed.reshape(nodes.failed.shape + (1,) * (nodes.mean[name].ndim - rank))
+    columns |= _above(np.moveaxis(nodes.exceedance[name], rank, 0), about)
+    return columns | {"failed": np.broadcast_to(failed, nodes.mean[name].shape)}
 
 
 def tables(
