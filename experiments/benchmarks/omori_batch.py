@@ -37,8 +37,12 @@ jax.config.update("jax_enable_x64", True)
 describe_machine()
 random = np.random.default_rng(0)
 sequences = [sequence(random) for _ in range(1000)]
-fits, first, warm = measure(lambda: js.aftershocks.fit_many(sequences, end=END))
-peers, _, seconds = measure(lambda: [with_scipy(times) for times in sequences], 3)
+turns = []
+for _ in range(7):  # In turns, as the machine's speed drifts.
+    fits, *ours = measure(lambda: js.aftershocks.fit_many(sequences, end=END), 3)
+    peers, _, theirs = measure(lambda: [with_scipy(times) for times in sequences], 1)
+    turns.append([*ours, theirs])
+first, (_, warm, seconds) = turns[0][0], np.median(turns, axis=0)
 gain = fits.log_likelihood + [peer.fun for peer in peers]
 apart = abs(fits.parameters["p"] - [peer.x[2] for peer in peers]).max()
 print(f"jaxseis: {warm:.3f} s warm, {first:.1f} s first call; {fits.converged.sum()} converged")

@@ -1,11 +1,13 @@
 """One law fitted to each of many sequences."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
@@ -15,6 +17,11 @@ from jaxseis._errors import InputError
 from jaxseis.aftershocks._parameters import FEWEST_EVENTS, LawName, Scales, known_background
 from jaxseis.aftershocks._windows import checked_times, windows, within
 from jaxseis.core._arrays import require
+from jaxseis.core._elementary import log
+from jaxseis.core._lanes import inverse
+from jaxseis.infer._devices import on_cpu
+
+_ROW = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +58,43 @@ def _of_events(point: Array, times: Array, own: tuple, scales: Scales) -> Array:
 
 def _expected(point: Array, own: tuple, scales: Scales) -> Array:
     return scales._replace(units=own[0]).law_at(point).count(own[1][:, 0], own[1][:, 1]).sum()
+
+
+def _fit(
+    loss: Callable, starts: np.ndarray, sets: list, scales: Scales, spans: Any, **options: Any
+) -> infer.BatchFit:
+    options |= {"overall": _expected, "constants": (scales.units.T, spans), "steps": 500}
+    options |= {"bounds": tuple(scales.bounds)}
+    return infer.fit_batch(loss, starts, sets, scales._replace(units=None), **options)
+
+
+def _fit_any(starts: np.ndarray, times: list, scales: Scales, spans: Any) -> infer.BatchFit:
+    return _fit(_of_events, starts, times, scales, spans, keep=4)
+
+
+def _of_omori_rows(point: Array, rows: Array, own: tuple, scales: Scales) -> Array:
+    """With no background, three sums give the loss to second order, far faster than autodiff."""
+    values = scales._replace(units=own[0]).values(point, jnp.exp)
+    c, real = lax.stop_gradient(values["c"]), rows > 0
+    near, change = inverse(rows + c), values["c"] - c
+    count, logs, first, second = (
+        jnp.where(real, term, 0).sum(axis=1) for term in (1.0, log(rows + c), near, near * near)
+    )
+    return values["p"] * (logs + change * (first - change * second / 2)) - count * point[0]
+
+
+def _fit_omori(starts: np.ndarray, times: list, scales: Scales, spans: Any) -> infer.BatchFit:
+    """From one start, and then from more where c is loose, as there may be another peak."""
+    rows = [np.concatenate([x, np.zeros(-len(x) % _ROW)]).reshape(-1, _ROW) for x in times]
+    sizes = {"block": 8, "chunk_size": 64 if on_cpu() else None}
+    fits = _fit(_of_omori_rows, starts[:1], rows, scales, spans, **sizes)
+    firm = fits.converged & (fits.errors[:, 1] < 0.8) & ~fits.at_bound.any(axis=1)
+    if len(loose := np.flatnonzero(~firm)):
+        few, own = [rows[n] for n in loose], scales._replace(units=scales.units[:, loose])
+        again = _fit(_of_omori_rows, starts[:6, loose], few, own, spans[loose], **sizes)
+        for whole, part in zip(vars(fits).values(), vars(again).values(), strict=True):
+            whole[loose] = part
+    return fits
 
 
 def _per_sequence(name: str, value: Any, count: int) -> np.ndarray:
@@ -101,19 +145,10 @@ def fit_many(
         cause = f"no sequence has the {FEWEST_EVENTS} events in its period that a fit needs"
         raise InputError(cause, "Times are counted from each mainshock.")
     scales = Scales.of(law, events[enough], spans[enough], a_sigma, known)
+    times, spans = [times[number].astype(float, copy=False) for number in enough], spans[enough]
     with jax.enable_x64(True):
-        fits = infer.fit_batch(
-            _of_events,
-            scales.starts(events[enough], spans[enough]),
-            [times[number].astype(float) for number in enough],
-            scales._replace(units=None),
-            overall=_expected,
-            constants=(scales.units.T, spans[enough]),
-            bounds=tuple(scales.bounds),
-            # With a background, the likelihood often has more than one peak.
-            keep=1 if known == 0 else 4,
-            steps=500,
-        )
+        fit = _fit_omori if law == "omori" and known == 0 else _fit_any
+        fits = fit(scales.starts(events[enough], spans), times, scales, spans)
 
     def of_all(values: np.ndarray, missing: Any = np.nan) -> np.ndarray:
         whole = np.full(len(events), missing)

@@ -114,14 +114,14 @@ def _joined(sets: Sequence[PyTree]) -> tuple[PyTree, np.ndarray]:
     """All the data end to end, padded to one of a few lengths, and the size of each set."""
     if not isinstance(sets, list | tuple) or not sets:
         raise InputError("the data sets must be a list of at least one")
-    sets = jax.device_get(sets)
     counts: list[int] = []
     for number, each in enumerate(sets):
         sizes = {np.shape(leaf)[:1] for leaf in jax.tree.leaves(each)}
         if len(sizes) != 1 or sizes & {(), (0,)}:
             raise InputError(f"set {number} needs arrays of one length, and at least one datum")
         counts += sizes.pop()
-    length = _FEWEST_DATA
+    widest = max(np.size(leaf) // counts[0] for leaf in jax.tree.leaves(sets[0]))
+    length = max(_FEWEST_DATA // max(widest, 1), 1)
     while length < sum(counts):
         length *= 4
     try:

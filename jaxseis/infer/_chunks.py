@@ -90,7 +90,8 @@ def run_chunks(kernel: Any, chunks: Iterable[tuple], count: int) -> Iterator[Any
 def pad_rows(array: Any, size: int) -> np.ndarray:
     """Repeat the last row up to `size` rows, so that every chunk has one shape and one program."""
     array = np.asarray(array)
-    return np.pad(array, [(0, size - len(array))] + [(0, 0)] * (array.ndim - 1), mode="edge")
+    missing = size - len(array)
+    return np.concatenate([array, array[-1:].repeat(missing, axis=0)]) if missing else array
 
 
 def round_up(size: int, bits: int) -> int:

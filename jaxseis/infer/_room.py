@@ -1,13 +1,11 @@
 """How much memory and disk there is, and chunks to suit."""
 
 import shutil
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import equinox as eqx
-import jax
+import numpy as np
 
 from jaxseis._errors import InputError
 from jaxseis.infer._devices import local_devices, on_cpu
@@ -57,10 +55,9 @@ def require_disk(what: str, size: float, folder: Path, remedy: str) -> None:
         raise InputError(cause, remedy)
 
 
-def rows_that_fit(program: Callable[..., Any], *arguments: Any, besides: int) -> int:
-    """A power of two, for `program(rows, *arguments)` with so many more bytes for each row."""
-    arrays, fixed = eqx.partition(arguments, eqx.is_array)
-    trial = jax.jit(lambda arrays: program(_TRIAL_ROWS, *eqx.combine(arrays, fixed))).lower(arrays)
+def rows_that_fit(program: Any, *arguments: Any, besides: int) -> int:
+    """A power of two, for a jitted `program(numbers, *arguments)` with more bytes for each row."""
+    trial = program.lower(np.arange(_TRIAL_ROWS, dtype=np.uint32), *arguments).lowered
     # Only its buffers are wanted, so the code need not be good.
     options: dict[str, Any] = {"xla_backend_optimization_level": 0}
     use = trial.compile(options).memory_analysis()

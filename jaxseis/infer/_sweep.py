@@ -92,13 +92,12 @@ def tally_size(design: Design, outputs: int, levels: int, thresholds: int, facto
 
 
 def _chunk(plan: Plan, design: Design, args: tuple, outputs: int) -> int:
-    def program(rows: int, design: Design, args: tuple) -> Any:
-        return evaluate(design.draws + jnp.arange(rows, dtype=np.uint32), plan, design, args)
-
     # Small sweeps are cut finer, to keep all cores busy.
     most = 1 << max((design.total // 16).bit_length() - 1, 0)
     besides = 32 * outputs * (plan.factors + 1)
-    return min(most, rows_that_fit(program, design, args, besides=besides)) if most > 1 else 1
+    return (
+        min(most, rows_that_fit(evaluate, plan, design, args, besides=besides)) if most > 1 else 1
+    )
 
 
 def sweep(

@@ -68,6 +68,7 @@ class Plan:
         }
 
 
+@eqx.filter_jit
 def evaluate(numbers: Array, plan: Plan, design: Design, args: tuple) -> Array:
     """(variants, draws, outputs). After the draw itself come Saltelli's others, if any."""
 

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from jaxseis.core._elementary import arctan2, arctan_remainder, log, log_remainder
 from jaxseis.core._lanes import inverse, root
-from jaxseis.okada._elementary import arctan2, arctan_remainder, log, log_remainder
 
 Counts = tuple[int, int, int]
 # A function's name and the order of its derivatives.

@@ -141,6 +141,15 @@ def test_many_sequences_get_what_each_would_alone(law, background):
         assert np.ptp(np.array(fits.intervals()[name])[:, 3]) == pytest.approx(np.ptp(ends), 0.2)
 
 
+def test_many_fits_find_the_higher_of_two_peaks():
+    random = np.random.default_rng(0)
+    sequences = [
+        np.r_[10 ** random.uniform(-4, -1, 2), random.uniform(0, 10, 60) ** 2] for _ in range(200)
+    ]
+    quick, general = (aftershocks.fit_many(sequences, background=x) for x in (False, 1e-14))
+    assert np.all(quick.log_likelihood > general.log_likelihood - 1e-4)
+
+
 def test_the_intervals_of_many_fits_hold_the_truth_as_often_as_they_say():
     ends = aftershocks.fit_many([omori_times(seed) for seed in range(400)], end=100).intervals()
     for name, truth in (("c", 0.05), ("p", 1.2)):

@@ -1,3 +1,4 @@
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -171,8 +172,9 @@ def test_a_plain_grid_keeps_its_outputs():
 
 
 def test_chunks_shrink_as_the_model_grows():
-    def work(rows, matrix):
-        return jnp.sort(jnp.sin(jnp.arange(rows * 1.0)[:, None, None] * matrix)).sum()
+    @eqx.filter_jit
+    def work(numbers, matrix):
+        return jnp.sort(jnp.sin(numbers.astype(float)[:, None, None] * matrix)).sum()
 
     small, large = (_room.rows_that_fit(work, np.ones((n, n)), besides=0) for n in (64, 1024))
     assert small == 256 * large and 8 * 1024**2 * large <= _room._CPU_BYTES

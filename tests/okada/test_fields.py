@@ -6,7 +6,7 @@ import pytest
 
 import jaxseis as js
 from jaxseis import okada
-from jaxseis.okada import _elementary
+from jaxseis.core import _elementary
 from jaxseis.okada._sources import arrange, flattened
 
 FAULT = js.Fault(0, 0, 1e3, 0, 90, 4e3, 3e3, 1, 30, 0.2)
