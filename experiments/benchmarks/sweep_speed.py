@@ -58,7 +58,7 @@ def overhead(name, model, parameters, args, draws, chunks, **options):
         call()
         return time.perf_counter() - start
 
-    def bare(size, threads):
+    def bare(size, threads, draws):
         parts = [
             jax.device_put({n: x[at : at + size] for n, x in drawn.items()})
             for at in range(0, draws, size)
@@ -77,9 +77,8 @@ def overhead(name, model, parameters, args, draws, chunks, **options):
     first = time.perf_counter() - start
     fixed = {n: jnp.asarray(x * 1.0) for n, x in parameters.items() if n not in drawn}
     kernel = jax.jit(lambda part, args: jax.vmap(lambda one: model(fixed | one, *args))(part))
-    best = min(
-        (bare(size, threads) for size in chunks for threads in (1, os.cpu_count())), key=seconds
-    )
+    ways = [(size, threads) for size in chunks for threads in (1, os.cpu_count())]
+    best = bare(*min(ways, key=lambda way: seconds(bare(*way, draws // 8))), draws)
     ours, plain = np.median([[seconds(swept), seconds(best)] for _ in range(3)], axis=0)
     print(
         f"{name}, {draws:,} draws: {ours:.2f} s warm ({first:.1f} s first call), bare {plain:.2f} s, overhead {ours / plain - 1:+.0%}",
@@ -107,7 +106,7 @@ job = _load(CONFIG)[1]
 arrays = (job.study.prepare(job.parameters),)
 limits = {"thresholds": job.settings.thresholds, "sampler": "sobol"}
 overhead(
-    "Waves at 10 gauges", job.study.predict, job.parameters, arrays, 2**16, (128, 512), **limits
+    "Waves at 10 gauges", job.study.predict, job.parameters, arrays, 2**17, (128, 512), **limits
 )
 fault = {
     "strike": js.infer.VonMises(320, 100),
@@ -115,6 +114,6 @@ fault = {
     "slip": js.infer.LogNormal(1, 0.3),
 }
 nodes = tuple(np.mgrid[-30e3:30e3:32j, -30e3:30e3:32j])
-overhead("Counts on a map of 1,024 nodes", counts, fault, nodes, 2**14, (16, 128), thresholds=[1])
+overhead("Counts on a map of 1,024 nodes", counts, fault, nodes, 2**16, (16, 128), thresholds=[1])
 ranges = dict.fromkeys("xyz", js.infer.Uniform(-np.pi, np.pi))
-overhead("Ishigami's function", ishigami, ranges, (), 2**24, (2**15, 2**18))
+overhead("Ishigami's function", ishigami, ranges, (), 2**23, (2**15, 2**18))

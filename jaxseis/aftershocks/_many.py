@@ -21,7 +21,7 @@ from jaxseis.core._elementary import log
 from jaxseis.core._lanes import inverse
 from jaxseis.infer._devices import on_cpu
 
-_ROW = 32
+_ROW = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,22 +76,22 @@ def _of_omori_rows(point: Array, rows: Array, own: tuple, scales: Scales) -> Arr
     """With no background, three sums give the loss to second order, far faster than autodiff."""
     values = scales._replace(units=own[0]).values(point, jnp.exp)
     c, real = lax.stop_gradient(values["c"]), rows > 0
-    near, change = inverse(rows + c), values["c"] - c
-    count, logs, first, second = (
-        jnp.where(real, term, 0).sum(axis=1) for term in (1.0, log(rows + c), near, near * near)
-    )
+    near, change, end = inverse(rows + c), values["c"] - c, own[0][1]
+    count, first, second = (jnp.where(real, x, 0).sum(axis=1) for x in (1.0, near, near * near))
+    # One logarithm serves a row, whose product cannot underflow: c is over 1e-10 of the end.
+    logs = log(jnp.where(real, (rows + c) * (1 / end), 1).prod(axis=1)) + count * jnp.log(end)
     return values["p"] * (logs + change * (first - change * second / 2)) - count * point[0]
 
 
 def _fit_omori(starts: np.ndarray, times: list, scales: Scales, spans: Any) -> infer.BatchFit:
     """From one start, and then from more where c is loose, as there may be another peak."""
     rows = [np.concatenate([x, np.zeros(-len(x) % _ROW)]).reshape(-1, _ROW) for x in times]
-    sizes = {"block": 8, "chunk_size": 64 if on_cpu() else None}
+    sizes = {"block": 8, "chunk_size": 128 if on_cpu() else None}
     fits = _fit(_of_omori_rows, starts[:1], rows, scales, spans, **sizes)
     firm = fits.converged & (fits.errors[:, 1] < 0.8) & ~fits.at_bound.any(axis=1)
     if len(loose := np.flatnonzero(~firm)):
         few, own = [rows[n] for n in loose], scales._replace(units=scales.units[:, loose])
-        again = _fit(_of_omori_rows, starts[:6, loose], few, own, spans[loose], **sizes)
+        again = _fit(_of_omori_rows, starts[:5, loose], few, own, spans[loose], **sizes)
         for whole, part in zip(vars(fits).values(), vars(again).values(), strict=True):
             whole[loose] = part
     return fits
@@ -108,8 +108,8 @@ def _observed(sequences: Any, start: Any, end: Any, exclude: Any) -> tuple[list,
     rows = list(map(np.asarray, sequences))
     if not rows or any(row.ndim != 1 for row in rows):
         raise InputError("the sequences must be a list of lists of times")
-    for number, row in enumerate(rows):
-        if row.dtype.kind not in "fiu" or not np.isfinite(row).all():
+    if any(row.dtype.kind not in "fiu" for row in rows) or not np.isfinite(np.hstack(rows)).all():
+        for number, row in enumerate(rows):
             checked_times(f"sequences[{number}]", row)
     start = _per_sequence("start", start, len(rows))
     require("start", start, lambda x: x >= 0, "0 or more")
@@ -118,10 +118,8 @@ def _observed(sequences: Any, start: Any, end: Any, exclude: Any) -> tuple[list,
     end = _per_sequence("end", end, len(rows))
     require("end less start", end - start, lambda x: x > 0, "positive")
     covered = windows(0, end.max(), exclude)
-    kept = [
-        row[(row >= a) & (row <= b) & (row > 0)] * 1.0
-        for row, a, b in zip(rows, start, end, strict=True)
-    ]
+    firsts = np.maximum(start, np.finfo(float).tiny)
+    kept = [row[(row >= a) & (row <= b)] for row, a, b in zip(rows, firsts, end, strict=True)]
     kept = [row[within(row, covered)] for row in kept] if np.size(exclude) else kept
     return kept, np.clip(covered, start[:, None, None], end[:, None, None])
 

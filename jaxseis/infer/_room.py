@@ -11,8 +11,8 @@ from jaxseis._errors import InputError
 from jaxseis.infer._devices import local_devices, on_cpu
 
 _TRIAL_ROWS = 32
-# More than this per core gains no speed.
-_CPU_BYTES, _MOST_ON_CPU, _MOST_ON_GPU = 128 << 20, 1 << 15, 1 << 22
+# More than this per core is slower, as it leaves the cache.
+_CPU_BYTES, _MOST_ON_CPU, _MOST_ON_GPU = 32 << 20, 1 << 15, 1 << 22
 _CGROUP_LIMITS = {"": ("", "memory.max"), "memory": ("memory", "memory.limit_in_bytes")}
 
 

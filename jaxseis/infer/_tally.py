@@ -138,6 +138,8 @@ def run_task(
         return tally, values
 
     start = plan.empty(size, len(thresholds), plan.window, jnp)
+    if plan.turns == 1:
+        return turn(jnp.uint32(0), (start,))
     turns = (count + plan.chunk - 1) // plan.chunk
     last = jnp.zeros((plan.chunk, size), plan.dtype)
     return lax.fori_loop(jnp.uint32(0), turns, turn, (start, last))
