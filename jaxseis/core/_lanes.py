@@ -72,6 +72,18 @@ def turn(gibbs: Vector, a: Vector) -> Vector:
     return add(a, scale(2 * inverse(1 + dot(gibbs, gibbs)), add(swing, cross(gibbs, swing))))
 
 
+def apart(function: Callable[[], Array], witness: Array) -> Array:
+    """`function()`, compiled on its own. `witness` is a number that is not known until run time.
+
+    On a CPU, XLA stores what two large loops have in common, or fuses both into one that it cannot
+    vectorise. It sees through a barrier, but not through a branch.
+    """
+    if jax.default_backend() != "cpu":
+        return function()
+    shape = jax.eval_shape(function)
+    return lax.cond(witness != jnp.inf, function, lambda: jnp.full(shape.shape, jnp.nan, shape.dtype))
+
+
 def in_one_loop(function: Callable[..., Sequence[Array]], *lanes: Array) -> tuple[Array, ...]:
     """`function(*lanes)`, whose results are elementwise in the lanes and have one shape.
 

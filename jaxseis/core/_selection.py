@@ -35,6 +35,17 @@ def faulting_style(strike: ArrayLike, dip: ArrayLike, rake: ArrayLike) -> NDArra
     return np.select(steep, STYLES[:3], STYLES[3])
 
 
+def slab_depths(slab: xr.DataArray) -> tuple[NDArray, NDArray, NDArray]:
+    """A Slab2 grid's longitudes, latitudes, and depths in m."""
+    if set(getattr(slab, "dims", ())) != {"lat", "lon"}:
+        raise InputError("slab must be a grid over lat and lon", "Read it with io.read_grid.")
+    slab = slab.transpose("lat", "lon").sortby(["lat", "lon"])
+    top = -1e3 * slab.values.astype(float)
+    if not np.isfinite(top).any() or not 0 < np.nanmedian(top) < 1e6:
+        raise InputError("the slab grid does not hold depths in km, negative down, as Slab2's do")
+    return slab["lon"].values, slab["lat"].values, top
+
+
 def slab_distance(
     slab: xr.DataArray, longitude: ArrayLike, latitude: ArrayLike, depth: ArrayLike
 ) -> NDArray[np.float64]:
@@ -45,12 +56,7 @@ def slab_distance(
     """
     from scipy.interpolate import RegularGridInterpolator
 
-    if set(getattr(slab, "dims", ())) != {"lat", "lon"}:
-        raise InputError("slab must be a grid over lat and lon", "Read it with io.read_grid.")
-    slab = slab.transpose("lat", "lon").sortby(["lat", "lon"])
-    lat, lon, top = slab["lat"].values, slab["lon"].values, -1e3 * slab.values.astype(float)
-    if not np.isfinite(top).any() or not 0 < np.nanmedian(top) < 1e6:
-        raise InputError("the slab grid does not hold depths in km, negative down, as Slab2's do")
+    lon, lat, top = slab_depths(slab)
     points = np.stack(np.broadcast_arrays(latitude, wrap_longitude(longitude, lon[0])), axis=-1)
 
     def sample(values: NDArray) -> NDArray:

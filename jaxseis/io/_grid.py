@@ -27,10 +27,10 @@ def _only_variable(source: Source, dataset: xr.Dataset, variable: str | None) ->
     return dataset[variable or grids[0]].squeeze(drop=True)
 
 
-def _axis_name(source: Source, grid: xr.DataArray, axis: str) -> str:
+def axis_name(source: Source, grid: xr.DataArray, axis: str) -> str:
     for name in map(str, grid.dims):
         units = str(grid[name].attrs.get("units", ""))
-        if units.lower() in ("m", "km", "meters", "metres"):
+        if units.lower() in ("m", "km", "meters", "metres") and (grid.ndim == 2 or name in "xy"):
             raise source.error(f"its axis {name} is in {units}, not in degrees")
         by_unit = units.startswith("degree") and units.endswith(
             "north" if axis == "lat" else "east"
@@ -58,20 +58,30 @@ def _as_grid(longitude: np.ndarray, latitude: np.ndarray, values: np.ndarray) ->
     return xr.DataArray(values, {"lat": latitude, "lon": longitude}, ("lat", "lon"), "z")
 
 
-def _netcdf(source: Source, classic: bool, variable: str | None) -> xr.DataArray:
+def _mark(source: Source) -> bytes:
+    with source.path.open("rb") as stream:
+        return stream.read(4)
+
+
+def load_netcdf(source: Source) -> xr.Dataset:
     import xarray as xr
 
+    classic = _mark(source) in (b"CDF\x01", b"CDF\x02")
     try:
         # The NetCDF library fills out a cut-off classic file with zeros, where SciPy refuses it.
         reader: dict = {"engine": "scipy", "mmap": False} if classic else {"engine": "netcdf4"}
-        dataset = xr.load_dataset(source.path, decode_times=False, **reader)
+        return xr.load_dataset(source.path, decode_times=False, **reader)
     except (OSError, ValueError, RuntimeError, IndexError) as error:
         reason = getattr(error, "strerror", None) or error
         raise source.error(f"it is not a whole NetCDF grid ({reason})", "Is it cut off?") from None
+
+
+def _netcdf(source: Source, variable: str | None) -> xr.DataArray:
+    dataset = load_netcdf(source)
     if {"x_range", "y_range", "spacing", "dimension", "z"} <= set(dataset.variables):
         return _as_grid(*_old_gmt(source, dataset))
     grid = _only_variable(source, dataset, variable)
-    return grid.rename({_axis_name(source, grid, axis): axis for axis in _AXES})
+    return grid.rename({axis_name(source, grid, axis): axis for axis in _AXES})
 
 
 def read_grid(path: str | PathLike[str], variable: str | None = None) -> xr.DataArray:
@@ -81,10 +91,8 @@ def read_grid(path: str | PathLike[str], variable: str | None = None) -> xr.Data
     across the date line passes 180.
     """
     source = Source.open(path)
-    with source.path.open("rb") as stream:
-        mark = stream.read(4)
-    if mark.startswith((b"CDF", b"\x89HDF")):
-        grid = _netcdf(source, mark in (b"CDF\x01", b"CDF\x02"), variable)
+    if _mark(source).startswith((b"CDF", b"\x89HDF")):
+        grid = _netcdf(source, variable)
     else:
         grid = _as_grid(*_esri.read(source))
     if not (np.abs(grid["lat"]).max() <= 90.001 and np.abs(grid["lon"]).max() <= 720):

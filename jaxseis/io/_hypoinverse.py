@@ -85,38 +85,48 @@ def _fields(source: Source) -> dict[str, Field]:
         cut = [n for n, (a, b, _) in layout.items() if a <= len(line) < b and n not in _TEXT]
         if cut or len(line) < layout["depth_km"][1]:
             raise source.error("the line stops short", "Is the file cut off?", number)
-    numbers, fields = [number for number, _ in events], {}
+    return fixed_fields(source, layout, events)
+
+
+def fixed_fields(source: Source, layout: Layout, lines: list[tuple[int, str]]) -> dict[str, Field]:
+    numbers, fields = [number for number, _ in lines], {}
     for name, (first, last, decimals) in layout.items():
-        cells = [line[first - 1 : last].strip() for _, line in events]
+        cells = [line[first - 1 : last].strip() for _, line in lines]
         if decimals:
             cells = [f"{c}e-{decimals}" if re.fullmatch(r"-?\d+", c) else c for c in cells]
         fields[name] = Field(source, name, cells, numbers)
     return fields
 
 
-def _or_zero(field: Field) -> Field:
+def or_zero(field: Field) -> Field:
     return replace(field, cells=[cell or "0" for cell in field.cells])
 
 
-def _degrees(fields: dict[str, Field], name: str, most: float) -> np.ndarray:
-    return (
-        fields[name].numbers(0, most) + _or_zero(fields[f"minutes of {name}"]).numbers(0, 60) / 60
-    )
+def degrees(fields: dict[str, Field]) -> dict[str, np.ndarray]:
+    """The longitude and the latitude, which are west and north unless marked."""
+
+    def size(name: str, most: float) -> np.ndarray:
+        parts = {f"minutes of {name}": 60, f"seconds of {name}": 3600}
+        rest = (or_zero(fields[n]).numbers(0, 60) / per for n, per in parts.items() if n in fields)
+        return fields[name].numbers(0, most) + sum(rest)
+
+    south, east = (np.array(fields[name].cells) for name in ("north or south", "east or west"))
+    return {
+        "longitude": size("longitude", 360) * np.where(east == "E", 1, -1),
+        "latitude": size("latitude", 90) * np.where(south == "S", -1, 1),
+    }
 
 
 def read(source: Source, options: Options) -> Columns:
     """A magnitude of zero with no label means that there is none."""
     fields = _fields(source)
-    columns = checked(fields)
-    south, east = (np.array(fields[name].cells) for name in ("north or south", "east or west"))
-    columns["latitude"] = _degrees(fields, "latitude", 90) * np.where(south == "S", -1, 1)
-    columns["longitude"] = _degrees(fields, "longitude", 360) * np.where(east == "E", 1, -1)
+    columns = checked(fields) | degrees(fields)
     size = columns["magnitude"]
     size[(size == 0) & fields["magnitude_type"].blank()] = np.nan
     for name in ("duration magnitude", "amplitude magnitude"):
         if name in fields:
             other = fields[name].numbers(-10, 10)
             size = np.where(np.isnan(size) & (other != 0), other, size)
-    time = times_from_parts(*(_or_zero(fields[name]) for name in TIME))
+    time = times_from_parts(*(or_zero(fields[name]) for name in TIME))
     text = {name: fields[name].cells for name in _TEXT if any(fields[name].cells)}
     return columns | {"time": time, "magnitude": size} | text

@@ -18,9 +18,8 @@ def detect(source: Source) -> bool:
     return source.text.lstrip().startswith("<")
 
 
-def _events(source: Source) -> Any:
+def parsed_xml(source: Source, kind: str) -> tuple[bytes, Any]:
     from lxml import etree
-    from obspy import read_events
 
     # The text is decoded already, so a declared encoding no longer holds.
     content = re.sub(r"^\s*<\?xml[^>]*\?>", "", source.text).encode()
@@ -30,8 +29,15 @@ def _events(source: Source) -> Any:
         raise source.error(
             f"the XML is broken or cut off: {error.msg}", line=error.lineno
         ) from None
-    if etree.QName(root).localname != "quakeml":
-        raise source.error("it is XML, but not QuakeML", line=root.sourceline)
+    if etree.QName(root).localname.lower() != kind.lower():
+        raise source.error(f"it is XML, but not {kind}", line=root.sourceline)
+    return content, root
+
+
+def parsed_events(source: Source) -> Any:
+    from obspy import read_events
+
+    content, root = parsed_xml(source, "QuakeML")
     lines = [element.sourceline for element in root.iterfind("{*}eventParameters/{*}event")]
     try:
         with warnings.catch_warnings():
@@ -45,20 +51,20 @@ def _events(source: Source) -> Any:
     return events, lines
 
 
-def _preferred(chosen: Any, others: list) -> Any:
+def preferred(chosen: Any, others: list) -> Any:
     return chosen or (others[0] if others else None)
 
 
 def _origin(event: Any, options: Options) -> Any:
     ranked = [origin for origin in (event.preferred_origin(), *event.origins) if origin]
     wanted = [origin for origin in ranked if (origin.origin_type == "centroid") == options.centroid]
-    return _preferred(None, wanted or ranked)
+    return preferred(None, wanted or ranked)
 
 
 def _row(event: Any, options: Options) -> list[str]:
     origin = _origin(event, options)
-    magnitude = _preferred(event.preferred_magnitude(), event.magnitudes)
-    mechanism = _preferred(event.preferred_focal_mechanism(), event.focal_mechanisms)
+    magnitude = preferred(event.preferred_magnitude(), event.magnitudes)
+    mechanism = preferred(event.preferred_focal_mechanism(), event.focal_mechanisms)
     planes, plane = getattr(mechanism, "nodal_planes", None), None
     if planes:
         pair = [planes.nodal_plane_1, planes.nodal_plane_2]
@@ -77,7 +83,7 @@ def _row(event: Any, options: Options) -> list[str]:
 
 
 def read(source: Source, options: Options) -> Columns:
-    events, lines = _events(source)
+    events, lines = parsed_events(source)
     fields = fields_of(source, _NAMES, [_row(event, options) for event in events], lines)
     columns: Columns = {
         "time": fields["time"].dates(),

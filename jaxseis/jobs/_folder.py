@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxseis._errors import InputError
+from jaxseis.io import write_csv
 from jaxseis.jobs._job import Tables
 
 FORMAT_VERSION = 1
@@ -90,12 +91,6 @@ def staged(folder: Path, force: bool) -> Iterator[Path]:
         shutil.rmtree(scratch)
 
 
-def _as_text(cell: Any) -> Any:
-    """An apostrophe keeps a spreadsheet from running the cell as a formula."""
-    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if risky else cell
-
-
 def unit_of(name: str) -> str:
     suffixes = [suffix for suffix in _UNITS if f"_{name}".endswith(f"_{suffix}")]
     return _UNITS.get(max(suffixes, key=len, default=""), "1")
@@ -104,7 +99,7 @@ def unit_of(name: str) -> str:
 def _variable(table: str, column: pd.Series) -> xr.Variable:
     name = str(column.name)
     attributes = {"long_name": name.replace("_", " ")}
-    if pd.api.types.is_string_dtype(column):
+    if pd.api.types.is_string_dtype(column) or column.dtype == "category":
         return xr.Variable(table, column.to_numpy(object), attributes)
     if pd.api.types.is_numeric_dtype(column):
         attributes["units"] = unit_of(name)
@@ -131,8 +126,7 @@ def write_tables(folder: Path, tables: Tables, title: str) -> None:
     variables: dict[str, xr.Variable] = {}
     for name, table in tables.items():
         if len(table) and (table.index.nlevels == 1 or len(table) <= _MOST_NODES_AS_TEXT):
-            safe = table.apply(lambda c: c.map(_as_text) if pd.api.types.is_string_dtype(c) else c)
-            safe.to_csv(folder / f"{name}.csv", index=table.index.nlevels > 1, float_format="%.8g")
+            write_csv(folder / f"{name}.csv", table)
         if len(table):
             variables |= _variables(name, table)
     attributes = {"Conventions": "CF-1.11", "title": title, "format_version": FORMAT_VERSION}

@@ -1,0 +1,152 @@
+"""First arrivals between two points of a three-dimensional model."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import between, broadcast, checked, is_traced, require, require_counts
+from jaxseis.infer._chunks import concatenate, map_rows
+from jaxseis.infer._devices import on_cpu
+from jaxseis.infer._progress import part_of
+from jaxseis.location import _globe
+from jaxseis.location._bending import quickest
+from jaxseis.location._earth import Earth
+from jaxseis.location._layers import in_precision, is_shear, with_slopes
+from jaxseis.location._paths import Pairs, Path
+
+STARTS, SEGMENTS = 6, 40
+_FARTHEST = 4e6
+_RAYS_ON_CPU, _RAYS_ON_GPU, _CHUNKS_PER_BLOCK = 32, 8192, 256
+
+
+class RayPaths(NamedTuple):
+    """The last axis runs along each path, from its source. `time` is that taken so far."""
+
+    longitude: Float[Array, "... nodes"]
+    latitude: Float[Array, "... nodes"]
+    depth: Float[Array, "... nodes"]
+    time: Float[Array, "... nodes"]
+
+
+def require_earth(model: Any) -> None:
+    if not isinstance(model, Earth):
+        remedy = "SphericalModel(layers) puts flat layers on a sphere."
+        raise InputError("the model must be a SphericalModel or a GriddedModel", remedy)
+
+
+def place_of(what: str, longitude: Array, latitude: Array, depth: Array) -> Array:
+    ranges = ("longitude", longitude, -720, 720), ("latitude", latitude, -90, 90), ("depth", depth, -1e4, 3e6)
+    dtype = jnp.result_type(longitude, latitude, depth)
+    parts = [checked(f"the {what}'s {name}", x, *between(*ends)).astype(dtype) for name, x, *ends in ranges]
+    return jnp.stack(parts, axis=-1).reshape(-1, 3)
+
+
+def _pairs(model: Earth, phase: Any, *given: Any) -> tuple[Pairs, tuple[int, ...]]:
+    require_earth(model)
+    names = "longitude latitude depth station_longitude station_latitude elevation".split()
+    *ends, shear = broadcast(**dict(zip(names, given, strict=True)), phase=is_shear(phase).astype(np.float32))
+    ends = in_precision(ends, jnp.result_type(*ends))
+    source, station = place_of("source", *ends[:3]), place_of("station", *ends[3:5], -ends[5])
+    model._require_inside("a source", source.T)
+    model._require_inside("a station", station.T)
+    if not is_traced(source, station):
+        distance = np.hypot(*_globe.offsets(np.asarray(source).T, np.asarray(station).T))
+        require("the distance", distance, lambda x: x <= _FARTHEST, "4,000 km or less")
+    return Pairs(source, station, shear.ravel() > 0), shear.shape
+
+
+def along_paths(finish: Any, pairs: Pairs, model: Earth, starts: int, segments: int, *more: Any) -> Any:
+    """`finish((pairs, paths), model, *more)` over the quickest paths, a chunk at a time."""
+    require_counts(starts=starts, segments=segments)
+    count, size, search = len(pairs.shear), _RAYS_ON_CPU if on_cpu() else _RAYS_ON_GPU, (int(starts), int(segments))
+    if not count:
+        raise InputError("there is no ray to trace")
+    if is_traced(pairs, model):
+        size = min(size, count)
+        rows = np.minimum(np.arange(-(-count // size) * size), count - 1).reshape(-1, size)
+        chunks = jax.tree.map(lambda x: x[rows], pairs)
+        found = lax.map(lambda own: finish((own, quickest(own, model, *search)), model, *more), chunks)
+        return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], found)
+    # The search is then one program, whatever the precision.
+    pairs, narrow, parts = jax.device_get(pairs), in_precision(model, np.float32), []
+    for at in range(0, count, block := size * _CHUNKS_PER_BLOCK):
+        own = Pairs(*(x[at : at + block] for x in pairs))
+        with part_of(at, at + len(own.shear), count):
+            paths = map_rows(quickest, in_precision(own, np.float32), narrow, *search, size=size)
+        with part_of(*[at + len(own.shear)] * 2, count):
+            parts.append(map_rows(finish, (own, paths), model, *more, size=max(size, 256)))
+    return concatenate(parts)
+
+
+def _followed(rows: tuple[Pairs, Path], model: Earth) -> tuple[Path, Array, Array]:
+    """The path, its nodes and the time of each leg, in the precision of the ends."""
+    pairs, path = rows[0], jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), rows[1])
+    path, model = in_precision((path, model), pairs.source.dtype)
+    nodes = path.between(pairs, model)
+    return path, nodes, path.times(nodes, model)
+
+
+@eqx.filter_jit
+def times_of(rows: tuple[Pairs, Path], model: Earth) -> Array:
+    return _followed(rows, model)[2].sum(axis=0)
+
+
+@eqx.filter_jit
+def _paths_of(rows: tuple[Pairs, Path], model: Earth) -> RayPaths:
+    path, nodes, times = _followed(rows, model)
+    parts = *path.frame.to_geographic(nodes), jnp.pad(times.cumsum(axis=0), ((1, 0), (0, 0)))
+    return RayPaths(*(x.T for x in parts))
+
+
+@eqx.filter_jit
+def corrections_of(rows: tuple[Pairs, Path], model: Earth) -> Array:
+    source, station, shear = rows[0]
+    distance = jnp.hypot(*_globe.offsets(source.T, station.T, model.radius))
+    layers = in_precision(model.layers, source.dtype)
+    return times_of(rows, model) - with_slopes(layers, shear, distance, source[:, 2], -station[:, 2])[0]
+
+
+def _traced(finish: Any, model: Earth, ends: tuple, phase: Any, starts: int, segments: int) -> Any:
+    pairs, shape = _pairs(model, phase, *ends)
+    found = along_paths(finish, pairs, model, starts, segments)
+    return jax.tree.map(lambda x: jnp.asarray(x.reshape(shape + x.shape[1:])), found)
+
+
+def first_arrival(
+    model: Earth,
+    longitude: ArrayLike,
+    latitude: ArrayLike,
+    depth: ArrayLike,
+    station_longitude: ArrayLike,
+    station_latitude: ArrayLike,
+    elevation: ArrayLike = 0.0,
+    *,
+    phase: Any = "P",
+    starts: int = STARTS,
+    segments: int = SEGMENTS,
+) -> Float[Array, "..."]:
+    """The least time in s from each source to each station, with which it broadcasts.
+
+    So many `starts` are bent, each of so many `segments` and two more for each interface. The time
+    has first derivatives in both ends and in the model.
+    """
+    ends = longitude, latitude, depth, station_longitude, station_latitude, elevation
+    return _traced(times_of, model, ends, phase, starts, segments)
+
+
+def ray_paths(model: Earth, longitude: ArrayLike, latitude: ArrayLike, depth: ArrayLike, station_longitude: ArrayLike, station_latitude: ArrayLike, elevation: ArrayLike = 0.0, *, phase: Any = "P", starts: int = STARTS, segments: int = SEGMENTS) -> RayPaths:
+    """The paths of the first arrivals. The arguments are those of `first_arrival`."""
+    ends = longitude, latitude, depth, station_longitude, station_latitude, elevation
+    return _traced(_paths_of, model, ends, phase, starts, segments)
+
+
+def corrections(model: Earth, longitude: ArrayLike, latitude: ArrayLike, depth: ArrayLike, station_longitude: ArrayLike, station_latitude: ArrayLike, elevation: ArrayLike = 0.0, *, phase: Any = "P", starts: int = STARTS, segments: int = SEGMENTS) -> Float[Array, "..."]:
+    """`first_arrival` less the time in the model's flat `layers`: the source–station corrections."""
+    ends = longitude, latitude, depth, station_longitude, station_latitude, elevation
+    return _traced(corrections_of, model, ends, phase, starts, segments)

@@ -1,0 +1,83 @@
+"""Corrections traced once from some points in the slab, and interpolated for any event."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxseis._errors import InputError
+from jaxseis.core._geography import EARTH_RADIUS, on_sphere
+from jaxseis.location._arrivals import corrections, require_earth
+from jaxseis.location._earth import Earth
+from jaxseis.location._layers import LayeredModel, is_shear
+from jaxseis.location._readings import Block
+from jaxseis.location._stations import Network
+from jaxseis.location._tracing import even_ratio
+
+_NEAREST = 4
+
+
+def _cartesian(longitude: Any, latitude: Any, depth: Any) -> np.ndarray:
+    return on_sphere(longitude, latitude) * (EARTH_RADIUS - np.asarray(depth))[..., None]
+
+
+@dataclass(frozen=True, eq=False)
+class CorrectionGrid:
+    """`p` and `s` are in s, as [point, row of the stations]."""
+
+    longitude: np.ndarray
+    latitude: np.ndarray
+    depth: np.ndarray
+    p: np.ndarray = field(repr=False)
+    s: np.ndarray = field(repr=False)
+    layers: LayeredModel = field(repr=False)
+    _stations: np.ndarray = field(repr=False)
+
+    def _nearest(self, *place: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Points, their shares and their distances, with a last axis for those."""
+        from scipy.spatial import KDTree
+
+        tree = KDTree(_cartesian(self.longitude, self.latitude, self.depth))
+        ranks = np.arange(min(_NEAREST + 1, len(self.depth))) + 1
+        distance, points = tree.query(_cartesian(*np.broadcast_arrays(*place)), ranks)
+        weight = 1 / (distance + 1e-3)
+        if len(ranks) > _NEAREST:  # A point's weight is then 0 as it ceases to be among the nearest.
+            weight = weight - weight[..., -1:] + 1e-15
+        return points, weight / weight.sum(axis=-1, keepdims=True), distance
+
+    def at(self, longitude: Any, latitude: Any, depth: Any, phase: str = "P") -> np.ndarray:
+        """As [..., station]: the mean of the four nearest points, by their inverse distances."""
+        points, shares, _ = self._nearest(longitude, latitude, depth)
+        return ((self.s if is_shear(phase) else self.p)[points] * shares[..., None]).sum(axis=-2)
+
+    def distance(self, longitude: Any, latitude: Any, depth: Any) -> np.ndarray:
+        """To the nearest point, in m."""
+        return self._nearest(longitude, latitude, depth)[2][..., 0]
+
+    def _require_same(self, network: Network) -> None:
+        if not np.array_equal(np.vstack([network.place, network.elevation]), self._stations):
+            raise InputError("the grid of corrections was made for other stations or elevations")
+
+    def _for_picks(self, block: Block, place: np.ndarray) -> np.ndarray:
+        points, shares, _ = (x[block.event] for x in self._nearest(*np.nan_to_num(place)))
+        values = np.stack([self.p, self.s])[block.shear[:, None] * 1, points, block.station[:, None]]
+        return (values * shares).sum(axis=1)
+
+
+def correction_grid(
+    model: Earth, stations: pd.DataFrame, longitude: Any, latitude: Any, depth: Any, *, elevation: bool = True
+) -> CorrectionGrid:
+    """From these points, as `Slab.position` gives them, to every station. For `relocate`."""
+    require_earth(model)
+    network = Network(stations, None, elevation)
+    sites = np.vstack([network.place, network.elevation])
+    distinct, back = np.unique(sites, axis=1, return_inverse=True)
+    points = [np.ravel(x) * 1.0 for x in np.broadcast_arrays(longitude, latitude, depth)]
+
+    def traced(phase: str) -> np.ndarray:
+        found = corrections(model, *(x[:, None] for x in points), *distinct, phase=phase)
+        return np.asarray(found, float)[:, back.ravel()]
+
+    p, ratio = traced("P"), even_ratio(model)
+    return CorrectionGrid(*points, p, p * ratio if ratio else traced("S"), model.layers, sites)  # type: ignore[call-arg]

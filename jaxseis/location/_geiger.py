@@ -1,0 +1,220 @@
+"""Geiger's method, for a chunk of events with any numbers of picks.
+
+Picks lie in columns of one height, and an event takes as many columns as it needs. Each of them
+carries the event's state, so one compiled program serves every catalogue.
+"""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from jaxseis.core._geography import EARTH_RADIUS
+from jaxseis.infer._descent import Progress, descend
+from jaxseis.location._layers import LayeredModel, earliest, own_legs
+from jaxseis.location._weighting import taper
+
+# What a stage does with the weights.
+ROBUST, HELD, TAPERED = range(3)
+_LONGEST_STEP = 5e4  # m
+_NEWTON_STEPS = 1
+# Residuals beyond this many s count as in least absolute deviations, while the event is far off.
+_HUBER = 0.2
+
+
+class Chunk(NamedTuple):
+    """Picks are (height, columns). Places are in m from each event's own origin of coordinates.
+
+    `slope` is that of a correction in east, north and depth, about the origin at the trial depth.
+    `depths` are the trial, the least and the greatest.
+    """
+
+    event: Any
+    start: Any
+    depths: Any
+    station: Any
+    shear: Any
+    time: Any
+    weight: Any
+    slope: Any
+
+
+class Stages(NamedTuple):
+    """Each starts at the best depth so far, times `stretch` plus `shift`."""
+
+    kind: Any
+    stretch: Any
+    shift: Any
+    steps: Any
+    tolerance: Any
+
+
+class Ends(NamedTuple):
+    """`tried` has the depth and the loss at the end of each stage, and `weight` each pick's."""
+
+    point: Any
+    converged: Any
+    tried: Any
+    weight: Any
+
+
+def singular_values(gram: Array) -> tuple[Array, Array]:
+    """The squared singular values and the right vectors of J, from JᵀJ as (3, 3, ...).
+
+    Jacobi's rotations stand in for LAPACK, which is slow on small matrices and cannot run in
+    threads side by side.
+    """
+
+    def rotate(_: Any, state: Array) -> Array:
+        (a, b, c), (ab, bc, ca), first, second, third = state
+        gap = b - a
+        tangent = 2 * ab / (gap + jnp.copysign(jnp.sqrt(gap * gap + 4 * ab * ab) + 1e-30, gap))
+        cos = lax.rsqrt(1 + tangent * tangent)
+        sin = tangent * cos
+        diagonal = jnp.stack([b + tangent * ab, c, a - tangent * ab])
+        rest = jnp.stack([sin * ca + cos * bc, cos * ca - sin * bc, 0 * ab])
+        # The axes move up by one, so the next rotation is again of the first two.
+        return jnp.stack([diagonal, rest, sin * first + cos * second, third, cos * first - sin * second])
+
+    size = jnp.trace(gram) + 1e-30
+    entries = gram[[[0, 1, 2], [0, 1, 2]], [[0, 1, 2], [1, 2, 0]]] / size
+    axes = jnp.broadcast_to(jnp.eye(3, dtype=gram.dtype)[..., None], gram.shape)
+    end = lax.fori_loop(0, 9, rotate, jnp.concatenate([entries, axes]))
+    return jnp.maximum(end[0], 0) * size, end[2:]
+
+
+def _step(gram: Array, pull: Array, damping: Array, rise: Array, fall: Array) -> Array:
+    """The damped step, with its depth kept from `rise` to `fall`."""
+    squares, axes = singular_values(gram)
+    damping = damping * squares.max(axis=0) + 1e-24
+    free = ((axes * pull).sum(axis=1) / (squares + damping) * axes[:, 2]).sum(axis=0)
+    down = jnp.clip(free, rise, fall)
+    # The epicentre follows the depth, whether or not that was cut short.
+    size = gram[0, 0] + gram[1, 1] + damping
+    (a, b), (_, c) = gram[:2, :2] / size + jnp.eye(2, dtype=gram.dtype)[..., None] * (damping / size)
+    east, north = (pull[:2] - gram[:2, 2] * down) / size
+    level = jnp.stack([c * east - b * north, a * north - b * east]) / (a * c - b * b)
+    step = jnp.vstack([level, down])
+    return step * jnp.minimum(1, _LONGEST_STEP / jnp.hypot(*level))
+
+
+class _Events:
+    def __init__(self, chunk: Chunk, model: LayeredModel, tapers: Array) -> None:
+        self.chunk, self.model, self.tapers = chunk, model, tapers
+        self.legs = own_legs(model, chunk.shear, chunk.station[2])
+
+    def _each(self, reduce: Any, columns: Array) -> Array:
+        event = self.chunk.event
+        return reduce(columns.T, event, len(event), indices_are_sorted=True)[event].T
+
+    def total(self, *terms: Array) -> Array:
+        return self._each(jax.ops.segment_sum, jnp.stack([x.sum(axis=0) for x in terms]))
+
+    def least(self, values: Array) -> Array:
+        return self._each(jax.ops.segment_min, values.min(axis=0))
+
+    def predict(self, point: Array) -> Array:
+        """Each pick's time less its travel time, the three slopes of the latter, and its distance."""
+        chunk, (east, north, depth) = self.chunk, point
+        x, y = east - chunk.station[0], north - chunk.station[1]
+        # The map is true only from its origin. This term is what the Earth's curve takes off.
+        swept = (east * y - north * x) / EARTH_RADIUS
+        distance = jnp.sqrt(x * x + y * y - swept * swept / 3 + 1e-2)
+        ends = depth, chunk.station[2]
+        time, ray, down = earliest(self.model, chunk.shear, distance, ends, self.legs, _NEWTON_STEPS)
+        away = east, north, depth - chunk.depths[0]
+        time += sum(slope * x for slope, x in zip(chunk.slope, away, strict=True))
+        slopes = ray * x / distance, ray * y / distance, down
+        return jnp.stack([chunk.time - time, *map(jnp.add, slopes, chunk.slope), distance])
+
+    def centred(self, weight: Array, values: Array) -> Array:
+        """Less their weighted mean, which the origin time takes up."""
+        sums = self.total(weight**2, *(weight**2 * values))
+        return values - (sums[1:] / (sums[0] + 1e-30))[:, None]
+
+    def tapered(self, residual: Array, distance: Array) -> Array:
+        given = self.chunk.weight
+        distance = jnp.where(given > 0, distance, 1e9)
+        second = self.least(jnp.where(distance > self.least(distance) + 1, distance, 1e9))
+        weight = given * taper(distance, second, self.tapers[0])
+        for _ in range(2):  # The second pass finds what one gross error had hidden.
+            squares, norm = self.total((weight * residual) ** 2, weight**2)
+            weight *= taper(abs(residual), jnp.sqrt(squares / (norm + 1e-30)), self.tapers[1])
+        left = self.total((weight > 0.05 * given).astype(given.dtype))[0]
+        return jnp.where(left >= 4, weight, given)
+
+    def descend(self, start: Array, weight: Array, stage: Stages) -> tuple[Array, Array, Array, Array]:
+        """The point, whether it settled, and there the weights and the prediction."""
+        _, least, greatest = self.chunk.depths
+
+        def propose(turn: Array, old: Progress) -> Progress:
+            here, weight, damping, room = old.state
+            residual = self.centred(weight, here[:1])[0]
+            choices = (
+                lambda: self.chunk.weight * lax.rsqrt(1 + abs(residual) / _HUBER),
+                lambda: weight,
+                lambda: self.tapered(residual, here[4]),
+            )
+            first = turn == 0
+            weight = jnp.where(old.settled | first, weight, lax.switch(stage.kind, choices))
+            rows = weight * self.centred(weight, here[:4])
+            upper = np.triu_indices(4)
+            sums = self.total(*(rows[i] * rows[j] for i, j in zip(*upper, strict=True)))
+            sums = sums[np.array([[0, 1, 2, 3], [1, 4, 5, 6], [2, 5, 7, 8], [3, 6, 8, 9]])]
+            loss, pull, gram, depth = sums[0, 0], sums[0, 1:], sums[1:, 1:], old.point[2]
+            limits = jnp.maximum(least - depth, -room), jnp.minimum(greatest - depth, room)
+            step = jnp.where(first, 0, _step(gram, pull, damping, *limits))
+            gain = (step * (2 * pull - (gram * step).sum(axis=1))).sum(axis=0)
+            there = self.predict(old.point + step)
+            change = self.total((weight * self.centred(weight, there[:1])[0]) ** 2)[0] - loss
+            # As the weights move, only changes compare. The loss that is kept is their sum.
+            merit = jnp.where(first, 0, old.loss + change)
+            better = (merit < old.loss) & ~old.settled
+            length = abs(step[2])
+            state = (
+                jnp.where(better, there, here),
+                weight,
+                jnp.where(better, jnp.maximum(damping / 8, 1e-6), jnp.maximum(damping, 1e-4) * 5),
+                jnp.where(better, jnp.minimum(2 * room, _LONGEST_STEP), length / 3),
+            )
+            settled = ~first & (gain <= stage.tolerance * (loss + 1e-3))
+            return Progress(old.point + step, merit, settled, state)
+
+        ones = jnp.ones_like(least)
+        state = jnp.zeros((5, *weight.shape), weight.dtype), weight, 1e-3 * ones, 1e4 * ones
+        end = descend(propose, Progress(start, np.inf * ones, ones < 0, state), stage.steps + 1)
+        return end.point, end.settled, end.state[1], end.state[0]
+
+
+@eqx.filter_jit
+def locate_chunk(
+    chunk: Chunk, model: LayeredModel, tapers: Array, stages: Stages, count: Array
+) -> Ends:
+    """By the first `count` stages. Those that hold the weights compete, and the others go on."""
+    events, (trial, least, greatest) = _Events(chunk, model, tapers), chunk.depths
+
+    def run(number: Array, carried: tuple) -> tuple:
+        (best, _, tried, weight), lowest, anchor = carried
+        stage = jax.tree.map(lambda x: x[number], stages)
+        competes = stage.kind == HELD
+        start = jnp.where(competes, anchor, best)
+        depth = jnp.clip(start[2] * stage.stretch + stage.shift, least, greatest)
+        point, settled, weight, found = events.descend(start.at[2].set(depth), weight, stage)
+        residual = events.centred(weight, found[:1])[0]
+        loss = events.total((weight * residual) ** 2)[0]
+        weight = lax.cond(stage.kind == ROBUST, lambda: events.tapered(residual, found[4]), lambda: weight)
+        wins = ~competes | (loss < lowest)
+        ends = Ends(
+            jnp.where(wins, point, best), settled, tried.at[number].set([point[2], loss]), weight
+        )
+        lowest = jnp.where(competes, jnp.fmin(loss, lowest), np.inf)
+        return ends, lowest, jnp.where(competes, anchor, point)
+
+    start = chunk.start
+    tried = jnp.zeros((len(stages.kind), 2, len(trial)), trial.dtype)
+    first = Ends(start, trial < -np.inf, tried, chunk.weight), jnp.full_like(trial, np.inf), start
+    return lax.fori_loop(jnp.int32(0), count, run, first)[0]

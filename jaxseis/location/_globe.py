@@ -1,0 +1,70 @@
+"""Distances on WGS 84, as on a sphere whose radius fits the ellipsoid along each path."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxseis.core._arrays import namespace
+from jaxseis.core._elementary import arctan2
+from jaxseis.core._lanes import root
+
+_EQUATOR, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_990_14e-3
+
+
+def radii(latitude: Any) -> tuple[Any, Any]:
+    """Of curvature, eastward and northward."""
+    xp = namespace(latitude)
+    squeeze = 1 - _ECCENTRICITY_SQUARED * xp.sin(xp.radians(latitude)) ** 2
+    east = _EQUATOR / xp.sqrt(squeeze)
+    return east, east * (1 - _ECCENTRICITY_SQUARED) / squeeze
+
+
+def nearest_turn(longitude: Any) -> Any:
+    return longitude - 360 * namespace(longitude).floor(longitude / 360 + 0.5)
+
+
+def seen_from(origin: Any, place: Any) -> tuple[Any, Any, Any]:
+    """A place's unit vector along the east, north and up of an origin. Each is (lon, lat)."""
+    xp = namespace(*origin, *place)
+    turn, rise = xp.radians(nearest_turn(place[0] - origin[0])), xp.radians(place[1] - origin[1])
+    own, ring = xp.radians(origin[1]), xp.cos(xp.radians(place[1]))
+    inward = 2 * ring * xp.sin(turn / 2) ** 2
+    return ring * xp.sin(turn), xp.sin(rise) + xp.sin(own) * inward, xp.cos(rise) - xp.cos(own) * inward
+
+
+def geographic(origin: Any, east: Array, north: Array, up: Array) -> tuple[Array, Array]:
+    """The inverse of `seen_from`, for a vector of any length."""
+    sine, cosine = jnp.sin(jnp.radians(origin[1])), jnp.cos(jnp.radians(origin[1]))
+    out, polar = up * cosine - north * sine, up * sine + north * cosine
+    latitude = arctan2(polar, root(out * out + east * east))
+    return origin[0] + jnp.degrees(arctan2(east, out)), jnp.degrees(latitude)
+
+
+def fitting_radius(origin: Any, place: Any) -> Any:
+    xp, middle = namespace(*origin, *place), (origin[1] + place[1]) / 2
+    east = (nearest_turn(place[0] - origin[0]) * xp.cos(xp.radians(middle))) ** 2 + 1e-14
+    north, (across, along) = (place[1] - origin[1]) ** 2 + 1e-14, radii(middle)
+    return along + (across - along) * east / (east + north)
+
+
+def offsets(origin: Any, place: Any, radius: Any = None) -> tuple[Any, Any]:
+    """Metres east and north, true in length and in azimuth to about 1e-5 within 1,000 km."""
+    east, north, up = seen_from(origin, place)
+    xp = namespace(east)
+    angle = xp.arctan2(xp.sqrt(east * east + north * north + 1e-24), up)
+    if radius is None:
+        radius, (across, along) = fitting_radius(origin, place), radii(origin[1])
+        east = east * across / along
+    scale = radius * angle / xp.sqrt(east * east + north * north + 1e-24)
+    return scale * east, scale * north
+
+
+def moved(origin: Any, east: np.ndarray, north: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    from pyproj import Geod
+
+    azimuth, length = np.degrees(np.arctan2(east, north)), np.hypot(east, north)
+    columns = [np.ravel(x).tolist() for x in np.broadcast_arrays(*origin, azimuth, length)]
+    longitude, latitude, _ = Geod(ellps="WGS84").fwd(*columns)
+    return np.reshape(longitude, np.shape(length)), np.reshape(latitude, np.shape(length))

@@ -1,0 +1,145 @@
+"""A table of picks as arrays in order of event, with the cause for each that cannot be used."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import require_range
+from jaxseis.location._stations import Network, coded, numbers, require_columns
+from jaxseis.location._weighting import Weighting
+
+# The last three are in the order of the codes that `Network.find` counts back from the end.
+PICK_STATUS = (
+    "used",
+    "no weight",
+    "weighted out",
+    "event not located",
+    "no time",
+    "not P or S",
+    "station not open",
+    "duplicate station code",
+    "unknown station",
+)
+_SHEAR = {"P": 0, "PG": 0, "PN": 0, "PB": 0, "P*": 0, "S": 1, "SG": 1, "SN": 1, "SB": 1, "S*": 1}
+_PICKS_PER_BLOCK = 1 << 17
+
+
+class Block(NamedTuple):
+    """Some whole events. `time` is in s from each one's epoch, less the station's delay."""
+
+    events: slice
+    rows: np.ndarray
+    event: np.ndarray
+    place: np.ndarray
+    elevation: np.ndarray
+    station: np.ndarray
+    shear: np.ndarray
+    time: np.ndarray
+    weight: np.ndarray
+
+    @property
+    def count(self) -> int:
+        return self.events.stop - self.events.start
+
+    def total(self, values: Any) -> np.ndarray:
+        return np.bincount(self.event, values, self.count)
+
+    def only(self, keep: np.ndarray) -> "Block":
+        return Block(self.events, *(x[..., keep] for x in self[1:]))
+
+
+def _given_weights(picks: pd.DataFrame, weighting: Weighting) -> np.ndarray:
+    weight = numbers(picks, "weight", 1)
+    require_range("weight", weight, 0, 1e3)
+    if "quality" in picks:
+        codes = picks["quality"].to_numpy(np.float32, na_value=-1)
+        require_range("quality", codes, -1, 9)
+        table = np.r_[weighting.quality[:10], np.zeros(10), 1]
+        weight = weight * table[codes.astype(np.int8)]
+    if "uncertainty_s" in picks:
+        error = numbers(picks, "uncertainty_s", 0)
+        require_range("uncertainty_s", error, 0, np.inf)
+        weight = weight / np.hypot(1, error / weighting.pick_error)
+    return weight.astype(np.float32)
+
+
+def _phases(picks: pd.DataFrame) -> np.ndarray:
+    """0 for P, 1 for S, and −1 for others."""
+    codes, words = coded(picks, "phase")
+    return np.array([_SHEAR.get(word, -1) for word in words], np.int8)[codes]
+
+
+class Readings:
+    def __init__(
+        self,
+        picks: pd.DataFrame,
+        stations: pd.DataFrame,
+        vp_vs: float,
+        weighting: Weighting | None = None,
+        delays: pd.DataFrame | None = None,
+        elevation: bool = True,
+        fixed_depth: Any = None,
+        least_depth: float | None = None,
+    ) -> None:
+        require_columns("picks", picks, "event", "station", "phase", "time")
+        self.picks, self.weighting = picks, weighting or Weighting()
+        self.network = network = Network(stations, delays, elevation)
+        if isinstance(picks["event"].dtype, pd.CategoricalDtype):
+            event, self.names = picks["event"].cat.codes.to_numpy(), picks["event"].cat.categories
+        else:
+            event, self.names = pd.factorize(picks["event"])
+        if event.min() < 0:
+            raise InputError(f"pick {event.argmin() + 1} belongs to no event")
+        self.event, self.dated = event.astype(np.int32), picks["time"].dtype.kind == "M"
+        if not self.dated and picks["time"].dtype.kind not in "fiu":
+            raise InputError("the picks' times must be dates, or numbers of seconds")
+        self.station, self.duplicates = network.find(picks)
+        self.phase, self.weight = _phases(picks), _given_weights(picks, self.weighting)
+        self.status = np.minimum(self.station, 0).astype(np.int8) % len(PICK_STATUS)
+        self.status[self.phase < 0] = PICK_STATUS.index("not P or S")
+        self.status[picks["time"].isna().to_numpy()] = PICK_STATUS.index("no time")
+        usable = np.flatnonzero(self.status == 0).astype(np.int32)
+        self.order = usable[np.argsort(self.event[usable], kind="stable")]
+        self.ends = np.r_[0, np.bincount(self.event[usable], minlength=len(self.names)).cumsum()]
+        self._times = picks["time"].to_numpy("datetime64[us]" if self.dated else float)
+        self.epoch = self._times[np.r_[self.order, 0][self.ends[:-1]]]
+        p, s = network.delays
+        self._delays = np.nan_to_num([p, np.where(np.isnan(s), p * vp_vs, s)])
+        self.fixed, self.least_depth = self._fixed(fixed_depth), least_depth
+        if least_depth is not None:
+            require_range("least_depth", least_depth, -9000, 7e5)
+
+    def _fixed(self, given: Any) -> np.ndarray:
+        if isinstance(given, Mapping):
+            if unknown := [name for name in given if name not in self.names]:
+                raise InputError(f"a depth is fixed for {unknown[0]!r}, which is no event")
+            given = [given.get(name, np.nan) for name in self.names]
+        depths = np.asarray(np.nan if given is None else given, float)
+        if depths.shape not in ((), self.names.shape):
+            raise InputError(f"fixed_depth has {depths.size} values, for {len(self.names)} events")
+        require_range("fixed_depth", np.nan_to_num(depths), -9000, 8e5)
+        return np.broadcast_to(depths, self.names.shape)
+
+    def blocks(self, size: int = _PICKS_PER_BLOCK) -> Iterator[Block]:
+        cuts = np.searchsorted(self.ends, np.arange(size, self.ends[-1], size))
+        cuts = np.unique(np.r_[0, cuts, len(self.names)]).tolist()
+        for first, last in zip(cuts, cuts[1:], strict=False):
+            rows = self.order[self.ends[first] : self.ends[last]]
+            event, station, phase = self.event[rows], self.station[rows], self.phase[rows]
+            time = self._times[rows] - self.epoch[event]
+            time = time / np.timedelta64(1, "s") if self.dated else time
+            weight = self.weight[rows] * self.network.weight[station]
+            yield Block(
+                slice(first, last),
+                rows,
+                event - first,
+                self.network.place[:, station],
+                self.network.elevation[station],
+                station,
+                phase == 1,
+                time - self._delays[phase, station],
+                weight * np.where(phase == 1, self.weighting.s, 1),
+            )

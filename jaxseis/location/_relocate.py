@@ -1,0 +1,112 @@
+"""Hauksson's (1985) relocation: flat layers, with corrections traced through a slab."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import require_counts, require_finite
+from jaxseis.infer._progress import part_of
+from jaxseis.location._arrivals import require_earth
+from jaxseis.location._correction_grid import CorrectionGrid
+from jaxseis.location._earth import Earth
+from jaxseis.location._locate import apart, flat_at, new_ledger, read
+from jaxseis.location._locations import Locations, places
+from jaxseis.location._solve import Times, solve
+from jaxseis.location._tracing import traced_times
+from jaxseis.location._weighting import Weighting
+
+
+@dataclass(frozen=True, eq=False)
+class Relocation:
+    """The locations in flat layers, and then after each iteration."""
+
+    steps: tuple[Locations, ...] = field(repr=False)
+
+    @property
+    def initial(self) -> Locations:
+        return self.steps[0]
+
+    @property
+    def final(self) -> Locations:
+        return self.steps[-1]
+
+    @property
+    def vectors(self) -> pd.DataFrame:
+        return mislocation(self.initial.events, self.final.events)
+
+
+def mislocation(initial: pd.DataFrame, final: pd.DataFrame) -> pd.DataFrame:
+    """The vector from each event's initial hypocentre to its final one, in the same row."""
+    if len(initial) != len(final):
+        raise InputError(f"there are {len(initial)} initial hypocentres, and {len(final)} final")
+    east, north, down = apart(places(initial), places(final)) / 1e3
+    columns = {"east_km": east, "north_km": north, "down_km": down}
+    columns |= {"length_km": np.sqrt(east**2 + north**2 + down**2), "azimuth": np.degrees(np.arctan2(east, north)) % 360}
+    return initial.filter(["name"]).assign(**columns)
+
+
+def relocate(
+    picks: pd.DataFrame,
+    stations: pd.DataFrame,
+    model: Earth | CorrectionGrid,
+    *,
+    iterations: int = 1,
+    below: float | None = None,
+    starts: Any = None,
+    **options: Any,
+) -> Relocation:
+    """Locate in the flat layers, and again with the corrections at that place as delays.
+
+    Those are traced for each event, or interpolated if the model is a grid of them. Only events
+    first found `below` a depth in m are corrected: by default all, or with a grid those from 10 km
+    above its top. The other keywords are those of `locate`.
+    """
+    require_counts(iterations=iterations)
+    grid = model if isinstance(model, CorrectionGrid) else None
+    if grid is None:
+        require_earth(model)
+    least = below if below is not None else -1e9 if grid is None else grid.depth.min() - 1e4
+    require_finite("below", least)
+    readings, layers = read(picks, stations, model.layers, **options), model.layers
+    if grid is not None:
+        grid._require_same(readings.network)
+    ledgers = [new_ledger(readings, layers) for _ in range(int(iterations) + 1)]
+    for block in readings.blocks():
+        ends = np.linspace(block.events.start, block.events.stop, len(ledgers))
+        with part_of(ends[0], ends[0], len(readings.names)):
+            found = solve(readings, block, layers, starts=starts)
+            times, away = flat_at(block, layers, found.place)
+        ledgers[0].add(block, found, times, away)
+        deep = found.place[2] >= least
+        for ledger, *span in zip(ledgers[1:], ends, ends[1:], strict=False):
+            place = np.where(deep, found.place, np.nan)
+            with part_of(*span, len(readings.names)):
+                delay = grid._for_picks(block, place) if grid else traced_times(block, model, place).time - times.time  # type: ignore[arg-type]
+            delay = np.where(deep[block.event], delay, 0)
+            with part_of(span[1], span[1], len(readings.names)):
+                found = solve(readings, block._replace(time=block.time - delay), layers, starts=starts)
+                times, away = flat_at(block, layers, found.place)
+            ledger.add(block, found, Times(times.time + delay, times.slope), away, correction=delay, corrected=deep)
+    return Relocation(tuple(ledger.locations() for ledger in ledgers))
+
+
+def compare_models(picks: pd.DataFrame, stations: pd.DataFrame, models: Mapping[str, Earth], **options: Any) -> pd.DataFrame:
+    """Relocate by each model. A row for each `model` and event has its place, rms and vector.
+
+    No pick is weighted by its residual, so that the rms is of the same picks in all.
+    """
+    if not models:
+        raise InputError("there is no model to compare")
+    options["weighting"] = replace(options.get("weighting") or Weighting(), residual=None)
+    parts = []
+    for done, (name, model) in enumerate(models.items()):
+        with part_of(done, done + 1, len(models)):
+            found = relocate(picks, stations, model, **options)
+        events = found.final.events.filter(["name", "longitude", "latitude", "depth_km", "status", "rms_s"])
+        events.insert(0, "model", name)
+        parts.append(events.join(found.vectors.drop(columns="name")))
+    return pd.concat(parts, ignore_index=True)

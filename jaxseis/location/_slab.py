@@ -1,0 +1,138 @@
+"""A fast slab: a dipping surface, given thickness by level distances to either side."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxseis._errors import InputError, check_choice
+from jaxseis.core._arrays import between, broadcast, checked, floats
+from jaxseis.location import _contours, _globe
+from jaxseis.location._layers import FAR, in_precision
+from jaxseis.location._volume import Volume
+
+_RANGES = {
+    "landward": (-1e6, 1e6),
+    "seaward": (-1e6, 1e6),
+    "contrast": (-0.5, 0.5),
+    "smoothing": (100, 2e5),
+    "shift": (-1e6, 1e6),
+    "dip": (1, 179),
+    "top": (-FAR, 8e5),
+    "bottom": (0, FAR),
+}
+# Past the end of a grid's contour, the slab fades out about this far on, in m.
+_OVERHANG = 2e4
+
+
+def _mean_step(x: Array) -> Array:
+    """Of a smooth step from −½ to ½, between each entry of the first axis and the next."""
+    inner, outer = jnp.clip(x, -0.5, 0.5), jnp.maximum(x, 0.5)
+    (a, b), run = (inner[:-1], inner[1:]), x[1:] - x[:-1]
+    mean = 0.5 + (a + b) * (0.75 - 0.5 * (a * a + b * b))
+    short = abs(run) < 1e-2
+    whole = ((b - a) * mean + outer[1:] - outer[:-1]) / jnp.where(short, 1, run)
+    return jnp.where(short, mean, whole)
+
+
+def _mean_between(x: Array, low: Any, high: Any, width: Any) -> Array:
+    """Edges far off are brought nearer, where they cost no precision."""
+    near = jnp.clip(jnp.stack([low, high]), -3e6, 3e6)
+    return _mean_step((x - near[0]) / width) - _mean_step((x - near[1]) / width)
+
+
+class Slab(eqx.Module):
+    """Made by `from_contours` or `from_grid`. Lengths are in m.
+
+    It reaches `landward` of the surface, toward the dip, and `seaward` of it: Hauksson's A and B.
+    Both are level and across the strike, as is the `smoothing`, the full width of each edge. Inside,
+    speeds are 1 + `contrast` times those outside. `shift` moves the whole landward. `dip` is the
+    mean below the `hinge` depth, about which changing it turns the slab.
+    """
+
+    landward: Array
+    seaward: Array
+    contrast: Array
+    smoothing: Array
+    shift: Array
+    dip: Array
+    top: Array
+    bottom: Array
+    hinge: Array
+    _own_dip: Array
+    _volume: Volume
+    _table: Array
+
+    @classmethod
+    def _of(cls, contours: list, ends: bool, hinge: float, given: dict[str, Any]) -> Self:
+        axes, table = _contours.tabulated(contours)
+        dip, foot = _contours.mean_dip(contours, hinge), contours[-1].depth if ends else FAR
+        usual = 0, 0, 0.07, 5e3, 0, dip, -FAR, foot, hinge, dip
+        table = floats(table[: 1 + ends].astype(float))
+        return cls(*map(floats, usual), Volume(*axes), table).replace(**given)  # type: ignore[call-arg]
+
+    @classmethod
+    def from_contours(
+        cls, depth: ArrayLike, longitude: ArrayLike, latitude: ArrayLike, *, hinge: float = 8e4, **given: Any
+    ) -> Self:
+        """From points in order along each contour. The slab runs on straight past the last of them.
+
+        The further keywords are its fields. By default it reaches 60 km each way, and is 7% fast.
+        """
+        contours = _contours.from_points(depth, longitude, latitude)
+        return cls._of(contours, False, hinge, {"landward": 6e4, "seaward": 6e4} | given)
+
+    @classmethod
+    def from_grid(cls, grid: Any, *, hinge: float = 8e4, **given: Any) -> Self:
+        """From a Slab2 grid of depths as published. The slab ends where the grid does.
+
+        That surface is the slab's top, so by default it reaches only seaward, by 120 km.
+        """
+        return cls._of(_contours.from_grid(grid), True, hinge, {"seaward": 12e4} | given)
+
+    def replace(self, **changes: Any) -> Self:
+        for name, value in changes.items():
+            check_choice("field of a slab", name, _RANGES)
+            changes[name] = checked(name, floats(value), *between(*_RANGES[name]))
+            if changes[name].shape:
+                raise InputError(f"{name} must be one number", "Use jax.vmap for several slabs.")
+        slab = replace(self, **changes)
+        for name, size in (("thickness", slab.landward + slab.seaward), ("height", slab.bottom - slab.top)):
+            checked(f"the slab's {name}", size, lambda x: x > 0, "positive")
+        return slab
+
+    def _offset(self, place: Any) -> Array:
+        runs = 1 / jnp.tan(jnp.radians(jnp.stack([self.dip, self._own_dip])))
+        turn = (runs[0] - runs[1]) * jnp.maximum(place[2] - self.hinge, 0)
+        return self._volume.sample(self._table, place, extend=True) - self.shift - turn
+
+    def _share(self, place: Any) -> Array:
+        """How much of each leg between the places, along the first axis, lies inside."""
+        share = _mean_between(self._offset(place), -self.seaward, self.landward, self.smoothing)
+        share *= _mean_between(place[2], self.top, self.bottom, self.smoothing)
+        if len(self._table) > 1:
+            share *= _mean_step(1 - self._volume.sample(self._table, place, 1) / _OVERHANG)
+        return share
+
+    def inset(self, longitude: ArrayLike, latitude: ArrayLike, depth: ArrayLike) -> Float[Array, "..."]:
+        """How far each place lies seaward of the slab's upper side, in m and level."""
+        return _inset(self, broadcast(longitude=longitude, latitude=latitude, depth=depth))
+
+    def position(self, longitude: Any, latitude: Any, depth: Any, inset: Any = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """The longitude and latitude with this `inset`, across the strike from each place."""
+        *place, depth, inset = (x * 1.0 for x in np.broadcast_arrays(longitude, latitude, depth, inset))
+        for _ in range(6):
+            probes = [_globe.moved(place, np.full(depth.shape, x), np.full(depth.shape, y)) for x, y in ((0, 0), (2e3, 0), (0, 2e3))]
+            here, *beside = np.asarray(self.inset(*np.swapaxes(probes, 0, 1), depth), float)
+            slope = (beside - here) / 2e3
+            place = list(_globe.moved(place, *slope * (inset - here) / (slope**2).sum(axis=0)))
+        return place[0], place[1]
+
+
+@eqx.filter_jit
+def _inset(slab: Slab, place: list[Array]) -> Array:
+    slab, place = in_precision((slab, place), jnp.result_type(*place))
+    return slab.landward - slab._offset(place)

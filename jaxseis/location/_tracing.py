@@ -1,0 +1,57 @@
+"""The three-dimensional times of a block's picks, with their slopes."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxseis.location import _globe
+from jaxseis.location._arrivals import SEGMENTS, STARTS, along_paths, times_of
+from jaxseis.location._earth import Earth, SphericalModel
+from jaxseis.location._layers import in_precision
+from jaxseis.location._paths import Pairs, Path
+from jaxseis.location._readings import Block
+from jaxseis.location._solve import Times
+
+
+@eqx.filter_jit
+def _with_slopes(rows: tuple[Pairs, Path], model: Any, fields: tuple[str, ...]) -> Array:
+    """The time; its slopes in the source's longitude, latitude and depth; and in the slab's fields."""
+
+    def time(changes: Array) -> Array:
+        own = model
+        if fields:
+            values = {name: getattr(model.slab, name) + x for name, x in zip(fields, changes[3:], strict=True)}
+            own = eqx.tree_at(lambda m: m.slab, model, model.slab.replace(**values))
+        return times_of((rows[0]._replace(source=rows[0].source + changes[:3]), rows[1]), own)
+
+    zeros = jnp.zeros(3 + len(fields), rows[0].source.dtype)
+    return jnp.column_stack([time(zeros), jax.jacfwd(time)(zeros)])
+
+
+def even_ratio(model: Earth) -> float | None:
+    """Where it is the same everywhere, S takes the path of P."""
+    ratio = np.asarray(model.layers.vp_vs if isinstance(model, SphericalModel) else model.vp / model.vs)  # type: ignore[attr-defined]
+    return float(ratio.mean()) if np.ptp(ratio) < 1e-5 else None
+
+
+def traced_times(block: Block, model: Earth, place: np.ndarray, fields: tuple[str, ...] = ()) -> Times:
+    """NaN for the picks of events with no place. The slopes in any `fields` follow the others."""
+    found = np.full((4 + len(fields), len(block.event)), np.nan)
+    if (known := np.isfinite(place[0, block.event])).any():
+        own, ratio = block.only(known), even_ratio(model)
+        shear = own.shear & (ratio is None)
+        keys = (own.event.astype(np.int64) * (own.station.max() + 1) + own.station) * 2 + shear
+        _, first, back = np.unique(keys, return_index=True, return_inverse=True)
+        ends = place[:, own.event[first]], np.vstack([own.place, -own.elevation])[:, first]
+        model._require_inside("a station", ends[1])
+        with jax.enable_x64(True):
+            pairs = Pairs(ends[0].T, ends[1].T, shear[first])
+            rays = along_paths(_with_slopes, pairs, in_precision(model, float), STARTS, SEGMENTS, fields).T
+        east, north = _globe.radii(ends[0][1])
+        rays[1:3] /= np.radians([east * np.cos(np.radians(ends[0][1])), north])
+        found[:, known] = rays[:, back] * np.where(own.shear, ratio or 1, 1)
+    return Times(found[0], found[1:])

@@ -1,0 +1,58 @@
+"""How much each pick counts. The tapers are those of HYPOINVERSE (Klein 2002)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import require, require_positive, require_range
+
+Taper = tuple[float, float, float]
+# No residual or distance comes near this taper.
+_OFF = 1e9, 1.0, 2.0
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """Weights multiply residuals. That of a pick is the product of all that apply to it.
+
+    `quality` has the weights of the codes 0, 1, 2 and so on, and later codes have none. `s` is for
+    all S picks. `residual` and `distance` are (floor, near, far), or None: the weight falls from 1
+    at `near` times a scale to 0 at `far` times it. The scale is the event's rms in s, or the
+    distance in m to its second nearest station, but at least the floor. `pick_error` is the
+    standard error in s that a pick of weight 1 is expected to have.
+    """
+
+    quality: tuple[float, ...] = (1.0, 0.75, 0.5, 0.25)
+    s: float = 1.0
+    residual: Taper | None = (0.16, 1.5, 3.0)
+    distance: Taper | None = None
+    pick_error: float = 0.1
+
+    def __post_init__(self) -> None:
+        require_range("a quality's weight", self.quality, 0, 100)
+        require_range("the weight of S", self.s, 0, 100)
+        require_positive("pick_error", self.pick_error)
+        for name, taper in (("residual", self.residual), ("distance", self.distance)):
+            if taper is not None:
+                require_positive(name, taper)
+                if np.shape(taper) != (3,) or not 1 <= taper[1] < taper[2]:
+                    raise InputError(f"the {name} taper must be (floor, near, far), with 1 ≤ near < far")
+        if self.distance is not None:
+            require("the distance's floor", self.distance[0], lambda x: x > 200, "in m, and over 200")
+
+
+def tapers(weighting: Weighting) -> np.ndarray:
+    return np.array([weighting.distance or _OFF, weighting.residual or _OFF], np.float32)
+
+
+def taper(size: Array, scale: Array, limits: Any) -> Array:
+    """Half a cosine, by its series, as XLA does not vectorise the function."""
+    floor, near, far = limits
+    x = (size / jnp.maximum(scale, floor) - near) / (far - near)
+    square = (np.pi / 2 * jnp.clip(x, 0, 1)) ** 2
+    cosine = 1 - square / 2 * (1 - square / 12 * (1 - square / 30 * (1 - square / 56)))
+    return jnp.where(x < 1, cosine * cosine, 0)
