@@ -81,7 +81,9 @@ def apart(function: Callable[[], Array], witness: Array) -> Array:
     if jax.default_backend() != "cpu":
         return function()
     shape = jax.eval_shape(function)
-    return lax.cond(witness != jnp.inf, function, lambda: jnp.full(shape.shape, jnp.nan, shape.dtype))
+    return lax.cond(
+        witness != jnp.inf, function, lambda: jnp.full(shape.shape, jnp.nan, shape.dtype)
+    )
 
 
 def in_one_loop(function: Callable[..., Sequence[Array]], *lanes: Array) -> tuple[Array, ...]:

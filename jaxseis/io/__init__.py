@@ -6,24 +6,32 @@ from jaxseis.io._gauges import read_gauges
 from jaxseis.io._greens import read_greens, write_greens
 from jaxseis.io._grid import read_grid
 from jaxseis.io._picks import read_picks
-from jaxseis.io._stations import read_delays, read_stations
-from jaxseis.io._velocity import read_contours, read_layers, read_velocity_grid
-from jaxseis.io._write_events import write_csv, write_quakeml
 from jaxseis.io._record import read_record
 from jaxseis.io._slip import read_slip_model
 from jaxseis.io._slip_model import SlipModel
+from jaxseis.io._stations import read_delays, read_stations
 from jaxseis.io._subfaults import SubfaultTable, read_subfaults
+from jaxseis.io._velocity import read_contours, read_layers, read_velocity_grid
+from jaxseis.io._write_events import write_csv, write_quakeml
 
 __all__ = [
     "SlipModel",
     "SubfaultTable",
     "read_catalog",
+    "read_contours",
+    "read_delays",
     "read_displacements",
     "read_gauges",
     "read_greens",
     "read_grid",
+    "read_layers",
+    "read_picks",
     "read_record",
     "read_slip_model",
+    "read_stations",
     "read_subfaults",
-    "write_greens", "read_picks", "read_delays", "read_stations", "read_contours", "read_layers", "read_velocity_grid", "write_csv", "write_quakeml",
+    "read_velocity_grid",
+    "write_csv",
+    "write_greens",
+    "write_quakeml",
 ]

@@ -13,7 +13,7 @@ from jaxseis.io._text import Source
 _ORIGIN = re.compile(r"(?m)^[ \t]*#[ \t]*\d{4}(?:[ \t]+\d{1,2}){4}[ \t]+\d")
 _OBSERVATION = re.compile(r"(?:\S+\s+){6}\d{8}\s+\d{1,4}\s+\S+\s+[A-Z]{3}\b")
 _HEAD = (*TIME, "latitude", "longitude", "depth", "magnitude", "eh", "ez", "rms", "name")
-_OBSERVED = "station instrument channel onset phase motion date clock seconds kind error".split()
+_OBSERVED = ["station", "instrument", "channel", "onset", "phase", "motion", "date", "clock", "seconds", "kind", "error"]
 
 
 def detect_hypodd(source: Source) -> bool:
@@ -33,8 +33,13 @@ def read_hypodd(source: Source) -> PickColumns:
             owners.append(len(heads) - 1)
     if not lines:
         raise source.error("it has no picks")
-    events = fields_of(source, _HEAD, split_rows(source, heads, 14, "an event"), [n for n, _ in heads])
-    names, rows = ("station", "travel time", "weight", "phase"), split_rows(source, lines, 4, "a pick")
+    events = fields_of(
+        source, _HEAD, split_rows(source, heads, 14, "an event"), [n for n, _ in heads]
+    )
+    names, rows = (
+        ("station", "travel time", "weight", "phase"),
+        split_rows(source, lines, 4, "a pick"),
+    )
     picks = fields_of(source, names, rows, [number for number, _ in lines])
     origin = times_from_parts(*(events[name] for name in TIME))[owners]
     return {
@@ -71,7 +76,9 @@ def read_nlloc(source: Source) -> PickColumns:
     hour, minute = np.divmod(fields["clock"].whole_numbers(0, 2460), 100)
     fields["clock"].refuse(minute > 60, "which is not an hour and a minute")
     seconds = 3600 * hour + 60 * minute + fields["seconds"].numbers(-100, 1e5)
-    prior = replace(fields["error"], name="the prior weight", cells=[(*row, "1")[14] for row in rows])
+    prior = replace(
+        fields["error"], name="the prior weight", cells=[(*row, "1")[14] for row in rows]
+    )
     return {
         "event": events_of(names, owners),
         "station": fields["station"].cells,

@@ -31,6 +31,9 @@ def as_table(source: Source, columns: PickColumns) -> pd.DataFrame:
         values = columns[name]
         if name in _LEADING[:-1] and not isinstance(values, pd.Categorical):
             values = pd.Categorical(values, list(dict.fromkeys(values)))
-        if name in ("time", *_LEADING[:2]) or not (pd.isna(values) | (np.asarray(values, object) == "")).all():
+        if (
+            name in ("time", *_LEADING[:2])
+            or not (pd.isna(values) | (np.asarray(values, object) == "")).all()
+        ):
             table[name] = values
     return pd.DataFrame(table)

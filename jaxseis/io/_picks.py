@@ -46,7 +46,9 @@ def _csv(source: Source, day_first: bool | None) -> PickColumns:
     if "quality" in columns:
         found["quality"] = columns["quality"].whole_numbers(0, 9)
     if "uncertainty" in columns:
-        found["uncertainty_s"] = columns["uncertainty"].numbers(0) * columns.size("uncertainty", seconds, None, "s")
+        found["uncertainty_s"] = columns["uncertainty"].numbers(0) * columns.size(
+            "uncertainty", seconds, None, "s"
+        )
     if "magnitude" in columns:
         found["magnitude"] = columns["magnitude"].numbers(-10, 10)
     return found | columns.others(found)

@@ -22,7 +22,10 @@ Found = dict[str, Any]
 _HEIGHTS = -15_000, 9000
 _DELAYS = {"p_delay": "p_delay delay p_correction", "s_delay": "s_delay s_correction"}
 _SPELLINGS = CODES | PLACE | _DELAYS
-_SPELLINGS |= {"station": CODES["station"] + " code name id", "elevation": "elevation elev altitude"}
+_SPELLINGS |= {
+    "station": CODES["station"] + " code name id",
+    "elevation": "elevation elev altitude",
+}
 _SPELLINGS |= {"start": "start start_time", "end": "end end_time", "weight": "weight"}
 _HYPOINVERSE: Layout = {
     "station": (1, 5, 0),
@@ -53,7 +56,9 @@ _REGISTRY: Layout = {
     "elevation": (26, 32, 1),
 }
 _LINES = {
-    "hypoinverse": re.compile(r"\S.{14}[ \d]\d [ \d.]{7}[ NS][ \d]{2}\d [ \d.]{7}(?:[ EW][ \d-]{3}\d|[ EW]?$)"),
+    "hypoinverse": re.compile(
+        r"\S.{14}[ \d]\d [ \d.]{7}[ NS][ \d]{2}\d [ \d.]{7}(?:[ EW][ \d-]{3}\d|[ EW]?$)"
+    ),
     "registry": re.compile(r"\S.{5}[ \d]{6}\.\d[NS][ \d]{7}\.\d[EW][ \d-]{5}\.\d"),
     "nlloc": re.compile(r"(GTSRCE|LOCSRCE)\s"),
     "hypodd": re.compile(r"\S+(\s+[-+]?[\d.]+){2,3}$"),
@@ -63,10 +68,16 @@ _LINES = {
 def _fixed(source: Source, format: str) -> tuple[dict[str, Field], Found]:
     for number, line in source.lines:
         if not _LINES[format].match(line):
-            raise source.error(f"the line is not a station in the {format} format", "Check its columns.", number)
-    fields = fixed_fields(source, _HYPOINVERSE if format == "hypoinverse" else _REGISTRY, source.lines)
+            raise source.error(
+                f"the line is not a station in the {format} format", "Check its columns.", number
+            )
+    fields = fixed_fields(
+        source, _HYPOINVERSE if format == "hypoinverse" else _REGISTRY, source.lines
+    )
     found: Found = {name: fields[name].cells for name in CODES if name in fields}
-    return fields, found | degrees(fields) | {"elevation_m": or_zero(fields["elevation"]).numbers(*_HEIGHTS)}
+    return fields, found | degrees(fields) | {
+        "elevation_m": or_zero(fields["elevation"]).numbers(*_HEIGHTS)
+    }
 
 
 def _hypoinverse(source: Source) -> Found:
@@ -82,7 +93,10 @@ def _free(source: Source, names: list[str], least: int) -> tuple[dict[str, Field
     fields = fields_of(source, names, rows, [number for number, _ in source.lines])
     if "kind" in fields:
         fields["kind"].refuse(np.array(fields["kind"].cells) != "LATLON", "but only LATLON is read")
-    place = {"longitude": fields["longitude"].numbers(-360, 360), "latitude": fields["latitude"].numbers(-90, 90)}
+    place = {
+        "longitude": fields["longitude"].numbers(-360, 360),
+        "latitude": fields["latitude"].numbers(-90, 90),
+    }
     return fields, {"station": fields["station"].cells} | place
 
 
@@ -94,7 +108,9 @@ def _hypodd(source: Source) -> Found:
 def _nlloc(source: Source) -> Found:
     names = ["statement", "station", "kind", "latitude", "longitude", "depth", "elevation"]
     fields, found = _free(source, names, 7)
-    return found | {"elevation_m": 1e3 * (fields["elevation"].numbers(-15, 9) - fields["depth"].numbers(-9, 15))}
+    return found | {
+        "elevation_m": 1e3 * (fields["elevation"].numbers(-15, 9) - fields["depth"].numbers(-9, 15))
+    }
 
 
 def _stationxml(source: Source) -> Found:
@@ -113,7 +129,9 @@ def _stationxml(source: Source) -> Found:
         + (("", "") if own is site else (own.location_code, own.code))
         # A channel's elevation is that of its sensor.
         + tuple(map(float, (own.longitude, own.latitude, own.elevation)))
-        + tuple(np.datetime64(x.datetime if x else "NaT", "us") for x in (own.start_date, own.end_date))
+        + tuple(
+            np.datetime64(x.datetime if x else "NaT", "us") for x in (own.start_date, own.end_date)
+        )
         for network in networks
         for site in network
         for own in site.channels or [site]
@@ -128,7 +146,9 @@ def _codes_and_delays(columns: Columns) -> Found:
     columns["station"].refuse(np.array(columns["station"].cells) == "", "but a code is needed")
     found: Found = {name: columns[name].cells for name in CODES if name in columns}
     for name in filter(columns.__contains__, _DELAYS):
-        found[f"{name}_s"] = columns[name].numbers(-100, 100) * columns.size(name, {"s": 1}, None, "s")
+        found[f"{name}_s"] = columns[name].numbers(-100, 100) * columns.size(
+            name, {"s": 1}, None, "s"
+        )
     return found
 
 
@@ -138,9 +158,14 @@ def _table(source: Source) -> Found:
         remedy = f"Head a table with station, longitude, latitude and elevation_m. Or set format to one of: {', '.join(_READERS)}."
         raise source.error("the format is not one of stations that jaxseis knows", remedy)
     found = _codes_and_delays(columns)
-    found |= {"longitude": columns.filled("longitude", -360, 360), "latitude": columns.filled("latitude", -90, 90)}
+    found |= {
+        "longitude": columns.filled("longitude", -360, 360),
+        "latitude": columns.filled("latitude", -90, 90),
+    }
     if "elevation" in columns:
-        found["elevation_m"] = columns.filled("elevation", *_HEIGHTS, columns.size("elevation", LENGTHS, None, "m"))
+        found["elevation_m"] = columns.filled(
+            "elevation", *_HEIGHTS, columns.size("elevation", LENGTHS, None, "m")
+        )
     found |= {name: columns[name].dates() for name in ("start", "end") if name in columns}
     return found | ({"weight": columns["weight"].numbers(0, 100)} if "weight" in columns else {})
 
@@ -189,4 +214,6 @@ def read_delays(path: str | PathLike[str]) -> pd.DataFrame:
             raise source.error("the line has no delay", remedy, number)
     layout = {"station": (1, 5, 0), "network": (7, 8, 0), "delay": (10, 14, 2)}
     station, network, delay = fixed_fields(source, layout, source.lines).values()
-    return pd.DataFrame({"station": station.cells, "network": network.cells, "p_delay_s": delay.numbers(-100, 100)})
+    return pd.DataFrame(
+        {"station": station.cells, "network": network.cells, "p_delay_s": delay.numbers(-100, 100)}
+    )

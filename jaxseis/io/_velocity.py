@@ -16,7 +16,10 @@ from jaxseis.io._table import is_workbook
 from jaxseis.io._text import Source
 from jaxseis.location import GriddedModel, LayeredModel
 
-_SPEEDS = {"vp": "vp p_velocity velocity vp_km_s vp_km_per_s", "vs": "vs s_velocity vs_km_s vs_km_per_s"}
+_SPEEDS = {
+    "vp": "vp p_velocity velocity vp_km_s vp_km_per_s",
+    "vs": "vs s_velocity vs_km_s vs_km_per_s",
+}
 _SPELLINGS = _SPEEDS | {"top": "top depth top_depth depth_to_top", "vp_vs": "vp_vs vpvs"}
 _SPELLINGS |= {f"{name}_si": f"{name}_m_s {name}_m_per_s" for name in _SPEEDS}
 _USUAL_RATIO = 1.73
@@ -25,29 +28,42 @@ Layers = tuple[Field, np.ndarray, np.ndarray, Any]
 
 def _speed(field: Field, size: float = 1e3) -> np.ndarray:
     field.refuse(field.blank(), "but a number is needed")
-    return size * field.numbers(50 / size, 2e4 / size, "Speeds are in km/s, or in m/s if headed vp_m_s.")
+    return size * field.numbers(
+        50 / size, 2e4 / size, "Speeds are in km/s, or in m/s if headed vp_m_s."
+    )
 
 
 def _nlloc(source: Source) -> Layers:
     lines = [(number, line) for number, line in source.lines if line.startswith("LAYER")]
     names = "statement", "top", "vp", "the gradient of vp", "vs", "the gradient of vs"
-    fields = fields_of(source, names, split_rows(source, lines, 6, "a LAYER"), [n for n, _ in lines])
+    fields = fields_of(
+        source, names, split_rows(source, lines, 6, "a LAYER"), [n for n, _ in lines]
+    )
     for name in names[3::2]:
-        fields[name].refuse(fields[name].numbers() != 0, "but layers must have even speeds", "Use a gridded model.")
+        fields[name].refuse(
+            fields[name].numbers() != 0, "but layers must have even speeds", "Use a gridded model."
+        )
     vp = _speed(fields["vp"])
     return fields["top"], 1e3 * fields["top"].numbers(-10, 3000), vp, vp / _speed(fields["vs"])
 
 
 def _crust(source: Source) -> Layers:
     """HYPOINVERSE's: a title, and then each layer's speed and top. They may run together."""
-    lines = [(n, x) for n, x in enumerate(source.text.split("\n"), 1) if x.strip() and not x.startswith("#")]
+    lines = [
+        (n, x)
+        for n, x in enumerate(source.text.split("\n"), 1)
+        if x.strip() and not x.startswith("#")
+    ]
     lines = lines[not re.fullmatch(r"[\d\s.]+", lines[0][1]) :] if lines else []
     for number, line in lines or [(1, "")]:
         if not re.fullmatch(r"\s*[\d.]+\s+-?[\d.]+\s*|[ \d.]{5}[\d.-]{5}\s*", line):
             remedy = "Give a speed and a top on each line, or head a table with top_km and vp."
             raise source.error("the line is not a layer", remedy, number)
     fixed = fixed_fields(source, {"vp": (1, 5, 2), "top": (6, 10, 2)}, lines)
-    pairs = [x.split() if len(x.split()) == 2 else [fixed[n].cells[at] for n in fixed] for at, (_, x) in enumerate(lines)]
+    pairs = [
+        x.split() if len(x.split()) == 2 else [fixed[n].cells[at] for n in fixed]
+        for at, (_, x) in enumerate(lines)
+    ]
     vp, top = fields_of(source, list(fixed), pairs, [number for number, _ in lines]).values()
     return top, 1e3 * top.numbers(-10, 3000), _speed(vp), None
 
@@ -57,10 +73,16 @@ def _table(source: Source) -> Layers | None:
     if columns is None or ("top" not in columns and not is_workbook(source)):
         return None
     vp, vs = (
-        _speed(columns[f"{n}_si"], 1) if f"{n}_si" in columns else _speed(columns[n]) if n in columns or n == "vp" else None
+        _speed(columns[f"{n}_si"], 1)
+        if f"{n}_si" in columns
+        else _speed(columns[n])
+        if n in columns or n == "vp"
+        else None
         for n in _SPEEDS
     )
-    ratio = columns.filled("vp_vs", 1, 20) if "vp_vs" in columns else None if vs is None else vp / vs
+    ratio = (
+        columns.filled("vp_vs", 1, 20) if "vp_vs" in columns else None if vs is None else vp / vs
+    )
     tops = columns.filled("top", -1e4, 3e6, columns.size("top", LENGTHS, None, "km"))
     return columns["top"], tops, vp, ratio  # type: ignore[return-value]
 
@@ -72,14 +94,22 @@ def read_layers(path: str | PathLike[str], vp_vs: float | None = None) -> Layere
     file's own, and 1.73 is taken if there is neither.
     """
     source = Source.open(path)
-    if not is_workbook(source) and any(re.match(r"LAYER\s+[-\d.]+\s+\d", x) for _, x in source.lines):
+    if not is_workbook(source) and any(
+        re.match(r"LAYER\s+[-\d.]+\s+\d", x) for _, x in source.lines
+    ):
         field, tops, vp, ratio = _nlloc(source)
     else:
         field, tops, vp, ratio = _table(source) or _crust(source)
-    field.refuse(np.diff(tops, prepend=-np.inf) <= 0, "which is not below the last", "In a crust model the speed comes first.")
+    field.refuse(
+        np.diff(tops, prepend=-np.inf) <= 0,
+        "which is not below the last",
+        "In a crust model the speed comes first.",
+    )
     if ratio is not None and vp_vs is None:
         field.refuse(ratio <= 1, "and S is no slower than P there")
-    return LayeredModel(tops, vp, vp_vs if vp_vs is not None else _USUAL_RATIO if ratio is None else ratio)
+    return LayeredModel(
+        tops, vp, vp_vs if vp_vs is not None else _USUAL_RATIO if ratio is None else ratio
+    )
 
 
 def read_contours(path: str | PathLike[str]) -> pd.DataFrame:
@@ -90,21 +120,32 @@ def read_contours(path: str | PathLike[str]) -> pd.DataFrame:
     source = Source.open(path)
     columns = read_columns(source, PLACE | {"depth": "depth dep"})
     if columns is None:
-        raise source.error("no header line was found", "Name the columns: depth_km, longitude, latitude.")
+        raise source.error(
+            "no header line was found", "Name the columns: depth_km, longitude, latitude."
+        )
     depth = columns.filled("depth", -8e5, 8e5, columns.size("depth", LENGTHS, None, "km"))
-    place = {"longitude": columns.filled("longitude", -360, 360), "latitude": columns.filled("latitude", -90, 90)}
+    place = {
+        "longitude": columns.filled("longitude", -360, 360),
+        "latitude": columns.filled("latitude", -90, 90),
+    }
     return pd.DataFrame({"depth": -depth if depth.max() <= 0 else depth} | place)
 
 
 def _in_si(source: Source, array: Any, is_km: bool) -> np.ndarray:
     unit = str(array.attrs.get("units", "")).lower().strip()
     if unit and not re.match(r"k?m|(kilo)?met", unit):
-        raise source.error(f"{array.name} is in {unit}, and not in km or m", "Speeds must be whole, not changes.")
+        raise source.error(
+            f"{array.name} is in {unit}, and not in km or m", "Speeds must be whole, not changes."
+        )
     return array.values.astype(float) * (1e3 if (unit.startswith("k") if unit else is_km) else 1)
 
 
 def read_velocity_grid(
-    path: str | PathLike[str], vp: str | None = None, vs: str | None = None, *, vp_vs: float | None = None
+    path: str | PathLike[str],
+    vp: str | None = None,
+    vs: str | None = None,
+    *,
+    vp_vs: float | None = None,
 ) -> GriddedModel:
     """Read NetCDF over longitude, latitude and depth, as the IRIS Earth Model Collaboration has it.
 
@@ -124,16 +165,26 @@ def read_velocity_grid(
     axis = dataset[down[0]]
     depth = _in_si(source, axis, float(abs(axis).max()) < 3000)
     upward = axis.attrs.get("positive", "up" if depth.mean() < 0 else "down").lower() == "up"
-    axes = [-depth if upward else depth, dataset[level[0]].values * 1.0, np.unwrap(dataset[level[1]].values * 1.0, period=360)]
+    axes = [
+        -depth if upward else depth,
+        dataset[level[0]].values * 1.0,
+        np.unwrap(dataset[level[1]].values * 1.0, period=360),
+    ]
     # Turning, and not sorting, keeps the order of a depth that is listed twice.
     ways = tuple(slice(None, None, 1 if x[-1] > x[0] else -1) for x in axes)
     speeds = []
     for name in filter(None, (vp, vs)):
         array = dataset[name].squeeze().transpose(*down, *level)
         if gaps := int(array.isnull().sum()):
-            raise source.error(f"{name} has no value at {gaps:,} nodes", "Fill them, or cut the grid.")
+            raise source.error(
+                f"{name} has no value at {gaps:,} nodes", "Fill them, or cut the grid."
+            )
         speeds.append(_in_si(source, array, float(array.max()) < 50)[ways])
     try:
-        return GriddedModel(*[x[way] for x, way in zip(axes, ways, strict=True)][::-1], *speeds, vp_vs=vp_vs or _USUAL_RATIO)
+        return GriddedModel(
+            *[x[way] for x, way in zip(axes, ways, strict=True)][::-1],
+            *speeds,
+            vp_vs=vp_vs or _USUAL_RATIO,
+        )
     except InputError as error:
         raise source.error(error.cause, error.remedy) from None

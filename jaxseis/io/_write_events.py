@@ -23,7 +23,11 @@ def _as_text(cell: Any) -> Any:
 
 def write_csv(path: str | PathLike[str], table: pd.DataFrame) -> None:
     """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    text = [name for name, x in table.items() if pd.api.types.is_string_dtype(x) or x.dtype == "category"]
+    text = [
+        name
+        for name, x in table.items()
+        if pd.api.types.is_string_dtype(x) or x.dtype == "category"
+    ]
     safe = table.copy(deep=False)
     for name in text:
         safe[name] = table[name].map(_as_text)
@@ -48,7 +52,8 @@ def _ellipsoid(covariance: np.ndarray) -> Any:
         semi_major_axis_length=lengths[2],
         major_axis_plunge=np.degrees(np.arcsin(min(major[2], 1))),
         major_axis_azimuth=np.degrees(azimuth) % 360,
-        major_axis_rotation=np.degrees(np.arctan2(minor @ np.cross(major, level), minor @ level)) % 180,
+        major_axis_rotation=np.degrees(np.arctan2(minor @ np.cross(major, level), minor @ level))
+        % 180,
     )
 
 
@@ -86,15 +91,29 @@ def _origin(row: dict, covariance: np.ndarray, name: str) -> Any:
 def _event(row: dict, covariance: np.ndarray, picks: list[dict], name: str) -> Any:
     from obspy.core import event as q
 
-    event = q.Event(resource_id=name, event_descriptions=[q.EventDescription(str(row["name"]), "earthquake name")])
+    event = q.Event(
+        resource_id=name,
+        event_descriptions=[q.EventDescription(str(row["name"]), "earthquake name")],
+    )
     event.comments = [q.Comment(text=f"status: {row['status']}", resource_id=f"{name}/status")]
     if np.isfinite(row["longitude"]):
-        event.origins, event.preferred_origin_id = [_origin(row, covariance, name)], f"{name}/origin"
+        event.origins, event.preferred_origin_id = (
+            [_origin(row, covariance, name)],
+            f"{name}/origin",
+        )
     if _known(row.get("magnitude")) is not None:
         event.magnitudes = [q.Magnitude(resource_id=f"{name}/magnitude", mag=row["magnitude"])]
     for number, pick in enumerate(x for x in picks if pd.notna(x["time"])):
-        codes = [str(_known(pick.get(code)) or "") for code in ("network", "station", "location", "channel")]
-        own = q.Pick(resource_id=f"{name}/pick/{number}", time=str(pick["time"]), phase_hint=pick["phase"], waveform_id=q.WaveformStreamID(*codes))
+        codes = [
+            str(_known(pick.get(code)) or "")
+            for code in ("network", "station", "location", "channel")
+        ]
+        own = q.Pick(
+            resource_id=f"{name}/pick/{number}",
+            time=str(pick["time"]),
+            phase_hint=pick["phase"],
+            waveform_id=q.WaveformStreamID(*codes),
+        )
         own.time_errors.uncertainty = _known(pick.get("uncertainty_s"))
         own.evaluation_status = "rejected" if pick["status"] == "no weight" else None
         event.picks.append(own)
@@ -124,8 +143,12 @@ def write_quakeml(path: str | PathLike[str], locations: "Locations") -> None:
     groups = locations.picks.groupby("event", observed=True).indices
     for number, row in enumerate(locations.events.to_dict("records")):
         name = str(row["name"])
-        if not re.fullmatch(r"(smi|quakeml):\w[\w.*()~'-]{2,}/[\w.*()~'-][\w.*()~'+?=,;#/&-]*", name):
-            name = "smi:local/event/" + (name if re.fullmatch(r"[\w.-]+", name, re.ASCII) else f"number/{number + 1}")
+        if not re.fullmatch(
+            r"(smi|quakeml):\w[\w.*()~'-]{2,}/[\w.*()~'-][\w.*()~'+?=,;#/&-]*", name
+        ):
+            name = "smi:local/event/" + (
+                name if re.fullmatch(r"[\w.-]+", name, re.ASCII) else f"number/{number + 1}"
+            )
         own = [picks[at] for at in groups.get(row["name"], ())]
         events.append(_event(row, locations.covariance[number], own, name))
     Catalog(events, resource_id="smi:local/catalogue").write(str(path), "QUAKEML")

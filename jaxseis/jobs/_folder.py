@@ -28,6 +28,7 @@ _UNITS = {
     "plunge": "degree",
     "km": "km",
     "m": "m",
+    "m2": "m2",
     "mpa": "MPa",
     "s": "s",
     "min": "min",

@@ -27,6 +27,8 @@ from jaxseis.jobs._folder import (
     write_tables,
 )
 from jaxseis.jobs._job import Announce, Job, Outcome
+from jaxseis.jobs._location.locate_job import LocateJob
+from jaxseis.jobs._location.relocation_job import RelocationJob
 from jaxseis.jobs._stress.job import StressJob
 from jaxseis.jobs._study.batch_job import BatchJob
 from jaxseis.jobs._study.posterior_job import PosteriorJob
@@ -44,6 +46,8 @@ _JOBS: dict[str, type[Job]] = {
     "tsunami": TsunamiJob,
     "tsunami-inversion": InversionJob,
     "tsunami-source-area": SourceAreaJob,
+    "locate": LocateJob,
+    "slab-relocation": RelocationJob,
     "sweep": SweepJob,
     "batch": BatchJob,
     "posterior": PosteriorJob,

@@ -10,17 +10,25 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import between, broadcast, checked, is_traced, require, require_counts
+from jaxseis.core._arrays import (
+    between,
+    broadcast,
+    checked,
+    in_precision,
+    is_traced,
+    require,
+    require_counts,
+)
 from jaxseis.infer._chunks import concatenate, map_rows
 from jaxseis.infer._devices import on_cpu
 from jaxseis.infer._progress import part_of
 from jaxseis.location import _globe
 from jaxseis.location._bending import quickest
 from jaxseis.location._earth import Earth
-from jaxseis.location._layers import in_precision, is_shear, with_slopes
+from jaxseis.location._layers import is_shear, with_slopes
 from jaxseis.location._paths import Pairs, Path
 
-STARTS, SEGMENTS = 6, 40
+STARTS, SEGMENTS = 9, 40
 _FARTHEST = 4e6
 _RAYS_ON_CPU, _RAYS_ON_GPU, _CHUNKS_PER_BLOCK = 32, 8192, 256
 
@@ -41,16 +49,25 @@ def require_earth(model: Any) -> None:
 
 
 def place_of(what: str, longitude: Array, latitude: Array, depth: Array) -> Array:
-    ranges = ("longitude", longitude, -720, 720), ("latitude", latitude, -90, 90), ("depth", depth, -1e4, 3e6)
+    ranges = (
+        ("longitude", longitude, -720, 720),
+        ("latitude", latitude, -90, 90),
+        ("depth", depth, -1e4, 3e6),
+    )
     dtype = jnp.result_type(longitude, latitude, depth)
-    parts = [checked(f"the {what}'s {name}", x, *between(*ends)).astype(dtype) for name, x, *ends in ranges]
+    parts = [
+        checked(f"the {what}'s {name}", x, *between(*ends)).astype(dtype)
+        for name, x, *ends in ranges
+    ]
     return jnp.stack(parts, axis=-1).reshape(-1, 3)
 
 
 def _pairs(model: Earth, phase: Any, *given: Any) -> tuple[Pairs, tuple[int, ...]]:
     require_earth(model)
-    names = "longitude latitude depth station_longitude station_latitude elevation".split()
-    *ends, shear = broadcast(**dict(zip(names, given, strict=True)), phase=is_shear(phase).astype(np.float32))
+    names = ["longitude", "latitude", "depth", "station_longitude", "station_latitude", "elevation"]
+    *ends, shear = broadcast(
+        **dict(zip(names, given, strict=True)), phase=is_shear(phase).astype(np.float32)
+    )
     ends = in_precision(ends, jnp.result_type(*ends))
     source, station = place_of("source", *ends[:3]), place_of("station", *ends[3:5], -ends[5])
     model._require_inside("a source", source.T)
@@ -61,17 +78,25 @@ def _pairs(model: Earth, phase: Any, *given: Any) -> tuple[Pairs, tuple[int, ...
     return Pairs(source, station, shear.ravel() > 0), shear.shape
 
 
-def along_paths(finish: Any, pairs: Pairs, model: Earth, starts: int, segments: int, *more: Any) -> Any:
+def along_paths(
+    finish: Any, pairs: Pairs, model: Earth, starts: int, segments: int, *more: Any
+) -> Any:
     """`finish((pairs, paths), model, *more)` over the quickest paths, a chunk at a time."""
     require_counts(starts=starts, segments=segments)
-    count, size, search = len(pairs.shear), _RAYS_ON_CPU if on_cpu() else _RAYS_ON_GPU, (int(starts), int(segments))
+    count, size, search = (
+        len(pairs.shear),
+        _RAYS_ON_CPU if on_cpu() else _RAYS_ON_GPU,
+        (int(starts), int(segments)),
+    )
     if not count:
         raise InputError("there is no ray to trace")
     if is_traced(pairs, model):
         size = min(size, count)
         rows = np.minimum(np.arange(-(-count // size) * size), count - 1).reshape(-1, size)
         chunks = jax.tree.map(lambda x: x[rows], pairs)
-        found = lax.map(lambda own: finish((own, quickest(own, model, *search)), model, *more), chunks)
+        found = lax.map(
+            lambda own: finish((own, quickest(own, model, *search)), model, *more), chunks
+        )
         return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], found)
     # The search is then one program, whatever the precision.
     pairs, narrow, parts = jax.device_get(pairs), in_precision(model, np.float32), []
@@ -109,7 +134,10 @@ def corrections_of(rows: tuple[Pairs, Path], model: Earth) -> Array:
     source, station, shear = rows[0]
     distance = jnp.hypot(*_globe.offsets(source.T, station.T, model.radius))
     layers = in_precision(model.layers, source.dtype)
-    return times_of(rows, model) - with_slopes(layers, shear, distance, source[:, 2], -station[:, 2])[0]
+    return (
+        times_of(rows, model)
+        - with_slopes(layers, shear, distance, source[:, 2], -station[:, 2])[0]
+    )
 
 
 def _traced(finish: Any, model: Earth, ends: tuple, phase: Any, starts: int, segments: int) -> Any:
@@ -140,13 +168,37 @@ def first_arrival(
     return _traced(times_of, model, ends, phase, starts, segments)
 
 
-def ray_paths(model: Earth, longitude: ArrayLike, latitude: ArrayLike, depth: ArrayLike, station_longitude: ArrayLike, station_latitude: ArrayLike, elevation: ArrayLike = 0.0, *, phase: Any = "P", starts: int = STARTS, segments: int = SEGMENTS) -> RayPaths:
+def ray_paths(
+    model: Earth,
+    longitude: ArrayLike,
+    latitude: ArrayLike,
+    depth: ArrayLike,
+    station_longitude: ArrayLike,
+    station_latitude: ArrayLike,
+    elevation: ArrayLike = 0.0,
+    *,
+    phase: Any = "P",
+    starts: int = STARTS,
+    segments: int = SEGMENTS,
+) -> RayPaths:
     """The paths of the first arrivals. The arguments are those of `first_arrival`."""
     ends = longitude, latitude, depth, station_longitude, station_latitude, elevation
     return _traced(_paths_of, model, ends, phase, starts, segments)
 
 
-def corrections(model: Earth, longitude: ArrayLike, latitude: ArrayLike, depth: ArrayLike, station_longitude: ArrayLike, station_latitude: ArrayLike, elevation: ArrayLike = 0.0, *, phase: Any = "P", starts: int = STARTS, segments: int = SEGMENTS) -> Float[Array, "..."]:
+def corrections(
+    model: Earth,
+    longitude: ArrayLike,
+    latitude: ArrayLike,
+    depth: ArrayLike,
+    station_longitude: ArrayLike,
+    station_latitude: ArrayLike,
+    elevation: ArrayLike = 0.0,
+    *,
+    phase: Any = "P",
+    starts: int = STARTS,
+    segments: int = SEGMENTS,
+) -> Float[Array, "..."]:
     """`first_arrival` less the time in the model's flat `layers`: the source–station corrections."""
     ends = longitude, latitude, depth, station_longitude, station_latitude, elevation
     return _traced(corrections_of, model, ends, phase, starts, segments)

@@ -13,9 +13,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
+from jaxseis.core._arrays import in_precision
 from jaxseis.infer._descent import Progress, descend
 from jaxseis.location._earth import Earth
-from jaxseis.location._layers import in_precision
 from jaxseis.location._paths import Pairs, Path
 from jaxseis.location._starts import first_paths
 
@@ -36,7 +36,13 @@ def _times(matrix: Array, other: Array) -> Array:
 def _inverse(m: Array) -> Array:
     """Of symmetric matrices as (3, 3, ...)."""
     cofactors = jnp.array(
-        [[m[i - 2, j - 2] * m[i - 1, j - 1] - m[i - 2, j - 1] * m[i - 1, j - 2] for j in range(3)] for i in range(3)]
+        [
+            [
+                m[i - 2, j - 2] * m[i - 1, j - 1] - m[i - 2, j - 1] * m[i - 1, j - 2]
+                for j in range(3)
+            ]
+            for i in range(3)
+        ]
     )
     return cofactors / (m[0] * cofactors[0]).sum(axis=0)
 
@@ -46,7 +52,7 @@ def _solve(diagonal: Array, springs: Array, force: Array) -> Array:
 
     def forward(before: tuple, row: Any) -> tuple:
         (spring, passed), (own, right) = before, row
-        both = _times(spring, passed)
+        both = _times(spring.swapaxes(0, 1), passed)
         passed = _times(_inverse(own - both[:, :3]), right.at[:, 3].add(both[:, 3]))
         return (right[:, :3], passed), passed
 
@@ -68,16 +74,24 @@ def _expanded(path: Path, nodes: Array, earth: Earth) -> tuple[Array, Array, Arr
     return (lengths * slowness).sum(axis=0), slowness / lengths, whole, medium
 
 
-def _step(nodes: Array, tension: Array, slope: Array, learnt: Array, limits: Any) -> tuple[Array, Array]:
+def _step(
+    nodes: Array, tension: Array, slope: Array, learnt: Array, limits: Any
+) -> tuple[Array, Array]:
     """Newton's, and the time that it should save."""
     (low, high), depth, legs = limits, nodes[2, 1:-1], nodes[:, 1:] - nodes[:, :-1]
     way = legs * lax.rsqrt((legs**2).sum(axis=0) + 1e-2)
     # Sliding along the path would only exploit the error of the sum.
     along = (way[:, 1:] + way[:, :-1]) / 2
-    slope -= jnp.where(low < high, (slope * along).sum(axis=0) / ((along**2).sum(axis=0) + 1e-6), 0) * along
+    slope -= (
+        jnp.where(low < high, (slope * along).sum(axis=0) / ((along**2).sum(axis=0) + 1e-6), 0)
+        * along
+    )
     held = jnp.where(slope[2] > 0, depth <= low, depth >= high) | (low == high)
     free = jnp.stack([depth * 0 + 1, depth * 0 + 1, (~held).astype(depth.dtype)])
-    identity, unit = jnp.eye(3, dtype=depth.dtype)[..., None, None], jnp.median(tension[::8], axis=0)
+    identity, unit = (
+        jnp.eye(3, dtype=depth.dtype)[..., None, None],
+        jnp.median(tension[::8], axis=0),
+    )
     springs = tension / unit * (identity - (1 - _ALONG) * _outer(way, way))
     diagonal = springs[:, :, 1:] + springs[:, :, :-1] + _outer(learnt, learnt) / unit
     diagonal = diagonal * _outer(free, free) + identity * (1 - free + 1e-6 * diagonal)

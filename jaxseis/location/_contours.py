@@ -46,7 +46,9 @@ def _distances(contour: Contour, place: np.ndarray) -> np.ndarray:
 
     nearest = KDTree(on_sphere(*contour.place), 64).query(on_sphere(*place), eps=0.002)[1]
     (x, y), (east, north) = offsets(contour.place[:, nearest], place), contour.down[:, nearest]
-    return np.array([x * east + y * north, np.maximum(contour.end[nearest] * (x * north - y * east), 0)])
+    return np.array(
+        [x * east + y * north, np.maximum(contour.end[nearest] * (x * north - y * east), 0)]
+    )
 
 
 def from_points(depth: Any, longitude: Any, latitude: Any) -> list[Contour]:
@@ -66,7 +68,10 @@ def from_points(depth: Any, longitude: Any, latitude: Any) -> list[Contour]:
         other = lines[at + 1] if at + 1 < len(lines) else lines[at - 1]
         side = np.median(_distances(line, other.place)[0]) * (other.depth - line.depth)
         if not side:
-            raise InputError(f"the contours at {line.depth / 1e3:g} and {other.depth / 1e3:g} km coincide", "Part them a little.")
+            raise InputError(
+                f"the contours at {line.depth / 1e3:g} and {other.depth / 1e3:g} km coincide",
+                "Part them a little.",
+            )
         line = line if side > 0 else _turned(line)
         # An overturned slab keeps the side that it had above.
         if found and np.dot(line.down.mean(axis=1), found[-1].down.mean(axis=1)) < 0:
@@ -80,11 +85,18 @@ def from_grid(grid: Any) -> list[Contour]:
 
     longitude, latitude, depth = slab_depths(grid)
     generator, found = contour_generator(longitude, latitude, np.ma.masked_invalid(depth)), []
-    for level in np.arange(np.nanmin(depth) // _GRID_CONTOURS + 1, np.nanmax(depth) / _GRID_CONTOURS):
+    for level in np.arange(
+        np.nanmin(depth) // _GRID_CONTOURS + 1, np.nanmax(depth) / _GRID_CONTOURS
+    ):
         # Each line has the greater depths on its left.
         lines: Any = generator.lines(level * _GRID_CONTOURS)
         if parts := [_resampled(0, line.T)[1:] for line in lines if len(line) > 5]:
-            found.append(Contour(level * _GRID_CONTOURS, *(np.concatenate(x, -1) for x in zip(*parts, strict=True))))
+            found.append(
+                Contour(
+                    level * _GRID_CONTOURS,
+                    *(np.concatenate(x, -1) for x in zip(*parts, strict=True)),
+                )
+            )
     if len(found) < 2:
         raise InputError("the slab grid spans too little depth for two contours, 10 km apart")
     return found
@@ -101,7 +113,9 @@ def tabulated(contours: list[Contour]) -> tuple[list[np.ndarray], np.ndarray]:
     axes = list(map(np.linspace, low, high, counts))
     nodes, depths = np.reshape(np.meshgrid(*axes), (2, -1)), np.array([x.depth for x in contours])
     table = np.array([_distances(contour, nodes) for contour in contours], np.float32)
-    levels = np.linspace(depths[0], depths[-1], round(np.ptp(depths) / _LEVEL) + 2 - (np.ptp(depths) >= _LEVEL))
+    levels = np.linspace(
+        depths[0], depths[-1], round(np.ptp(depths) / _LEVEL) + 2 - (np.ptp(depths) >= _LEVEL)
+    )
     below = np.searchsorted(depths[1:-1], levels)
     share = ((levels - depths[below]) / np.diff(depths)[below])[:, None, None].astype(np.float32)
     table = table[below] + share * (table[below + 1] - table[below])

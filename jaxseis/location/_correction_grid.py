@@ -42,7 +42,9 @@ class CorrectionGrid:
         ranks = np.arange(min(_NEAREST + 1, len(self.depth))) + 1
         distance, points = tree.query(_cartesian(*np.broadcast_arrays(*place)), ranks)
         weight = 1 / (distance + 1e-3)
-        if len(ranks) > _NEAREST:  # A point's weight is then 0 as it ceases to be among the nearest.
+        if (
+            len(ranks) > _NEAREST
+        ):  # A point's weight is then 0 as it ceases to be among the nearest.
             weight = weight - weight[..., -1:] + 1e-15
         return points, weight / weight.sum(axis=-1, keepdims=True), distance
 
@@ -61,12 +63,20 @@ class CorrectionGrid:
 
     def _for_picks(self, block: Block, place: np.ndarray) -> np.ndarray:
         points, shares, _ = (x[block.event] for x in self._nearest(*np.nan_to_num(place)))
-        values = np.stack([self.p, self.s])[block.shear[:, None] * 1, points, block.station[:, None]]
+        values = np.stack([self.p, self.s])[
+            block.shear[:, None] * 1, points, block.station[:, None]
+        ]
         return (values * shares).sum(axis=1)
 
 
 def correction_grid(
-    model: Earth, stations: pd.DataFrame, longitude: Any, latitude: Any, depth: Any, *, elevation: bool = True
+    model: Earth,
+    stations: pd.DataFrame,
+    longitude: Any,
+    latitude: Any,
+    depth: Any,
+    *,
+    elevation: bool = True,
 ) -> CorrectionGrid:
     """From these points, as `Slab.position` gives them, to every station. For `relocate`."""
     require_earth(model)

@@ -9,9 +9,17 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import broadcast, checked, concrete, floats, require, require_range
+from jaxseis.core._arrays import (
+    broadcast,
+    checked,
+    concrete,
+    floats,
+    in_precision,
+    require,
+    require_range,
+)
 from jaxseis.core._geography import check_coordinates
-from jaxseis.location._layers import RATIO, SPEED, LayeredModel, edges, in_precision, is_shear, slownesses
+from jaxseis.location._layers import RATIO, SPEED, LayeredModel, edges, is_shear, slownesses
 from jaxseis.location._slab import Slab
 from jaxseis.location._volume import Volume
 
@@ -45,16 +53,22 @@ class Earth(eqx.Module):
     def _layer_at(self, depth: Array) -> Array:
         return (depth[..., None] > self._sharp.tops[1:]).sum(axis=-1, dtype=np.int32)
 
-    def velocity(self, longitude: ArrayLike, latitude: ArrayLike, depth: ArrayLike, phase: Any = "P") -> Float[Array, "..."]:
+    def velocity(
+        self, longitude: ArrayLike, latitude: ArrayLike, depth: ArrayLike, phase: Any = "P"
+    ) -> Float[Array, "..."]:
         """In m/s."""
-        place = broadcast(longitude=longitude, latitude=latitude, depth=depth, phase=is_shear(phase))
+        place = broadcast(
+            longitude=longitude, latitude=latitude, depth=depth, phase=is_shear(phase)
+        )
         return _velocity(self, place[:3], place[3] > 0)
 
 
 @eqx.filter_jit
 def _velocity(earth: Earth, place: list[Array], shear: Array) -> Array:
     earth, place = in_precision((earth, place), jnp.result_type(*place))
-    return 1 / earth._slowness([jnp.stack([x, x]) for x in place], earth._layer_at(place[2]), shear)[0]
+    return (
+        1 / earth._slowness([jnp.stack([x, x]) for x in place], earth._layer_at(place[2]), shear)[0]
+    )
 
 
 class SphericalModel(Earth):
@@ -100,26 +114,46 @@ class GriddedModel(Earth):
     radius: float | None = eqx.field(static=True)
 
     def __init__(
-        self, longitude: Any, latitude: Any, depth: Any, vp: Any, vs: Any = None, *, vp_vs: float = 1.73, radius: float | None = None
+        self,
+        longitude: Any,
+        latitude: Any,
+        depth: Any,
+        vp: Any,
+        vs: Any = None,
+        *,
+        vp_vs: float = 1.73,
+        radius: float | None = None,
     ) -> None:
         axes = [np.array(x, float) for x in (longitude, latitude, depth)]
-        if any(x.ndim != 1 or len(x) < 2 for x in axes) or np.shape(vp) != tuple(map(len, axes[::-1])):
-            raise InputError(f"vp has the shape {np.shape(vp)}, but must be [depth, latitude, longitude], with two or more of each")
+        if any(x.ndim != 1 or len(x) < 2 for x in axes) or np.shape(vp) != tuple(
+            map(len, axes[::-1])
+        ):
+            raise InputError(
+                f"vp has the shape {np.shape(vp)}, but must be [depth, latitude, longitude], with two or more of each"
+            )
         check_coordinates(*axes[:2])
         require_range("depth", axes[2], -1e4, 3e6)
         require("the last depth", axes[2][-1], lambda x: x > 900, "in m, and over 900")
         twice = np.flatnonzero(np.diff(axes[2]) == 0)
-        axes[0], axes[2][twice], axes[2][twice + 1] = np.unwrap(axes[0], period=360), axes[2][twice] - 0.5, axes[2][twice] + 0.5
+        axes[0], axes[2][twice], axes[2][twice + 1] = (
+            np.unwrap(axes[0], period=360),
+            axes[2][twice] - 0.5,
+            axes[2][twice] + 0.5,
+        )
         for name, axis in zip(("longitude", "latitude", "depth"), axes, strict=True):
             require(f"the step in {name}", np.diff(axis), lambda x: x > 0, "positive")
         self.vp, self.vs = broadcast(vp=vp, vs=floats(vp) / vp_vs if vs is None else vs)
         self.vp, self.vs = checked("vp", self.vp, *SPEED), checked("vs", self.vs, *SPEED)
         checked("vp over vs", self.vp / self.vs, *RATIO)
         if (speeds := concrete((self.vp, self.vs))) is None:
-            raise InputError("a gridded model cannot be made under jit or vmap", "Make it first, and pass it in.")
+            raise InputError(
+                "a gridded model cannot be made under jit or vmap", "Make it first, and pass it in."
+            )
         depth, mean = axes[2], np.array([1 / np.mean(1 / x, axis=(1, 2)) for x in speeds])
         change = abs(np.diff(np.log(mean[0]))) * (np.diff(depth) <= _THIN)
-        sharp = np.sort([at for at in np.argsort(-change)[:_MOST_JUMPS] if change[at] > _JUMP]).astype(int)
+        sharp = np.sort(
+            [at for at in np.argsort(-change)[:_MOST_JUMPS] if change[at] > _JUMP]
+        ).astype(int)
         jumps = np.r_[depth[0] - 3, (depth[sharp] + depth[sharp + 1]) / 2]
         # Tops at which the mean speed has changed by another twentieth of its whole course.
         course = np.r_[0, abs(np.diff(mean[0])).cumsum()] + 1e-6 * depth
@@ -136,10 +170,16 @@ class GriddedModel(Earth):
         for share in _GAUSS:
             longitude, latitude, depth = (x[:-1] + share * (x[1:] - x[:-1]) for x in place)
             depth = jnp.clip(depth, bounds[layer] + 1, bounds[layer + 1] - 1)
-            total += 0.5 / self._volume.sample(speeds, (longitude, latitude, depth), shear.astype(np.int32))
+            total += 0.5 / self._volume.sample(
+                speeds, (longitude, latitude, depth), shear.astype(np.int32)
+            )
         return jnp.asarray(total)
 
     def _require_inside(self, what: str, place: Any) -> None:
-        if (place := concrete(list(place))) is not None and not (inside := self._volume.covers(place)).all():
+        if (place := concrete(list(place))) is not None and not (
+            inside := self._volume.covers(place)
+        ).all():
             x, y, z = (np.ravel(each)[inside.argmin()] for each in place)
-            raise InputError(f"{what} at {x:.3f}, {y:.3f} and {z / 1e3:.3g} km lies outside the grid of speeds")
+            raise InputError(
+                f"{what} at {x:.3f}, {y:.3f} and {z / 1e3:.3g} km lies outside the grid of speeds"
+            )

@@ -78,7 +78,9 @@ def singular_values(gram: Array) -> tuple[Array, Array]:
         diagonal = jnp.stack([b + tangent * ab, c, a - tangent * ab])
         rest = jnp.stack([sin * ca + cos * bc, cos * ca - sin * bc, 0 * ab])
         # The axes move up by one, so the next rotation is again of the first two.
-        return jnp.stack([diagonal, rest, sin * first + cos * second, third, cos * first - sin * second])
+        return jnp.stack(
+            [diagonal, rest, sin * first + cos * second, third, cos * first - sin * second]
+        )
 
     size = jnp.trace(gram) + 1e-30
     entries = gram[[[0, 1, 2], [0, 1, 2]], [[0, 1, 2], [1, 2, 0]]] / size
@@ -95,7 +97,9 @@ def _step(gram: Array, pull: Array, damping: Array, rise: Array, fall: Array) ->
     down = jnp.clip(free, rise, fall)
     # The epicentre follows the depth, whether or not that was cut short.
     size = gram[0, 0] + gram[1, 1] + damping
-    (a, b), (_, c) = gram[:2, :2] / size + jnp.eye(2, dtype=gram.dtype)[..., None] * (damping / size)
+    (a, b), (_, c) = gram[:2, :2] / size + jnp.eye(2, dtype=gram.dtype)[..., None] * (
+        damping / size
+    )
     east, north = (pull[:2] - gram[:2, 2] * down) / size
     level = jnp.stack([c * east - b * north, a * north - b * east]) / (a * c - b * b)
     step = jnp.vstack([level, down])
@@ -125,7 +129,9 @@ class _Events:
         swept = (east * y - north * x) / EARTH_RADIUS
         distance = jnp.sqrt(x * x + y * y - swept * swept / 3 + 1e-2)
         ends = depth, chunk.station[2]
-        time, ray, down = earliest(self.model, chunk.shear, distance, ends, self.legs, _NEWTON_STEPS)
+        time, ray, down = earliest(
+            self.model, chunk.shear, distance, ends, self.legs, _NEWTON_STEPS
+        )
         away = east, north, depth - chunk.depths[0]
         time += sum(slope * x for slope, x in zip(chunk.slope, away, strict=True))
         slopes = ray * x / distance, ray * y / distance, down
@@ -147,7 +153,9 @@ class _Events:
         left = self.total((weight > 0.05 * given).astype(given.dtype))[0]
         return jnp.where(left >= 4, weight, given)
 
-    def descend(self, start: Array, weight: Array, stage: Stages) -> tuple[Array, Array, Array, Array]:
+    def descend(
+        self, start: Array, weight: Array, stage: Stages
+    ) -> tuple[Array, Array, Array, Array]:
         """The point, whether it settled, and there the weights and the prediction."""
         _, least, greatest = self.chunk.depths
 
@@ -206,7 +214,9 @@ def locate_chunk(
         point, settled, weight, found = events.descend(start.at[2].set(depth), weight, stage)
         residual = events.centred(weight, found[:1])[0]
         loss = events.total((weight * residual) ** 2)[0]
-        weight = lax.cond(stage.kind == ROBUST, lambda: events.tapered(residual, found[4]), lambda: weight)
+        weight = lax.cond(
+            stage.kind == ROBUST, lambda: events.tapered(residual, found[4]), lambda: weight
+        )
         wins = ~competes | (loss < lowest)
         ends = Ends(
             jnp.where(wins, point, best), settled, tried.at[number].set([point[2], loss]), weight

@@ -31,7 +31,11 @@ def seen_from(origin: Any, place: Any) -> tuple[Any, Any, Any]:
     turn, rise = xp.radians(nearest_turn(place[0] - origin[0])), xp.radians(place[1] - origin[1])
     own, ring = xp.radians(origin[1]), xp.cos(xp.radians(place[1]))
     inward = 2 * ring * xp.sin(turn / 2) ** 2
-    return ring * xp.sin(turn), xp.sin(rise) + xp.sin(own) * inward, xp.cos(rise) - xp.cos(own) * inward
+    return (
+        ring * xp.sin(turn),
+        xp.sin(rise) + xp.sin(own) * inward,
+        xp.cos(rise) - xp.cos(own) * inward,
+    )
 
 
 def geographic(origin: Any, east: Array, north: Array, up: Array) -> tuple[Array, Array]:

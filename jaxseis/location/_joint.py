@@ -53,7 +53,9 @@ class _Point(NamedTuple):
 
 
 class _System:
-    def __init__(self, block: Block, found: Solution, fixed: np.ndarray, free: tuple[str, ...]) -> None:
+    def __init__(
+        self, block: Block, found: Solution, fixed: np.ndarray, free: tuple[str, ...]
+    ) -> None:
         self.block, self.found, self.fixed, self.free = block, found, fixed, free
         self.units = np.array([_HYPOCENTRE_STEP] * 3 + [LONG_STEPS[name] for name in free])
 
@@ -82,7 +84,9 @@ class _System:
         moves = follow @ np.r_[1, -step]
         moves *= _HYPOCENTRE_STEP / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1)
         place = displaced(point.place, moves.T)
-        place[2] = np.where(np.isnan(self.fixed), np.clip(place[2], self.found.least, DEEPEST), place[2])
+        place[2] = np.where(
+            np.isnan(self.fixed), np.clip(place[2], self.found.least, DEEPEST), place[2]
+        )
         slab: Any = point.model.slab
         changes = zip(self.free, step * self.units[3:], strict=True)
         slab = slab.replace(**{name: float(getattr(slab, name)) + x for name, x in changes})
@@ -97,7 +101,11 @@ def _descend(system: _System, point: _Point, unit: float) -> tuple[_Point, bool]
             trial = system.stepped(point, damping, share)
         worse, gain = trial.normal[:, 0, 0] > point.normal[:, 0, 0], point.loss - trial.loss
         if gain > 0:
-            point, share, damping = trial, min(2 * share, 1), np.where(worse, 2 * damping, damping / 2)
+            point, share, damping = (
+                trial,
+                min(2 * share, 1),
+                np.where(worse, 2 * damping, damping / 2),
+            )
         else:
             # Events at a kink of their times are held back, and the rest go on.
             share, damping = share / 3, np.where(worse, np.maximum(10 * damping, 1e-3), damping)
@@ -133,12 +141,14 @@ def fit_slab(
     # The weights are held through each descent. Picks that the first slab left out may return.
     for turn in range(2):
         with part_of(3 * turn, 3 * turn + 1, 6):
-            in_three_dimensions(readings, block, model, found)
+            in_three_dimensions(readings, block, model, found, 8 if turn else 1)
         used = block.total(found.weight > 0)
         unknowns = np.minimum(used, 3 + np.isnan(readings.fixed)).sum() + len(free)
         point = system.at(model, found.place)
         with part_of(3 * turn + 1, 3 * turn + 3, 6):
-            point, converged = _descend(system, point, variance(point.loss, used.sum(), unknowns, error))
+            point, converged = _descend(
+                system, point, variance(point.loss, used.sum(), unknowns, error)
+            )
         model, found.place = point.model, point.place
     gram = system.reduced(point, np.full(block.count, 1e-9))[0][1:, 1:]
     sizes, axes = np.linalg.eigh(gram / variance(point.loss, used.sum(), unknowns, error))

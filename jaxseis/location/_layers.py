@@ -12,7 +12,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError, check_choice
-from jaxseis.core._arrays import broadcast, checked, floats, require, require_finite
+from jaxseis.core._arrays import broadcast, checked, floats, in_precision, require, require_finite
 from jaxseis.core._lanes import apart, at_least, inverse, inverse_root, root
 
 FAR = 1e8  # m, beyond any depth
@@ -89,7 +89,10 @@ class _Column(NamedTuple):
         """Each one's thickness, slowness, and slowness squared less that of the fastest."""
         bounds, slowness, shear, upper, lower, least = self
         for top, bottom, (p, s) in zip(bounds[:-1], bounds[1:], slowness.T, strict=True):
-            h, own = _within(lower, top, bottom) - _within(upper, top, bottom), jnp.where(shear, s, p)
+            h, own = (
+                _within(lower, top, bottom) - _within(upper, top, bottom),
+                jnp.where(shear, s, p),
+            )
             yield h, own, jnp.where(h > 0, (own - least) * (own + least), 0)
 
     def alone(self, function: Callable[[], Any]) -> Array:
@@ -112,9 +115,13 @@ class _Column(NamedTuple):
 
         fastest = total(lambda h, s, excess: jnp.where(excess > 0, 0, h))
         steep = self.least * total(lambda h, s, excess: jnp.where(excess > 0, h / s, 0))
-        most = self.least * total(lambda h, s, excess: jnp.where(excess > 0, h * lax.rsqrt(excess), 0))
+        most = self.least * total(
+            lambda h, s, excess: jnp.where(excess > 0, h * lax.rsqrt(excess), 0)
+        )
         bend = (steep * inverse(most + 1e-20)) ** 2
-        tangent = at_least(distance * inverse(fastest + steep), (distance - most) * inverse(fastest))
+        tangent = at_least(
+            distance * inverse(fastest + steep), (distance - most) * inverse(fastest)
+        )
         for _ in range(3):
             share = inverse_root(1 + bend * tangent * tangent)
             short = distance - tangent * (fastest + steep * share)
@@ -129,7 +136,9 @@ class _Column(NamedTuple):
         return at_least(tangent + (distance / self.least - tangent * reach) / slope, tangent / 4)
 
 
-def direct_wave(model: LayeredModel, shear: Array, distance: Array, ends: Sequence[Array], steps: int) -> tuple[Array, Array]:
+def direct_wave(
+    model: LayeredModel, shear: Array, distance: Array, ends: Sequence[Array], steps: int
+) -> tuple[Array, Array]:
     """The time and the ray parameter, by Newton's steps in the ray's tangent in its fastest layer."""
     upper, lower = jnp.minimum(*ends), jnp.maximum(*ends)
     lower = at_least(lower, upper + 4 * jnp.finfo(upper.dtype).eps.item() * (abs(upper) + 1e3))
@@ -152,7 +161,12 @@ def own_legs(model: LayeredModel, shear: Array, depth: Array) -> Float[Array, "2
 
 
 def earliest(
-    model: LayeredModel, shear: Array, distance: Array, ends: Sequence[Array], far_legs: Array, steps: int = _NEWTON_STEPS
+    model: LayeredModel,
+    shear: Array,
+    distance: Array,
+    ends: Sequence[Array],
+    far_legs: Array,
+    steps: int = _NEWTON_STEPS,
 ) -> tuple[Array, Array, Array]:
     """The time, and its slopes in the distance and in the depth of the first end."""
     (source, other), bounds, near_legs = ends, edges(model), legs(model, ends[0])
@@ -162,7 +176,10 @@ def earliest(
     def heads() -> Iterator[tuple[Array, Array]]:
         """The time of each, and its ray parameter, which is negative if it sets out downward."""
         for at, (p, s) in enumerate(slownesses(model).T):
-            delay, reach = (far_legs[n, at] + jnp.where(shear, near_legs[n, 1, at], near_legs[n, 0, at]) for n in (0, 1))
+            delay, reach = (
+                far_legs[n, at] + jnp.where(shear, near_legs[n, 1, at], near_legs[n, 0, at])
+                for n in (0, 1)
+            )
             own, above = jnp.where(shear, s, p), lower <= bounds[at]
             exists = (above | (upper >= bounds[at + 1])) & (distance >= reach)
             yield jnp.where(exists, own * distance + delay, np.inf), jnp.where(above, -own, own)
@@ -170,7 +187,10 @@ def earliest(
     def first(part: int) -> Array:
         best = direct, jnp.where(source > other, slope + 1e-20, -slope - 1e-20)
         for head in heads():
-            best = jnp.where(head[0] < best[0], head[0], best[0]), jnp.where(head[0] < best[0], head[1], best[1])
+            best = (
+                jnp.where(head[0] < best[0], head[0], best[0]),
+                jnp.where(head[0] < best[0], head[1], best[1]),
+            )
         return best[part]
 
     time, ray = (apart(partial(first, part), model.vp[0]) for part in (0, 1))
@@ -179,12 +199,13 @@ def earliest(
     return time, abs(ray), jnp.sign(ray) * jnp.sqrt(jnp.maximum((here - ray) * (here + ray), 0))
 
 
-def in_precision(tree: Any, dtype: Any) -> Any:
-    return jax.tree.map(lambda x: x.astype(dtype) if eqx.is_inexact_array(x) else x, tree)
-
-
 def with_slopes(
-    model: LayeredModel, shear: Array, distance: Array, depth: Array, elevation: Array, steps: int = _NEWTON_STEPS
+    model: LayeredModel,
+    shear: Array,
+    distance: Array,
+    depth: Array,
+    elevation: Array,
+    steps: int = _NEWTON_STEPS,
 ) -> tuple[Array, Array, Array]:
     dtype = jnp.result_type(model.vp, distance, depth, elevation)
     model, distance, *ends = in_precision((model, distance, depth, -elevation), dtype)

@@ -16,7 +16,6 @@ from jaxseis.location._solve import Solution, Times, flat_times, solve
 from jaxseis.location._tracing import traced_times
 from jaxseis.location._weighting import Weighting
 
-_ROUNDS = 15
 # In m: the move under which an event has settled, and the longest that it may make in one round.
 _SETTLED, _LONGEST = 50.0, 4e4
 
@@ -50,7 +49,9 @@ def displaced(place: np.ndarray, move: np.ndarray) -> np.ndarray:
     return np.array([*_globe.moved(place[:2], *move[:2]), place[2] + move[2]])
 
 
-def in_three_dimensions(readings: Readings, block: Block, model: Earth, found: Solution) -> Times:
+def in_three_dimensions(
+    readings: Readings, block: Block, model: Earth, found: Solution, rounds: int = 15
+) -> Times:
     """Moves the solution, and returns the times there.
 
     The flat layers' times, with a correction that is linear about the last place, agree with the
@@ -58,7 +59,7 @@ def in_three_dimensions(readings: Readings, block: Block, model: Earth, found: S
     """
     going, share = np.isfinite(found.place[0]), np.ones(block.count)
     last, times = np.zeros_like(found.place), None
-    for turn in range(_ROUNDS):
+    for turn in range(rounds):
         place, own = np.where(going, found.place, np.nan), going[block.event]
         with part_of(1 - 0.6**turn, 1 - 0.6 ** (turn + 1), 1):
             traced = traced_times(block, model, place)
@@ -70,9 +71,12 @@ def in_three_dimensions(readings: Readings, block: Block, model: Earth, found: S
         # A move back is the mark of a kink or an overshoot.
         share = np.where((move * last).sum(axis=0) < 0, share / 2, share)
         length = share * np.linalg.norm(move, axis=0)
-        found.weight[own], found.converged[going] = again.weight[own], ((length < _SETTLED) & again.converged)[going]
+        found.weight[own], found.converged[going] = (
+            again.weight[own],
+            ((length < _SETTLED) & again.converged)[going],
+        )
         going &= length >= _SETTLED
-        if not going.any() or turn == _ROUNDS - 1:
+        if not going.any() or turn == rounds - 1:
             break
         last = move * share * np.minimum(1, _LONGEST / np.maximum(length, 1))
         found.place[:, going] = displaced(place[:, going], last[:, going])
@@ -103,7 +107,9 @@ def locate(
     in place of four about the first that is found.
     """
     options = {"weighting": weighting, "delays": delays, "elevation": elevation}
-    readings = read(picks, stations, model, **options, fixed_depth=fixed_depth, least_depth=least_depth)
+    readings = read(
+        picks, stations, model, **options, fixed_depth=fixed_depth, least_depth=least_depth
+    )
     ledger, layers = new_ledger(readings, model), layers_of(model)
     for block in readings.blocks():
         first, last = block.events.start, block.events.stop
@@ -111,7 +117,11 @@ def locate(
         with part_of(first, middle, len(readings.names)):
             found = solve(readings, block, layers, starts=starts)
         with part_of(middle, last, len(readings.names)):
-            traced = in_three_dimensions(readings, block, model, found) if isinstance(model, Earth) else None
+            traced = (
+                in_three_dimensions(readings, block, model, found)
+                if isinstance(model, Earth)
+                else None
+            )
             times, away = flat_at(block, layers, found.place)
         ledger.add(block, found, traced or times, away)
     return ledger.locations()

@@ -73,7 +73,15 @@ class Ledger:
         self.corrections: list[tuple] = []
 
     @np.errstate(invalid="ignore", divide="ignore")
-    def add(self, block: Block, found: Solution, times: Times, away: np.ndarray, correction: Any = None, corrected: Any = None) -> None:
+    def add(
+        self,
+        block: Block,
+        found: Solution,
+        times: Times,
+        away: np.ndarray,
+        correction: Any = None,
+        corrected: Any = None,
+    ) -> None:
         located, free = np.isfinite(found.place[0]), np.isnan(self.readings.fixed[block.events])
         square, used = found.weight**2, (found.weight > 0.05 * block.weight) & located[block.event]
         norm, picks = block.total(square), block.total(used)
@@ -126,11 +134,15 @@ class Ledger:
         if correction is not None:
             counted["corrected"] = corrected
             self.corrections.append((block.rows, correction))
-        columns = {n: np.where(located, x, np.nan) for n, x in ({"time": means[0]} | columns).items()}
+        columns = {
+            n: np.where(located, x, np.nan) for n, x in ({"time": means[0]} | columns).items()
+        }
         self.parts.append((columns | counted, np.where(located[:, None, None], covariance, np.nan)))
         takeoff = np.degrees(np.arctan2(np.hypot(east, north), -down))
         self.of_picks[:, block.rows] = residual, found.weight, distance / 1e3, azimuth, takeoff
-        self.status[block.rows] = np.argmax([used, block.weight == 0, located[block.event], used | True], axis=0)
+        self.status[block.rows] = np.argmax(
+            [used, block.weight == 0, located[block.event], used | True], axis=0
+        )
 
     def locations(self) -> Locations:
         readings, (parts, covariance) = self.readings, zip(*self.parts, strict=True)
@@ -149,4 +161,6 @@ class Ledger:
         more["status"] = pd.Categorical.from_codes(self.status, PICK_STATUS)
         given = {name: x.array for name, x in readings.picks.items()}
         picks = pd.DataFrame(given | more, readings.picks.index, copy=False)
-        return Locations(pd.DataFrame(lead | columns), picks, np.concatenate(covariance), readings.duplicates)
+        return Locations(
+            pd.DataFrame(lead | columns), picks, np.concatenate(covariance), readings.duplicates
+        )

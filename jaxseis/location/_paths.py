@@ -34,22 +34,34 @@ class Frame(NamedTuple):
         first, last = pairs.source.T, pairs.station.T
         east, north, up = _globe.seen_from(first, last)
         middle = _globe.geographic(first, east, north, up + 1)
-        east, north, _ = map(jnp.subtract, _globe.seen_from(middle, last), _globe.seen_from(middle, first))
+        east, north, _ = map(
+            jnp.subtract, _globe.seen_from(middle, last), _globe.seen_from(middle, first)
+        )
         heading = jnp.arctan2(east, north)
         size = _globe.fitting_radius(first, last) if radius is None else jnp.full_like(east, radius)
         return cls(*middle, jnp.sin(heading), jnp.cos(heading), size)
 
     def to_local(self, place: Array) -> Array:
         east, north, up = _globe.seen_from(self[:2], place)
-        along, across = east * self.sine + north * self.cosine, east * self.cosine - north * self.sine
-        return jnp.stack([self.radius * jnp.arctan(along / up), self.radius * jnp.arcsin(across), place[2]])
+        along, across = (
+            east * self.sine + north * self.cosine,
+            east * self.cosine - north * self.sine,
+        )
+        return jnp.stack(
+            [self.radius * jnp.arctan(along / up), self.radius * jnp.arcsin(across), place[2]]
+        )
 
     def to_geographic(self, nodes: Array) -> tuple[Array, Array, Array]:
         u, v = nodes[0] / self.radius, nodes[1] / self.radius
         # Series serve, as no node is over 0.35 radians from the middle.
-        along = u * (1 + u * u * (1 / 3 + u * u * (2 / 15 + u * u * (17 / 315 + u * u * 62 / 2835))))
+        along = u * (
+            1 + u * u * (1 / 3 + u * u * (2 / 15 + u * u * (17 / 315 + u * u * 62 / 2835)))
+        )
         across = v * (1 + v * v / 3) * root(1 + along * along)
-        east, north = along * self.sine + across * self.cosine, along * self.cosine - across * self.sine
+        east, north = (
+            along * self.sine + across * self.cosine,
+            along * self.cosine - across * self.sine,
+        )
         return *_globe.geographic(self[:2], east, north, jnp.ones_like(u)), nodes[2]
 
 

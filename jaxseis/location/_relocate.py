@@ -45,7 +45,10 @@ def mislocation(initial: pd.DataFrame, final: pd.DataFrame) -> pd.DataFrame:
         raise InputError(f"there are {len(initial)} initial hypocentres, and {len(final)} final")
     east, north, down = apart(places(initial), places(final)) / 1e3
     columns = {"east_km": east, "north_km": north, "down_km": down}
-    columns |= {"length_km": np.sqrt(east**2 + north**2 + down**2), "azimuth": np.degrees(np.arctan2(east, north)) % 360}
+    columns |= {
+        "length_km": np.sqrt(east**2 + north**2 + down**2),
+        "azimuth": np.degrees(np.arctan2(east, north)) % 360,
+    }
     return initial.filter(["name"]).assign(**columns)
 
 
@@ -85,16 +88,31 @@ def relocate(
         for ledger, *span in zip(ledgers[1:], ends, ends[1:], strict=False):
             place = np.where(deep, found.place, np.nan)
             with part_of(*span, len(readings.names)):
-                delay = grid._for_picks(block, place) if grid else traced_times(block, model, place).time - times.time  # type: ignore[arg-type]
+                delay = (
+                    grid._for_picks(block, place)
+                    if grid
+                    else traced_times(block, model, place).time - times.time
+                )  # type: ignore[arg-type]
             delay = np.where(deep[block.event], delay, 0)
             with part_of(span[1], span[1], len(readings.names)):
-                found = solve(readings, block._replace(time=block.time - delay), layers, starts=starts)
+                found = solve(
+                    readings, block._replace(time=block.time - delay), layers, starts=starts
+                )
                 times, away = flat_at(block, layers, found.place)
-            ledger.add(block, found, Times(times.time + delay, times.slope), away, correction=delay, corrected=deep)
+            ledger.add(
+                block,
+                found,
+                Times(times.time + delay, times.slope),
+                away,
+                correction=delay,
+                corrected=deep,
+            )
     return Relocation(tuple(ledger.locations() for ledger in ledgers))
 
 
-def compare_models(picks: pd.DataFrame, stations: pd.DataFrame, models: Mapping[str, Earth], **options: Any) -> pd.DataFrame:
+def compare_models(
+    picks: pd.DataFrame, stations: pd.DataFrame, models: Mapping[str, Earth], **options: Any
+) -> pd.DataFrame:
     """Relocate by each model. A row for each `model` and event has its place, rms and vector.
 
     No pick is weighted by its residual, so that the rms is of the same picks in all.
@@ -106,7 +124,9 @@ def compare_models(picks: pd.DataFrame, stations: pd.DataFrame, models: Mapping[
     for done, (name, model) in enumerate(models.items()):
         with part_of(done, done + 1, len(models)):
             found = relocate(picks, stations, model, **options)
-        events = found.final.events.filter(["name", "longitude", "latitude", "depth_km", "status", "rms_s"])
+        events = found.final.events.filter(
+            ["name", "longitude", "latitude", "depth_km", "status", "rms_s"]
+        )
         events.insert(0, "model", name)
         parts.append(events.join(found.vectors.drop(columns="name")))
     return pd.concat(parts, ignore_index=True)

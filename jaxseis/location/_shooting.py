@@ -9,13 +9,21 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxseis.core._arrays import between, broadcast, checked, is_traced, require, require_finite
+from jaxseis.core._arrays import (
+    between,
+    broadcast,
+    checked,
+    in_precision,
+    is_traced,
+    require,
+    require_finite,
+)
 from jaxseis.core._lanes import root
 from jaxseis.infer._chunks import map_rows
 from jaxseis.location import _globe
 from jaxseis.location._arrivals import RayPaths, place_of, require_earth
 from jaxseis.location._earth import Earth
-from jaxseis.location._layers import edges, in_precision, is_shear
+from jaxseis.location._layers import edges, is_shear
 
 # The angle in radians to the two neighbours whose spreading gives a ray's focusing.
 _BESIDE = 2e-3
@@ -64,7 +72,9 @@ class _Space:
         return *_globe.geographic(self.source, *self.outward(point)), self.depth(point)
 
     def slowness(self, point: Array, layer: Array) -> Array:
-        return self.earth._slowness([jnp.stack([x, x]) for x in self.place(point)], layer, self.shear)[0]
+        return self.earth._slowness(
+            [jnp.stack([x, x]) for x in self.place(point)], layer, self.shear
+        )[0]
 
     def turning(self, point: Array, way: Array, layer: Array) -> tuple[Array, Array]:
         slowness, pull = jax.vjp(lambda x: self.slowness(x, layer), point)
@@ -75,7 +85,10 @@ class _Space:
         """How far it is straight on to the layer's top, and to its bottom."""
         outward, depth = self.outward(point), self.depth(point)
         radial, radius = _dot(outward, way), root(_dot(outward, outward))
-        up, down = jnp.maximum(depth - self.bounds[layer], 0), jnp.maximum(self.bounds[layer + 1] - depth, 0)
+        up, down = (
+            jnp.maximum(depth - self.bounds[layer], 0),
+            jnp.maximum(self.bounds[layer + 1] - depth, 0),
+        )
         above, below = up * (2 * radius + up), down * (2 * radius - down)
         reach = jnp.sqrt(radial**2 + above + 1e-6)
         to_top = jnp.where(radial > 0, above / (reach + abs(radial)), reach - radial)
@@ -95,16 +108,31 @@ class _Space:
         point, way = point + run * chord, _unit(way + run * turn)
         rises, sinks = ~out & (top <= run), ~out & (bottom <= run) & (top > run)
         out |= rises & (self.bounds[layer] <= 0)
-        beyond = jnp.clip(layer - rises.astype(np.int32) + sinks.astype(np.int32), 0, len(self.bounds) - 2)
+        beyond = jnp.clip(
+            layer - rises.astype(np.int32) + sinks.astype(np.int32), 0, len(self.bounds) - 2
+        )
         normal = _unit(self.outward(point))
         ratio = self.slowness(point, layer) / self.slowness(point, beyond)
         level = way - _dot(way, normal) * normal
         left, crosses = 1 - ratio**2 * _dot(level, level), (beyond != layer) & ~out
         passes = crosses & (left > 0)
-        onward = ratio * level + jnp.where(rises, 1.0, -1.0).astype(left.dtype) * jnp.sqrt(jnp.where(passes, left, 1)) * normal
+        onward = (
+            ratio * level
+            + jnp.where(rises, 1.0, -1.0).astype(left.dtype)
+            * jnp.sqrt(jnp.where(passes, left, 1))
+            * normal
+        )
         way = jnp.where(passes, onward, jnp.where(crosses, 2 * level - way, way))
         reflected |= crosses & ~passes
-        return point, way, jnp.where(passes, beyond, layer), time + run * slowness, length + run, out, reflected
+        return (
+            point,
+            way,
+            jnp.where(passes, beyond, layer),
+            time + run * slowness,
+            length + run,
+            out,
+            reflected,
+        )
 
 
 @eqx.filter_jit
@@ -114,7 +142,9 @@ def _fan(rays: tuple, earth: Earth, step: Array, steps: int) -> Fan:
     a, t = jnp.radians(azimuth), jnp.radians(takeoff)
     way = jnp.stack([jnp.sin(t) * jnp.sin(a), jnp.sin(t) * jnp.cos(a), -jnp.cos(t)])
     side = jnp.stack([jnp.cos(a), -jnp.sin(a), 0 * a])
-    ways = _unit(jnp.stack([way, way + _BESIDE * side, way + _BESIDE * jnp.cross(way, side, axis=0)], axis=1))
+    ways = _unit(
+        jnp.stack([way, way + _BESIDE * side, way + _BESIDE * jnp.cross(way, side, axis=0)], axis=1)
+    )
     space, zeros = _Space(source.T[:, None], shear, earth), 0 * ways[0]
     layer = earth._layer_at(source[:, 2] + zeros)
 
@@ -149,14 +179,40 @@ def shoot(
     of a slab's edge.
     """
     require_earth(model)
-    require("length over step", length / step if step else 0, lambda x: (x >= 1) & (x <= 1e5), "from 1 to 100,000")
-    given = {"longitude": longitude, "latitude": latitude, "depth": depth, "azimuth": azimuth, "takeoff": takeoff}
+    require(
+        "length over step",
+        length / step if step else 0,
+        lambda x: (x >= 1) & (x <= 1e5),
+        "from 1 to 100,000",
+    )
+    given = {
+        "longitude": longitude,
+        "latitude": latitude,
+        "depth": depth,
+        "azimuth": azimuth,
+        "takeoff": takeoff,
+    }
     *parts, shear = broadcast(**given, phase=is_shear(phase).astype(np.float32))
     parts = in_precision(parts, jnp.result_type(*parts))
     require_finite("azimuth", parts[3])
-    source = place_of("source", *parts[:2], checked("depth", parts[2], lambda x: x >= 0, "0 or more"))
+    source = place_of(
+        "source", *parts[:2], checked("depth", parts[2], lambda x: x >= 0, "0 or more")
+    )
     model._require_inside("a source", source.T)
-    rays = source, parts[3].ravel(), checked("takeoff", parts[4], *between(0, 180)).ravel(), shear.ravel() > 0
-    shared = model, np.asarray(abs(step), np.float32), int(length / step) + 2 * len(model._sharp.tops)
-    found = _fan(rays, *shared) if is_traced(rays, model) else map_rows(_fan, rays, *shared, size=_RAYS_PER_CHUNK)
+    rays = (
+        source,
+        parts[3].ravel(),
+        checked("takeoff", parts[4], *between(0, 180)).ravel(),
+        shear.ravel() > 0,
+    )
+    shared = (
+        model,
+        np.asarray(abs(step), np.float32),
+        int(length / step) + 2 * len(model._sharp.tops),
+    )
+    found = (
+        _fan(rays, *shared)
+        if is_traced(rays, model)
+        else map_rows(_fan, rays, *shared, size=_RAYS_PER_CHUNK)
+    )
     return jax.tree.map(lambda x: jnp.asarray(x.reshape(shear.shape + x.shape[1:])), found)

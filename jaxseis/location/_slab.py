@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError, check_choice
-from jaxseis.core._arrays import between, broadcast, checked, floats
+from jaxseis.core._arrays import between, broadcast, checked, floats, in_precision
 from jaxseis.location import _contours, _globe
-from jaxseis.location._layers import FAR, in_precision
+from jaxseis.location._layers import FAR
 from jaxseis.location._volume import Volume
 
 _RANGES = {
@@ -76,7 +76,13 @@ class Slab(eqx.Module):
 
     @classmethod
     def from_contours(
-        cls, depth: ArrayLike, longitude: ArrayLike, latitude: ArrayLike, *, hinge: float = 8e4, **given: Any
+        cls,
+        depth: ArrayLike,
+        longitude: ArrayLike,
+        latitude: ArrayLike,
+        *,
+        hinge: float = 8e4,
+        **given: Any,
     ) -> Self:
         """From points in order along each contour. The slab runs on straight past the last of them.
 
@@ -100,7 +106,10 @@ class Slab(eqx.Module):
             if changes[name].shape:
                 raise InputError(f"{name} must be one number", "Use jax.vmap for several slabs.")
         slab = replace(self, **changes)
-        for name, size in (("thickness", slab.landward + slab.seaward), ("height", slab.bottom - slab.top)):
+        for name, size in (
+            ("thickness", slab.landward + slab.seaward),
+            ("height", slab.bottom - slab.top),
+        ):
             checked(f"the slab's {name}", size, lambda x: x > 0, "positive")
         return slab
 
@@ -117,19 +126,40 @@ class Slab(eqx.Module):
             share *= _mean_step(1 - self._volume.sample(self._table, place, 1) / _OVERHANG)
         return share
 
-    def inset(self, longitude: ArrayLike, latitude: ArrayLike, depth: ArrayLike) -> Float[Array, "..."]:
+    def inset(
+        self, longitude: ArrayLike, latitude: ArrayLike, depth: ArrayLike
+    ) -> Float[Array, "..."]:
         """How far each place lies seaward of the slab's upper side, in m and level."""
         return _inset(self, broadcast(longitude=longitude, latitude=latitude, depth=depth))
 
-    def position(self, longitude: Any, latitude: Any, depth: Any, inset: Any = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    def inside(
+        self, longitude: ArrayLike, latitude: ArrayLike, depth: ArrayLike
+    ) -> Float[Array, "..."]:
+        """1 within the slab, 0 without, and between those in its edges."""
+        return _inside(self, broadcast(longitude=longitude, latitude=latitude, depth=depth))
+
+    def position(
+        self, longitude: Any, latitude: Any, depth: Any, inset: Any = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The longitude and latitude with this `inset`, across the strike from each place."""
-        *place, depth, inset = (x * 1.0 for x in np.broadcast_arrays(longitude, latitude, depth, inset))
+        *place, depth, inset = (
+            x * 1.0 for x in np.broadcast_arrays(longitude, latitude, depth, inset)
+        )
         for _ in range(6):
-            probes = [_globe.moved(place, np.full(depth.shape, x), np.full(depth.shape, y)) for x, y in ((0, 0), (2e3, 0), (0, 2e3))]
+            probes = [
+                _globe.moved(place, np.full(depth.shape, x), np.full(depth.shape, y))
+                for x, y in ((0, 0), (2e3, 0), (0, 2e3))
+            ]
             here, *beside = np.asarray(self.inset(*np.swapaxes(probes, 0, 1), depth), float)
             slope = (beside - here) / 2e3
             place = list(_globe.moved(place, *slope * (inset - here) / (slope**2).sum(axis=0)))
         return place[0], place[1]
+
+
+@eqx.filter_jit
+def _inside(slab: Slab, place: list[Array]) -> Array:
+    slab, place = in_precision((slab, place), jnp.result_type(*place))
+    return slab._share([jnp.stack([x, x]) for x in place])[0]
 
 
 @eqx.filter_jit

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxseis.core._arrays import require_range
+from jaxseis.core._arrays import in_precision, require_range
 from jaxseis.infer._chunks import map_rows, round_up, run_chunks
 from jaxseis.infer._devices import on_cpu
 from jaxseis.location import _globe
 from jaxseis.location._geiger import HELD, ROBUST, TAPERED, Chunk, Stages, locate_chunk
-from jaxseis.location._layers import LayeredModel, in_precision, with_slopes
+from jaxseis.location._layers import LayeredModel, with_slopes
 from jaxseis.location._readings import Block, Readings
 from jaxseis.location._weighting import tapers
 
@@ -47,7 +47,13 @@ def _stages(starts: Any) -> np.ndarray:
     if starts is not None:
         require_range("starts", starts, -9000, DEEPEST)
     again = _RESTARTS if starts is None else [(1, 0), *((0, depth) for depth in np.ravel(starts))]
-    return np.array([(ROBUST, 1, 0, 12, 1e-2), *((HELD, *x, 2 if starts is None else 8, 3e-3) for x in again), _LAST])
+    return np.array(
+        [
+            (ROBUST, 1, 0, 12, 1e-2),
+            *((HELD, *x, 2 if starts is None else 8, 3e-3) for x in again),
+            _LAST,
+        ]
+    )
 
 
 def _as_stages(rows: np.ndarray) -> tuple[Stages, np.ndarray]:
@@ -94,7 +100,9 @@ def _run(block: Block, origin: Any, start: Any, depths: Any, slope: Any, *shared
         laid_out(block.weight),
         laid_out(slope),
     )
-    chunks = [(Chunk(*(x[..., at : at + width] for x in whole)), *shared) for at in range(0, total, width)]
+    chunks = [
+        (Chunk(*(x[..., at : at + width] for x in whole)), *shared) for at in range(0, total, width)
+    ]
     parts = zip(*run_chunks(locate_chunk, chunks, len(chunks)), strict=True)
     *ends, weight = (np.concatenate(part, axis=-1) for part in parts)
     return *(x[..., np.minimum(firsts, total - 1)] for x in ends), weight[cell]
@@ -111,7 +119,11 @@ def _rivals(tried: np.ndarray, depth: np.ndarray, spread: np.ndarray) -> np.ndar
     depths, losses = tried.swapaxes(0, 1)
     apart = abs(depths - depth) > np.maximum(3e3, 0.3 * depth)
     losses = np.where(apart & (losses < losses.min(axis=0) + 4 * spread), losses, np.inf)
-    return np.where(losses.min(axis=0) < np.inf, np.take_along_axis(depths, losses.argmin(axis=0)[None], 0)[0], np.nan)
+    return np.where(
+        losses.min(axis=0) < np.inf,
+        np.take_along_axis(depths, losses.argmin(axis=0)[None], 0)[0],
+        np.nan,
+    )
 
 
 def solve(
@@ -143,24 +155,36 @@ def solve(
     if near is None:
         near, first = np.zeros((3, block.count)), own.time == 0
         near[:2, own.event[first]], near[2] = own.place[:, first], _TRIAL_DEPTH
-    depths = np.where(np.isnan(fixed), [np.maximum(near[2], least), least, 0 * least + DEEPEST], fixed)
+    depths = np.where(
+        np.isnan(fixed), [np.maximum(near[2], least), least, 0 * least + DEEPEST], fixed
+    )
     shared = in_precision(layers, np.float32), tapers(readings.weighting)
     shared, slope = jax.device_put(shared), slope[:, keep]
     start = np.vstack([0 * near[:2], depths[0]])
-    point, found.converged, tried, weight = _run(own, near[:2], start, depths, slope, *shared, *_as_stages(rows))
+    point, found.converged, tried, weight = _run(
+        own, near[:2], start, depths, slope, *shared, *_as_stages(rows)
+    )
     # A chunk waits for its slowest event, so the few that need more steps take them together.
     if (slow := enough & ~found.converged).any():
         again = slow[own.event]
         own = own.only(again)
-        ends = _run(own, near[:2], point, depths, slope[:, again], *shared, *_as_stages(np.array([_LONG])))
-        point[:, slow], found.converged[slow], weight[again] = ends[0][:, slow], ends[1][slow], ends[3]
+        ends = _run(
+            own, near[:2], point, depths, slope[:, again], *shared, *_as_stages(np.array([_LONG]))
+        )
+        point[:, slow], found.converged[slow], weight[again] = (
+            ends[0][:, slow],
+            ends[1][slow],
+            ends[3],
+        )
     found.weight[keep], found.converged = weight, found.converged | ~enough
     enough &= np.isfinite(point).all(axis=0)
     point = point[:, enough].astype(float)
     found.place[:, enough] = *_globe.moved(near[:2, enough], *point[:2]), point[2]
     if (tried := tried[: len(rows)][rows[:, 0] == HELD]).size:
         used, error = block.total(found.weight > 0), readings.weighting.pick_error
-        found.rival = _rivals(tried, found.place[2], variance(tried[:, 1].min(axis=0), used, 4, error))
+        found.rival = _rivals(
+            tried, found.place[2], variance(tried[:, 1].min(axis=0), used, 4, error)
+        )
     return found
 
 

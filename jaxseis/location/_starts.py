@@ -16,7 +16,9 @@ _MOST_FAMILIES = 3
 # A family that is later than this many times the first cannot win in three dimensions.
 _LATEST = 1.15
 # Each bulge is to the side and downward, in shares of the path's length.
-_BULGES = np.float32([(0, 0), (0.07, 0), (0, 0.05), (0.2, 0), (0, 0.13), (0, 0.27), (0.35, 0), (0.1, 0.1)])
+_BULGES = np.float32(
+    [(0, 0), (0.07, 0), (0, 0.05), (0.2, 0), (0, 0.13), (0, 0.27), (0.35, 0), (0.1, 0.1)]
+)
 _SIDES = 8
 
 
@@ -26,7 +28,10 @@ def _families(earth: Earth, ends: Array, shear: Array) -> tuple[Array, Array, Ar
     slowness = slownesses(model)[shear.astype(np.int32)]
     direct, ray = direct_wave(model, shear, distance, list(depths), 1)
     delay, reach = legs(model, depths).sum(axis=-1)[:, shear.astype(np.int32)]
-    layers, (upper, lower) = jnp.arange(len(slowness), dtype=np.int32), jnp.sort(earth._layer_at(depths))
+    layers, (upper, lower) = (
+        jnp.arange(len(slowness), dtype=np.int32),
+        jnp.sort(earth._layer_at(depths)),
+    )
     crossed = (layers >= upper) & (layers <= lower)
     fastest = layers == jnp.argmin(jnp.where(crossed, slowness, np.inf)).astype(np.int32)
     # The layers' mean speeds do not tell whether a ray turns in a gradient, or in a slab.
@@ -78,7 +83,9 @@ def _bulged(path: Path, earth: Earth, sideways: Array, downward: Array) -> Array
         tent = sideways * length * jnp.minimum(share / way[2], (1 - share) / (1 - way[2]))
         trial = nodes.at[:2].add(way[:2, None, None] * tent)
         # The detour is charged only in part, as bending will smooth most of it away.
-        time = ((lengths + (path.lengths(trial) - lengths) / 3) * path.slowness(trial, earth)).sum(axis=0)
+        time = ((lengths + (path.lengths(trial) - lengths) / 3) * path.slowness(trial, earth)).sum(
+            axis=0
+        )
         return (jnp.fmin(time, best[0]), jnp.where(time < best[0], trial, best[1])), None
 
     angles = np.arange(2 * _SIDES) * np.pi / _SIDES

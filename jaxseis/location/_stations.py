@@ -77,7 +77,12 @@ class Network:
         if code not in self._rows and self._joined is None:
             self._joined = defaultdict(list)
             for row, (own, net, site) in enumerate(zip(*self.codes[:3], strict=True)):
-                for alias in {net + own, f"{net}.{own}", f"{net}_{own}", f"{net}_{own}_{site or '--'}"}:
+                for alias in {
+                    net + own,
+                    f"{net}.{own}",
+                    f"{net}_{own}",
+                    f"{net}_{own}_{site or '--'}",
+                }:
                     self._joined[alias].append(row)
         joined = self._rows.get(network + code) or (self._joined or {}).get(code, [])
         rows, networks = self._rows.get(code) or joined, self.codes[1]
@@ -118,18 +123,32 @@ class Network:
         times = None
         if abs(self.span).min() < _NEVER and picks["time"].dtype.kind == "M":
             times, changes = _microseconds(picks["time"]), np.unique(self.span)
-            key = pd.factorize(key)[0] * (len(changes) + 1) + np.searchsorted(changes, times, "right")
+            key = pd.factorize(key)[0] * (len(changes) + 1) + np.searchsorted(
+                changes, times, "right"
+            )
         kind, kinds = pd.factorize(key)
         sample = np.zeros(len(kinds), int)
         sample[kind] = np.arange(len(picks))
         found = [
-            self._candidates([words[codes[at]] for codes, words in columns], None if times is None else times[at])
+            self._candidates(
+                [words[codes[at]] for codes, words in columns], None if times is None else times[at]
+            )
             for at in sample
         ]
         chosen = np.array([x if isinstance(x, int) else x[0] for x in found], np.int32)
-        owner, other = np.array(
-            [(at, row) for at, rows in enumerate(found) if isinstance(rows, list) for row in rows], int
-        ).reshape(-1, 2).T
+        owner, other = (
+            np.array(
+                [
+                    (at, row)
+                    for at, rows in enumerate(found)
+                    if isinstance(rows, list)
+                    for row in rows
+                ],
+                int,
+            )
+            .reshape(-1, 2)
+            .T
+        )
         first = chosen[owner]
         apart = np.hypot(
             np.hypot(*offsets(self.place[:, first], self.place[:, other])),

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxseis.core._arrays import in_precision
 from jaxseis.location import _globe
 from jaxseis.location._arrivals import SEGMENTS, STARTS, along_paths, times_of
 from jaxseis.location._earth import Earth, SphericalModel
-from jaxseis.location._layers import in_precision
 from jaxseis.location._paths import Pairs, Path
 from jaxseis.location._readings import Block
 from jaxseis.location._solve import Times
@@ -24,7 +24,10 @@ def _with_slopes(rows: tuple[Pairs, Path], model: Any, fields: tuple[str, ...]) 
     def time(changes: Array) -> Array:
         own = model
         if fields:
-            values = {name: getattr(model.slab, name) + x for name, x in zip(fields, changes[3:], strict=True)}
+            values = {
+                name: getattr(model.slab, name) + x
+                for name, x in zip(fields, changes[3:], strict=True)
+            }
             own = eqx.tree_at(lambda m: m.slab, model, model.slab.replace(**values))
         return times_of((rows[0]._replace(source=rows[0].source + changes[:3]), rows[1]), own)
 
@@ -34,11 +37,15 @@ def _with_slopes(rows: tuple[Pairs, Path], model: Any, fields: tuple[str, ...]) 
 
 def even_ratio(model: Earth) -> float | None:
     """Where it is the same everywhere, S takes the path of P."""
-    ratio = np.asarray(model.layers.vp_vs if isinstance(model, SphericalModel) else model.vp / model.vs)  # type: ignore[attr-defined]
+    ratio = np.asarray(
+        model.layers.vp_vs if isinstance(model, SphericalModel) else model.vp / model.vs
+    )  # type: ignore[attr-defined]
     return float(ratio.mean()) if np.ptp(ratio) < 1e-5 else None
 
 
-def traced_times(block: Block, model: Earth, place: np.ndarray, fields: tuple[str, ...] = ()) -> Times:
+def traced_times(
+    block: Block, model: Earth, place: np.ndarray, fields: tuple[str, ...] = ()
+) -> Times:
     """NaN for the picks of events with no place. The slopes in any `fields` follow the others."""
     found = np.full((4 + len(fields), len(block.event)), np.nan)
     if (known := np.isfinite(place[0, block.event])).any():
@@ -50,7 +57,9 @@ def traced_times(block: Block, model: Earth, place: np.ndarray, fields: tuple[st
         model._require_inside("a station", ends[1])
         with jax.enable_x64(True):
             pairs = Pairs(ends[0].T, ends[1].T, shear[first])
-            rays = along_paths(_with_slopes, pairs, in_precision(model, float), STARTS, SEGMENTS, fields).T
+            rays = along_paths(
+                _with_slopes, pairs, in_precision(model, float), STARTS, SEGMENTS, fields
+            ).T
         east, north = _globe.radii(ends[0][1])
         rays[1:3] /= np.radians([east * np.cos(np.radians(ends[0][1])), north])
         found[:, known] = rays[:, back] * np.where(own.shear, ratio or 1, 1)

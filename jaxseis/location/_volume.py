@@ -43,11 +43,15 @@ class Volume(eqx.Module):
         depths, rows, columns = values.shape[-3:]
         first, flat = ((which * depths + z) * rows + y) * columns + x, values.ravel()
         corners = [
-            flat.at[first + (k * rows + j) * columns + i].get(mode="clip", wrap_negative_indices=False)
+            flat.at[first + (k * rows + j) * columns + i].get(
+                mode="clip", wrap_negative_indices=False
+            )
             for k, j, i in product((0, 1), repeat=3)
         ]
         for share in (east, north, down):
-            corners = [a + share * (b - a) for a, b in zip(corners[::2], corners[1::2], strict=True)]
+            corners = [
+                a + share * (b - a) for a, b in zip(corners[::2], corners[1::2], strict=True)
+            ]
         return corners[0]
 
     def covers(self, place: Any) -> np.ndarray:

@@ -40,9 +40,13 @@ class Weighting:
             if taper is not None:
                 require_positive(name, taper)
                 if np.shape(taper) != (3,) or not 1 <= taper[1] < taper[2]:
-                    raise InputError(f"the {name} taper must be (floor, near, far), with 1 ≤ near < far")
+                    raise InputError(
+                        f"the {name} taper must be (floor, near, far), with 1 ≤ near < far"
+                    )
         if self.distance is not None:
-            require("the distance's floor", self.distance[0], lambda x: x > 200, "in m, and over 200")
+            require(
+                "the distance's floor", self.distance[0], lambda x: x > 200, "in m, and over 200"
+            )
 
 
 def tapers(weighting: Weighting) -> np.ndarray:

@@ -30,7 +30,9 @@ def middle_of(longitude: Any, latitude: Any) -> tuple[float, float]:
     return float(np.degrees(np.arctan2(y, x))), float(np.degrees(np.arctan2(z, np.hypot(x, y))))
 
 
-def zone_dip(events: pd.DataFrame, depths: tuple[float, float] = (8e4, 8e5), azimuth: float | None = None) -> ZoneDip:
+def zone_dip(
+    events: pd.DataFrame, depths: tuple[float, float] = (8e4, 8e5), azimuth: float | None = None
+) -> ZoneDip:
     """Of the plane nearest to the events between two depths in m.
 
     Give the `azimuth` of the dip if they spread little along the strike. The error is by the
@@ -39,10 +41,16 @@ def zone_dip(events: pd.DataFrame, depths: tuple[float, float] = (8e4, 8e5), azi
     require_columns("events", events, "longitude", "latitude", "depth_km")
     require_finite("a depth or the azimuth", [*depths, azimuth or 0])
     place = places(events)
-    place = place[:, (place[2] >= depths[0]) & (place[2] <= depths[1]) & np.isfinite(place[0] + place[1])]
+    place = place[
+        :, (place[2] >= depths[0]) & (place[2] <= depths[1]) & np.isfinite(place[0] + place[1])
+    ]
     if (count := place.shape[1]) < _FEWEST:
-        raise InputError(f"a dip needs {_FEWEST} events between {depths[0] / 1e3:g} and {depths[1] / 1e3:g} km, and there are {count}")
-    level = np.array(offsets(middle_of(*place[:2]), place[:2])) * (1 - place[2].mean() / EARTH_RADIUS)
+        raise InputError(
+            f"a dip needs {_FEWEST} events between {depths[0] / 1e3:g} and {depths[1] / 1e3:g} km, and there are {count}"
+        )
+    level = np.array(offsets(middle_of(*place[:2]), place[:2])) * (
+        1 - place[2].mean() / EARTH_RADIUS
+    )
     way = np.array([np.sin(np.radians(azimuth or 0)), np.cos(np.radians(azimuth or 0))])
     points = np.vstack([level if azimuth is None else way @ level, place[2]]).T
     points -= points.mean(axis=0)
@@ -52,8 +60,15 @@ def zone_dip(events: pd.DataFrame, depths: tuple[float, float] = (8e4, 8e5), azi
     normal = axes[..., 0] * np.where(axes[:, -1:, 0] > 0, -1, 1)
     if azimuth is None:
         way = normal[0, :2] / (np.hypot(*normal[0, :2]) or 1)
-    dips = np.degrees(np.arctan2(normal[:, 0] if azimuth is not None else normal[:, :2] @ way, -normal[:, -1]))
+    dips = np.degrees(
+        np.arctan2(normal[:, 0] if azimuth is not None else normal[:, :2] @ way, -normal[:, -1])
+    )
     turns = (dips[1:] - dips[0] + 90) % 180 - 90
     scatter = np.sqrt(max(spreads[0, 0], 0) / count)
-    parts = dips[0] % 180, np.sqrt(count - 1) * turns.std(), np.degrees(np.arctan2(*way)) % 360, scatter
+    parts = (
+        dips[0] % 180,
+        np.sqrt(count - 1) * turns.std(),
+        np.degrees(np.arctan2(*way)) % 360,
+        scatter,
+    )
     return ZoneDip(*map(float, parts), count)  # type: ignore[call-arg]

@@ -16,6 +16,13 @@ from jaxseis.plot._fields import (
     stress_map,
     stress_section,
 )
+from jaxseis.plot._hypocentres import (
+    hypocentre_map,
+    hypocentre_section,
+    ray_section,
+    rms_by_model,
+    slab_section,
+)
 from jaxseis.plot._maps import event_map, profile_marks, shmax_map
 from jaxseis.plot._seismicity import amplification, decay_curves, step_histogram
 from jaxseis.plot._slip import slip_bars, slip_map, subfault_outlines
@@ -43,15 +50,20 @@ __all__ = [
     "gauge_marks",
     "gauge_record",
     "height_map",
+    "hypocentre_map",
+    "hypocentre_section",
     "interval_bars",
     "mohr_diagram",
     "patch_stress",
     "profile_marks",
     "pt_axes",
     "ratio_histogram",
+    "ray_section",
+    "rms_by_model",
     "section_line",
     "sensitivity_table",
     "shmax_map",
+    "slab_section",
     "slip_bars",
     "slip_map",
     "step_histogram",

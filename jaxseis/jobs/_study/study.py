@@ -3,13 +3,13 @@
 from functools import partial
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
 from jaxseis._errors import InputError, check_choice
+from jaxseis.core._arrays import in_precision
 from jaxseis.infer._design import draw
 from jaxseis.infer._distributions import Space
 from jaxseis.jobs._config import ConfigFile
@@ -32,10 +32,6 @@ _LIKELY_DRAWS = 8192
 
 class StudyConfig(ModelsConfig):
     parameters: dict[str, ParameterRow] = {}
-
-
-def _in_precision(tree: PyTree, dtype: Any) -> PyTree:
-    return jax.tree.map(lambda x: x.astype(dtype) if eqx.is_inexact_array(x) else x, tree)
 
 
 def _likely(space: Space) -> dict[str, Any]:
@@ -103,7 +99,7 @@ class Study:
         """Each model's arrays."""
         likely = _likely(Space(parameters))
         arrays = [model.prepare(likely) for model in self.models]
-        return jax.device_put(_in_precision(arrays, self.dtype))
+        return jax.device_put(in_precision(arrays, self.dtype))
 
     def checked(self, values: Values) -> dict[str, Array]:
         """In the study's precision, and NaN where they are not possible."""

@@ -1,0 +1,245 @@
+"""Relocating a catalogue through a slab, after Hauksson (1985)."""
+
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from jaxseis import location
+from jaxseis._errors import InputError
+from jaxseis.core import Profile
+from jaxseis.jobs._config import Angle, ConfigFile, Number, Point, Table, Times
+from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
+from jaxseis.jobs._location import relocation_report, views
+from jaxseis.jobs._location.config import Depth, LocationConfig, SlabValues, metres
+from jaxseis.jobs._location.survey import Survey
+from jaxseis.jobs._tsunami.views import as_grid
+from jaxseis.location._globe import offsets
+from jaxseis.plot._report import Section
+
+_RAYS, _POINTS_PER_RAY = 120, 200
+
+
+class RelocationTable(Table):
+    method: Literal["corrections", "grid", "direct", "joint"] = "corrections"
+    iterations: Annotated[Times, Field(le=20)] | None = None
+    below_km: Depth | None = None
+    free: (
+        Annotated[
+            list[Literal["shift", "dip", "contrast", "landward", "seaward"]], Field(min_length=1)
+        ]
+        | None
+    ) = None
+
+
+class GridTable(Table):
+    places: Annotated[list[Point], Field(min_length=1)]
+    depths_km: Annotated[list[Depth], Field(min_length=1)] = [
+        60.0,
+        90,
+        120,
+        150,
+        180,
+        210,
+        240,
+        270,
+        300,
+    ]
+    inset_km: Annotated[list[Number], Field(min_length=1)] = [20.0]
+
+
+class ZoneTable(Table):
+    depth_km: tuple[Depth, Depth] = (80.0, 800.0)
+    azimuth: Angle | None = None
+
+
+class RaysTable(Table):
+    depth_km: Annotated[Depth, Field(gt=0)] | None = None
+    inset_km: Number = 20.0
+
+
+class RelocationConfig(LocationConfig):
+    relocation: RelocationTable = RelocationTable()
+    grid: GridTable | None = None
+    compare: dict[str, SlabValues] = {}
+    zone: ZoneTable = ZoneTable()
+    rays: RaysTable = RaysTable()
+
+
+class RelocationJob:
+    def __init__(self, file: ConfigFile) -> None:
+        self.config = config = file.validate(RelocationConfig)
+        method = config.relocation.method
+        with file.blame("job"):
+            if config.slab is None and (
+                not config.velocity.grid or method in ("grid", "joint") or config.compare
+            ):
+                raise InputError("this relocation needs [slab], which the config lacks")
+        own = {"joint": {"free"}, "direct": set()}.get(method, {"iterations", "below_km"})
+        for name in (
+            config.relocation.model_dump(exclude={"method"}, exclude_none=True).keys() - own
+        ):
+            with file.blame("relocation", name):
+                raise InputError(f"{name} is not for the method {method}", "Remove it.")
+        with file.blame("grid" if config.grid else "relocation"):
+            if (method == "grid") != (config.grid is not None):
+                raise InputError('[grid] and method = "grid" go together')
+        self.survey = Survey(file, config)
+        self.slab: Any = self.survey.slab
+        self.rivals = {}
+        for name, values in config.compare.items():
+            with file.blame("compare", name):
+                self.rivals[name] = location.SphericalModel(
+                    self.survey.model.layers, self.slab.replace(**values.changes())
+                )
+
+    def inputs(self) -> list[str]:
+        return self.config.inputs()
+
+    def plan(self) -> list[str]:
+        how = {
+            "corrections": "with corrections traced for each event",
+            "grid": "with corrections from a grid of points",
+            "direct": "by rays in three dimensions",
+            "joint": "together with a fit of the slab",
+        }[self.config.relocation.method]
+        rivals = [f"Compare {', '.join(self.rivals)}."] * bool(self.rivals)
+        return [*self.survey.describe(), f"Locate in flat layers, and again {how}.", *rivals]
+
+    def _grid(self, table: GridTable) -> tuple[location.CorrectionGrid, Tables]:
+        survey, (longitude, latitude) = self.survey, np.transpose(table.places)
+        depth, inset = metres(table.depths_km)[:, None], metres(table.inset_km)[:, None, None]
+        points = *self.slab.position(longitude, latitude, depth, inset), depth
+        # Stations that have no picks are not traced to.
+        survey.stations = survey.stations[
+            survey.stations["station"].isin(survey.used["station"])
+            | survey.stations["station"].isin(survey.readings.duplicates["station"])
+        ]
+        grid = location.correction_grid(
+            survey.model, survey.stations, *points, elevation=self.config.stations.elevation
+        )
+        rows = pd.DataFrame(
+            {"longitude": grid.longitude, "latitude": grid.latitude, "depth_km": grid.depth / 1e3}
+        )
+        rows = rows.merge(survey.stations[["station"]], how="cross")
+        return grid, {"grid": rows.assign(p_s=grid.p.ravel(), s_s=grid.s.ravel())}
+
+    def _relocate(self) -> tuple[list[location.Locations], Any, Record, Tables]:
+        """The steps, the model at the end, and what else the method found."""
+        survey, settings, model = self.survey, self.config.relocation, self.survey.model
+        if settings.method in ("corrections", "grid"):
+            used, tables = self._grid(self.config.grid) if self.config.grid else (model, {})
+            found = location.relocate(
+                survey.picks,
+                survey.stations,
+                used,
+                iterations=settings.iterations or 1,
+                below=metres(settings.below_km),
+                **survey.options,
+            )
+            return list(found.steps), model, {}, tables
+        data = survey.picks, survey.stations
+        first = location.locate(*data, model.layers, **survey.options)
+        if settings.method == "direct":
+            return [first, location.locate(*data, model, **survey.options)], model, {}, {}
+        fit = location.fit_slab(
+            *data, model, settings.free or ("shift", "dip", "contrast"), **survey.options
+        )
+        sizes = {
+            name: (name, 1) if name in ("dip", "contrast") else (f"{name}_km", 1e-3)
+            for name in fit.parameters
+        }
+        rows = [
+            (label, fit.parameters[n] * size, fit.errors[n] * size)
+            for n, (label, size) in sizes.items()
+        ]
+        table = pd.DataFrame(rows, columns=["name", "value", "error"])
+        return (
+            [first, fit.locations],
+            fit.model,
+            {"fit": records(table), "converged": fit.converged},
+            {"parameters": table},
+        )
+
+    def _dips(self, steps: list[location.Locations]) -> pd.DataFrame:
+        zone, rows = self.config.zone, []
+        for number, step in enumerate(steps):
+            row = {"step": number, "rms_s": step.events["rms_s"].median()}
+            row["median_move_km"] = location.mislocation(
+                steps[max(number - 1, 0)].events, step.events
+            )["length_km"].median()
+            sound = step.events[~step.events["status"].isin(["not converged", "unconstrained"])]
+            if sound["depth_km"].between(*zone.depth_km).sum() >= 5:
+                dip = location.zone_dip(sound, metres(zone.depth_km), zone.azimuth)
+                row |= {
+                    "dip": dip.dip,
+                    "error_deg": dip.error,
+                    "azimuth": dip.azimuth,
+                    "events": dip.events,
+                }
+            rows.append(row)
+        return pd.DataFrame(rows)
+
+    def _rays(self, model: Any, line: Profile, events: pd.DataFrame) -> pd.DataFrame:
+        """A fan in the plane of the section, from within the slab or else from under its middle."""
+        settings, distance = self.config.rays, np.linspace(0, line.length, 500)
+        depth = 1e3 * (settings.depth_km or max(events["depth_km"].quantile(0.8), 1))
+        at = len(distance) // 2
+        if self.slab:
+            at = abs(
+                np.asarray(model.slab.inset(*line.position(distance), depth))
+                - 1e3 * settings.inset_km
+            ).argmin()
+        source, ahead = np.transpose(line.position(distance[at] + np.array([0, 1e3])))
+        azimuth = np.degrees(np.arctan2(*offsets(source, ahead)))
+        lean = np.linspace(-85, 85, _RAYS)
+        fan = location.shoot(
+            model,
+            *source,
+            depth,
+            azimuth + 180 * (lean < 0),
+            180 - abs(lean),
+            length=line.length + depth,
+        )
+        points = np.linspace(0, fan.paths.depth.shape[1] - 1, _POINTS_PER_RAY).round().astype(int)
+        longitude, latitude, below = (np.asarray(x)[:, points] for x in fan.paths[:3])
+        columns = {"distance_km": line.distance(longitude, latitude) / 1e3, "depth_km": below / 1e3}
+        columns["focusing"] = np.repeat(np.asarray(fan.focusing), _POINTS_PER_RAY)
+        return as_grid({"ray": np.arange(_RAYS) + 1, "point": np.arange(_POINTS_PER_RAY)}, columns)
+
+    def run(self, announce: Announce) -> Outcome:
+        announce("Relocating")
+        steps, model, results, tables = self._relocate()
+        survey, initial = self.survey, steps[0].events
+        survey.slab = getattr(model, "slab", None)
+        outcome = survey.outcome(steps[-1])
+        if not outcome.results["line"]:
+            raise InputError("no event could be located", "A locate job lists each one's cause.")
+        results, tables = outcome.results | results, outcome.tables | tables
+        tables |= {
+            "initial": initial,
+            "vectors": location.mislocation(initial, steps[-1].events),
+            "steps": self._dips(steps),
+        }
+        announce("Tracing a fan")
+        tables["rays"] = self._rays(model, views.line_of(results), steps[-1].events)
+        if self.rivals:
+            announce("Comparing slabs")
+            tables["comparison"] = location.compare_models(
+                survey.picks, survey.stations, self.rivals, **survey.options
+            )
+            tables["compared_slabs"] = survey.slab_table(
+                [x.slab for x in self.rivals.values()], results
+            )
+        results |= {
+            "steps": records(tables["steps"]),
+            "models": relocation_report.model_rms(tables),
+        }
+        lines = self.plan() + outcome.headlines + relocation_report.headlines(results, tables)
+        return replace(outcome, headlines=lines, results=results, tables=tables)
+
+    @staticmethod
+    def sections(results: Record, tables: Tables) -> list[Section]:
+        return relocation_report.sections(results, tables) + views.catalogue(results, tables)

@@ -1,0 +1,201 @@
+"""A config's picks, stations and model; and a catalogue located from them, as tables."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxseis import io, location
+from jaxseis._errors import InputError
+from jaxseis.core import Profile
+from jaxseis.jobs._config import ConfigFile, input_path
+from jaxseis.jobs._job import Outcome, Record, Tables
+from jaxseis.jobs._location.config import LocationConfig, metres
+from jaxseis.jobs._tsunami.views import as_grid
+from jaxseis.location._globe import moved, offsets
+from jaxseis.location._locate import layers_of, read
+from jaxseis.location._readings import PICK_STATUS
+from jaxseis.location._zone import middle_of
+from jaxseis.plot._hypocentres import slab_share
+
+_MOST_NAMED = 8
+COVARIANCES = {"east_east_m2": (0, 0), "east_north_m2": (0, 1), "north_north_m2": (1, 1)}
+
+
+def named(names: Any) -> str:
+    names = list(dict.fromkeys(map(str, names)))
+    return ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED:,} more" * (
+        len(names) > _MOST_NAMED
+    )
+
+
+class Survey:
+    def __init__(self, file: ConfigFile, config: LocationConfig) -> None:
+        self.config, depth = config, config.depth
+        with file.blame("picks"):
+            self.picks = config.picks.read()
+        with file.blame("stations"):
+            self.stations = io.read_stations(
+                input_path(config.stations.path), config.stations.format
+            )
+            delays = config.stations.delays and io.read_delays(input_path(config.stations.delays))
+        with file.blame("slab"):
+            self.slab = config.slab and config.slab.read()
+        with file.blame("velocity"):
+            self.model = config.velocity.read()
+            if config.velocity.grid and self.slab:
+                raise InputError("a slab goes in layers, and not in a grid of speeds")
+            if config.velocity.spherical is False and (self.slab or config.velocity.grid):
+                raise InputError("a slab or a grid is always on a sphere", "Leave spherical out.")
+            if not config.velocity.grid and (self.slab or config.velocity.spherical):
+                self.model = location.SphericalModel(self.model, self.slab)
+        with file.blame("weighting"):
+            self.options: dict[str, Any] = {"weighting": config.weighting.build()}
+        fixed = dict.fromkeys(
+            self.picks["event"].cat.categories, np.nan if depth.fixed_km is None else depth.fixed_km
+        )
+        self.options |= {
+            "delays": delays,
+            "elevation": config.stations.elevation,
+            "fixed_depth": {
+                name: 1e3 * km for name, km in (fixed | depth.fixed_by_event_km).items()
+            },
+            "least_depth": metres(depth.least_km),
+        }
+        with file.blame("depth" if depth.fixed_by_event_km else "stations"):
+            self.readings = readings = read(self.picks, self.stations, self.model, **self.options)
+            if not len(readings.order):
+                raise InputError(" ".join(["no pick can be used.", *self._left_out()]).rstrip("."))
+            self.used = self.stations.iloc[np.unique(readings.station[readings.order])]
+            if isinstance(self.model, location.GriddedModel):
+                self.model._require_inside(
+                    "a station",
+                    (
+                        self.used["longitude"].to_numpy(),
+                        self.used["latitude"].to_numpy(),
+                        np.zeros(len(self.used)),
+                    ),
+                )
+        self.options["starts"] = metres(depth.starts_km)
+        with file.blame("output"):
+            if config.output.line:
+                Profile(*np.transpose(config.output.line))
+            if config.output.quakeml and not readings.dated:
+                raise InputError("QuakeML needs dates, and the picks' times are numbers")
+
+    def _left_out(self) -> list[str]:
+        status, lines = self.readings.status, []
+        for code in np.unique(status[status > 0]):
+            column = "phase" if PICK_STATUS[code] == "not P or S" else "station"
+            which = named(self.picks[column][status == code].unique())
+            lines.append(
+                f"{np.sum(status == code):,} picks are not used ({PICK_STATUS[code]}): {which}."
+            )
+        return lines
+
+    def describe(self) -> list[str]:
+        readings, layers = self.readings, layers_of(self.model)
+        picks = f"{len(self.picks):,} picks of {len(readings.names):,} events, from {self.config.picks.path}"
+        lines = [
+            f"{picks}, at {self.used['station'].nunique():,} known stations.",
+            *self._left_out(),
+        ]
+        if len(shared := readings.duplicates):
+            lines.append(
+                f"These codes stand at more than one place; see duplicates.csv: {named(shared['station'])}."
+            )
+        if unused := readings.network.unused_delays:
+            lines.append(f"{len(unused):,} delays are for no known station: {named(unused)}.")
+        if self.config.velocity.grid:
+            return [*lines, f"A grid of {self.model.vp.size:,} speeds."]
+        ratio = " to ".join(
+            dict.fromkeys(f"{x:.3g}" for x in (layers.vp_vs.min(), layers.vp_vs.max()))
+        )
+        lines.append(f"{len(layers.tops)} layers, with Vp/Vs {ratio}.")
+        if slab := self.slab:
+            widths = f"{slab.landward / 1e3:g} km landward and {slab.seaward / 1e3:g} km seaward"
+            lines.append(
+                f"A slab {slab.contrast:+.1%} in speed, {widths} of a surface that dips {slab.dip:.1f}°."
+            )
+        return lines
+
+    def _line(self, events: pd.DataFrame) -> list[list[float]]:
+        """Down the dip of any slab, and else along the events' longest spread."""
+        if self.config.output.line:
+            return [list(end) for end in self.config.output.line]
+        place = events[["longitude", "latitude"]].dropna().to_numpy().T
+        middle = middle_of(*place)
+        away = np.array(offsets(middle, place))
+        way = np.linalg.eigh(away @ away.T)[1][:, 1]
+        if self.slab:
+            ends = self.slab.position(*middle, float(self.slab.hinge), np.array([0, -5e4]))
+            way = np.array(offsets(*np.transpose(ends))) / 5e4
+            away = np.hstack(
+                [away, offsets(middle, self.used[["longitude", "latitude"]].to_numpy().T)]
+            )
+        along = way @ away
+        ends = np.array([along.min(), along.max()]) + np.array([-1, 1]) * (
+            0.12 * np.ptp(along) + 1e3
+        )
+        return np.transpose(moved(middle, *np.outer(way, ends))).tolist()
+
+    def slab_table(self, slabs: list[Any], results: Record) -> pd.DataFrame:
+        line = Profile(*np.transpose(results["line"]))
+        distance, depth, inside = zip(
+            *(slab_share(x, line, 1e3 * results["bottom_km"]) for x in slabs), strict=True
+        )
+        axes = {
+            "model": np.arange(len(slabs)) + 1,
+            "depth_km": depth[0],
+            "distance_km": distance[0],
+        }
+        return as_grid(axes, {"inside": np.float32(inside)})
+
+    def outcome(self, found: location.Locations) -> Outcome:
+        events = found.events.assign(
+            **{n: found.covariance[:, i, j] for n, (i, j) in COVARIANCES.items()}
+        )
+        counts, located = (
+            events["status"].value_counts().to_dict(),
+            events.dropna(subset="longitude"),
+        )
+        results: Record = {"status": counts, "line": None}
+        lines = [
+            "Events: " + ", ".join(f"{count:,} {status}" for status, count in counts.items()) + "."
+        ]
+        lines += [
+            f"{status.capitalize()}: {named(events['name'][events['status'] == status])}."
+            for status in counts
+            if status != "located"
+        ]
+        stations = self.used.filter(
+            ["station", "network", "longitude", "latitude", "elevation_m"]
+        ).drop_duplicates()
+        tables: Tables = {
+            "events": events,
+            "picks": found.picks,
+            "stations": stations,
+            "duplicates": found.duplicates,
+        }
+        if len(located):
+            medians = located[
+                ["rms_s", "horizontal_error_km", "depth_error_km", "gap_deg"]
+            ].median()
+            results |= {
+                "medians": medians.to_dict(),
+                "line": self._line(events),
+                "bottom_km": float(1.15 * located["depth_km"].max() + 10),
+            }
+            lines.append(
+                "Medians: rms {:.2f} s; standard errors {:.2g} km across and {:.2g} km down; gap {:.0f}°.".format(
+                    *medians
+                )
+            )
+            tables |= {"slab": self.slab_table([self.slab], results)} if self.slab else {}
+        files = (
+            {"events.xml": partial(io.write_quakeml, locations=found)}
+            if self.config.output.quakeml
+            else {}
+        )
+        return Outcome(lines, results, tables, files)  # type: ignore[arg-type]

@@ -1,0 +1,134 @@
+"""The sections of a report that both location jobs have."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxseis import plot
+from jaxseis.core import Profile
+from jaxseis.jobs._job import Record, Tables
+from jaxseis.jobs._location.survey import COVARIANCES, named
+from jaxseis.jobs._tsunami.views import field, fitted, map_axes
+from jaxseis.jobs._wording import number
+from jaxseis.plot._hypocentres import shade_slab
+from jaxseis.plot._report import Section, new_figure
+from jaxseis.plot._style import BLUE, RED
+
+_MOST_ROWS, _MOST_DOTS = 200, 100_000
+_COLUMNS = {
+    "longitude": ("Longitude", ".3f"),
+    "latitude": ("Latitude", ".3f"),
+    "depth_km": ("Depth (km)", ".1f"),
+    "horizontal_error_km": ("± across", ".2g"),
+    "depth_error_km": ("± down", ".2g"),
+    "rms_s": ("rms (s)", ".2f"),
+    "gap_deg": ("Gap", ".0f"),
+    "phases": ("Picks", ".0f"),
+}
+
+
+def line_of(results: Record) -> Profile:
+    return Profile(*np.transpose(results["line"]))
+
+
+def section_figure(results: Record, across: int = 1, down: int = 1) -> Figure:
+    shape = min(1e3 * results["bottom_km"] / line_of(results).length, 3)
+    tall = min(9.5 / across * shape, 6)
+    return new_figure(down * (tall + 0.5) + 0.6, max(across * tall / shape + 1, 4))
+
+
+def draw_slab(ax: Axes, table: pd.DataFrame | None, which: int = 0) -> None:
+    if table is not None:
+        distance, depth, inside = field(table, "inside")
+        shade_slab(ax, distance, depth, inside[which])
+
+
+def places(
+    results: Record, tables: Tables, initial: pd.DataFrame | None = None
+) -> dict[str, Figure]:
+    events, line, ax = tables["events"], line_of(results), map_axes()
+    stations, covariance = tables["stations"], None
+    spread = np.ptp(events[["longitude", "latitude"]].dropna().to_numpy(), axis=0).max()
+    # A far larger network would shrink the events to a dot.
+    near = stations[abs(stations["latitude"] - events["latitude"].median()) < 2 * spread + 0.03]
+    near = near[
+        abs((near["longitude"] - events["longitude"].median() + 180) % 360 - 180)
+        < 2 * spread + 0.03
+    ]
+    if initial is None:
+        covariance = events[list(COVARIANCES)].to_numpy()[:, [[0, 1], [1, 2]]]
+    plot.hypocentre_map(ax, events, near, initial=initial, covariance=covariance)
+    plot.profile_marks(ax, line)
+    section = section_figure(results)
+    below = section.subplots()
+    draw_slab(below, tables.get("slab"))
+    plot.hypocentre_section(
+        below, line, events, near if "slab" in tables else None, initial=initial
+    )
+    below.set(
+        xlim=(0, line.length / 1e3), ylim=(results["bottom_km"], min(events["depth_km"].min(), 0))
+    )
+    if initial is not None:
+        below.legend(loc="lower left")
+    return {"map": fitted(ax), "section": section}
+
+
+def _residuals(picks: pd.DataFrame) -> Figure:
+    figure, shown = new_figure(3.6), picks[picks["status"].isin(["used", "weighted out"])]
+    ax, shown = figure.subplots(), shown[:: -(-len(shown) // _MOST_DOTS)]
+    shear, used = (
+        shown["phase"].astype(str).str.upper().str.startswith("S"),
+        shown["status"] == "used",
+    )
+    for label, rows, colour in (
+        ("Weighted out", ~used, "0.7"),
+        ("S", used & shear, RED),
+        ("P", used & ~shear, BLUE),
+    ):
+        ax.plot(
+            *shown.loc[rows, ["distance_km", "residual_s"]].to_numpy().T,
+            ".",
+            color=colour,
+            ms=3,
+            label=label,
+            rasterized=True,
+        )
+    reach = 1.6 * abs(shown["residual_s"][used]).quantile(0.995) + 0.01
+    ax.set(xlabel="Distance (km)", ylabel="Residual (s)", ylim=(-reach, reach))
+    ax.legend(ncols=3)
+    return figure
+
+
+def catalogue(results: Record, tables: Tables) -> list[Section]:
+    events, picks = tables["events"], tables["picks"]
+    first = events.iloc[
+        np.argsort(events["status"].to_numpy() == "located", kind="stable")[:_MOST_ROWS]
+    ]
+    rows = [
+        {"Event": str(row["name"]), "Status": row["status"], "Time": _time(row["time"])}
+        | {label: number(row[name], style) for name, (label, style) in _COLUMNS.items()}
+        for row in first.to_dict("records")
+    ]
+    counts = [
+        {
+            "Picks": f"{len(own):,}",
+            "Status": str(status),
+            "Stations": named(own["station"].unique()),
+        }
+        for status, own in picks.groupby("status", observed=True)
+    ]
+    figures = {"residuals": _residuals(picks)} if results["line"] else {}
+    text = "Errors are standard errors in km, and leave out those of the model. Flagged events come first."
+    return [
+        Section("Picks", "picks.csv has each one's status.", counts, figures),
+        Section("Events", text + " events.csv has them all." * (len(events) > _MOST_ROWS), rows),
+    ]
+
+
+def _time(time: Any) -> str:
+    if isinstance(time, float):
+        return number(time, ".3f")
+    return "–" if pd.isna(time) else time.round("10ms").isoformat(" ", "milliseconds")[:-1]

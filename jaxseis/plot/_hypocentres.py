@@ -1,0 +1,186 @@
+"""Hypocentres, mislocation vectors, slabs and rays, on maps and in sections."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+
+from jaxseis.core import Profile
+from jaxseis.core._geography import western_edge, wrap_longitude
+from jaxseis.location import Fan, Slab
+from jaxseis.plot._maps import map_around
+from jaxseis.plot._style import BLUE, HALO, RED
+
+# With more events than this, their errors would hide them.
+_MOST_ELLIPSES, _MOST_NAMES = 400, 40
+SLAB = "#cfe3f0"
+
+
+def _dots(count: int) -> dict[str, Any]:
+    many = count > 2000
+    return {
+        "s": 3 if many else 20,
+        "linewidths": 0 if many else 0.4,
+        "zorder": 4,
+        "rasterized": many,
+    }
+
+
+def _vectors(ax: Axes, initial: Any, final: Any) -> None:
+    lines = np.stack([np.transpose(initial), np.transpose(final)], axis=1)
+    ax.add_collection(LineCollection(list(lines), color="0.2", lw=0.7, zorder=3))
+    ax.plot(*initial, ".", color=RED, ms=4, zorder=3, label="Initial")
+
+
+def _ellipses(ax: Axes, centres: Any, covariance: np.ndarray) -> None:
+    """The 95% regions, in the axes' units."""
+    if len(covariance) <= _MOST_ELLIPSES:
+        sizes, axes = np.linalg.eigh(np.nan_to_num(covariance))
+        turn = np.linspace(0, 2 * np.pi, 40)
+        rims = (axes * np.sqrt(abs(sizes))[:, None]) @ (
+            2.448 * np.array([np.cos(turn), np.sin(turn)])
+        )
+        shapes = np.transpose(centres)[:, None] + rims.mT
+        ax.add_collection(
+            PolyCollection(list(shapes), fc="none", ec="0.35", lw=0.5, zorder=3), False
+        )
+
+
+def hypocentre_map(
+    ax: Axes,
+    events: pd.DataFrame,
+    stations: pd.DataFrame | None = None,
+    *,
+    initial: pd.DataFrame | None = None,
+    covariance: Any = None,
+) -> None:
+    """Epicentres by depth, with lines from any `initial` ones, or 95% ellipses of a `covariance`."""
+    shown = pd.concat(
+        [x[["longitude", "latitude"]] for x in (events, stations, initial) if x is not None]
+    ).dropna()
+    west = western_edge(shown["longitude"]) - 1e-6
+
+    def place(table: pd.DataFrame) -> tuple[Any, Any]:
+        return wrap_longitude(table["longitude"], west), table["latitude"].to_numpy()
+
+    map_around(ax, *place(shown), None)
+    if stations is not None:
+        ax.plot(*place(stations), "^", color="black", ms=6, zorder=5)
+        for name, *at in (
+            zip(stations["station"], *place(stations), strict=True)
+            if len(stations) <= _MOST_NAMES
+            else ()
+        ):
+            ax.annotate(
+                name,
+                tuple(at),
+                (4, 3),
+                textcoords="offset points",
+                size=7,
+                zorder=6,
+                path_effects=HALO,
+                parse_math=False,
+            )
+    if initial is not None:
+        _vectors(ax, place(initial), place(events))
+    if covariance is not None:
+        degrees = np.c_[1 / np.cos(np.radians(events["latitude"])), np.ones(len(events))] / 111.2e3
+        _ellipses(ax, place(events), covariance[:, :2, :2] * degrees[:, None] * degrees[..., None])
+    dots = ax.scatter(
+        *place(events), c=events["depth_km"], cmap="viridis_r", ec="black", **_dots(len(events))
+    )
+    bar = ax.figure.colorbar(dots, cax=ax.inset_axes((1.015, 0, 0.02, 1)), label="Depth (km)")
+    bar.ax.invert_yaxis()
+
+
+def along(line: Profile, table: pd.DataFrame) -> np.ndarray:
+    """In km, and NaN for a row with no place."""
+    place = table[["longitude", "latitude"]].to_numpy(float).T
+    return np.where(np.isnan(place[0]), np.nan, line.distance(*np.nan_to_num(place)) / 1e3)
+
+
+def _as_section(ax: Axes) -> None:
+    ax.set(aspect=1, xlabel="Distance along the line (km)", ylabel="Depth (km)")
+    ax.yaxis.set_inverted(True)
+
+
+def hypocentre_section(
+    ax: Axes,
+    line: Profile,
+    events: pd.DataFrame,
+    stations: pd.DataFrame | None = None,
+    *,
+    initial: pd.DataFrame | None = None,
+) -> None:
+    """All events projected on a line, at true scale, with lines from any `initial` ones."""
+    place = along(line, events), events["depth_km"].to_numpy()
+    if initial is not None:
+        _vectors(ax, (along(line, initial), initial["depth_km"].to_numpy()), place)
+    ax.scatter(*place, color=BLUE, ec="black", label="Relocated", **_dots(len(events)))
+    if stations is not None:
+        ax.plot(along(line, stations), np.zeros(len(stations)), "^k", ms=5, zorder=5, clip_on=False)
+    _as_section(ax)
+
+
+def slab_share(
+    slab: Slab, line: Profile, depth: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Distances and depths in km, and [depth, distance] how much each point is inside."""
+    distance, depths = np.linspace(0, line.length, 300), np.linspace(0, depth, 200)
+    inside = slab.inside(*line.position(distance), depths[:, None])
+    return distance / 1e3, depths / 1e3, np.asarray(inside)
+
+
+def shade_slab(ax: Axes, distance: Any, depth: Any, inside: Any) -> None:
+    if np.max(inside) > 0.5:
+        ax.contourf(distance, depth, inside, [0.5, 2], colors=[SLAB], zorder=0)
+        ax.contour(distance, depth, inside, [0.5], colors="0.3", linewidths=0.8, zorder=1)
+    ax.set(xlim=(distance[0], distance[-1]), ylim=(depth[-1], 0))
+    _as_section(ax)
+
+
+def slab_section(ax: Axes, line: Profile, slab: Slab, depth: float = 3e5) -> None:
+    """The slab under a line, down to a depth in m."""
+    shade_slab(ax, *slab_share(slab, line, depth))
+
+
+def draw_rays(ax: Axes, distance: Any, depth: Any, focusing: Any) -> None:
+    """Each as [ray, point] in km. Bars above the surface are the rays' focusing, up to 4."""
+    lines = list(np.stack([distance, depth], axis=-1))
+    ax.add_collection(LineCollection(lines, color=RED, lw=0.5, zorder=2), False)
+    ax.plot(distance[0, 0], depth[0, 0], "k*", ms=10, zorder=6)
+    bottom = max(ax.get_ylim())
+    ax.vlines(distance[:, -1], 0, -bottom / 25 * np.minimum(focusing, 4), color="black", lw=1)
+    ax.set_ylim(bottom, -bottom / 6)
+    _as_section(ax)
+
+
+def ray_section(ax: Axes, line: Profile, fan: Fan) -> None:
+    """A fan projected on a line. Bars show each ray's focusing, and gaps between them are shadows."""
+    longitude, latitude, depth, _ = (np.reshape(x, (-1, x.shape[-1])) for x in fan.paths)
+    distance = line.distance(longitude, latitude) / 1e3
+    if not ax.collections:
+        ax.set(xlim=(0, line.length / 1e3), ylim=(1.2e-3 * depth[:, 0].max() + 10, 0))
+    draw_rays(ax, distance, depth / 1e3, np.ravel(fan.focusing))
+
+
+def rms_by_model(ax: Axes, comparison: pd.DataFrame) -> None:
+    """From `compare_models`: a line for each event, by its depth, and one for all together."""
+    models = list(dict.fromkeys(comparison["model"]))
+    rms, depth = (
+        comparison[name].to_numpy(float).reshape(len(models), -1).T
+        for name in ("rms_s", "depth_km")
+    )
+    whole, places = np.isfinite(rms).all(axis=1), np.arange(len(models))
+    lines = LineCollection(
+        [np.c_[places, x] for x in rms[whole][:500]], lw=0.8, cmap="viridis_r", alpha=0.8
+    )
+    lines.set_array(depth[whole][:500].mean(axis=1))
+    ax.add_collection(lines)
+    ax.plot(places, np.sqrt(np.mean(rms[whole] ** 2, axis=0)), "o-k", lw=2.5, label="All events")
+    ax.set_xticks(places, models, parse_math=False)
+    ax.set(ylabel="rms (s)", xlabel="Slab model")
+    ax.legend()
+    ax.figure.colorbar(lines, ax=ax, label="Depth (km)").ax.invert_yaxis()
