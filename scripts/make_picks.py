@@ -1,7 +1,8 @@
 """Make the synthetic picks of the location examples, at the real Shumagin stations.
 
 The true slab is Hauksson's (1985) S6, moved 10 km seaward: 7% fast, with A = 50 km and B = 70 km.
-The events lie 10 to 40 km inside it, but for twelve in the crust. P has 0.05 s of noise and S 0.1 s.
+The events lie 10 to 40 km inside it, but for twelve in the crust. The noise is 0.05 s for P,
+and 0.1 s for S.
 """
 
 from pathlib import Path

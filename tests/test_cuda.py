@@ -10,14 +10,16 @@ import numpy as np
 import pytest
 
 import jaxseis as js
-from jaxseis import aftershocks, coulomb, infer, okada, stress, tsunami
+from jaxseis import aftershocks, coulomb, infer, location, okada, stress, tsunami
 from jaxseis.infer import _chunks, _rounds
+from jaxseis.location import _geiger, _solve
 from tests.tsunami.seas import GAUGES, hump, rough_sea, thrusts
 
 # The rest of each subject's public functions and classes: containers, searches and host code.
 NOT_FORWARD = {
     aftershocks: "DecaySubsets RateFit RateFits StressingRate covered_time decay_subsets find_gaps fit fit_many sign_test simulate stressing_rate",
     coulomb: "BackgroundEnsemble BackgroundFit BackgroundStress Hypocentres Traction bootstrap_background clusters fluid_pressures invert_background",
+    location: "CorrectionGrid Fan GriddedModel LayeredModel Locations RayPaths Relocation Slab SlabFit SphericalModel Weighting ZoneDip compare_models correction_grid fit_slab locate mislocation relocate zone_dip",
     okada: "EdgeWarning on_edge",
     stress: "Boundary Comparison Ensemble Intervals Inversion Inversions Segment Segmentation SequenceTest StressModel WindowCurve bootstrap compare compare_sequence fault_plane find_boundaries invert invert_many monte_carlo moving_windows segment",
     tsunami: "Basin Checkerboard Coupling FaultFit Gauges Greens Jackknife Record Response SlipFit SourceArea Subfaults Uplift Waves fit_fault invert_slip place_gauges source_area travel_times",
@@ -74,7 +76,27 @@ def hypocentres():
     return coulomb.Hypocentres(np.zeros((8, 3, 3)), np.ones(8), np.ones(8), np.arange(8) > 3, 1)
 
 
+def through(make, function):
+    return with_constants(make, lambda x, model: function(model, *x[:5]))
+
+
+def slab_model():
+    slab = location.Slab.from_contours([[0], [1e5]], [0, 1], [[0], [1]])
+    return location.SphericalModel(location.LayeredModel([0, 1e4], [6e3, 8e3]), slab)
+
+
+def grid_model():
+    return location.GriddedModel([0, 2], [0, 1, 3], [0, 1e5], np.full((2, 3, 2), 6e3))
+
+
 FORWARD = {
+    location.travel_time: lambda x: location.travel_time(
+        location.LayeredModel(x[:2], x[2:4]), *x[4:6]
+    ),
+    location.corrections: through(slab_model, location.corrections),
+    location.first_arrival: through(grid_model, location.first_arrival),
+    location.ray_paths: through(grid_model, location.ray_paths),
+    location.shoot: through(slab_model, lambda *x: location.shoot(*x).paths),
     stress.misfit: lambda x: [
         stress.misfit(model(x), planes(x), method=m) for m in ("pole", "three-axis")
     ],
@@ -179,3 +201,12 @@ def test_the_kernels_of_sweeps_batches_and_posteriors(monkeypatch):
     assert seen == {
         name: [] for name in ("run_task", "_losses", "_minima", "_descend", "_walk_all")
     }
+
+
+def test_the_locator():
+    picks, events = np.zeros((3, 16, 8), np.float32), np.zeros((3, 8), np.float32)
+    chunk = _geiger.Chunk(
+        np.arange(8, dtype=np.int32), events, events, picks, picks[0] > 0, *picks[:2], picks
+    )
+    shared = slab_model().layers, events[:2, :3], *_solve._as_stages(_solve._stages(None))
+    assert faults_of(_geiger.locate_chunk, chunk, *shared) == []

@@ -36,7 +36,9 @@ def _sorted_out(
     source: Source,
 ) -> tuple[list[tuple[int, str]], list[str], list[tuple[int, str]], list[int]]:
     """Each event's header and name, and the lines of stations with their events."""
-    headers, names, lines, owners, is_open = [], [], [], [], False
+    headers: list[tuple[int, str]] = []
+    names: list[str] = []
+    lines, owners, is_open = [], [], False
     for number, line in enumerate(source.text.rstrip("\n").split("\n"), 1):
         is_pick = bool(line[:4].strip() and _PICK.match(line))
         if line.startswith(("$", "#")):

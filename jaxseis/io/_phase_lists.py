@@ -13,7 +13,19 @@ from jaxseis.io._text import Source
 _ORIGIN = re.compile(r"(?m)^[ \t]*#[ \t]*\d{4}(?:[ \t]+\d{1,2}){4}[ \t]+\d")
 _OBSERVATION = re.compile(r"(?:\S+\s+){6}\d{8}\s+\d{1,4}\s+\S+\s+[A-Z]{3}\b")
 _HEAD = (*TIME, "latitude", "longitude", "depth", "magnitude", "eh", "ez", "rms", "name")
-_OBSERVED = ["station", "instrument", "channel", "onset", "phase", "motion", "date", "clock", "seconds", "kind", "error"]
+_OBSERVED = [
+    "station",
+    "instrument",
+    "channel",
+    "onset",
+    "phase",
+    "motion",
+    "date",
+    "clock",
+    "seconds",
+    "kind",
+    "error",
+]
 
 
 def detect_hypodd(source: Source) -> bool:
@@ -58,7 +70,9 @@ def detect_nlloc(source: Source) -> bool:
 
 def read_nlloc(source: Source) -> PickColumns:
     """Blank lines part the events, and a PUBLIC_ID line names the next."""
-    names, lines, owners, is_open = [], [], [], False
+    names: list[str] = []
+    owners: list[int] = []
+    lines, is_open = [], False
     for number, line in enumerate(map(str.strip, source.text.split("\n")), 1):
         if line.startswith("PUBLIC_ID"):
             names, is_open = [*names, line[9:].strip()], True

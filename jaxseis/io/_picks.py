@@ -31,7 +31,7 @@ _SPELLINGS = CODES | {
 def _csv(source: Source, day_first: bool | None) -> PickColumns:
     columns = read_columns(source, _SPELLINGS)
     if columns is None:
-        remedy = f"Head a table with event, station, phase and time. Or set format to one of: {', '.join(_FORMATS)}."
+        remedy = "Head a table with event, station, phase and time. Or set the format."
         raise source.error("the format is not one of picks that jaxseis knows", remedy)
     for name in ("event", "station", "phase"):
         columns[name].refuse(pd.Series(columns[name].cells).eq("").to_numpy(), "but it is needed")
@@ -66,7 +66,7 @@ _FORMATS = {
 def read_picks(
     path: str | PathLike[str], format: str | None = None, *, day_first: bool | None = None
 ) -> pd.DataFrame:
-    """Read arrival times, one row each: `event`, `station`, `phase` and `time`, and what else is there.
+    """Read arrivals, one row each: `event`, `station`, `phase`, `time`, and what else is there.
 
     The format is told from the content unless given: quakeml, hypoinverse (a Y2000 archive), hypodd
     (a phase file), nlloc (NLLOC_OBS) or csv. The categories of `event` list every event in order,

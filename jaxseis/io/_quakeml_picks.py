@@ -8,7 +8,17 @@ from jaxseis.io._pick_table import PickColumns, events_of
 from jaxseis.io._quakeml import parsed_events, preferred
 from jaxseis.io._text import Source
 
-_NAMES = ["station", "network", "location", "channel", "phase", "time", "weight", "uncertainty_s", "magnitude"]
+_NAMES = [
+    "station",
+    "network",
+    "location",
+    "channel",
+    "phase",
+    "time",
+    "weight",
+    "uncertainty_s",
+    "magnitude",
+]
 
 
 def _row(pick: Any, arrival: Any, magnitude: Any) -> tuple:

@@ -155,7 +155,9 @@ def _codes_and_delays(columns: Columns) -> Found:
 def _table(source: Source) -> Found:
     columns = read_columns(source, _SPELLINGS)
     if columns is None:
-        remedy = f"Head a table with station, longitude, latitude and elevation_m. Or set format to one of: {', '.join(_READERS)}."
+        remedy = (
+            "Head a table with station, longitude, latitude and elevation_m. Or set the format."
+        )
         raise source.error("the format is not one of stations that jaxseis knows", remedy)
     found = _codes_and_delays(columns)
     found |= {

@@ -134,7 +134,7 @@ def _event(row: dict, covariance: np.ndarray, picks: list[dict], name: str) -> A
 
 
 def write_quakeml(path: str | PathLike[str], locations: "Locations") -> None:
-    """Write every event with its picks, its status as a comment, and any origin with its arrivals."""
+    """Write every event with its picks, its status as a comment, and any origin and arrivals."""
     from obspy import Catalog
 
     if locations.events["time"].dtype.kind != "M":

@@ -48,7 +48,8 @@ def require_earth(model: Any) -> None:
         raise InputError("the model must be a SphericalModel or a GriddedModel", remedy)
 
 
-def place_of(what: str, longitude: Array, latitude: Array, depth: Array) -> Array:
+def place_of(what: str, *place: Array) -> Array:
+    longitude, latitude, depth = place
     ranges = (
         ("longitude", longitude, -720, 720),
         ("latitude", latitude, -90, 90),
@@ -104,7 +105,7 @@ def along_paths(
         own = Pairs(*(x[at : at + block] for x in pairs))
         with part_of(at, at + len(own.shear), count):
             paths = map_rows(quickest, in_precision(own, np.float32), narrow, *search, size=size)
-        with part_of(*[at + len(own.shear)] * 2, count):
+        with part_of(at + len(own.shear), at + len(own.shear), count):
             parts.append(map_rows(finish, (own, paths), model, *more, size=max(size, 256)))
     return concatenate(parts)
 
@@ -199,6 +200,6 @@ def corrections(
     starts: int = STARTS,
     segments: int = SEGMENTS,
 ) -> Float[Array, "..."]:
-    """`first_arrival` less the time in the model's flat `layers`: the source–station corrections."""
+    """Source–station corrections: `first_arrival` less the time in the model's flat `layers`."""
     ends = longitude, latitude, depth, station_longitude, station_latitude, elevation
     return _traced(corrections_of, model, ends, phase, starts, segments)

@@ -61,7 +61,7 @@ def _solve(diagonal: Array, springs: Array, force: Array) -> Array:
         return own, own
 
     rows = jnp.moveaxis(diagonal, 2, 0), jnp.moveaxis(jnp.hstack([springs, force[:, None]]), 2, 0)
-    passed = lax.scan(forward, (0 * rows[0][0], 0 * rows[1][0]), rows)[1]
+    passed: Array = lax.scan(forward, (0 * rows[0][0], 0 * rows[1][0]), rows)[1]
     return jnp.moveaxis(lax.scan(backward, 0 * force[:, 0], passed, reverse=True)[1], 0, 1)
 
 

@@ -29,12 +29,13 @@ _GAUSS = 0.5 - 0.5 / 3**0.5, 0.5 + 0.5 / 3**0.5
 
 
 def _radius(radius: float | None) -> float | None:
-    require("radius", radius or 1e6, lambda x: x >= 1e5, "in m, and 100 km or more")
+    if radius is not None:
+        require("radius", radius, lambda x: x >= 1e6, "in m, and 1,000 km or more")
     return radius and float(radius)
 
 
 class Earth(eqx.Module):
-    """`layers` are flat ones that stand in for it, and `_sharp` has the depths where speed jumps."""
+    """`layers` are flat ones that stand in for it, and `_sharp` has the depths of its jumps."""
 
     layers: eqx.AbstractVar[LayeredModel]
     radius: eqx.AbstractVar[float | None]
@@ -45,7 +46,7 @@ class Earth(eqx.Module):
 
     @abstractmethod
     def _slowness(self, place: Any, layer: Array, shear: Array) -> Array:
-        """The mean on each leg between the places, along their first axis. A leg is in one layer."""
+        """The mean on each leg between places along the first axis. Each is in one layer."""
 
     def _require_inside(self, what: str, place: Any) -> None:
         return
@@ -78,12 +79,15 @@ class SphericalModel(Earth):
     """
 
     layers: LayeredModel
-    slab: Slab | None = None
-    radius: float | None = eqx.field(default=None, static=True, converter=_radius)
+    slab: Slab | None
+    radius: float | None = eqx.field(static=True)
 
-    def __check_init__(self) -> None:
-        if not isinstance(self.layers, LayeredModel) or not isinstance(self.slab, Slab | None):
+    def __init__(
+        self, layers: LayeredModel, slab: Slab | None = None, radius: float | None = None
+    ) -> None:
+        if not isinstance(layers, LayeredModel) or not isinstance(slab, Slab | None):
             raise InputError("a spherical model takes a LayeredModel, and a Slab or None")
+        self.layers, self.slab, self.radius = layers, slab, _radius(radius)
 
     def _slowness(self, place: Any, layer: Array, shear: Array) -> Array:
         own = slownesses(self.layers)[shear.astype(np.int32), layer]
@@ -129,7 +133,8 @@ class GriddedModel(Earth):
             map(len, axes[::-1])
         ):
             raise InputError(
-                f"vp has the shape {np.shape(vp)}, but must be [depth, latitude, longitude], with two or more of each"
+                f"vp has the shape {np.shape(vp)}, but must be [depth, latitude, longitude]",
+                "Give two or more of each.",
             )
         check_coordinates(*axes[:2])
         require_range("depth", axes[2], -1e4, 3e6)

@@ -122,7 +122,7 @@ class _Events:
         return self._each(jax.ops.segment_min, values.min(axis=0))
 
     def predict(self, point: Array) -> Array:
-        """Each pick's time less its travel time, the three slopes of the latter, and its distance."""
+        """Each pick's time less its travel time, the latter's three slopes, and its distance."""
         chunk, (east, north, depth) = self.chunk, point
         x, y = east - chunk.station[0], north - chunk.station[1]
         # The map is true only from its origin. This term is what the Earth's curve takes off.

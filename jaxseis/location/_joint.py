@@ -97,7 +97,7 @@ def _descend(system: _System, point: _Point, unit: float) -> tuple[_Point, bool]
     """Gauss–Newton steps, until one moves the slab by a small part of its error."""
     damping, share = np.full(system.block.count, 1e-5), 1.0
     for turn in range(_ITERATIONS):
-        with part_of(1 - 0.85**turn, 1 - 0.85 ** (turn + 1), 1):
+        with part_of(min(turn, 6), min(turn + 1, 6), 6):
             trial = system.stepped(point, damping, share)
         worse, gain = trial.normal[:, 0, 0] > point.normal[:, 0, 0], point.loss - trial.loss
         if gain > 0:

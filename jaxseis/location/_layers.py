@@ -139,7 +139,7 @@ class _Column(NamedTuple):
 def direct_wave(
     model: LayeredModel, shear: Array, distance: Array, ends: Sequence[Array], steps: int
 ) -> tuple[Array, Array]:
-    """The time and the ray parameter, by Newton's steps in the ray's tangent in its fastest layer."""
+    """The time and the ray parameter, by Newton's steps in its tangent in the fastest layer."""
     upper, lower = jnp.minimum(*ends), jnp.maximum(*ends)
     lower = at_least(lower, upper + 4 * jnp.finfo(upper.dtype).eps.item() * (abs(upper) + 1e3))
     column = _Column(edges(model), slownesses(model), shear, upper, lower)

@@ -49,6 +49,11 @@ def displaced(place: np.ndarray, move: np.ndarray) -> np.ndarray:
     return np.array([*_globe.moved(place[:2], *move[:2]), place[2] + move[2]])
 
 
+def _done(rounds: int) -> int:
+    """In thousandths, as ever fewer events are left."""
+    return int(1000 * (1 - 0.6**rounds))
+
+
 def in_three_dimensions(
     readings: Readings, block: Block, model: Earth, found: Solution, rounds: int = 15
 ) -> Times:
@@ -61,11 +66,11 @@ def in_three_dimensions(
     last, times = np.zeros_like(found.place), None
     for turn in range(rounds):
         place, own = np.where(going, found.place, np.nan), going[block.event]
-        with part_of(1 - 0.6**turn, 1 - 0.6 ** (turn + 1), 1):
+        with part_of(_done(turn), _done(turn + 1), 1000):
             traced = traced_times(block, model, place)
         times = traced if times is None else Times(*map(np.where, (own, own), traced, times))
         correction = Times(*map(np.subtract, traced, flat_at(block, model.layers, place)[0]))
-        with part_of(*[1 - 0.6 ** (turn + 1)] * 2, 1):
+        with part_of(_done(turn + 1), _done(turn + 1), 1000):
             again = solve(readings, block, model.layers, near=place, correction=correction)
         move = np.nan_to_num(apart(place, again.place))
         # A move back is the mark of a kink or an overshoot.

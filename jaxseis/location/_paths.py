@@ -84,7 +84,7 @@ class Path(NamedTuple):
         return earth._slowness(self.frame.to_geographic(nodes), self.layer, self.shear)
 
     def limits(self, earth: Earth) -> tuple[Array, Array]:
-        """The least and the greatest depth of each inner node. One between two layers has but one."""
+        """The least and the greatest depth of each inner node, which are one on an interface."""
         bounds, before, after = edges(earth._sharp), self.layer[:-1], self.layer[1:]
         return bounds[jnp.maximum(before, after)], bounds[jnp.minimum(before, after) + 1]
 

@@ -1,6 +1,7 @@
 """A table of picks as arrays in order of event, with the cause for each that cannot be used."""
 
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -126,7 +127,7 @@ class Readings:
     def blocks(self, size: int = _PICKS_PER_BLOCK) -> Iterator[Block]:
         cuts = np.searchsorted(self.ends, np.arange(size, self.ends[-1], size))
         cuts = np.unique(np.r_[0, cuts, len(self.names)]).tolist()
-        for first, last in zip(cuts, cuts[1:], strict=False):
+        for first, last in pairwise(cuts):
             rows = self.order[self.ends[first] : self.ends[last]]
             event, station, phase = self.event[rows], self.station[rows], self.phase[rows]
             time = self._times[rows] - self.epoch[event]

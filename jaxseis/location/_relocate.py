@@ -70,6 +70,7 @@ def relocate(
     """
     require_counts(iterations=iterations)
     grid = model if isinstance(model, CorrectionGrid) else None
+    earth: Any = model
     if grid is None:
         require_earth(model)
     least = below if below is not None else -1e9 if grid is None else grid.depth.min() - 1e4
@@ -79,22 +80,22 @@ def relocate(
         grid._require_same(readings.network)
     ledgers = [new_ledger(readings, layers) for _ in range(int(iterations) + 1)]
     for block in readings.blocks():
-        ends = np.linspace(block.events.start, block.events.stop, len(ledgers))
+        ends = np.linspace(block.events.start, block.events.stop, len(ledgers), dtype=int)
         with part_of(ends[0], ends[0], len(readings.names)):
             found = solve(readings, block, layers, starts=starts)
             times, away = flat_at(block, layers, found.place)
         ledgers[0].add(block, found, times, away)
         deep = found.place[2] >= least
-        for ledger, *span in zip(ledgers[1:], ends, ends[1:], strict=False):
+        for ledger, start, end in zip(ledgers[1:], ends, ends[1:], strict=False):
             place = np.where(deep, found.place, np.nan)
-            with part_of(*span, len(readings.names)):
+            with part_of(start, end, len(readings.names)):
                 delay = (
                     grid._for_picks(block, place)
                     if grid
-                    else traced_times(block, model, place).time - times.time
-                )  # type: ignore[arg-type]
+                    else traced_times(block, earth, place).time - times.time
+                )
             delay = np.where(deep[block.event], delay, 0)
-            with part_of(span[1], span[1], len(readings.names)):
+            with part_of(end, end, len(readings.names)):
                 found = solve(
                     readings, block._replace(time=block.time - delay), layers, starts=starts
                 )

@@ -205,7 +205,7 @@ def shoot(
         checked("takeoff", parts[4], *between(0, 180)).ravel(),
         shear.ravel() > 0,
     )
-    shared = (
+    shared: Any = (
         model,
         np.asarray(abs(step), np.float32),
         int(length / step) + 2 * len(model._sharp.tops),

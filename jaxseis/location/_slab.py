@@ -48,9 +48,9 @@ class Slab(eqx.Module):
     """Made by `from_contours` or `from_grid`. Lengths are in m.
 
     It reaches `landward` of the surface, toward the dip, and `seaward` of it: Hauksson's A and B.
-    Both are level and across the strike, as is the `smoothing`, the full width of each edge. Inside,
-    speeds are 1 + `contrast` times those outside. `shift` moves the whole landward. `dip` is the
-    mean below the `hinge` depth, about which changing it turns the slab.
+    Both are level and across the strike, as is the `smoothing`, the full width of each edge.
+    Inside, speeds are 1 + `contrast` times those outside. `shift` moves it all landward. `dip` is
+    the mean below the `hinge` depth, about which changing it turns the slab.
     """
 
     landward: Array

@@ -16,14 +16,15 @@ _MOST_FAMILIES = 3
 # A family that is later than this many times the first cannot win in three dimensions.
 _LATEST = 1.15
 # Each bulge is to the side and downward, in shares of the path's length.
-_BULGES = np.float32(
-    [(0, 0), (0.07, 0), (0, 0.05), (0.2, 0), (0, 0.13), (0, 0.27), (0.35, 0), (0.1, 0.1)]
+_BULGES = np.array(
+    [(0, 0), (0.07, 0), (0, 0.05), (0.2, 0), (0, 0.13), (0, 0.27), (0.35, 0), (0.1, 0.1)],
+    np.float32,
 )
 _SIDES = 8
 
 
 def _families(earth: Earth, ends: Array, shear: Array) -> tuple[Array, Array, Array]:
-    """The layers in which rays may go furthest, the best first; their ray parameters; and a count."""
+    """The layers in which rays may turn, the best first; their ray parameters; and a count."""
     model, distance, depths = earth._sharp, ends[0, 1] - ends[0, 0], ends[2]
     slowness = slownesses(model)[shear.astype(np.int32)]
     direct, ray = direct_wave(model, shear, distance, list(depths), 1)

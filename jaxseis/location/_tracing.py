@@ -19,7 +19,7 @@ from jaxseis.location._solve import Times
 
 @eqx.filter_jit
 def _with_slopes(rows: tuple[Pairs, Path], model: Any, fields: tuple[str, ...]) -> Array:
-    """The time; its slopes in the source's longitude, latitude and depth; and in the slab's fields."""
+    """The time, and its slopes in the source's longitude, latitude and depth and in `fields`."""
 
     def time(changes: Array) -> Array:
         own = model
@@ -35,11 +35,11 @@ def _with_slopes(rows: tuple[Pairs, Path], model: Any, fields: tuple[str, ...]) 
     return jnp.column_stack([time(zeros), jax.jacfwd(time)(zeros)])
 
 
-def even_ratio(model: Earth) -> float | None:
+def even_ratio(model: Any) -> float | None:
     """Where it is the same everywhere, S takes the path of P."""
     ratio = np.asarray(
         model.layers.vp_vs if isinstance(model, SphericalModel) else model.vp / model.vs
-    )  # type: ignore[attr-defined]
+    )
     return float(ratio.mean()) if np.ptp(ratio) < 1e-5 else None
 
 

@@ -14,7 +14,7 @@ from jaxseis.location._globe import nearest_turn
 
 
 class Volume(eqx.Module):
-    """Its axes are longitude, latitude and depth. Values are as (..., depth, latitude, longitude)."""
+    """Its axes are longitude, latitude and depth, and its values have them in reverse."""
 
     axes: tuple[Array, ...]
     even: tuple[bool, ...] = eqx.field(static=True)

@@ -46,7 +46,7 @@ def zone_dip(
     ]
     if (count := place.shape[1]) < _FEWEST:
         raise InputError(
-            f"a dip needs {_FEWEST} events between {depths[0] / 1e3:g} and {depths[1] / 1e3:g} km, and there are {count}"
+            f"a dip needs {_FEWEST} events from {depths[0]:g} to {depths[1]:g} m, not {count}"
         )
     level = np.array(offsets(middle_of(*place[:2]), place[:2])) * (
         1 - place[2].mean() / EARTH_RADIUS

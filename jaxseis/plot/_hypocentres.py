@@ -56,7 +56,7 @@ def hypocentre_map(
     initial: pd.DataFrame | None = None,
     covariance: Any = None,
 ) -> None:
-    """Epicentres by depth, with lines from any `initial` ones, or 95% ellipses of a `covariance`."""
+    """Epicentres by depth, with lines from `initial` ones, or 95% ellipses of a `covariance`."""
     shown = pd.concat(
         [x[["longitude", "latitude"]] for x in (events, stations, initial) if x is not None]
     ).dropna()
@@ -158,7 +158,7 @@ def draw_rays(ax: Axes, distance: Any, depth: Any, focusing: Any) -> None:
 
 
 def ray_section(ax: Axes, line: Profile, fan: Fan) -> None:
-    """A fan projected on a line. Bars show each ray's focusing, and gaps between them are shadows."""
+    """A fan projected on a line. Bars show the focusing, and gaps between them are shadows."""
     longitude, latitude, depth, _ = (np.reshape(x, (-1, x.shape[-1])) for x in fan.paths)
     distance = line.distance(longitude, latitude) / 1e3
     if not ax.collections:

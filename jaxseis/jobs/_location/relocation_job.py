@@ -197,7 +197,8 @@ class RelocationJob:
         lean = np.linspace(-85, 85, _RAYS)
         fan = location.shoot(
             model,
-            *source,
+            source[0],
+            source[1],
             depth,
             azimuth + 180 * (lean < 0),
             180 - abs(lean),

@@ -27,20 +27,21 @@ def _dip(step: Record) -> str:
 
 
 def _estimate(row: Record) -> str:
-    return f"{number(row['value'], '.3g')} ± {number(np.inf if row['error'] is None else row['error'], '.2g')}"
+    return f"{number(row['value'])} ± {number(row['error'] or np.inf, '.2g')}"
 
 
 def headlines(results: Record, tables: Tables) -> list[str]:
     lengths, (first, *_, last) = tables["vectors"]["length_km"], results["steps"]
     lines = [
-        f"Events moved by a median of {lengths.median():.1f} km, and at most {lengths.max():.1f} km. "
+        f"Events moved a median of {lengths.median():.1f} km, and up to {lengths.max():.1f} km. "
         f"The median rms went from {first['rms_s']:.3f} to {last['rms_s']:.3f} s."
     ]
     if (left := ~tables["events"].get("corrected", lengths.notna() | True)).any():
         lines.append(f"{left.sum():,} were too shallow to be corrected, or have no place.")
     if last.get("dip"):
         lines.append(
-            f"The zone dips {_dip(last)} toward {last['azimuth']:.0f}°; in flat layers it dipped {_dip(first)}."
+            f"The zone dips {_dip(last)} toward {last['azimuth']:.0f}°; "
+            f"in flat layers it dipped {_dip(first)}."
         )
     if "fit" in results:
         fitted = ", ".join(f"{row['name']} {_estimate(row)}" for row in results["fit"])
@@ -72,7 +73,7 @@ def _comparison(results: Record, tables: Tables) -> Section:
         ax.set_title(names[at], parse_math=False)
         ax.label_outer()
     rows = [{"Model": name, "rms (s)": f"{rms:.3f}"} for name, rms in results["models"].items()]
-    text = "Each is one iteration of corrections from the flat location, with no weighting by residual."
+    text = "Each is one iteration of corrections from flat layers, with no weighting by residual."
     return Section("Slab models", text, rows, {"rms": curves, "models": figure})
 
 
@@ -82,7 +83,7 @@ def sections(results: Record, tables: Tables) -> list[Section]:
         | {"Median move (km)": f"{step['median_move_km']:.2f}", "Dip of the zone": _dip(step)}
         for step in results["steps"]
     ]
-    text = "Lines lead from the hypocentres in flat layers. All are projected on the line of the map, under which the slab is drawn."
+    text = "Lines lead from the hypocentres in flat layers. The section is along the map's line."
     found = [Section("Relocation", text, rows, views.places(results, tables, tables["initial"]))]
     if "fit" in results:
         rows = [{"Parameter": row["name"], "Estimate": _estimate(row)} for row in results["fit"]]
@@ -101,6 +102,8 @@ def sections(results: Record, tables: Tables) -> list[Section]:
         field(tables["rays"], n)[2] for n in ("distance_km", "depth_km", "focusing")
     )
     draw_rays(ax, distance, depth, focusing[:, 0])
-    text = "The rays leave at even angles. Bars show how much each is focused, and a gap between them is a shadow."
+    text = (
+        "Rays leave at even angles. Bars show their focusing, and a gap between them is a shadow."
+    )
     found.append(Section("Rays", text, figures={"rays": figure}))
     return found + ([_comparison(results, tables)] if results["models"] else [])

@@ -41,7 +41,7 @@ class Survey:
             )
             delays = config.stations.delays and io.read_delays(input_path(config.stations.delays))
         with file.blame("slab"):
-            self.slab = config.slab and config.slab.read()
+            self.slab: Any = config.slab.read() if config.slab else None
         with file.blame("velocity"):
             self.model = config.velocity.read()
             if config.velocity.grid and self.slab:
@@ -96,14 +96,15 @@ class Survey:
 
     def describe(self) -> list[str]:
         readings, layers = self.readings, layers_of(self.model)
-        picks = f"{len(self.picks):,} picks of {len(readings.names):,} events, from {self.config.picks.path}"
+        picks = f"{len(self.picks):,} picks of {len(readings.names):,} events"
+        picks += f", from {self.config.picks.path}"
         lines = [
             f"{picks}, at {self.used['station'].nunique():,} known stations.",
             *self._left_out(),
         ]
         if len(shared := readings.duplicates):
             lines.append(
-                f"These codes stand at more than one place; see duplicates.csv: {named(shared['station'])}."
+                f"Codes at more than one place, as duplicates.csv lists: {named(shared['station'])}."
             )
         if unused := readings.network.unused_delays:
             lines.append(f"{len(unused):,} delays are for no known station: {named(unused)}.")
@@ -116,7 +117,7 @@ class Survey:
         if slab := self.slab:
             widths = f"{slab.landward / 1e3:g} km landward and {slab.seaward / 1e3:g} km seaward"
             lines.append(
-                f"A slab {slab.contrast:+.1%} in speed, {widths} of a surface that dips {slab.dip:.1f}°."
+                f"A slab {slab.contrast:+.1%} in speed, {widths} of a {slab.dip:.1f}° surface."
             )
         return lines
 
@@ -188,7 +189,7 @@ class Survey:
                 "bottom_km": float(1.15 * located["depth_km"].max() + 10),
             }
             lines.append(
-                "Medians: rms {:.2f} s; standard errors {:.2g} km across and {:.2g} km down; gap {:.0f}°.".format(
+                "Medians: rms {:.2f} s; errors {:.2g} km across and {:.2g} km down; gap {:.0f}°.".format(
                     *medians
                 )
             )

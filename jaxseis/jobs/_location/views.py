@@ -73,7 +73,9 @@ def places(
     )
     if initial is not None:
         below.legend(loc="lower left")
-    return {"map": fitted(ax), "section": section}
+    whole = fitted(ax)
+    whole.set_figwidth(whole.get_figwidth() + 0.6)
+    return {"map": whole, "section": section}
 
 
 def _residuals(picks: pd.DataFrame) -> Figure:
@@ -121,7 +123,7 @@ def catalogue(results: Record, tables: Tables) -> list[Section]:
         for status, own in picks.groupby("status", observed=True)
     ]
     figures = {"residuals": _residuals(picks)} if results["line"] else {}
-    text = "Errors are standard errors in km, and leave out those of the model. Flagged events come first."
+    text = "Standard errors are in km, and leave out the model's. Flagged events come first."
     return [
         Section("Picks", "picks.csv has each one's status.", counts, figures),
         Section("Events", text + " events.csv has them all." * (len(events) > _MOST_ROWS), rows),
