@@ -72,7 +72,7 @@ def turn(gibbs: Vector, a: Vector) -> Vector:
     return add(a, scale(2 * inverse(1 + dot(gibbs, gibbs)), add(swing, cross(gibbs, swing))))
 
 
-def apart(function: Callable[[], Array], witness: Array) -> Array:
+def apart(function: Callable[[], Any], witness: Array) -> Any:
     """`function()`, compiled on its own. `witness` is a number that is not known until run time.
 
     On a CPU, XLA stores what two large loops have in common, or fuses both into one that it cannot
@@ -80,9 +80,11 @@ def apart(function: Callable[[], Array], witness: Array) -> Array:
     """
     if jax.default_backend() != "cpu":
         return function()
-    shape = jax.eval_shape(function)
+    shapes = jax.eval_shape(function)
     return lax.cond(
-        witness != jnp.inf, function, lambda: jnp.full(shape.shape, jnp.nan, shape.dtype)
+        witness != jnp.inf,
+        function,
+        lambda: jax.tree.map(lambda x: jnp.full_like(x, jnp.nan), shapes),
     )
 
 

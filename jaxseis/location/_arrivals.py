@@ -25,7 +25,7 @@ from jaxseis.infer._progress import part_of
 from jaxseis.location import _globe
 from jaxseis.location._bending import quickest
 from jaxseis.location._earth import Earth
-from jaxseis.location._layers import is_shear, with_slopes
+from jaxseis.location._layers import flat_time, is_shear
 from jaxseis.location._paths import Pairs, Path
 
 STARTS, SEGMENTS = 9, 40
@@ -134,10 +134,8 @@ def _paths_of(rows: tuple[Pairs, Path], model: Earth) -> RayPaths:
 def corrections_of(rows: tuple[Pairs, Path], model: Earth) -> Array:
     source, station, shear = rows[0]
     distance = jnp.hypot(*_globe.offsets(source.T, station.T, model.radius))
-    layers = in_precision(model.layers, source.dtype)
-    return (
-        times_of(rows, model)
-        - with_slopes(layers, shear, distance, source[:, 2], -station[:, 2])[0]
+    return times_of(rows, model) - flat_time(
+        model.layers, shear, distance, source[:, 2], -station[:, 2]
     )
 
 

@@ -61,9 +61,11 @@ def from_points(depth: Any, longitude: Any, latitude: Any) -> list[Contour]:
     levels = np.unique(depth)
     if len(levels) < 2 or np.ptp(levels) < 2e3:
         raise InputError("a slab needs contours at two depths or more", "Depths are in m.")
-    place = np.array([wrap_longitude(longitude, western_edge(longitude) - 1e-6), latitude])
+    place = np.array(
+        [wrap_longitude(longitude, float(wrap_longitude(western_edge(longitude))) - 1e-6), latitude]
+    )
     lines = [_resampled(level, place[:, depth == level]) for level in levels]
-    found = []
+    found: list[Contour] = []
     for at, line in enumerate(lines):
         other = lines[at + 1] if at + 1 < len(lines) else lines[at - 1]
         side = np.median(_distances(line, other.place)[0]) * (other.depth - line.depth)
@@ -84,6 +86,7 @@ def from_grid(grid: Any) -> list[Contour]:
     from contourpy import contour_generator
 
     longitude, latitude, depth = slab_depths(grid)
+    longitude = longitude + wrap_longitude(longitude[0]) - longitude[0]
     generator, found = contour_generator(longitude, latitude, np.ma.masked_invalid(depth)), []
     for level in np.arange(
         np.nanmin(depth) // _GRID_CONTOURS + 1, np.nanmax(depth) / _GRID_CONTOURS

@@ -171,14 +171,14 @@ class GriddedModel(Earth):
         return self._jumps
 
     def _slowness(self, place: Any, layer: Array, shear: Array) -> Array:
-        bounds, speeds, total = edges(self._jumps), jnp.stack([self.vp, self.vs]), 0.0
+        bounds, speeds, total = edges(self._jumps), jnp.stack([self.vp, self.vs]), 0 * place[2][1:]
         for share in _GAUSS:
             longitude, latitude, depth = (x[:-1] + share * (x[1:] - x[:-1]) for x in place)
             depth = jnp.clip(depth, bounds[layer] + 1, bounds[layer + 1] - 1)
             total += 0.5 / self._volume.sample(
                 speeds, (longitude, latitude, depth), shear.astype(np.int32)
             )
-        return jnp.asarray(total)
+        return total
 
     def _require_inside(self, what: str, place: Any) -> None:
         if (place := concrete(list(place))) is not None and not (

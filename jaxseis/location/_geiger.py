@@ -15,13 +15,12 @@ from jaxtyping import Array
 
 from jaxseis.core._geography import EARTH_RADIUS
 from jaxseis.infer._descent import Progress, descend
-from jaxseis.location._layers import LayeredModel, earliest, own_legs
+from jaxseis.location._layers import LayeredModel, own_legs, with_slopes
 from jaxseis.location._weighting import taper
 
 # What a stage does with the weights.
 ROBUST, HELD, TAPERED = range(3)
 _LONGEST_STEP = 5e4  # m
-_NEWTON_STEPS = 1
 # Residuals beyond this many s count as in least absolute deviations, while the event is far off.
 _HUBER = 0.2
 
@@ -129,9 +128,7 @@ class _Events:
         swept = (east * y - north * x) / EARTH_RADIUS
         distance = jnp.sqrt(x * x + y * y - swept * swept / 3 + 1e-2)
         ends = depth, chunk.station[2]
-        time, ray, down = earliest(
-            self.model, chunk.shear, distance, ends, self.legs, _NEWTON_STEPS
-        )
+        time, ray, down = with_slopes(self.model, chunk.shear, distance, ends, self.legs)
         away = east, north, depth - chunk.depths[0]
         time += sum(slope * x for slope, x in zip(chunk.slope, away, strict=True))
         slopes = ray * x / distance, ray * y / distance, down

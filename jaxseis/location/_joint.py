@@ -95,7 +95,7 @@ class _System:
 
 def _descend(system: _System, point: _Point, unit: float) -> tuple[_Point, bool]:
     """Gauss–Newton steps, until one moves the slab by a small part of its error."""
-    damping, share = np.full(system.block.count, 1e-5), 1.0
+    damping, share = np.full(system.block.size, 1e-5), 1.0
     for turn in range(_ITERATIONS):
         with part_of(min(turn, 6), min(turn + 1, 6), 6):
             trial = system.stepped(point, damping, share)
@@ -150,7 +150,7 @@ def fit_slab(
                 system, point, variance(point.loss, used.sum(), unknowns, error)
             )
         model, found.place = point.model, point.place
-    gram = system.reduced(point, np.full(block.count, 1e-9))[0][1:, 1:]
+    gram = system.reduced(point, np.full(block.size, 1e-9))[0][1:, 1:]
     sizes, axes = np.linalg.eigh(gram / variance(point.loss, used.sum(), unknowns, error))
     covariance = axes / np.maximum(sizes, 1e-12) @ axes.T
     errors = np.where(covariance.diagonal() < 1e6, np.sqrt(covariance.diagonal()), np.inf)

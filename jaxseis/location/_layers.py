@@ -13,7 +13,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import broadcast, checked, floats, in_precision, require, require_finite
-from jaxseis.core._lanes import apart, at_least, inverse, inverse_root, root
+from jaxseis.core._lanes import apart, at_least, in_one_loop, inverse, inverse_root, root
 
 FAR = 1e8  # m, beyond any depth
 SPEED = (lambda x: (x >= 50) & (x <= 2e4)), "a speed in m/s, from 50 to 20,000"
@@ -95,7 +95,7 @@ class _Column(NamedTuple):
             )
             yield h, own, jnp.where(h > 0, (own - least) * (own + least), 0)
 
-    def alone(self, function: Callable[[], Any]) -> Array:
+    def alone(self, function: Callable[[], Any]) -> Any:
         return apart(function, self.slowness[0, 0])
 
     def fastest(self) -> Array:
@@ -104,20 +104,27 @@ class _Column(NamedTuple):
             least = jnp.where((h > 0) & (s < least), s, least)
         return least
 
-    def vertical(self, tangent: Array) -> Array:
+    def vertical(self, tangent: Array) -> Any:
         return sum(h * root(s * s + excess * tangent * tangent) for h, s, excess in self.layers())
 
     def guess(self, distance: Array) -> Array:
         """For the fastest layer and one other, which is like the rest for steep and level rays."""
 
-        def total(term: Callable[..., Array]) -> Array:
-            return self.alone(lambda: sum(term(*layer) for layer in self.layers()))
+        def sums(*lanes: Array) -> Any:
+            each = [
+                (
+                    jnp.where(x > 0, 0, h),
+                    jnp.where(x > 0, h / s, 0),
+                    jnp.where(x > 0, h * lax.rsqrt(x), 0),
+                )
+                for h, s, x in _Column(self.bounds, self.slowness, *lanes).layers()
+            ]
+            return tuple(map(sum, zip(*each, strict=True)))
 
-        fastest = total(lambda h, s, excess: jnp.where(excess > 0, 0, h))
-        steep = self.least * total(lambda h, s, excess: jnp.where(excess > 0, h / s, 0))
-        most = self.least * total(
-            lambda h, s, excess: jnp.where(excess > 0, h * lax.rsqrt(excess), 0)
+        fastest, steep, most = self.alone(
+            lambda: in_one_loop(sums, *jnp.broadcast_arrays(*self[2:]))
         )
+        steep, most = steep * self.least, most * self.least
         bend = (steep * inverse(most + 1e-20)) ** 2
         tangent = at_least(
             distance * inverse(fastest + steep), (distance - most) * inverse(fastest)
@@ -129,7 +136,8 @@ class _Column(NamedTuple):
         return tangent
 
     def newton(self, distance: Array, tangent: Array) -> Array:
-        reach = slope = 0.0
+        reach: Any = 0.0
+        slope: Any = 0.0
         for h, s, excess in self.layers():
             share = inverse_root(s * s + excess * tangent * tangent)
             reach, slope = reach + h * share, slope + h * share * (s * share) ** 2
@@ -160,59 +168,67 @@ def own_legs(model: LayeredModel, shear: Array, depth: Array) -> Float[Array, "2
     return jnp.where(shear, both[:, 1], both[:, 0])
 
 
-def earliest(
-    model: LayeredModel,
-    shear: Array,
-    distance: Array,
-    ends: Sequence[Array],
-    far_legs: Array,
-    steps: int = _NEWTON_STEPS,
-) -> tuple[Array, Array, Array]:
-    """The time, and its slopes in the distance and in the depth of the first end."""
-    (source, other), bounds, near_legs = ends, edges(model), legs(model, ends[0])
-    direct, slope = direct_wave(model, shear, distance, ends, steps)
-    upper, lower = jnp.minimum(*ends), jnp.maximum(*ends)
+class _Arrivals:
+    def __init__(
+        self,
+        model: LayeredModel,
+        shear: Array,
+        distance: Array,
+        ends: Sequence[Array],
+        far_legs: Array,
+        steps: int,
+    ) -> None:
+        self.model, self.legs = model, (legs(model, ends[0]), far_legs)
+        self.lanes = shear, distance, *ends, *direct_wave(model, shear, distance, ends, steps)
 
-    def heads() -> Iterator[tuple[Array, Array]]:
-        """The time of each, and its ray parameter, which is negative if it sets out downward."""
-        for at, (p, s) in enumerate(slownesses(model).T):
+    def first(self, *lanes: Array) -> tuple[Array, Array]:
+        """The time, and the ray parameter, which is negative if the ray sets out downward."""
+        (shear, distance, source, other, time, ray), (near, far) = lanes, self.legs
+        upper, lower, bounds = (
+            jnp.minimum(source, other),
+            jnp.maximum(source, other),
+            edges(self.model),
+        )
+        ray = jnp.where(source > other, ray + 1e-20, -ray - 1e-20)
+        for at, (p, s) in enumerate(slownesses(self.model).T):
             delay, reach = (
-                far_legs[n, at] + jnp.where(shear, near_legs[n, 1, at], near_legs[n, 0, at])
-                for n in (0, 1)
+                far[n, at] + jnp.where(shear, near[n, 1, at], near[n, 0, at]) for n in (0, 1)
             )
             own, above = jnp.where(shear, s, p), lower <= bounds[at]
-            exists = (above | (upper >= bounds[at + 1])) & (distance >= reach)
-            yield jnp.where(exists, own * distance + delay, np.inf), jnp.where(above, -own, own)
-
-    def first(part: int) -> Array:
-        best = direct, jnp.where(source > other, slope + 1e-20, -slope - 1e-20)
-        for head in heads():
-            best = (
-                jnp.where(head[0] < best[0], head[0], best[0]),
-                jnp.where(head[0] < best[0], head[1], best[1]),
+            head = own * distance + delay
+            wins = (above | (upper >= bounds[at + 1])) & (distance >= reach) & (head < time)
+            time, ray = (
+                jnp.where(wins, head, time),
+                jnp.where(wins, jnp.where(above, -own, own), ray),
             )
-        return best[part]
-
-    time, ray = (apart(partial(first, part), model.vp[0]) for part in (0, 1))
-    layer = (source[..., None] > model.tops[1:]).sum(axis=-1)
-    here = jnp.where(shear, *slownesses(model)[::-1, layer])
-    return time, abs(ray), jnp.sign(ray) * jnp.sqrt(jnp.maximum((here - ray) * (here + ray), 0))
+        return time, ray
 
 
 def with_slopes(
-    model: LayeredModel,
-    shear: Array,
-    distance: Array,
-    depth: Array,
-    elevation: Array,
-    steps: int = _NEWTON_STEPS,
+    model: LayeredModel, shear: Array, distance: Array, ends: Sequence[Array], far_legs: Array
 ) -> tuple[Array, Array, Array]:
-    dtype = jnp.result_type(model.vp, distance, depth, elevation)
+    """For the locator: the time, and its slopes in the distance and the depth of the first end."""
+    arrivals = _Arrivals(model, shear, distance, ends, far_legs, 1)
+    time, ray = apart(
+        lambda: in_one_loop(arrivals.first, *jnp.broadcast_arrays(*arrivals.lanes)), model.vp[0]
+    )
+    p, s = slownesses(model)[:, (ends[0][..., None] > model.tops[1:]).sum(axis=-1)]
+    here = jnp.where(shear, s, p)
+    return time, abs(ray), jnp.sign(ray) * jnp.sqrt(jnp.maximum((here - ray) * (here + ray), 0))
+
+
+@jax.jit
+def flat_time(
+    model: LayeredModel, shear: Array, distance: Array, depth: Array, elevation: Array
+) -> Array:
+    dtype = jnp.result_type(distance, depth, elevation)
     model, distance, *ends = in_precision((model, distance, depth, -elevation), dtype)
     distance = jnp.broadcast_arrays(distance, shear, *ends)[0]
-    time, *slopes = earliest(model, shear, distance, ends, own_legs(model, shear, ends[1]), steps)
+    arrivals = _Arrivals(
+        model, shear, distance, ends, own_legs(model, shear, ends[1]), _NEWTON_STEPS
+    )
     unknown = jnp.isnan(distance + sum(ends) + slownesses(model).sum() + model.tops.sum())
-    return jnp.where(unknown, np.nan, time), *slopes
+    return jnp.where(unknown, np.nan, arrivals.first(*arrivals.lanes)[0])
 
 
 def travel_time(
@@ -233,11 +249,4 @@ def travel_time(
     distance = checked("distance", floats(distance), lambda x: x >= 0, "0 or more")
     require_finite("depth", depth)
     require_finite("elevation", elevation)
-    given = distance, floats(depth), floats(elevation)
-    # The model takes on the precision of the places.
-    return _times(in_precision(model, jnp.result_type(*given)), shear, *given)
-
-
-@jax.jit
-def _times(*arguments: Any) -> Array:
-    return with_slopes(*arguments)[0]
+    return flat_time(model, shear, distance, floats(depth), floats(elevation))

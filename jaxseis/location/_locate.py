@@ -62,7 +62,7 @@ def in_three_dimensions(
     The flat layers' times, with a correction that is linear about the last place, agree with the
     model's in value and in slope. So where that place no longer moves, it is the model's own.
     """
-    going, share = np.isfinite(found.place[0]), np.ones(block.count)
+    going, share = np.isfinite(found.place[0]), np.ones(block.size)
     last, times = np.zeros_like(found.place), None
     for turn in range(rounds):
         place, own = np.where(going, found.place, np.nan), going[block.event]

@@ -45,7 +45,7 @@ def places(events: pd.DataFrame) -> np.ndarray:
 
 def _gaps(block: Block, azimuth: np.ndarray, used: np.ndarray) -> np.ndarray:
     ordered = np.sort(1000.0 * block.event[used] + azimuth[used])
-    event, gaps = (ordered // 1000).astype(int), np.zeros(block.count)
+    event, gaps = (ordered // 1000).astype(int), np.zeros(block.size)
     lasts = np.flatnonzero(np.diff(event, append=-1))
     following = np.roll(ordered, -1)
     following[lasts] = ordered[np.r_[0, lasts + 1][:-1]] + 360
@@ -54,7 +54,7 @@ def _gaps(block: Block, azimuth: np.ndarray, used: np.ndarray) -> np.ndarray:
 
 
 def _ellipsoid(spread: np.ndarray, axes: np.ndarray) -> dict[str, np.ndarray]:
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for at, name in enumerate(("major", "middle", "minor")):
         azimuth, plunge = axis_angles(axes[..., at])
         columns |= {f"{name}_km": np.sqrt(spread[:, at]) / 1e3}
@@ -89,7 +89,7 @@ class Ledger:
         terms = np.array([block.time - times.time, east, north, -down * free[block.event]])
         means = np.array([block.total(square * x) for x in terms]) / norm
         residual, *slopes = terms - means[:, block.event]
-        squares, gram = block.total(square * residual**2), np.zeros((block.count, 3, 3))
+        squares, gram = block.total(square * residual**2), np.zeros((block.size, 3, 3))
         for i, j in zip(*np.tril_indices(3), strict=True):
             gram[:, i, j] = block.total(square * slopes[i] * slopes[j])
         unit = variance(squares, picks, 3 + free, self.readings.weighting.pick_error)
@@ -102,7 +102,7 @@ class Ledger:
         skew = np.hypot(covariance[:, 0, 0] - covariance[:, 1, 1], 2 * covariance[:, 0, 1])
         through_place = np.einsum("ie,eij,je->e", means[1:], covariance, means[1:])
         distance, azimuth = np.hypot(*away), np.degrees(np.arctan2(*away)) % 360
-        nearest, depth = np.full(block.count, np.inf), found.place[2]
+        nearest, depth = np.full(block.size, np.inf), found.place[2]
         np.minimum.at(nearest, block.event[used], distance[used])
         # A second start on the same broad minimum is no rival.
         rival = np.where((found.rival - depth) ** 2 > 9 * covariance[:, 2, 2], found.rival, np.nan)

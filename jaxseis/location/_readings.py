@@ -42,11 +42,11 @@ class Block(NamedTuple):
     weight: np.ndarray
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         return self.events.stop - self.events.start
 
     def total(self, values: Any) -> np.ndarray:
-        return np.bincount(self.event, values, self.count)
+        return np.bincount(self.event, values, self.size)
 
     def only(self, keep: np.ndarray) -> "Block":
         return Block(self.events, *(x[..., keep] for x in self[1:]))

@@ -71,8 +71,8 @@ class Slab(eqx.Module):
         axes, table = _contours.tabulated(contours)
         dip, foot = _contours.mean_dip(contours, hinge), contours[-1].depth if ends else FAR
         usual = 0, 0, 0.07, 5e3, 0, dip, -FAR, foot, hinge, dip
-        table = floats(table[: 1 + ends].astype(float))
-        return cls(*map(floats, usual), Volume(*axes), table).replace(**given)  # type: ignore[call-arg]
+        fields: list[Any] = [*map(floats, usual), Volume(*axes), floats(table[: 1 + ends] * 1.0)]
+        return cls(*fields).replace(**given)
 
     @classmethod
     def from_contours(
@@ -150,7 +150,8 @@ class Slab(eqx.Module):
                 _globe.moved(place, np.full(depth.shape, x), np.full(depth.shape, y))
                 for x, y in ((0, 0), (2e3, 0), (0, 2e3))
             ]
-            here, *beside = np.asarray(self.inset(*np.swapaxes(probes, 0, 1), depth), float)
+            x, y = np.swapaxes(probes, 0, 1)
+            here, *beside = np.asarray(self.inset(x, y, depth), np.float64)
             slope = (beside - here) / 2e3
             place = list(_globe.moved(place, *slope * (inset - here) / (slope**2).sum(axis=0)))
         return place[0], place[1]

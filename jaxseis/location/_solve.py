@@ -1,4 +1,4 @@
-"""Packing events into chunks for Geiger's method, and reading its ends."""
+"""The stages of Geiger's method for a block of events, and what they find."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -7,16 +7,15 @@ import jax
 import numpy as np
 
 from jaxseis.core._arrays import in_precision, require_range
-from jaxseis.infer._chunks import map_rows, round_up, run_chunks
-from jaxseis.infer._devices import on_cpu
+from jaxseis.infer._chunks import round_up
 from jaxseis.location import _globe
+from jaxseis.location._columns import Columns
 from jaxseis.location._geiger import HELD, ROBUST, TAPERED, Chunk, Stages, locate_chunk
-from jaxseis.location._layers import LayeredModel, with_slopes
+from jaxseis.location._layers import LayeredModel, own_legs, with_slopes
 from jaxseis.location._readings import Block, Readings
 from jaxseis.location._weighting import tapers
 
 DEEPEST = 8e5
-_HEIGHT, _COLUMNS_ON_CPU, _COLUMNS_ON_GPU = 16, 256, 1 << 15
 _TRIAL_DEPTH = 8e3
 # The first depth found, times a stretch and plus a shift in m.
 _RESTARTS = (1, 0), (0.1, 500), (0.6, 1000), (1.25, 3000), (2, 25e3)
@@ -62,50 +61,14 @@ def _as_stages(rows: np.ndarray) -> tuple[Stages, np.ndarray]:
     return Stages(*map(np.asarray, padded, kinds)), np.array(len(rows), np.int32)
 
 
-def _packed(sizes: np.ndarray) -> tuple[np.ndarray, int]:
-    """Each event's first column, such that none spans two chunks; and the columns of a chunk."""
-    width = round_up(max(int(sizes.max()), _COLUMNS_ON_CPU if on_cpu() else _COLUMNS_ON_GPU), 1)
-    firsts, at = [], 0
-    for size in sizes.tolist():
-        at += -at % width if at % width + size > width else 0
-        firsts.append(at)
-        at += size
-    return np.array(firsts), width
-
-
 def _run(block: Block, origin: Any, start: Any, depths: Any, slope: Any, *shared: Any) -> tuple:
     """For the events that have picks here."""
-    counts = np.bincount(block.event, minlength=block.count)
-    sizes = -(-counts // _HEIGHT)
-    firsts, width = _packed(sizes)
-    rank = np.arange(len(block.event)) - (counts.cumsum() - counts)[block.event]
-    cell = rank % _HEIGHT, firsts[block.event] + rank // _HEIGHT
-    total = -(-(cell[1].max() + 1) // width) * width
-
-    def laid_out(values: Any, dtype: Any = np.float32) -> np.ndarray:
-        whole = np.zeros((*np.shape(values)[:-1], _HEIGHT, total), dtype)
-        whole[(..., *cell)] = values
-        return whole
-
-    owner, limits = np.arange(total), np.zeros((6, total), np.float32)
-    column, event = cell[1][cell[0] == 0], block.event[cell[0] == 0]
-    owner[column], limits[:, column] = firsts[event], np.vstack([start, depths])[:, event]
-    whole = Chunk(
-        (owner % width).astype(np.int32),
-        limits[:3],
-        limits[3:],
-        laid_out([*_globe.offsets(origin[:, block.event], block.place), -block.elevation]),
-        laid_out(block.shear, bool),
-        laid_out(block.time),
-        laid_out(block.weight),
-        laid_out(slope),
-    )
-    chunks = [
-        (Chunk(*(x[..., at : at + width] for x in whole)), *shared) for at in range(0, total, width)
-    ]
-    parts = zip(*run_chunks(locate_chunk, chunks, len(chunks)), strict=True)
-    *ends, weight = (np.concatenate(part, axis=-1) for part in parts)
-    return *(x[..., np.minimum(firsts, total - 1)] for x in ends), weight[cell]
+    layout = Columns(block)
+    station = [*_globe.offsets(origin[:, block.event], block.place), -block.elevation]
+    of_picks = map(layout.of_picks, (station, block.shear, block.time, block.weight, slope))
+    whole = Chunk(layout.owner, layout.of_events(start), layout.of_events(depths), *of_picks)
+    *ends, weight = layout.run(locate_chunk, whole, *shared)
+    return *map(layout.to_events, ends), layout.to_picks(weight)
 
 
 def variance(squares: Any, picks: Any, unknowns: Any, pick_error: float) -> Any:
@@ -141,19 +104,19 @@ def solve(
     enough &= True if near is None else np.isfinite(near[0])
     keep = weighted & enough[block.event]
     time, slope = correction or Times(np.zeros(len(keep)), np.zeros((3, len(keep))))
-    own, least = block._replace(time=block.time - time).only(keep), np.zeros(block.count)
+    own, least = block._replace(time=block.time - time).only(keep), np.zeros(block.size)
     np.minimum.at(least, own.event, -own.elevation)
     least = least if readings.least_depth is None else least * 0 + readings.least_depth
-    unknown = np.full(block.count, np.nan)
+    unknown = np.full(block.size, np.nan)
     found = Solution(np.tile(unknown, (3, 1)), ~enough, unknown, least, np.zeros(len(keep)))
     if not keep.any():
         return found
     rows = _stages(starts) if near is None else np.array([_LAST])
-    earliest = np.full(block.count, np.inf)
+    earliest = np.full(block.size, np.inf)
     np.minimum.at(earliest, own.event, own.time)
     own = own._replace(time=own.time - earliest[own.event])
     if near is None:
-        near, first = np.zeros((3, block.count)), own.time == 0
+        near, first = np.zeros((3, block.size)), own.time == 0
         near[:2, own.event[first]], near[2] = own.place[:, first], _TRIAL_DEPTH
     depths = np.where(
         np.isnan(fixed), [np.maximum(near[2], least), least, 0 * least + DEEPEST], fixed
@@ -190,12 +153,18 @@ def solve(
 
 @jax.jit
 def _flat(rows: tuple, layers: LayeredModel) -> Any:
-    return with_slopes(layers, *rows, steps=2)
+    shear, distance, depth, elevation = rows
+    return with_slopes(
+        layers, shear, distance, (depth, -elevation), own_legs(layers, shear, -elevation)
+    )
 
 
 def flat_times(block: Block, layers: LayeredModel, place: np.ndarray, away: np.ndarray) -> Times:
     """`away` is each station's east and north of its event."""
-    distance = np.hypot(*away)
-    rows = (block.shear, *np.float32([distance, place[2, block.event], block.elevation]))
-    time, ray, down = map_rows(_flat, rows, in_precision(layers, np.float32), size=2048)
+    layout, distance = Columns(block), np.hypot(*away)
+    shear, reach, elevation = map(layout.of_picks, (block.shear, distance, block.elevation))
+    rows = shear, reach, layout.of_events(place[2]), elevation
+    time, ray, down = map(
+        layout.to_picks, layout.run(_flat, rows, in_precision(layers, np.float32))
+    )
     return Times(time.astype(float), np.vstack([-ray * away / np.maximum(distance, 1e-3), down]))

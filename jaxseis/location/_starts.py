@@ -90,7 +90,10 @@ def _bulged(path: Path, earth: Earth, sideways: Array, downward: Array) -> Array
         return (jnp.fmin(time, best[0]), jnp.where(time < best[0], trial, best[1])), None
 
     angles = np.arange(2 * _SIDES) * np.pi / _SIDES
-    ways = np.float32([np.cos(angles), np.sin(angles), np.resize([0.25, 0.55], 2 * _SIDES)]).T
+    ways = jnp.asarray(
+        np.transpose([np.cos(angles), np.sin(angles), np.resize([0.25, 0.55], 2 * _SIDES)]),
+        np.float32,
+    )
     return lax.scan(attempt, (jnp.full_like(length, np.inf), nodes), ways)[0][1]
 
 

@@ -94,7 +94,8 @@ class Network:
         if not {"p_delay_s", "s_delay_s"} & set(delays):
             raise InputError("the delays lack the column p_delay_s")
         values = np.array([numbers(delays, f"{x}_delay_s", np.nan) for x in "ps"])
-        unused, taken = [], {}
+        unused = []
+        taken: dict[tuple, np.ndarray] = {}
         codes = zip(_texts(delays, "station"), _texts(delays, "network"), strict=True)
         for (code, network), pair in zip(codes, values.T, strict=True):
             rows = self._named(code, network)

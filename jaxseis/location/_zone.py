@@ -71,4 +71,4 @@ def zone_dip(
         np.degrees(np.arctan2(*way)) % 360,
         scatter,
     )
-    return ZoneDip(*map(float, parts), count)  # type: ignore[call-arg]
+    return ZoneDip._make([*map(float, parts), count])

@@ -80,8 +80,8 @@ def test_derivatives_to_second_order_and_at_awkward_points():
     check_grads(time, (point,), order=1, modes=["fwd"])
     slope = jax.jit(jax.jacrev(time))
     check_grads(slope, (point,), order=1, modes=["fwd"], atol=1e-4)
-    for distance, depth in ((0, 0), (0, 3), (5, 0), (5, 20)):
-        assert np.isfinite(slope(point.at[7:].set([distance, depth, 0]))).all()
+    for distance, depth in np.array([(0.0, 0), (0, 3), (5, 0), (5, 20)]):
+        assert np.isfinite(slope(point.at[7:].set([distance, depth, 0.0 * depth]))).all()
 
 
 def test_distances_are_those_of_the_ellipsoid():

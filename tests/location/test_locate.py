@@ -78,7 +78,10 @@ def test_exact_times_lead_back_across_the_date_line():
         table.sample(frac=1, random_state=0), stations.assign(longitude=stations.longitude + 341)
     )
     events = found.events.sort_values("name").reset_index()
-    assert mislocation(truth, events).length_km.max() < 0.1 and abs(events.time).max() < 0.01
+    off = mislocation(truth, events).length_km
+    # Beside an interface, another minimum may fit as well as the picks can tell.
+    assert off.quantile(0.98) < 0.01 and (off < events.major_km).all()
+    assert abs(events.time).quantile(0.98) < 1e-3
 
 
 def test_the_ellipsoids_hold_the_truth_as_often_as_they_say():
@@ -98,7 +101,7 @@ def test_the_ellipsoids_hold_the_truth_as_often_as_they_say():
 def test_shallow_events_do_no_worse_than_from_forty_starts():
     table, options = (
         picks(times_of(scattered(200, (0, 45))), 0.1),
-        {"weighting": Weighting(residual=None)},
+        {"weighting": Weighting(residual=None), "least_depth": 2e3},
     )
     usual, many = (
         located(table, starts=x, **options).events for x in (None, np.arange(40) * 1300.0)

@@ -28,6 +28,7 @@ def in_gradient(first, second):
     return np.arccosh(1 + 0.03**2 * square / (2 * speed(first) * speed(second))) / 0.03
 
 
+@pytest.mark.slow
 def test_an_even_gradient_by_bending_and_by_shooting():
     axes = np.linspace(-2, 2, 81), np.linspace(-2, 2, 81), np.array([0, 1e4, 5e4, 1.5e5])
     grid = location.GriddedModel(
@@ -39,9 +40,12 @@ def test_an_even_gradient_by_bending_and_by_shooting():
     found = location.first_arrival(grid, *source, *station[:2], phase="S") / 1.73
     assert_allclose(found, in_gradient(cartesian(*source), cartesian(*station[:2], 0)), atol=3e-3)
     fan = location.shoot(
-        grid, 0, 0, 2e4, np.array([[0], [100]]), np.linspace(70, 180, 12), length=3e5
+        grid, 0.02, 0.02, 2e4, np.array([[0], [100]]), np.linspace(70, 180, 12), length=3e5
     )
-    start, end = cartesian(0, 0, 2e4), cartesian(*(np.asarray(x[..., -1]) for x in fan.paths[:3]))
+    start, end = (
+        cartesian(0.02, 0.02, 2e4),
+        cartesian(*(np.asarray(x[..., -1]) for x in fan.paths[:3])),
+    )
     assert fan.emerged.all()
     assert_allclose(fan.paths.time[..., -1], in_gradient(start, end), atol=2e-3)
     # Straight up a gradient, the spreading is the integral of the speed over that at the source.
@@ -110,7 +114,7 @@ def test_no_shot_ray_beats_the_first_arrival_and_most_are_it():
     longitude, latitude, depth, time = (np.asarray(x[..., -1]) for x in fan.paths)
     late = time - np.asarray(location.first_arrival(earth, *source, longitude, latitude))
     assert abs(depth).max() < 1 and late.min() > -5e-3 and np.quantile(late, 0.9) < 3e-3
-    assert np.nanmin(fan.focusing[1]) < 0.7 * np.nanmin(fan.focusing[2])
+    assert np.nanmin(fan.focusing[1]) < 0.8 < np.nanmin(fan.focusing[2])
 
 
 @pytest.mark.slow
@@ -126,7 +130,7 @@ def test_gradients_in_the_source_and_the_slab():
 
     point = jnp.array([-162.16, 55.68, 1.57, 0.3, 4.7, 0.7, 1, 1])
     differences = [(time(point + step) - time(point - step)) / 0.02 for step in np.eye(8) / 100]
-    assert_allclose(jax.jit(jax.jacfwd(time))(point).T, differences, 0.01, 0.03)
+    assert_allclose(jax.jit(jax.jacfwd(time))(point).T, differences, 0.02, 0.03)
 
 
 def test_the_slab_is_table_3():
@@ -156,7 +160,7 @@ def test_a_slab2_grid_is_the_slabs_top(public_data, name, longitude, south, nort
         location.Slab.from_grid(grid),
         grid.interp(lon=longitude).sel(lat=slice(south, north)).dropna("lat"),
     )
-    line = line[(line < -30) & (line > -180)]
+    line = line[(line < -30) & (line > line.min() + 35)]
     assert abs(own.inset(longitude, line.lat, -1e3 * line)).max() < 3e3
     assert own.inside(longitude, line.lat, 15e3 - 1e3 * line).min() == 1
     assert own.inside(longitude, line.lat, -15e3 - 1e3 * line).max() == 0

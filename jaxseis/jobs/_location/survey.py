@@ -104,7 +104,7 @@ class Survey:
         ]
         if len(shared := readings.duplicates):
             lines.append(
-                f"Codes at more than one place, as duplicates.csv lists: {named(shared['station'])}."
+                f"Codes at several places, as duplicates.csv lists: {named(shared['station'])}."
             )
         if unused := readings.network.unused_delays:
             lines.append(f"{len(unused):,} delays are for no known station: {named(unused)}.")
@@ -189,7 +189,7 @@ class Survey:
                 "bottom_km": float(1.15 * located["depth_km"].max() + 10),
             }
             lines.append(
-                "Medians: rms {:.2f} s; errors {:.2g} km across and {:.2g} km down; gap {:.0f}°.".format(
+                "Medians: rms {:.2f} s, errors {:.2g} km across, {:.2g} down, gap {:.0f}°.".format(
                     *medians
                 )
             )
