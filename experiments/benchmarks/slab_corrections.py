@@ -49,13 +49,17 @@ def main():
         lambda: js.location.correction_grid(models[0], stations, *places), 3
     )
     print(f"jaxseis: {warm:.2f} s warm, {first:.1f} s first call")
+    ends = grid.longitude, grid.latitude, grid.depth
+    finer = js.location.corrections(
+        models[0], *np.array(ends)[..., None], *sites(), starts=24, segments=120
+    )
+    print(
+        f"  {1e3 * np.sqrt(np.mean((grid.p - finer) ** 2)):.1f} ms rms from 24 starts of 120 segments"
+    )
 
     up, north = on_sphere(-161.5, 55.8), on_sphere(-161.5, 55.81)
     east = np.cross(north, up) / np.linalg.norm(np.cross(north, up))
-    axes, ends = (
-        np.array([east, np.cross(up, east), up]),
-        (grid.longitude, grid.latitude, grid.depth),
-    )
+    axes = np.array([east, np.cross(up, east), up])
     points, tops = (
         on_sphere(x, y) * (RADIUS - z)[:, None] @ axes.T
         for x, y, z in (ends, sites() * np.c_[[1, 1, -1]])
@@ -75,7 +79,7 @@ def main():
 
     with ProcessPoolExecutor(os.cpu_count(), get_context("spawn")) as pool:
         list(pool.map(time.sleep, [1] * os.cpu_count()))
-        for spacing in (10e3, 8e3, 6e3, 5e3, 4e3, 3e3):
+        for spacing in (8e3, 6e3, 5e3, 4e3, 3e3):
             nodes = np.stack(
                 np.meshgrid(*map(np.arange, low, high, [spacing] * 3), indexing="ij"), -1
             )

@@ -4,6 +4,7 @@ A path is stiff as a string is. What the medium adds to that is learnt node by n
 in its pull over the last step, so no second derivative of the model is needed.
 """
 
+from operator import itemgetter
 from typing import Any
 
 import equinox as eqx
@@ -19,7 +20,8 @@ from jaxseis.location._earth import Earth
 from jaxseis.location._paths import Pairs, Path
 from jaxseis.location._starts import first_paths
 
-_STEPS = 40
+# All starts take the first few steps, and only the best of each ray go on.
+_FIRST_STEPS, _STEPS, _KEPT = 8, 40, 2
 _SETTLED = 2e-5  # s
 # A little stiffness along the path makes nodes share out any sliding, and keep their order.
 _ALONG = 0.02
@@ -100,7 +102,7 @@ def _step(
     return step, -(step * slope).sum(axis=(0, 1)) / 2
 
 
-def _bend(path: Path, earth: Earth) -> Progress:
+def _bend(path: Path, earth: Earth, steps: int) -> Progress:
     limits = path.limits(earth)
 
     def propose(turn: Array, old: Progress) -> Progress:
@@ -122,14 +124,16 @@ def _bend(path: Path, earth: Earth) -> Progress:
     # With no slope, the first turn only evaluates the start.
     zeros, ones = 0 * path.nodes[:, 1:-1], jnp.ones_like(path.frame.radius)
     state = [jnp.ones_like(path.nodes[0, 1:]), zeros, zeros], zeros, ones
-    return descend(propose, Progress(path.nodes, np.inf * ones, ones < 0, state), _STEPS)
+    return descend(propose, Progress(path.nodes, np.inf * ones, ones < 0, state), steps)
 
 
 @eqx.filter_jit
 def quickest(pairs: Pairs, earth: Earth, starts: int, segments: int) -> Path:
     """The best of the starts of each ray, with the rays first. The search is in float32."""
     pairs, earth = in_precision(lax.stop_gradient((pairs, earth)), np.float32)
-    path = first_paths(pairs, earth, starts, segments)
-    end, rays = _bend(path, earth), len(pairs.shear)
-    best = end.loss.reshape(starts, rays).argmin(axis=0) * rays + jnp.arange(rays)
-    return jax.tree.map(lambda x: jnp.moveaxis(x[..., best], -1, 0), path._replace(nodes=end.point))
+    path, rays = first_paths(pairs, earth, starts, segments), len(pairs.shear)
+    for steps, kept in [(_FIRST_STEPS, _KEPT)] * (starts > _KEPT) + [(_STEPS, 1)]:
+        end = _bend(path, earth, steps)
+        best = jnp.argsort(end.loss.reshape(-1, rays), axis=0)[:kept] * rays + jnp.arange(rays)
+        path = jax.tree.map(itemgetter((..., best.ravel())), path._replace(nodes=end.point))
+    return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), path)

@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import between, broadcast, checked, floats, in_precision
+from jaxseis.core._lanes import apart
 from jaxseis.location import _contours, _globe
 from jaxseis.location._layers import FAR
 from jaxseis.location._volume import Volume
@@ -120,7 +121,8 @@ class Slab(eqx.Module):
 
     def _share(self, place: Any) -> Array:
         """How much of each leg between the places, along the first axis, lies inside."""
-        share = _mean_between(self._offset(place), -self.seaward, self.landward, self.smoothing)
+        offset = apart(lambda: self._offset(place), self.contrast)
+        share = _mean_between(offset, -self.seaward, self.landward, self.smoothing)
         share *= _mean_between(place[2], self.top, self.bottom, self.smoothing)
         if len(self._table) > 1:
             share *= _mean_step(1 - self._volume.sample(self._table, place, 1) / _OVERHANG)
