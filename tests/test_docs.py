@@ -14,7 +14,7 @@ def text(name):
     return PAGES[name].read_text(encoding="utf-8")
 
 
-SLOW = "stress.md", "segmentation.md", "tsunami.md", "tsunami-inversion.md"
+SLOW = "stress.md", "segmentation.md", "tsunami.md", "tsunami-inversion.md", "location-3d.md"
 WITH_CODE = [
     pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW))
     for name in PAGES
