@@ -36,7 +36,7 @@ def read_hypodd(source: Source) -> PickColumns:
     """A negative weight only marks a pick that ph2dt must keep, so its size is taken."""
     heads, lines, owners = [], [], []
     for number, line in enumerate(map(str.strip, source.text.split("\n")), 1):
-        if re.match(r"#\s*\d+(\s+[-\d.]+)*(\s+\S+)?$", line):
+        if re.match(r"#\s*\d+(\s+\d|$)", line):
             heads.append((number, line[1:]))
         elif line and not line.startswith(("#", "*")):
             if not heads:

@@ -38,7 +38,8 @@ def _csv(source: Source, day_first: bool | None) -> PickColumns:
     found: PickColumns = {n: columns[n].cells for n in ("event", *CODES, "phase") if n in columns}
     time, seconds = columns["time"], {"s": 1.0}
     if time.is_numeric() and not (time.numbers() > 1e13).any():
-        found["time"] = time.numbers() * columns.size("time", seconds, None, "s")
+        remedy = "Give dates, or seconds and not ms."
+        found["time"] = time.numbers(-1e11, 1e11, remedy) * columns.size("time", seconds, None, "s")
     else:
         found["time"] = time.dates(day_first)
     if "weight" in columns:

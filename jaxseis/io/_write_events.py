@@ -31,6 +31,8 @@ def write_csv(path: str | PathLike[str], table: pd.DataFrame) -> None:
     safe = table.copy(deep=False)
     for name in text:
         safe[name] = table[name].map(_as_text)
+    if "time" in table and table["time"].dtype.kind == "f":  # Seconds since 1970 need more digits.
+        safe["time"] = table["time"].map(str, na_action="ignore")
     safe = safe.rename(columns=_as_text)
     safe.to_csv(path, index=table.index.nlevels > 1, float_format="%.8g")
 

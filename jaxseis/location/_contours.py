@@ -125,8 +125,18 @@ def tabulated(contours: list[Contour]) -> tuple[list[np.ndarray], np.ndarray]:
     return [*axes, levels], table.swapaxes(0, 1).reshape(2, -1, *counts[::-1])
 
 
-def mean_dip(contours: list[Contour], below: float) -> float:
-    """From the contour nearest to a depth, down to the last. In degrees."""
+def mean_dip(contours: list[Contour], below: float, near: Any = None) -> float:
+    """In degrees, from the contour nearest to a depth: to the last, or the last `near` a place."""
     upper = min(contours[:-1], key=lambda contour: abs(contour.depth - below))
-    run = np.median(_distances(upper, contours[-1].place)[0])
-    return float(np.degrees(np.arctan2(contours[-1].depth - upper.depth, run)))
+    depth, run = contours[-1].depth, np.median(_distances(upper, contours[-1].place)[0])
+    if near is not None:
+        start = upper.place[:, [np.hypot(*offsets(np.reshape(near, (2, 1)), upper.place)).argmin()]]
+        for contour in (each for each in contours if each.depth > upper.depth):
+            (across,), (beyond,) = _distances(contour, start)
+            if (
+                beyond > _GRID_CONTOURS
+                or not -5 * (contour.depth - upper.depth) - 2e5 < across < 5e4
+            ):
+                break
+            depth, run = contour.depth, -across
+    return float(np.degrees(np.arctan2(depth - upper.depth, run)))

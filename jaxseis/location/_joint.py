@@ -142,7 +142,7 @@ def fit_slab(
     for turn in range(2):
         with part_of(3 * turn, 3 * turn + 1, 6):
             in_three_dimensions(readings, block, model, found, 8 if turn else 1)
-        used = block.total(found.weight > 0)
+        used = block.total((found.weight > 0) * block.share)
         unknowns = np.minimum(used, 3 + np.isnan(readings.fixed)).sum() + len(free)
         point = system.at(model, found.place)
         with part_of(3 * turn + 1, 3 * turn + 3, 6):

@@ -31,7 +31,11 @@ def read(picks: pd.DataFrame, stations: pd.DataFrame, model: Any, **options: Any
 
 
 def new_ledger(readings: Readings, model: Any) -> Ledger:
-    return Ledger(readings, (model._sharp if isinstance(model, Earth) else model).tops[1:])
+    return Ledger(
+        readings,
+        (model._sharp if isinstance(model, Earth) else model).tops[1:],
+        getattr(model, "_volume", None),
+    )
 
 
 def flat_at(block: Block, layers: LayeredModel, place: np.ndarray) -> tuple[Times, np.ndarray]:
@@ -85,8 +89,6 @@ def in_three_dimensions(
             break
         last = move * share * np.minimum(1, _LONGEST / np.maximum(length, 1))
         found.place[:, going] = displaced(place[:, going], last[:, going])
-    if hasattr(model, "_volume"):
-        found.converged &= model._volume.covers(found.place) | np.isnan(found.place[0])
     assert times is not None
     return times
 

@@ -13,6 +13,7 @@ from jaxseis.location._solve import DEEPEST, Solution, Times, variance
 # The first that applies is given.
 EVENT_STATUS = (
     "too few picks",
+    "outside the model",
     "not converged",
     "at surface",
     "unconstrained",
@@ -65,7 +66,8 @@ def _ellipsoid(spread: np.ndarray, axes: np.ndarray) -> dict[str, np.ndarray]:
 class Ledger:
     """Takes the blocks of a catalogue one by one."""
 
-    def __init__(self, readings: Readings, interfaces: Any) -> None:
+    def __init__(self, readings: Readings, interfaces: Any, volume: Any) -> None:
+        self.volume = volume
         self.readings, self.interfaces = readings, np.r_[np.asarray(interfaces, float), np.inf]
         self.of_picks = np.full((len(_OF_PICKS), len(readings.picks)), np.nan, np.float32)
         self.status = readings.status.copy()
@@ -84,7 +86,7 @@ class Ledger:
     ) -> None:
         located, free = np.isfinite(found.place[0]), np.isnan(self.readings.fixed[block.events])
         square, used = found.weight**2, (found.weight > 0.05 * block.weight) & located[block.event]
-        norm, picks = block.total(square), block.total(used)
+        norm, picks = block.total(square), block.total(used * block.share).round()
         east, north, down = times.slope
         terms = np.array([block.time - times.time, east, north, -down * free[block.event]])
         means = np.array([block.total(square * x) for x in terms]) / norm
@@ -117,9 +119,11 @@ class Ledger:
             **_ellipsoid(spread, axes),
             "rival_depth_km": rival / 1e3,
         }
+        outside = False if self.volume is None else ~self.volume.covers(found.place)
         flags = [
             ~located & found.converged,
-            ~located | ~found.converged | (depth > DEEPEST - _NEAR),
+            located & ((depth > DEEPEST - _NEAR) | outside),
+            ~located | ~found.converged,
             free & (depth < found.least + _NEAR),
             spread[:, 0] > _LOOSE**2,
             free & (abs(depth[:, None] - self.interfaces).min(axis=1) < _NEAR),
@@ -128,7 +132,9 @@ class Ledger:
         ]
         counted = {
             "status": np.argmax(flags, axis=0),
-            "phases": np.where(located, picks, block.total(block.weight > 0)).astype(int),
+            "phases": np.where(
+                located, picks, block.total((block.weight > 0) * block.share).round()
+            ).astype(int),
             "depth_fixed": ~free,
         }
         if correction is not None:

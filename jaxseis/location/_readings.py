@@ -29,7 +29,10 @@ _PICKS_PER_BLOCK = 1 << 17
 
 
 class Block(NamedTuple):
-    """Some whole events. `time` is in s from each one's epoch, less the station's delay."""
+    """Some whole events. `time` is in s from each one's epoch, less the station's delay.
+
+    `share` is how much of an arrival each pick stands for.
+    """
 
     events: slice
     rows: np.ndarray
@@ -40,6 +43,7 @@ class Block(NamedTuple):
     shear: np.ndarray
     time: np.ndarray
     weight: np.ndarray
+    share: np.ndarray
 
     @property
     def size(self) -> int:
@@ -107,6 +111,9 @@ class Readings:
         self.ends = np.r_[0, np.bincount(self.event[usable], minlength=len(self.names)).cumsum()]
         self._times = picks["time"].to_numpy("datetime64[us]" if self.dated else float)
         self.epoch = self._times[np.r_[self.order, 0][self.ends[:-1]]]
+        self._site = np.unique(
+            [1, 1j] @ network.place + 1e-9 * network.elevation, return_inverse=True
+        )[1]
         p, s = network.delays
         self._delays = np.nan_to_num([p, np.where(np.isnan(s), p * vp_vs, s)])
         self.fixed, self.least_depth = self._fixed(fixed_depth), least_depth
@@ -133,6 +140,10 @@ class Readings:
             time = self._times[rows] - self.epoch[event]
             time = time / np.timedelta64(1, "s") if self.dated else time
             weight = self.weight[rows] * self.network.weight[station]
+            # Picks of one arrival on several channels share one weight.
+            key = (event.astype(np.int64) * len(self._site) + self._site[station]) * 2 + phase
+            same = pd.factorize(key)[0]
+            share = 1 / np.maximum(np.bincount(same, weight > 0), 1)[same]
             yield Block(
                 slice(first, last),
                 rows,
@@ -142,5 +153,6 @@ class Readings:
                 station,
                 phase == 1,
                 time - self._delays[phase, station],
-                weight * np.where(phase == 1, self.weighting.s, 1),
+                weight * np.sqrt(share) * np.where(phase == 1, self.weighting.s, 1),
+                share,
             )

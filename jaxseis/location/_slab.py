@@ -68,9 +68,11 @@ class Slab(eqx.Module):
     _table: Array
 
     @classmethod
-    def _of(cls, contours: list, ends: bool, hinge: float, given: dict[str, Any]) -> Self:
+    def _of(
+        cls, contours: list, ends: bool, hinge: float, near: Any, given: dict[str, Any]
+    ) -> Self:
         axes, table = _contours.tabulated(contours)
-        dip, foot = _contours.mean_dip(contours, hinge), contours[-1].depth if ends else FAR
+        dip, foot = _contours.mean_dip(contours, hinge, near), contours[-1].depth if ends else FAR
         usual = 0, 0, 0.07, 5e3, 0, dip, -FAR, foot, hinge, dip
         fields: list[Any] = [*map(floats, usual), Volume(*axes), floats(table[: 1 + ends] * 1.0)]
         return cls(*fields).replace(**given)
@@ -90,15 +92,16 @@ class Slab(eqx.Module):
         The further keywords are its fields. By default it reaches 60 km each way, and is 7% fast.
         """
         contours = _contours.from_points(depth, longitude, latitude)
-        return cls._of(contours, False, hinge, {"landward": 6e4, "seaward": 6e4} | given)
+        return cls._of(contours, False, hinge, None, {"landward": 6e4, "seaward": 6e4} | given)
 
     @classmethod
-    def from_grid(cls, grid: Any, *, hinge: float = 8e4, **given: Any) -> Self:
+    def from_grid(cls, grid: Any, *, hinge: float = 8e4, near: Any = None, **given: Any) -> Self:
         """From a Slab2 grid of depths as published. The slab ends where the grid does.
 
-        That surface is the slab's top, so by default it reaches only seaward, by 120 km.
+        That surface is the slab's top, so by default it reaches only seaward, by 120 km. Its `dip`
+        is that `near` a (longitude, latitude), or else that of its deepest part.
         """
-        return cls._of(_contours.from_grid(grid), True, hinge, {"seaward": 12e4} | given)
+        return cls._of(_contours.from_grid(grid), True, hinge, near, {"seaward": 12e4} | given)
 
     def replace(self, **changes: Any) -> Self:
         for name, value in changes.items():
@@ -156,6 +159,14 @@ class Slab(eqx.Module):
             here, *beside = np.asarray(self.inset(x, y, depth), np.float64)
             slope = (beside - here) / 2e3
             place = list(_globe.moved(place, *slope * (inset - here) / (slope**2).sum(axis=0)))
+        lost = abs(np.asarray(self.inset(place[0], place[1], depth)) - inset) > 1e3
+        if len(self._table) > 1:
+            lost |= (
+                np.asarray(self._volume.sample(self._table, (*place, depth), 1)) > _OVERHANG
+            ) | (depth > self._volume.axes[2][-1])
+        if lost.any():
+            x, y, z = (each[lost][0] for each in np.broadcast_arrays(longitude, latitude, depth))
+            raise InputError(f"the slab does not reach {z / 1e3:g} km, across from {x:g}, {y:g}")
         return place[0], place[1]
 
 

@@ -100,7 +100,7 @@ def solve(
 ) -> Solution:
     """From several starts; or else only from the places `near`, about which any correction is."""
     fixed, weighted = readings.fixed[block.events], block.weight > 0
-    enough = block.total(weighted) >= 3 + np.isnan(fixed)
+    enough = block.total(weighted * block.share) > 2.5 + np.isnan(fixed)
     enough &= True if near is None else np.isfinite(near[0])
     keep = weighted & enough[block.event]
     time, slope = correction or Times(np.zeros(len(keep)), np.zeros((3, len(keep))))
@@ -144,7 +144,7 @@ def solve(
     point = point[:, enough].astype(float)
     found.place[:, enough] = *_globe.moved(near[:2, enough], *point[:2]), point[2]
     if (tried := tried[: len(rows)][rows[:, 0] == HELD]).size:
-        used, error = block.total(found.weight > 0), readings.weighting.pick_error
+        used, error = block.total((found.weight > 0) * block.share), readings.weighting.pick_error
         found.rival = _rivals(
             tried, found.place[2], variance(tried[:, 1].min(axis=0), used, 4, error)
         )

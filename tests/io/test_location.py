@@ -18,7 +18,7 @@ DEF  XX  HHE    4200102030405    0        6000   0
 """
 PICKS = {
     "hypoinverse": ARCHIVE,
-    "hypodd": "# 2001 2 3 4 5 58.0 1 2 3 1.5 0 0 0 77\nABC 1.5 -1 P\nABC 3.25 0.5 S\n",
+    "hypodd": "# 2001 2 3 4 5 58.0 1 2 3 nan 1e-05 0 0 77\nABC 1.5 -1 P\nABC 3.25 0.5 S\n",
     "nlloc": "PUBLIC_ID 77\n"
     + "".join(
         f"ABC ? HHZ ? {x} ? 20010203 0405 {t} GAU 0.1 -1 -1 -1\n"
@@ -77,6 +77,12 @@ def test_stations(saved, text):
         -12.5,
         pytest.approx(120),
     ]
+
+
+def test_seconds_since_1970_keep_their_digits(tmp_path):
+    table = pd.DataFrame({"event": [1], "station": "A", "phase": "P", "time": 1579103319.591})
+    io.write_csv(tmp_path / "file", table)
+    assert io.read_picks(tmp_path / "file").time[0] == 1579103319.591
 
 
 def test_stationxml(tmp_path):

@@ -132,6 +132,12 @@ def test_an_outlier_delays_and_a_fixed_depth():
     ]
 
 
+def test_repeated_picks_do_not_shrink_the_errors():
+    table = picks(times_of(scattered(1)), 0.1)
+    once, thrice = (located(pd.concat([table] * n)).events.major_km[0] for n in (1, 3))
+    assert thrice == pytest.approx(once, 0.01)
+
+
 def test_nothing_is_dropped_in_silence():
     table, stations = picks(times_of(scattered(3))), shipped("stations")
     table = table[(table.event != 1) | table.station.isin(["SAS", "ZZZ"])]

@@ -151,11 +151,9 @@ def test_the_slab_is_table_3():
     assert (slab().inset(*sources(table_2("recalculated"))) > 0).all()
 
 
-@pytest.mark.parametrize(
-    ("name", "longitude", "south", "north"), [("alu", 199, 53, 58), ("alu", 178, 50, 53)]
-)
-def test_a_slab2_grid_is_the_slabs_top(public_data, name, longitude, south, north):
-    grid = js.io.read_grid(public_data / f"slab/{name}_slab2_dep_02.23.18.grd")
+@pytest.mark.parametrize(("longitude", "south", "north"), [(199, 53, 58), (178, 50, 53)])
+def test_a_slab2_grid_is_the_slabs_top(public_data, longitude, south, north):
+    grid = js.io.read_grid(public_data / "slab/alu_slab2_dep_02.23.18.grd")
     own, line = (
         location.Slab.from_grid(grid),
         grid.interp(lon=longitude).sel(lat=slice(south, north)).dropna("lat"),
@@ -165,6 +163,17 @@ def test_a_slab2_grid_is_the_slabs_top(public_data, name, longitude, south, nort
     assert own.inside(longitude, line.lat, 15e3 - 1e3 * line).min() == 1
     assert own.inside(longitude, line.lat, -15e3 - 1e3 * line).max() == 0
     assert own.inside(np.linspace(150, 155, 9), np.linspace(50, 65, 200)[:, None], 1e5).max() == 0
+
+
+def test_a_slab2_grids_dip_and_end_under_the_shumagins(public_data):
+    grid = js.io.read_grid(public_data / "slab/alu_slab2_dep_02.23.18.grd")
+    own = location.Slab.from_grid(grid, near=(-161, 55.2))
+    ends = np.transpose(own.position(-161, 55.2, np.array([8e4, 18e4])))
+    run = np.hypot(*js.core.Projection(*ends[0]).to_local(*ends[1]))
+    assert own.dip == pytest.approx(np.degrees(np.arctan2(1e5, run)), abs=3)
+    for depth in (24e4, 3e5):
+        with pytest.raises(js.InputError, match="does not reach"):
+            own.position(-160.4, 55.4, depth)
 
 
 @pytest.mark.parametrize(

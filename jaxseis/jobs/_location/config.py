@@ -95,12 +95,14 @@ class SlabTable(SlabValues):
     grid: InputFile | None = None
     hinge_km: NotNegative = 80.0
 
-    def read(self) -> location.Slab:
+    def read(self, near: Any) -> location.Slab:
         options: Any = self.changes() | {"hinge": 1e3 * self.hinge_km}
         if (self.contours is None) == (self.grid is None):
             raise InputError("give the slab either contours or a grid")
         if self.grid:
-            return location.Slab.from_grid(io.read_grid(input_path(self.grid)), **options)
+            return location.Slab.from_grid(
+                io.read_grid(input_path(self.grid)), near=near, **options
+            )
         return location.Slab.from_contours(
             **io.read_contours(input_path(str(self.contours))), **options
         )

@@ -89,6 +89,14 @@ class RelocationJob:
         self.survey = Survey(file, config)
         self.slab: Any = self.survey.slab
         self.rivals = {}
+        if config.grid:
+            (longitude, latitude), depth = (
+                np.transpose(config.grid.places),
+                metres(config.grid.depths_km)[:, None],
+            )
+            with file.blame("grid"):
+                inset = metres(config.grid.inset_km)[:, None, None]
+                self.points = *self.slab.position(longitude, latitude, depth, inset), depth
         for name, values in config.compare.items():
             with file.blame("compare", name):
                 self.rivals[name] = location.SphericalModel(
@@ -108,10 +116,8 @@ class RelocationJob:
         rivals = [f"Compare {', '.join(self.rivals)}."] * bool(self.rivals)
         return [*self.survey.describe(), f"Locate in flat layers, and again {how}.", *rivals]
 
-    def _grid(self, table: GridTable) -> tuple[location.CorrectionGrid, Tables]:
-        survey, (longitude, latitude) = self.survey, np.transpose(table.places)
-        depth, inset = metres(table.depths_km)[:, None], metres(table.inset_km)[:, None, None]
-        points = *self.slab.position(longitude, latitude, depth, inset), depth
+    def _grid(self) -> tuple[location.CorrectionGrid, Tables]:
+        survey, points = self.survey, self.points
         # Stations that have no picks are not traced to.
         survey.stations = survey.stations[
             survey.stations["station"].isin(survey.used["station"])
@@ -130,7 +136,7 @@ class RelocationJob:
         """The steps, the model at the end, and what else the method found."""
         survey, settings, model = self.survey, self.config.relocation, self.survey.model
         if settings.method in ("corrections", "grid"):
-            used, tables = self._grid(self.config.grid) if self.config.grid else (model, {})
+            used, tables = self._grid() if self.config.grid else (model, {})
             found = location.relocate(
                 survey.picks,
                 survey.stations,
@@ -170,7 +176,9 @@ class RelocationJob:
             row["median_move_km"] = location.mislocation(
                 steps[max(number - 1, 0)].events, step.events
             )["length_km"].median()
-            sound = step.events[~step.events["status"].isin(["not converged", "unconstrained"])]
+            sound = step.events[
+                ~step.events["status"].isin(["outside the model", "not converged", "unconstrained"])
+            ]
             if sound["depth_km"].between(*zone.depth_km).sum() >= 5:
                 dip = location.zone_dip(sound, metres(zone.depth_km), zone.azimuth)
                 row |= {

@@ -41,7 +41,11 @@ class Survey:
             )
             delays = config.stations.delays and io.read_delays(input_path(config.stations.delays))
         with file.blame("slab"):
-            self.slab: Any = config.slab.read() if config.slab else None
+            picked = self.stations[self.stations["station"].isin(self.picks["station"].unique())]
+            sites = (picked if len(picked) else self.stations)[["longitude", "latitude"]]
+            self.slab: Any = (
+                config.slab.read(middle_of(*sites.to_numpy().T)) if config.slab else None
+            )
         with file.blame("velocity"):
             self.model = config.velocity.read()
             if config.velocity.grid and self.slab:
@@ -96,7 +100,8 @@ class Survey:
 
     def describe(self) -> list[str]:
         readings, layers = self.readings, layers_of(self.model)
-        picks = f"{len(self.picks):,} picks of {len(readings.names):,} events"
+        picks = f"{len(self.picks):,} picks of {len(readings.names):,} event"
+        picks += "s" * (len(readings.names) > 1)
         picks += f", from {self.config.picks.path}"
         lines = [
             f"{picks}, at {self.used['station'].nunique():,} known stations.",
@@ -130,8 +135,9 @@ class Survey:
         away = np.array(offsets(middle, place))
         way = np.linalg.eigh(away @ away.T)[1][:, 1]
         if self.slab:
-            ends = self.slab.position(*middle, float(self.slab.hinge), np.array([0, -5e4]))
-            way = np.array(offsets(*np.transpose(ends))) / 5e4
+            beside = moved(middle, np.array([0, 2e4, 0]), np.array([0, 0, 2e4]))
+            here, *inset = np.asarray(self.slab.inset(*beside, self.slab.hinge), float)
+            way = (here - np.array(inset)) / np.hypot(*(here - np.array(inset)))
             away = np.hstack(
                 [away, offsets(middle, self.used[["longitude", "latitude"]].to_numpy().T)]
             )
