@@ -14,9 +14,9 @@ def text(name):
     return PAGES[name].read_text(encoding="utf-8")
 
 
-SLOW = "stress.md", "segmentation.md", "tsunami.md", "tsunami-inversion.md", "location-3d.md"
+QUICK = "README.md", "aftershocks.md", "infer.md", "location.md"
 WITH_CODE = [
-    pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW))
+    pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK))
     for name in PAGES
     if "```python" in text(name)
 ]

@@ -99,6 +99,7 @@ def test_four_devices_give_the_same_bits(start, assert_as_alone):
     assert_as_alone("four", rounding=0)
 
 
+@pytest.mark.slow
 def test_when_a_process_dies_the_other_stops_and_the_run_resumes(start, assert_as_alone):
     first, second = pair(start, "two")
     under_way(start, "two", first)

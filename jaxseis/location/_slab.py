@@ -74,7 +74,11 @@ class Slab(eqx.Module):
         axes, table = _contours.tabulated(contours)
         dip, foot = _contours.mean_dip(contours, hinge, near), contours[-1].depth if ends else FAR
         usual = 0, 0, 0.07, 5e3, 0, dip, -FAR, foot, hinge, dip
-        fields: list[Any] = [*map(floats, usual), Volume(*axes), floats(table[: 1 + ends] * 1.0)]
+        fields: list[Any] = [
+            *map(floats, usual),
+            Volume(*axes),
+            floats(table[: 1 + ends].astype(float)),
+        ]
         return cls(*fields).replace(**given)
 
     @classmethod

@@ -126,6 +126,7 @@ def test_many_sequences_at_once_as_sapp_fits_them(miyagi):
 
 
 @pytest.mark.parametrize(("law", "background"), [("omori", False), ("dieterich", 0.5)])
+@pytest.mark.slow
 def test_many_sequences_get_what_each_would_alone(law, background):
     sequences = [omori_times(n, count) for n, count in enumerate([30, 400, 4, 900])]
     options = {"start": 0.01, "background": background, "exclude": [(5, 8)]}

@@ -64,6 +64,7 @@ def test_arviz_opens_the_file_and_agrees(sampled, tmp_path, monkeypatch):
     assert opened.sample_stats["diverging"].shape == (4, 1000)
 
 
+@pytest.mark.slow
 def test_priors_with_bounds_in_float32():
     def coins(p):
         return (

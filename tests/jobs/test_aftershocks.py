@@ -71,6 +71,7 @@ def test_a_fit_cannot_start_long_before_the_catalogue(refused, tmp_path):
     refused(text, "but the catalogue on day 10", "[fit]")
 
 
+@pytest.mark.slow
 def test_held_parameters_subsets_and_a_second_source(run):
     summary, result = run(
         f"{BACKGROUND}[inversion]\nrounds = 5\nmodels = 500\nrefine = false\nbootstrap = 0\n"

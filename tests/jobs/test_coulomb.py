@@ -74,6 +74,7 @@ def test_strikes_are_from_each_places_own_north(run, tmp_path):
     assert_allclose(result["events_coulomb_mpa"][1], screw_shear(0, 4), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_coulomb_files_settings_are_the_defaults(run, tmp_path):
     (tmp_path / "model.inp").write_text(COULOMB)
     summary, result = run("job = 'coulomb'\n[source]\npath = 'model.inp'")

@@ -76,6 +76,7 @@ def test_grids_of_coulomb_stress_and_uplift_are_okadas(run, tmp_path, moved):
     assert_allclose(stored["up_m"], js.okada.displacement(fault, east, north)[..., 2], 1e-6)
 
 
+@pytest.mark.slow
 def test_the_counts_of_a_sweep_are_the_forecasts(run):
     tables = "[source]\npath = 'builtin:synthetic_slip'\n[background]\nazimuth = 15\nmagnitude_mpa = 5\n[forecast]\ndays = [1, 365]\na_sigma_mpa = 0.15\nduration_days = 750\nbackground_per_km2_per_day = 1e-4\nstep_km = 7.1\ndepths_km = [4, 8]\n"
     _, plain = run("job = 'aftershocks'\n" + tables)
@@ -85,6 +86,7 @@ def test_the_counts_of_a_sweep_are_the_forecasts(run):
     assert_allclose(swept["nodes_total_mean"], 2 * np.array(expected), 1e-3)
 
 
+@pytest.mark.slow
 def test_a_sweep_of_misfits_counts_the_models_that_cannot_be(run, gcmt):
     values = "[parameters]\nsigma1_azimuth = 156\nsigma1_plunge = 30\nsigma3_roll = 90\nratio = { normal = [0.9, 0.1] }\n"
     events = "[catalog]\npath = 'builtin:aleutian_gcmt'\n[selection]\nmagnitude = [7, 10]\n"
@@ -152,6 +154,7 @@ def stations(path, slips):
     pd.concat(parts).to_csv(path, index=False)
 
 
+@pytest.mark.slow
 def test_a_batch_and_a_posterior_of_displacements(run, tmp_path):
     stations(tmp_path / "gnss.csv", [1, 2.5, 9])
     tables = (
@@ -172,6 +175,7 @@ def test_a_batch_and_a_posterior_of_displacements(run, tmp_path):
         assert_allclose([row["low"], row["high"]], [low, high], atol=0.05 * float(high - low))
 
 
+@pytest.mark.slow
 def test_a_batch_of_sequences_lists_the_small_ones(run, tmp_path):
     sequences = {"long": omori_times(0), "few": omori_times(1, 4), "short": omori_times(2, end=5)}
     rows = [(name, day) for name, days in sequences.items() for day in days]

@@ -18,6 +18,7 @@ def write_grid(path, values, west, south, step):
     np.savetxt(path, values[::-1], header=header, comments="")
 
 
+@pytest.mark.slow
 def test_waves_from_a_grid_of_heights_and_a_gauge_on_land(run, tmp_path):
     write_grid(tmp_path / "hump.asc", np.outer(np.hanning(9), np.hanning(9)), -181, 44, 0.25)
     summary, result = run(

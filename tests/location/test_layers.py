@@ -68,6 +68,7 @@ def test_a_layer_over_a_half_space():
     )
 
 
+@pytest.mark.slow
 def test_derivatives_to_second_order_and_at_awkward_points():
     @jax.jit
     def time(p):

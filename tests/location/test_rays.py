@@ -94,6 +94,7 @@ def test_ak135_as_a_grid_is_taups():
     assert_allclose(found, taup_times(taup, depths, degrees), atol=0.05)
 
 
+@pytest.mark.slow
 def test_a_wall_carries_a_head_wave_that_beats_the_direct_one():
     wall = location.Slab.from_contours(
         [[0], [1e5]], [-3, 3], [[0], [1e-3]], landward=0, contrast=0.2, smoothing=100
@@ -104,10 +105,11 @@ def test_a_wall_carries_a_head_wave_that_beats_the_direct_one():
     aside, degrees = np.radians(0.1) * RADIUS, np.array([0.3, 1.5, 3])
     run = 2 * RADIUS * np.sin(np.radians(degrees) / 2)
     head = run / 7.2e3 + 2 * aside * np.sqrt(6e3**-2 - 7.2e3**-2)
-    found = location.first_arrival(earth, 0, 0.1, 0, degrees, 0.1)
+    found = location.first_arrival(earth, 0, 0.1, 0, degrees, 0.1, segments=150)
     assert_allclose(found, np.minimum(run / 6e3, head), atol=0.025)
 
 
+@pytest.mark.slow
 def test_no_shot_ray_beats_the_first_arrival_and_most_are_it():
     earth, source = model(RADIUS), (-162.16, 55.68, 157e3)
     fan = location.shoot(earth, *source, np.array([[60], [150], [330]]), np.linspace(120, 180, 20))

@@ -40,6 +40,7 @@ def test_corrections_converge_and_rays_lead_straight_back(data, truth):
     }
 
 
+@pytest.mark.slow
 def test_a_grid_of_corrections(data, truth):
     depth = np.linspace(6e4, 3e5, 9)[:, None]
     points = (

@@ -44,7 +44,9 @@ def jacobians():
     return {field: jax.jit(jax.jacfwd(of_parameters(field))) for field in fields}
 
 
-@pytest.mark.parametrize("field", [okada.displacement, okada.stress])
+@pytest.mark.parametrize(
+    "field", [okada.displacement, pytest.param(okada.stress, marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("case", AWKWARD)
 def test_derivatives_agree_with_finite_differences(jacobians, field, case):
     value, at = of_parameters(field), AWKWARD[case]
@@ -57,6 +59,7 @@ def along_axes(jacobian):
 
 
 @pytest.mark.parametrize("case", AWKWARD)
+@pytest.mark.slow
 def test_the_gradient_is_that_of_the_displacement(jacobians, case):
     expected = along_axes(jacobians[okada.displacement](AWKWARD[case]))
     np.testing.assert_allclose(of_parameters(okada.gradient)(AWKWARD[case]), expected, atol=1e-13)

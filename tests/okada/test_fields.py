@@ -61,6 +61,7 @@ def test_traced_slip_on_a_fixed_grid_gives_greens_functions():
     assert_close(np.tensordot(greens, slip), okada.displacement(grid(slip), *at))
 
 
+@pytest.mark.slow
 def test_many_faults_at_many_points_in_any_shape_of_block():
     rng, at = np.random.default_rng(4), random_points(17_000)
     faults = js.Fault(*random_points(300, 5), *rng.uniform(1, 90, (2, 300)), 3e3, 2e3, 1, 45)
@@ -85,6 +86,7 @@ def test_a_batch_of_media():
 
 
 @pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.slow
 def test_float32_stays_float32_and_is_sound(field):
     faults = js.Fault(0, 0, 500, 25, [10, 89.9999, 90], 2e4, 1e4, 1, [90, 0, 40])
     at = random_points(300)

@@ -49,6 +49,7 @@ def test_finds_the_narrow_minimum_of_the_benchmark(bench):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_the_answer_turns_with_the_data(bench, seed):
     turn = Rotation.random(rng=np.random.default_rng(seed)).as_matrix()
     fit, turned = invert(bench), invert(bench.rotate(turn)[::-1])
@@ -78,6 +79,7 @@ def test_the_region_is_gephart_and_forsyths(count, noise):
     assert 0.99 * fit.limit < sampled.max() <= fit.limit + 1e-3
 
 
+@pytest.mark.slow
 def test_the_region_reaches_as_far_as_random_models_inside_it():
     events = slipping_under(TRUTH, 60, 1, 10)
     fit, rng = invert(events), np.random.default_rng(0)
@@ -94,6 +96,7 @@ def test_the_proof_brackets_the_minimum():
     assert fit.misfit - 0.501 <= fit.lower_bound <= fit.misfit
 
 
+@pytest.mark.slow
 def test_the_proof_mends_a_search_that_failed(monkeypatch):
     events = slipping_under(TRUTH, 16, 2, 12)
     best = invert(events).misfit
@@ -117,6 +120,7 @@ def test_a_weight_counts_as_copies(method):
 
 
 @pytest.mark.parametrize("method", ["exact", "linear", "iterative"])
+@pytest.mark.slow
 def test_known_planes_are_kept(method):
     wrong = slipping_under(TRUTH, 40, 4, scramble=False).auxiliary()
     fit = invert(wrong, known=True, method=method)
@@ -180,6 +184,7 @@ def test_random_mechanisms_read_as_heterogeneous():
 
 
 @pytest.mark.parametrize("method", ["exact", "linear", "iterative"])
+@pytest.mark.slow
 def test_works_without_float64(method):
     with jax.enable_x64(False):
         fit = invert(js.Mechanism(np.arange(0, 300, 30), 40, 90), method=method)

@@ -13,6 +13,7 @@ SETS = [np.arange(90) < 60, np.arange(60, 90), np.arange(50, 75)]
 @pytest.mark.parametrize(
     "method", [pytest.param("exact", marks=pytest.mark.slow), "linear", "iterative"]
 )
+@pytest.mark.slow
 def test_each_set_gets_what_it_would_alone(method):
     weights, known = 1 + np.arange(90) % 3, np.arange(90) == 7
     fits = js.stress.invert_many(EVENTS, SETS, method=method, weights=weights, known=known)

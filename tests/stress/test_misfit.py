@@ -38,6 +38,7 @@ def test_analytic_cases():
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.slow
 def test_random_cases_agree_with_brute_force(dtype):
     rng, count = np.random.default_rng(1), 240
     edge = 10 ** rng.uniform(-3, -1, 30)
@@ -125,6 +126,7 @@ def test_gradient_agrees_with_finite_differences(method):
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_gradients_are_finite_at_awkward_points(method, dtype):
     cases = itertools.product([0, 1e-5, 0.5, 1], [0, 45, 270], [0, 45, 90], [0, 90, -90, 180])
     ratio, *angles = np.array(list(cases), dtype).T

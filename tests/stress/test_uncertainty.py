@@ -23,6 +23,7 @@ def test_each_resample_is_at_its_own_global_minimum(gcmt):
 
 
 @pytest.mark.parametrize("method", ["exact", "linear", "iterative"])
+@pytest.mark.slow
 def test_bootstrap_and_monte_carlo_match_the_scatter_of_fresh_data(method):
     fresh = [slipping_under(TRUTH, 60, seed, 12) for seed in range(14)]
     models = [invert(events, method=method).model for events in fresh]

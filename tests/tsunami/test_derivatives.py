@@ -34,6 +34,7 @@ def test_the_gradient_in_depth_and_height(coriolis):
     )
 
 
+@pytest.mark.slow
 def test_forward_mode_and_batches_pass_through_the_adjoint():
     basin = rough_sea()
 

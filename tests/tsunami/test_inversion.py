@@ -92,6 +92,7 @@ def test_a_slip_held_at_zero_still_has_an_interval(greens):
     assert spread.intervals().slip[0, 2] == 0
 
 
+@pytest.mark.slow
 def test_time_windows_find_when_each_subfault_slipped(greens):
     late = np.array([0, 1, 0, 0, 1, 0])
     records = records_of(thrusts().replace(slip=SLIP, delay=100.0 * late, rise=100.0))

@@ -9,6 +9,7 @@ from jaxseis.infer import Uniform
 from tests.tsunami.seas import GAUGES, floor, rough_sea, thrusts
 
 
+@pytest.mark.slow
 def test_a_response_gives_the_records_of_a_forward_run():
     options = {"step": 5, "coupling": tsunami.Coupling(slope=True, kajiura=True, reach=150e3)}
     times = [np.arange(0, 3000, 50), np.arange(1000, 2000, 100), [500]]
