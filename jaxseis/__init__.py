@@ -8,6 +8,7 @@ from jaxseis._errors import InputError
 if TYPE_CHECKING:
     from jaxseis import (
         aftershocks,
+        bodywave,
         core,
         coulomb,
         data,
@@ -20,16 +21,18 @@ if TYPE_CHECKING:
         stress,
         tsunami,
     )
-    from jaxseis.core import Elastic, Fault, Mechanism, PointSource, select
+    from jaxseis.core import Elastic, Fault, Instrument, Mechanism, PointSource, select
 
 __version__ = "0.1.0"
 __all__ = [
     "Elastic",
     "Fault",
     "InputError",
+    "Instrument",
     "Mechanism",
     "PointSource",
     "aftershocks",
+    "bodywave",
     "core",
     "coulomb",
     "data",
@@ -49,7 +52,7 @@ def __getattr__(name: str) -> Any:
     # Loading on first use keeps JAX out of `jaxseis --help`, and Matplotlib out of scripts.
     if name not in __all__:
         raise AttributeError(f"module 'jaxseis' has no attribute {name!r}")
-    if name in ("Elastic", "Fault", "Mechanism", "PointSource", "select"):
+    if name in ("Elastic", "Fault", "Instrument", "Mechanism", "PointSource", "select"):
         return getattr(_import_module("jaxseis.core"), name)
     return _import_module(f"jaxseis.{name}")
 

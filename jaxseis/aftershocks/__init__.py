@@ -1,5 +1,6 @@
 """Aftershock rates: their laws, fits, and the stressing rate that they reveal."""
 
+from jaxseis.aftershocks._areas import Areas, areas
 from jaxseis.aftershocks._dieterich import Dieterich, DieterichHistory, direct_effect
 from jaxseis.aftershocks._fit import RateFit, fit
 from jaxseis.aftershocks._laws import Omori, StretchedExponential
@@ -10,6 +11,7 @@ from jaxseis.aftershocks._subsets import DecaySubsets, decay_subsets, sign_test
 from jaxseis.aftershocks._windows import covered_time, find_gaps
 
 __all__ = [
+    "Areas",
     "DecaySubsets",
     "Dieterich",
     "DieterichHistory",
@@ -18,6 +20,7 @@ __all__ = [
     "RateFits",
     "StressingRate",
     "StretchedExponential",
+    "areas",
     "covered_time",
     "decay_subsets",
     "direct_effect",

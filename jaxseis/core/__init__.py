@@ -2,21 +2,28 @@
 
 from jaxseis.core._fault import Elastic, Fault, PointSource
 from jaxseis.core._geography import Profile, Projection
+from jaxseis.core._instrument import Instrument
 from jaxseis.core._mechanism import Mechanism
 from jaxseis.core._moment import magnitude_from_moment, moment_from_magnitude
 from jaxseis.core._orientation import axis_angles, axis_vector, rotation_matrix
+from jaxseis.core._sections import cross_section, depth_slices
 from jaxseis.core._selection import faulting_style, select, slab_distance
 from jaxseis.core._tensors import scalar_moment, tensor_from_harvard
+from jaxseis.core._trace import Trace
 
 __all__ = [
     "Elastic",
     "Fault",
+    "Instrument",
     "Mechanism",
     "PointSource",
     "Profile",
     "Projection",
+    "Trace",
     "axis_angles",
     "axis_vector",
+    "cross_section",
+    "depth_slices",
     "faulting_style",
     "magnitude_from_moment",
     "moment_from_magnitude",

@@ -1,7 +1,9 @@
 """Turning arguments into arrays, and checking them on the host."""
 
+from collections.abc import Callable
+from functools import wraps
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import equinox as eqx
 import jax
@@ -12,6 +14,19 @@ from jaxtyping import Array
 from jaxseis._errors import InputError
 
 POSITIVE = (lambda x: x > 0), "positive"
+NOT_NEGATIVE = (lambda x: x >= 0), "zero or more"
+Function = TypeVar("Function", bound=Callable)
+
+
+def with_complex(function: Function) -> Function:
+    """Lets a function mix real and complex arrays, which strict promotion would refuse."""
+
+    @wraps(function)
+    def mixed(*args: Any, **keywords: Any) -> Any:
+        with jax.numpy_dtype_promotion("standard"):
+            return function(*args, **keywords)
+
+    return cast(Function, mixed)
 
 
 def is_traced(*values: Any) -> bool:

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import require_range
+from jaxseis.core._arrays import namespace, require_range
+from jaxseis.core._orientation import arctan2, length
 
 EARTH_RADIUS = 6_371_008.8  # m, the mean
+ECCENTRICITY_SQUARED = 6.694_379_990_14e-3
 
 
 def wrap_longitude(longitude: Any, west: float = -180.0) -> NDArray[np.float64]:
@@ -142,3 +144,35 @@ class Profile:
         on_line = self._at(leg, np.asarray(angle - self._starts[leg]))
         x, y, z = np.moveaxis(np.cos(side) * on_line + np.sin(side) * self._poles[leg], -1, 0)
         return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+def geocentric(latitude: Any) -> Any:
+    """The latitude at the Earth's centre of a place with this one on WGS 84."""
+    xp = namespace(latitude)
+    angle = xp.radians(latitude)
+    return xp.degrees(xp.arctan2((1 - ECCENTRICITY_SQUARED) * xp.sin(angle), xp.cos(angle)))
+
+
+def nearest_turn(longitude: Any) -> Any:
+    return longitude - 360 * namespace(longitude).floor(longitude / 360 + 0.5)
+
+
+def seen_from(origin: Any, place: Any) -> tuple[Any, Any, Any]:
+    """A place's unit vector along the east, north and up of an origin. Each is (lon, lat)."""
+    xp = namespace(*origin, *place)
+    turn, rise = xp.radians(nearest_turn(place[0] - origin[0])), xp.radians(place[1] - origin[1])
+    own, ring = xp.radians(origin[1]), xp.cos(xp.radians(place[1]))
+    inward = 2 * ring * xp.sin(turn / 2) ** 2
+    return (
+        ring * xp.sin(turn),
+        xp.sin(rise) + xp.sin(own) * inward,
+        xp.cos(rise) - xp.cos(own) * inward,
+    )
+
+
+def great_circle(origin: Any, place: Any) -> tuple[Any, Any, Any]:
+    """The arc, azimuth and back azimuth in degrees, between two (lon, lat) on a sphere."""
+    xp = namespace(*origin, *place)
+    (east, north, up), back = seen_from(origin, place), seen_from(place, origin)
+    angles = arctan2(length(east, north), up), arctan2(east, north), arctan2(*back[:2])
+    return xp.degrees(angles[0]), xp.degrees(angles[1]) % 360, xp.degrees(angles[2]) % 360

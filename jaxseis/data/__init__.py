@@ -18,6 +18,8 @@ _FILES = {
     "synthetic_shumagin_picks": "synthetic_shumagin_picks.csv",
     "synthetic_joint_events": "synthetic_joint_events.csv",
     "synthetic_joint_records": "synthetic_joint_records.csv",
+    "synthetic_p_waves": "synthetic_p_waves.mseed",
+    "synthetic_p_stations": "synthetic_p_stations.csv",
     "synthetic_sequence": "synthetic_sequence.csv",
     "synthetic_tsunami_gauges": "synthetic_tsunami_gauges.csv",
     "synthetic_tsunami_records": "synthetic_tsunami_records.csv",

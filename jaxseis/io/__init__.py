@@ -7,11 +7,13 @@ from jaxseis.io._greens import read_greens, write_greens
 from jaxseis.io._grid import read_grid
 from jaxseis.io._picks import read_picks
 from jaxseis.io._record import read_record
+from jaxseis.io._responses import read_instrument
 from jaxseis.io._slip import read_slip_model
 from jaxseis.io._slip_model import SlipModel
 from jaxseis.io._stations import read_delays, read_stations
 from jaxseis.io._subfaults import SubfaultTable, read_subfaults
 from jaxseis.io._velocity import read_contours, read_layers, read_velocity_grid
+from jaxseis.io._waveforms import read_waveforms
 from jaxseis.io._write_events import write_csv, write_quakeml
 
 __all__ = [
@@ -24,6 +26,7 @@ __all__ = [
     "read_gauges",
     "read_greens",
     "read_grid",
+    "read_instrument",
     "read_layers",
     "read_picks",
     "read_record",
@@ -31,6 +34,7 @@ __all__ = [
     "read_stations",
     "read_subfaults",
     "read_velocity_grid",
+    "read_waveforms",
     "write_csv",
     "write_greens",
     "write_quakeml",

@@ -108,7 +108,9 @@ def degrees(fields: dict[str, Field]) -> dict[str, np.ndarray]:
     def size(name: str, most: float) -> np.ndarray:
         parts = {f"minutes of {name}": 60, f"seconds of {name}": 3600}
         rest = (or_zero(fields[n]).numbers(0, 60) / per for n, per in parts.items() if n in fields)
-        return fields[name].numbers(0, most) + sum(rest)
+        # Within a degree of the equator or of Greenwich, the degrees may be left blank.
+        absent = fields[name].blank() & fields[f"minutes of {name}"].blank()
+        return np.where(absent, np.nan, or_zero(fields[name]).numbers(0, most) + sum(rest))
 
     south, east = (np.array(fields[name].cells) for name in ("north or south", "east or west"))
     return {

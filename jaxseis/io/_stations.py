@@ -113,7 +113,7 @@ def _nlloc(source: Source) -> Found:
     }
 
 
-def _stationxml(source: Source) -> Found:
+def parsed_inventory(source: Source, level: str) -> Any:
     from obspy import read_inventory
 
     content = parsed_xml(source, "FDSNStationXML")[0]
@@ -121,9 +121,12 @@ def _stationxml(source: Source) -> Found:
         with warnings.catch_warnings():
             # ObsPy drops a channel that has no place, with only a warning.
             warnings.filterwarnings("error", ".*complete set of coordinates")
-            networks = read_inventory(io.BytesIO(content), "STATIONXML", level="channel")
+            return read_inventory(io.BytesIO(content), "STATIONXML", level=level)
     except Exception as error:  # ObsPy raises plain exceptions.
         raise source.error(f"it is not valid StationXML: {str(error).split('. ')[0]}") from None
+
+
+def _stationxml(source: Source) -> Found:
     rows = [
         (site.code, network.code)
         + (("", "") if own is site else (own.location_code, own.code))
@@ -132,7 +135,7 @@ def _stationxml(source: Source) -> Found:
         + tuple(
             np.datetime64(x.datetime if x else "NaT", "us") for x in (own.start_date, own.end_date)
         )
-        for network in networks
+        for network in parsed_inventory(source, "channel")
         for site in network
         for own in site.channels or [site]
     ]

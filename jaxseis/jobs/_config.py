@@ -6,6 +6,7 @@ import typing
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, time
+from glob import glob
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -50,6 +51,20 @@ def _resolve(name: str, info: ValidationInfo) -> str:
     return name
 
 
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _matches(patterns: list[str], info: ValidationInfo) -> list[str]:
+    """Each name resolved, or else the files that its wildcards match."""
+    assert info.context is not None
+    folder, found = info.context["folder"], []
+    for pattern in patterns:
+        names = sorted(glob(str(Path(pattern).expanduser()), root_dir=folder))  # noqa: PTH207
+        found += names if names and not (folder / pattern).exists() else [pattern]
+    return [_resolve(name, info) for name in dict.fromkeys(found)]
+
+
 def _moment(value: Any) -> datetime:
     """A TOML date, or one in quotes, in UTC. A bare number would pass for seconds since 1970."""
     if isinstance(value, str):
@@ -66,10 +81,13 @@ def _whole(value: Any) -> Any:
 
 
 InputFile = Annotated[str, AfterValidator(_resolve)]
+InputFiles = Annotated[list[str], BeforeValidator(_listed), AfterValidator(_matches)]
 Moment = Annotated[datetime, BeforeValidator(_moment)]
 Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
+# One value, or a list of them.
+Positives = Annotated[list[Positive], Field(min_length=1), BeforeValidator(_listed)]
 Angle = Annotated[Number, Field(ge=-360, le=360)]
 Count = Annotated[int, Field(strict=True, ge=0)]
 # A count of 1 or more, which may be written as 1e6.

@@ -1,6 +1,7 @@
 """What a job is, and what it leaves."""
 
 import json
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,6 +23,11 @@ def records(table: pd.DataFrame | None) -> list[Record]:
     if table is None:
         return []
     return json.loads(table.to_json(orient="records", date_format="iso", double_precision=15))
+
+
+def plain(**numbers: Any) -> Record:
+    """The same for single numbers."""
+    return {name: float(x) if math.isfinite(x) else None for name, x in numbers.items()}
 
 
 @dataclass(frozen=True)

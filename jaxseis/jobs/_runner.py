@@ -14,6 +14,7 @@ from jaxseis.infer._checkpoint import Checkpoint, has_state, remove, require_sam
 from jaxseis.infer._processes import by_first, require_alike
 from jaxseis.jobs._aftershocks.job import AftershocksJob
 from jaxseis.jobs._background.job import BackgroundJob
+from jaxseis.jobs._bodywave.job import BodyWaveJob
 from jaxseis.jobs._config import ConfigFile, input_path
 from jaxseis.jobs._coulomb.job import CoulombJob
 from jaxseis.jobs._environment import devices, versions
@@ -29,6 +30,7 @@ from jaxseis.jobs._folder import (
 from jaxseis.jobs._job import Announce, Job, Outcome
 from jaxseis.jobs._location.locate_job import LocateJob
 from jaxseis.jobs._location.relocation_job import RelocationJob
+from jaxseis.jobs._seismicity import SeismicityJob
 from jaxseis.jobs._stress.job import StressJob
 from jaxseis.jobs._study.batch_job import BatchJob
 from jaxseis.jobs._study.posterior_job import PosteriorJob
@@ -48,6 +50,8 @@ _JOBS: dict[str, type[Job]] = {
     "tsunami-source-area": SourceAreaJob,
     "locate": LocateJob,
     "slab-relocation": RelocationJob,
+    "bodywave": BodyWaveJob,
+    "seismicity": SeismicityJob,
     "sweep": SweepJob,
     "batch": BatchJob,
     "posterior": PosteriorJob,

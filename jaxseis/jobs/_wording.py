@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from jaxseis.core import magnitude_from_moment
+
 
 def number(value: float, style: str = ".3g") -> str:
     """With an exponent only if it is huge or tiny, and no minus before zero."""
@@ -12,6 +14,11 @@ def number(value: float, style: str = ".3g") -> str:
 
 def span(low: float, high: float, style: str = ".3g") -> str:
     return f"{number(low, style)} to {number(high, style)}"
+
+
+def moment_words(moment: float) -> str:
+    size = f", Mw {magnitude_from_moment(moment):.2f}" if moment > 0 else ""
+    return f"{moment:.3g} N·m{size}"
 
 
 def unit_label(unit: str) -> str:

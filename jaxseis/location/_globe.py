@@ -8,34 +8,18 @@ from jaxtyping import Array
 
 from jaxseis.core._arrays import namespace
 from jaxseis.core._elementary import arctan2
+from jaxseis.core._geography import ECCENTRICITY_SQUARED, nearest_turn, seen_from
 from jaxseis.core._lanes import root
 
-_EQUATOR, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_990_14e-3
+_EQUATOR = 6_378_137.0
 
 
 def radii(latitude: Any) -> tuple[Any, Any]:
     """Of curvature, eastward and northward."""
     xp = namespace(latitude)
-    squeeze = 1 - _ECCENTRICITY_SQUARED * xp.sin(xp.radians(latitude)) ** 2
+    squeeze = 1 - ECCENTRICITY_SQUARED * xp.sin(xp.radians(latitude)) ** 2
     east = _EQUATOR / xp.sqrt(squeeze)
-    return east, east * (1 - _ECCENTRICITY_SQUARED) / squeeze
-
-
-def nearest_turn(longitude: Any) -> Any:
-    return longitude - 360 * namespace(longitude).floor(longitude / 360 + 0.5)
-
-
-def seen_from(origin: Any, place: Any) -> tuple[Any, Any, Any]:
-    """A place's unit vector along the east, north and up of an origin. Each is (lon, lat)."""
-    xp = namespace(*origin, *place)
-    turn, rise = xp.radians(nearest_turn(place[0] - origin[0])), xp.radians(place[1] - origin[1])
-    own, ring = xp.radians(origin[1]), xp.cos(xp.radians(place[1]))
-    inward = 2 * ring * xp.sin(turn / 2) ** 2
-    return (
-        ring * xp.sin(turn),
-        xp.sin(rise) + xp.sin(own) * inward,
-        xp.cos(rise) - xp.cos(own) * inward,
-    )
+    return east, east * (1 - ECCENTRICITY_SQUARED) / squeeze
 
 
 def geographic(origin: Any, east: Array, north: Array, up: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxseis.core._arrays import floats
-from jaxseis.location._globe import nearest_turn
+from jaxseis.core._geography import nearest_turn
 
 
 class Volume(eqx.Module):

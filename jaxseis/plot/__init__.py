@@ -23,8 +23,16 @@ from jaxseis.plot._hypocentres import (
     rms_by_model,
     slab_section,
 )
-from jaxseis.plot._maps import event_map, profile_marks, shmax_map
+from jaxseis.plot._maps import area_outlines, event_map, profile_marks, shmax_map
 from jaxseis.plot._seismicity import amplification, decay_curves, step_histogram
+from jaxseis.plot._seismograms import (
+    beachball,
+    directivity_curve,
+    directivity_line,
+    subevent_map,
+    time_functions,
+    waveform_fits,
+)
 from jaxseis.plot._slip import slip_bars, slip_map, subfault_outlines
 from jaxseis.plot._stress import mohr_diagram, pt_axes, ratio_histogram, stress_axes
 from jaxseis.plot._waves import (
@@ -39,11 +47,15 @@ from jaxseis.plot._waves import (
 
 __all__ = [
     "amplification",
+    "area_outlines",
+    "beachball",
     "chain_traces",
     "corner",
     "count_map",
     "cumulative_misfit",
     "decay_curves",
+    "directivity_curve",
+    "directivity_line",
     "event_map",
     "exceedance_curves",
     "field_map",
@@ -70,10 +82,13 @@ __all__ = [
     "stress_axes",
     "stress_map",
     "stress_section",
+    "subevent_map",
     "subfault_outlines",
     "time_contours",
+    "time_functions",
     "travel_arcs",
     "uplift_map",
     "wave_film",
+    "waveform_fits",
     "window_curves",
 ]

@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter
 from jaxseis import data
 from jaxseis.core import Profile
 from jaxseis.core._geography import western_edge, wrap_longitude
-from jaxseis.plot._style import BLUE, LAND, boundary_style, latitude_label, longitude_label
+from jaxseis.plot._style import BLUE, LAND, SERIES, boundary_style, latitude_label, longitude_label
 
 # A map of fewer cells than this across would show a false coast.
 _FEWEST_CELLS = 12
@@ -104,6 +104,19 @@ def shmax_map(
     bar.set_ticks(
         [0.5, 1.5, 2.5], labels=["Normal", "Strike-slip", "Thrust"], rotation=90, va="center"
     )
+
+
+def area_outlines(
+    ax: Axes, longitude: Any, latitude: Any, density: Any, threshold: float, labels: Sequence[str]
+) -> None:
+    """On an `event_map`: where each of the grids `density` reaches a threshold."""
+    longitude = wrap_longitude(longitude, float(np.mean(ax.get_xlim())) - 180)
+    for number, (grid, label) in enumerate(zip(density, labels, strict=True)):
+        colour, width = SERIES[(number + 1) % len(SERIES)], 2.6 - 1.6 * number / len(labels)
+        if grid.max() > threshold:
+            ax.contour(longitude, latitude, grid, [threshold], colors=colour, linewidths=width)
+        ax.plot([], [], color=colour, lw=width, label=label)
+    ax.legend(loc="best")
 
 
 def label_degrees(ax: Axes, stretch: float) -> None:

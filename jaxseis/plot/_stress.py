@@ -14,15 +14,15 @@ from jaxseis.stress import StressModel, tractions
 _AXES = (("σ1", RED, "o"), ("σ2", GREEN, "^"), ("σ3", BLUE, "s"))
 
 
-def _project(azimuth: Any, plunge: Any) -> tuple[Any, Any]:
+def equal_area(azimuth: Any, plunge: Any) -> tuple[Any, Any]:
     """Lower hemisphere, equal area."""
     radius = 2**0.5 * np.sin(np.radians(90 - plunge) / 2)
     return radius * np.sin(np.radians(azimuth)), radius * np.cos(np.radians(azimuth))
 
 
-def _net(ax: Axes) -> None:
+def draw_net(ax: Axes) -> None:
     for plunge, colour in ((0, "black"), (30, "0.85"), (60, "0.85")):
-        ax.plot(*_project(np.linspace(0, 360, 181), plunge), color=colour, lw=0.8, zorder=0)
+        ax.plot(*equal_area(np.linspace(0, 360, 181), plunge), color=colour, lw=0.8, zorder=0)
     ax.plot([-1, 1, np.nan, 0, 0], [0, 0, np.nan, -1, 1], color="0.85", lw=0.8, zorder=0)
     ax.text(0, 1.04, "N", ha="center")
     ax.set(xlim=(-1.1, 1.1), ylim=(-1.1, 1.16), aspect=1)
@@ -42,28 +42,28 @@ def _legend_below(ax: Axes) -> None:
 
 def pt_axes(ax: Axes, mechanisms: Mechanism) -> None:
     """The P and T axes of the events, on a lower-hemisphere equal-area net."""
-    _net(ax)
+    draw_net(ax)
     mechanisms = jax.device_get(mechanisms)
     for name, axis, colour, marker in (
         ("P", mechanisms.p_axis, RED, "+"),
         ("T", mechanisms.t_axis, BLUE, "s"),
     ):
-        points = _project(*axis_angles(axis))
+        points = equal_area(*axis_angles(axis))
         ax.plot(*points, marker, color=colour, mfc="none", ms=4, mew=0.7, label=name)
     _legend_below(ax)
 
 
 def stress_axes(ax: Axes, best: StressModel, models: StressModel | None = None) -> None:
     """The principal axes of a model, over those of a confidence region or of resamples."""
-    _net(ax)
+    draw_net(ax)
     best, models = jax.device_get((best, models))
     for row, (name, colour, marker) in enumerate(_AXES):
         if models is not None:
             # σ2 follows from the others, so it stays in the background.
             faint: dict = {"alpha": 0.15, "zorder": 1} if row == 1 else {"alpha": 0.35}
-            points = _project(*axis_angles(models.axes[..., row, :]))
+            points = equal_area(*axis_angles(models.axes[..., row, :]))
             ax.plot(*points, marker, color=colour, ms=2.5, mew=0, rasterized=True, **faint)
-        point = _project(*axis_angles(best.axes[row]))
+        point = equal_area(*axis_angles(best.axes[row]))
         ax.plot(*point, marker, color=colour, mec="black", ms=9, zorder=3, label=name)
     _legend_below(ax)
 

@@ -11,11 +11,11 @@ from jaxseis import location
 from jaxseis._errors import InputError
 from jaxseis.core import Profile
 from jaxseis.jobs._config import Angle, ConfigFile, Number, Point, Table, Times
+from jaxseis.jobs._grids import as_grid
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
 from jaxseis.jobs._location import relocation_report, views
 from jaxseis.jobs._location.config import Depth, LocationConfig, SlabValues, metres
 from jaxseis.jobs._location.survey import Survey
-from jaxseis.jobs._tsunami.views import as_grid
 from jaxseis.location._globe import offsets
 from jaxseis.plot._report import Section
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from jaxseis import plot
+from jaxseis.jobs._grids import field
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._location import views
-from jaxseis.jobs._tsunami.views import field
 from jaxseis.jobs._wording import number
 from jaxseis.plot._hypocentres import draw_rays
 from jaxseis.plot._report import Section, new_figure, panels

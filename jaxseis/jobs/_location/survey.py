@@ -10,9 +10,9 @@ from jaxseis import io, location
 from jaxseis._errors import InputError
 from jaxseis.core import Profile
 from jaxseis.jobs._config import ConfigFile, input_path
+from jaxseis.jobs._grids import as_grid
 from jaxseis.jobs._job import Outcome, Record, Tables
 from jaxseis.jobs._location.config import LocationConfig, metres
-from jaxseis.jobs._tsunami.views import as_grid
 from jaxseis.location._globe import moved, offsets
 from jaxseis.location._locate import layers_of, read
 from jaxseis.location._readings import PICK_STATUS

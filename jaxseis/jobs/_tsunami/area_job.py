@@ -9,10 +9,10 @@ from jaxseis import plot, tsunami
 from jaxseis._errors import InputError
 from jaxseis.core._geography import wrap_longitude
 from jaxseis.jobs._config import ConfigFile, JobConfig, NotNegative, Point, Table
+from jaxseis.jobs._grids import as_grid, field, fitted, map_axes
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
 from jaxseis.jobs._tsunami.gauges import GaugesTable, describe_gauges, place_cells
 from jaxseis.jobs._tsunami.relief import ReliefTable, describe_basin
-from jaxseis.jobs._tsunami.views import as_grid, field, fitted, map_axes
 from jaxseis.jobs._wording import number
 from jaxseis.plot._report import Section
 from jaxseis.plot._style import latitude_label, longitude_label

@@ -1,10 +1,11 @@
 """The results of the `tsunami-inversion` job in words and figures."""
 
 from jaxseis import plot
+from jaxseis.jobs._grids import fitted, map_axes
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._tsunami.gauges import place_cells
 from jaxseis.jobs._tsunami.source import as_subfaults, describe_moment
-from jaxseis.jobs._tsunami.views import fitted, map_axes, record_panels
+from jaxseis.jobs._tsunami.views import record_panels
 from jaxseis.jobs._wording import number
 from jaxseis.plot._report import Section, new_figure
 from jaxseis.plot._style import BLUE, RED, latitude_label, longitude_label

@@ -18,11 +18,12 @@ from jaxseis.jobs._config import (
     Table,
     input_path,
 )
+from jaxseis.jobs._grids import as_grid, field, fitted, map_axes
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
 from jaxseis.jobs._tsunami.gauges import GaugesTable, describe_gauges, place_cells
 from jaxseis.jobs._tsunami.relief import ReliefTable, describe_basin, stated_unit
 from jaxseis.jobs._tsunami.source import RuptureTable, as_subfaults, as_table, describe_moment
-from jaxseis.jobs._tsunami.views import as_grid, field, fitted, map_axes, record_panels
+from jaxseis.jobs._tsunami.views import record_panels
 from jaxseis.jobs._wording import number
 from jaxseis.plot._report import Section
 from jaxseis.tsunami._march import choose_step, count_steps

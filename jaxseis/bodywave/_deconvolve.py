@@ -1,0 +1,233 @@
+"""Source time functions by damped deconvolution, after Ruff & Kanamori (1983)."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxseis._errors import InputError
+from jaxseis.bodywave._greens import MOMENT_UNIT, as_path, as_tensor, checked_depth, unit_greens
+from jaxseis.bodywave._records import Records
+from jaxseis.bodywave._structure import Structure
+from jaxseis.core._arrays import require, require_positive
+from jaxseis.core._instrument import Instrument, alike
+from jaxseis.infer._nonnegative import solve_normal
+from jaxseis.infer._room import require_memory
+
+# A trace whose Green's function is this much smaller than the median one cannot be divided by it.
+_NODAL = 1e-3
+
+
+@dataclass(frozen=True)
+class Deconvolution:
+    """The moment `rate` in N·m/s at each `time` that fits all traces, and each trace's own.
+
+    `synthetic` and `station_synthetic` are their records. An `error` is the share of the records'
+    weighted sum of squares that is left. Diffracted traces give a shape alone: each was divided by
+    a `gain` that brings it to the size of the direct ones, and its `station_moment` is NaN. If all
+    are diffracted, `moment` is NaN too, and `rate` has an area of 1.
+    """
+
+    time: np.ndarray
+    rate: np.ndarray
+    moment: float
+    error: float
+    synthetic: np.ndarray
+    station_rate: np.ndarray
+    station_moment: np.ndarray
+    station_error: np.ndarray
+    station_synthetic: np.ndarray
+    gain: np.ndarray
+
+
+def _convolution(greens: Array, used: Array, unknowns: int) -> Array:
+    """The matrix of (A6), for one trace."""
+    lag = np.arange(len(greens), dtype=np.int32)[:, None] - np.arange(unknowns, dtype=np.int32)
+    return jnp.where((lag >= 0) & used[:, None], greens[np.maximum(lag, 0)], 0)
+
+
+def _damped(normal: Array, target: Array, damping: Array, positive: bool) -> Array:
+    ridge = damping**2 * normal[0, 0] * jnp.eye(len(target), dtype=normal.dtype)
+    return solve_normal(normal + ridge, target, positive)
+
+
+@partial(jax.jit, static_argnames=("unknowns", "positive"))
+def solve_traces(
+    greens: Array,
+    data: Array,
+    used: Array,
+    weight: Array,
+    damping: Array,
+    unknowns: int,
+    positive: bool,
+) -> tuple[Array, Array]:
+    """The moment in each step, from all traces and from each."""
+
+    def add(total: tuple[Array, Array], trace: tuple) -> tuple[tuple[Array, Array], Array]:
+        wave, record, counted, share = trace
+        matrix = _convolution(wave, counted, unknowns)
+        normal, target = (jnp.matmul(matrix.T, x, precision="highest") for x in (matrix, record))
+        total = total[0] + share**2 * normal, total[1] + share**2 * target
+        return total, _damped(normal, target, damping, positive)
+
+    nothing = jnp.zeros((unknowns, unknowns), data.dtype), jnp.zeros(unknowns, data.dtype)
+    total, own = jax.lax.scan(add, nothing, (greens, data, used, weight))
+    return _damped(*total, damping, positive), own
+
+
+def _convolved(greens: np.ndarray, moments: np.ndarray) -> np.ndarray:
+    from scipy.signal import fftconvolve
+
+    return fftconvolve(greens, np.atleast_2d(moments), axes=1)[:, : greens.shape[1]]
+
+
+def energy(records: Records, data: np.ndarray) -> np.ndarray:
+    return (data**2 * records.used).sum(axis=-1)
+
+
+def normalised_error(records: Records, synthetic: np.ndarray, gain: np.ndarray) -> float:
+    share = (records.weight / gain) ** 2
+    return float(
+        share @ energy(records, records.data - synthetic) / (share @ energy(records, records.data))
+    )
+
+
+def count_unknowns(records: Records, duration: float | None) -> int:
+    last = records.end.max()
+    duration = last if duration is None else duration
+    expected = f"from one step to the records' end, {last:g} s"
+    require("duration", duration, lambda x: (x >= records.step) & (x <= last + 1e-9), expected)
+    count = int(duration / records.step + 1e-6) + 1
+    size = 64.0 * count * records.data.shape[1]
+    require_memory("the deconvolution", size, "Take a longer step, or a shorter window.")
+    return count
+
+
+def _solved(
+    records: Records, greens: np.ndarray, gain: Any, unknowns: int, damping: float, positive: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    data = records.data / np.c_[gain]
+    sizes = abs(greens).max(), abs(data).max()
+    arrays = greens / sizes[0], data / sizes[1], records.used, records.weight / records.weight.max()
+    joint, own = solve_traces(*arrays, np.float64(damping), unknowns, positive)
+    return np.asarray(joint, float) * sizes[1] / sizes[0], np.asarray(own, float) * sizes[
+        1
+    ] / sizes[0]
+
+
+def diffraction_gains(records: Records, greens: np.ndarray, damping: float = 0.1) -> np.ndarray:
+    """What makes each diffracted trace's time function as large as the median direct one's."""
+    shadow = np.asarray(records.rays.diffracted)
+    if not shadow.any():
+        return np.ones(len(records))
+    own = _solved(
+        records,
+        greens,
+        np.ones(len(records)),
+        count_unknowns(records, records.end.min()),
+        damping,
+        False,
+    )[1]
+    size, direct = np.linalg.norm(own, axis=1), ~shadow & (records.weight > 0)
+    return np.where(shadow, size / np.median(size[direct] if direct.any() else size), 1)
+
+
+def has_scale(records: Records) -> bool:
+    return bool(records.weight[~np.asarray(records.rays.diffracted)].any())
+
+
+def _deconvolved(
+    records: Records, greens: np.ndarray, duration: float | None, damping: float, positive: bool
+) -> Deconvolution:
+    require_positive("damping", damping)
+    unknowns, size = count_unknowns(records, duration), np.sqrt(energy(records, greens))
+    if nodal := [
+        x for x, own in zip(records.names, size, strict=True) if own <= _NODAL * np.median(size)
+    ]:
+        cause = f"the source sends almost nothing to {', '.join(nodal)}"
+        raise InputError(cause, "Leave them out, or check the mechanism and the sensors.")
+    gain, step = diffraction_gains(records, greens, damping), records.step
+    joint, own = _solved(records, greens, gain, unknowns, damping, positive)
+    synthetic, station_synthetic = (gain[:, None] * _convolved(greens, x) for x in (joint, own))
+    scale = 1 if has_scale(records) else abs(joint.sum()) or 1
+    return Deconvolution(
+        time=step * np.arange(unknowns),
+        rate=joint / step / scale,
+        moment=float(joint.sum()) if has_scale(records) else np.nan,
+        error=normalised_error(records, synthetic, gain),
+        synthetic=synthetic,
+        station_rate=own / step / scale,
+        station_moment=np.where(records.rays.diffracted, np.nan, own.sum(axis=1)),
+        station_error=energy(records, records.data - station_synthetic)
+        / energy(records, records.data),
+        station_synthetic=station_synthetic,
+        gain=gain,
+    )
+
+
+def point_greens(
+    records: Records, source: Any, depth: float, structure: Structure | None
+) -> np.ndarray:
+    """Per N·m, in float64."""
+    path, tensor = as_path(records.rays, structure, records.instrument), as_tensor(source)
+    if tensor.ndim > 2 or np.ndim(depth):
+        raise InputError("an inversion takes one mechanism and one depth")
+    depth_ = checked_depth(depth, path.structure).astype(tensor.dtype)
+    # Only the tensor's shape counts, as the inversion finds its size.
+    values = np.linalg.eigvalsh(np.asarray(tensor, float))
+    require_positive("the source's deviatoric moment", values[2] - values[0])
+    tensor = tensor / float((values[2] - values[0]) / 2)
+    return np.asarray(unit_greens(tensor, depth_, path, records._sampling), float) / MOMENT_UNIT
+
+
+def deconvolve(
+    records: Records,
+    source: Any,
+    depth: float,
+    *,
+    duration: float | None = None,
+    damping: float = 0.1,
+    positive: bool = False,
+    structure: Structure | None = None,
+) -> Deconvolution:
+    """The moment rate of a point source with a given Mechanism or tensor, for `duration` s.
+
+    `damping` is a share of the Green's function's root mean square spectrum: at frequencies where
+    that is weaker, the rate is held down. `positive` keeps it from going below zero.
+    """
+    greens = point_greens(records, source, depth, structure)
+    return _deconvolved(records, greens, duration, damping, positive)
+
+
+def paired(records: Records, small: Records) -> tuple[Records, Records]:
+    """The two events' traces in one order and window. Their paths cancel, diffracted or not."""
+    if missing := [name for name in records.names if name not in small.names]:
+        raise InputError(f"the small event has no record at {', '.join(missing)}")
+    ours, theirs = (x.instrument or Instrument() for x in (records, small))
+    if records._sampling != small._sampling or not alike(ours, theirs):
+        raise InputError("the two events' records differ in window, step or instrument")
+    small = small[[list(small.names).index(name) for name in records.names]]
+    direct = eqx.tree_at(lambda x: x.diffracted, records.rays, np.zeros(len(records), bool))
+    return records.replace(rays=direct, end=np.minimum(records.end, small.end)), small
+
+
+def deconvolve_empirical(
+    records: Records,
+    small: Records,
+    *,
+    duration: float | None = None,
+    damping: float = 0.1,
+    positive: bool = True,
+) -> Deconvolution:
+    """With a small event's records as the Green's functions, so that `moment` is a ratio.
+
+    Each trace needs one of the same name there, on the same clock and instrument. The path is the
+    same for both, so diffracted traces count in full.
+    """
+    records, small = paired(records, small)
+    return _deconvolved(records, small.data, duration, damping, positive)

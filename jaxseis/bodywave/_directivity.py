@@ -1,0 +1,171 @@
+"""Where and when a feature of the source lies, from its times at the stations."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxseis._errors import InputError, check_choice
+from jaxseis.core._arrays import NOT_NEGATIVE, broadcast, floats, is_traced, require, require_finite
+from jaxseis.core._orientation import arctan2, length
+
+FEATURES = ("rise", "peak", "truncation", "centroid")
+# No P wave is as slow as sound in air: a greater slowness is in other units.
+_SLOWEST = 3e-3
+
+
+class Directivity(NamedTuple):
+    """A feature lies `distance` m toward `azimuth` from the epicentre, `time` s after the origin.
+
+    `velocity` is their ratio, and the errors are standard ones. `correlation` is that of the times
+    with those predicted, and `scan` has it for each whole degree of azimuth from 0 to 359.
+    """
+
+    azimuth: Float[Array, "*batch"]
+    distance: Float[Array, "*batch"]
+    time: Float[Array, "*batch"]
+    correlation: Float[Array, "*batch"]
+    velocity: Float[Array, "*batch"]
+    azimuth_error: Float[Array, "*batch"]
+    distance_error: Float[Array, "*batch"]
+    time_error: Float[Array, "*batch"]
+    velocity_error: Float[Array, "*batch"]
+    scan: Float[Array, "*batch 360"]
+    residual: Float[Array, "*batch stations"]
+
+
+def _ratio(above: Array, below: Array) -> Array:
+    return jnp.where(below == 0, 0, above / jnp.where(below == 0, 1, below))
+
+
+def _root(square: Array) -> Array:
+    return jnp.where(square > 0, jnp.sqrt(jnp.where(square > 0, square, 1)), 0 * square)
+
+
+def _fit(times: Array, azimuth: Array, slowness: Array, weights: Array, toward: Any) -> Directivity:
+    """The best correlation over azimuth is that of a regression on both parts of the slowness."""
+    unit, share = slowness.max(), weights**2 / (weights**2).sum()
+    lead = (
+        -slowness / unit * jnp.stack([jnp.sin(jnp.radians(azimuth)), jnp.cos(jnp.radians(azimuth))])
+    )
+    middle, mean = (share * lead).sum(-1), (share * times).sum()
+    lead, late = lead - middle[:, None], times - mean
+    spread, pull = (share * lead * lead[:, None]).sum(-1), (share * lead * late).sum(-1)
+
+    def form(matrix: Array, way: Array) -> Array:
+        return (way[..., None] * matrix * way[..., None, :]).sum((-2, -1))
+
+    def heading(angle: Array) -> Array:
+        return jnp.stack([jnp.sin(angle), jnp.cos(angle)], axis=-1)
+
+    def correlation(way: Array) -> Array:
+        return _ratio((way * pull).sum(-1), _root(form(spread, way) * (share * late**2).sum()))
+
+    if toward is None:
+        adjugate = jnp.trace(spread) * jnp.eye(2, dtype=times.dtype) - spread
+        inverse = adjugate / ((adjugate * spread).sum() / 2)
+        offset = (inverse * pull).sum(-1)
+        angle, reach = arctan2(*offset), length(*offset)
+    else:
+        angle = jnp.radians(toward)
+        inverse = heading(angle)[:, None] * heading(angle) / form(spread, heading(angle))
+        offset = (inverse * pull).sum(-1)
+        reach = (offset * heading(angle)).sum()
+    way, time = heading(angle), mean - (offset * middle).sum()
+    residual = late - (offset[:, None] * lead).sum(0)
+    freedom = (weights > 0).sum().astype(times.dtype) - (3 if toward is None else 2)
+    variance = (share * residual**2).sum() / jnp.where(freedom > 0, freedom, np.nan)
+    speed = _ratio(reach, time)
+    across = _ratio(_root(variance * form(inverse, heading(angle + np.pi / 2))), abs(reach))
+    return Directivity(
+        azimuth=jnp.degrees(angle) % 360,
+        distance=reach / unit,
+        time=time,
+        correlation=correlation(way),
+        velocity=speed / unit,
+        azimuth_error=jnp.degrees(across) * (toward is None),
+        distance_error=_root(variance * form(inverse, way)) / unit,
+        time_error=_root(variance * (1 + form(inverse, middle))),
+        velocity_error=_ratio(
+            _root(variance * (speed**2 + form(inverse, way + speed * middle))), abs(time) * unit
+        ),
+        scan=correlation(heading(jnp.radians(jnp.arange(360, dtype=times.dtype)))),
+        residual=residual,
+    )
+
+
+@jax.jit
+def _fit_all(columns: list[Array], toward: Array | None) -> Directivity:
+    fit: Any = _fit
+    for _ in columns[0].shape[:-1]:
+        fit = jax.vmap(fit)
+    return fit(*columns, toward)
+
+
+def _require_spread(azimuth: Any, slowness: Any, weights: Any, toward: Any) -> None:
+    angles = np.radians([[0, 90]] if toward is None else np.asarray(toward)[..., None])
+    lead = np.asarray(slowness)[..., None] * np.cos(
+        np.radians(azimuth)[..., None] - angles[..., None, :]
+    )
+    design = np.concatenate([lead / np.max(slowness), 1 + 0 * lead[..., :1]], axis=-1)
+    ranks = np.linalg.matrix_rank(design * (np.asarray(weights) > 0)[..., None], rtol=1e-5)
+    if np.min(ranks) < design.shape[-1]:
+        cause = f"directivity needs {design.shape[-1]} or more stations in different directions"
+        raise InputError(cause)
+
+
+def directivity(
+    times: Any, azimuth: Any, slowness: Any, *, weights: Any = 1.0, toward: Any = None
+) -> Directivity:
+    """Fit tᵢ = t − pᵢ X cos(θᵢ − θ₀), equation (1) of Tajima et al. (1990).
+
+    The last axis counts the stations: `times` in s after the first motion, the `azimuth` to each,
+    and its `slowness` in s/m. `weights` multiply the residuals. Give `toward` to fix θ₀; the
+    distance may then be negative.
+    """
+    columns = broadcast(times=times, azimuth=azimuth, slowness=slowness, weights=weights)
+    if not columns[0].ndim:
+        raise InputError("directivity needs a time for each of several stations")
+    require_finite("times", columns[0])
+    require_finite("azimuth", columns[1])
+    require("slowness", columns[2], lambda x: (x > 0) & (x < _SLOWEST), "positive, and in s/m")
+    require("weights", columns[3], *NOT_NEGATIVE)
+    dtype = jnp.result_type(*columns)
+    if toward is not None:
+        require_finite("toward", toward)
+        toward = jnp.broadcast_to(floats(toward).astype(dtype), columns[0].shape[:-1])
+    if not is_traced(columns[1:], toward):
+        _require_spread(*columns[1:], toward)  # type: ignore[call-arg]
+    return _fit_all([column.astype(dtype) for column in columns], toward)
+
+
+def pick_times(
+    time: Any, rates: Any, feature: str = "truncation", window: Any = None
+) -> np.ndarray:
+    """When each time function has its steepest rise, peak, steepest fall, or centroid.
+
+    `rates[..., time]` are searched from `window[0]` to `window[1]` s. A pick is NaN if the function
+    has no such feature there: its extreme lies on an end, or it has no positive area.
+    """
+    check_choice("feature", feature, FEATURES)
+    time, rates = np.asarray(time, float), np.asarray(rates, float)
+    if time.ndim != 1 or rates.shape[-1:] != time.shape:
+        raise InputError("rates need one value for each time along their last axis")
+    first, last = (time[0], time[-1]) if window is None else window
+    inside = (time >= first) & (time <= last)
+    if inside.sum() < 3:
+        raise InputError(f"the window of {first:g} to {last:g} s holds fewer than 3 samples")
+    if feature == "centroid":
+        mass = np.maximum(rates[..., inside], 0)
+        return mass @ time[inside] / np.where(mass.any(axis=-1), mass.sum(axis=-1), np.nan)
+    slope = np.gradient(rates, time, axis=-1)
+    curve = {"peak": rates, "rise": slope, "truncation": -slope}[feature][..., inside]
+    best = curve.argmax(axis=-1)
+    middle = np.clip(best, 1, curve.shape[-1] - 2)
+    before, top, after = np.moveaxis(
+        np.take_along_axis(curve, middle[..., None] + [-1, 0, 1], -1), -1, 0
+    )
+    shift = (after - before) / np.where(best == middle, 2 * (2 * top - before - after), np.nan)
+    return np.interp(middle + shift, np.arange(inside.sum()), time[inside])

@@ -1,0 +1,197 @@
+"""The P, pP and sP of a point source: equation (A1) of Tajima et al. (1990)."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxseis._errors import InputError
+from jaxseis.bodywave._rays import DEEPEST, RADIUS, Rays
+from jaxseis.bodywave._structure import (
+    WATER_SPEED,
+    Structure,
+    at_depth,
+    reflections,
+    surface_motion,
+    vertical,
+)
+from jaxseis.core._arrays import (
+    NOT_NEGATIVE,
+    between,
+    checked,
+    floats,
+    in_precision,
+    require_finite,
+    with_complex,
+)
+from jaxseis.core._instrument import Instrument
+from jaxseis.core._mechanism import Mechanism
+from jaxseis.core._sampling import Sampling, delayed
+
+# Kernels count moments in this many N·m, so that squares of their records fit in float32.
+MOMENT_UNIT = 1e18
+# A pulse of constant Q has no sharp onset. Delayed by so many t*/π, it starts at 4e-5 of its peak.
+_ONSET = 3.5
+# Degrees. Diffracted P gets the spreading of about the last direct ray.
+_SHADOW = 100.0
+
+
+class Phases(NamedTuple):
+    """P, pP and sP along the last axis: the area of each pulse in m·s per N·m, and its delay.
+
+    Under water, these are the arrivals from the sea floor. `takeoff` is the angle of P from down.
+    """
+
+    amplitude: Float[Array, "*batch 3"]
+    delay: Float[Array, "*batch 3"]
+    takeoff: Float[Array, "*batch"]
+
+
+class Path(NamedTuple):
+    """All that lies between a source and the samples of its records."""
+
+    rays: Rays
+    structure: Structure
+    instrument: Instrument
+
+
+def as_tensor(source: Any) -> Array:
+    tensor = source.moment_tensor if isinstance(source, Mechanism) else floats(source)
+    if tensor.shape[-2:] != (3, 3):
+        raise InputError("the source must be a Mechanism, or a 3 × 3 moment tensor")
+    require_finite("the moment tensor", tensor)
+    return tensor
+
+
+def as_path(rays: Rays, structure: Structure | None, instrument: Instrument | None) -> Path:
+    return Path(rays, structure or Structure(), instrument or Instrument())
+
+
+def checked_depth(depth: Any, structure: Structure) -> Array:
+    depth = checked("depth", floats(depth), *between(0, DEEPEST))
+    buried = depth - structure.water_depth.astype(depth.dtype)
+    return depth + 0 * checked("the depth below the sea floor", buried, *NOT_NEGATIVE)
+
+
+def in_working_precision(path: Path, dtype: Any) -> Path:
+    return path._replace(
+        rays=in_precision(path.rays, dtype), structure=in_precision(path.structure, dtype)
+    )
+
+
+def _radiation(tensor: Array, depth: Array, rays: Rays, structure: Structure) -> list[Array]:
+    """P downward, P upward and SV upward, each scaled as the root of its flux of energy."""
+    east, north = jnp.sin(jnp.radians(rays.azimuth)), jnp.cos(jnp.radians(rays.azimuth))
+    level = east**2 * tensor[..., 0, 0] + north**2 * tensor[..., 1, 1]
+    level += east * north * (tensor[..., 0, 1] + tensor[..., 1, 0])
+    both = tensor[..., :2, 2] + tensor[..., 2, :2]
+    shear, upright = east * both[..., 0] + north * both[..., 1], tensor[..., 2, 2]
+    (vp, vs, density), slowness = structure.at(depth), at_depth(rays.slowness, depth)
+    p, s = vertical(slowness, vp), vertical(slowness, vs)
+    even = slowness**2 * level + p**2 * upright
+    sv = slowness * s * (level - upright) + (s**2 - slowness**2) * shear / 2
+    waves = (even - slowness * p * shear, p), (even + slowness * p * shear, p), (sv, s)
+    return [pattern / jnp.sqrt(density * steepness) for pattern, steepness in waves]
+
+
+def _arrival(depth: Array, rays: Rays, structure: Structure) -> Array:
+    """Geometrical spreading and the receiver's response, per MOMENT_UNIT."""
+    vp, slowness = structure.receiver_vp, rays.slowness
+    ring = jnp.sin(jnp.radians(jnp.minimum(rays.distance, _SHADOW)))
+    tube = slowness * vp * jnp.degrees(rays.focusing) * vp / (ring * vertical(slowness, vp) * vp)
+    spreading = jnp.sqrt(tube / (structure.receiver_density * vp)) / (vp * (RADIUS - depth))
+    up, away = surface_motion(structure, slowness)
+    dip, turn = jnp.radians(rays.sensor_dip), jnp.radians(rays.sensor_azimuth - rays.back_azimuth)
+    sensed = -up * jnp.sin(dip) - away * jnp.cos(dip) * jnp.cos(turn)
+    return MOMENT_UNIT / (4 * np.pi) * spreading * sensed
+
+
+def _sent(tensor: Array, depth: Array, path: Path) -> tuple[list[Array], list[Array]]:
+    """The three waves' sizes before any reflection, and the delays of the later two."""
+    rays, structure, _ = path
+    scale = _arrival(depth, rays, structure)
+    p, s = structure.vertical_times(rays.slowness, depth)
+    return [scale * wave for wave in _radiation(tensor, depth, rays, structure)], [2 * p, p + s]
+
+
+@with_complex
+def ray_spectra(tensor: Array, depth: Array, path: Path, s: Array) -> Array:
+    """The sum of the three, from the time of P, with s along a new last axis."""
+    sizes, (p_delay, s_delay) = _sent(tensor, depth, path)
+    down, up, shear = (size[..., None] for size in sizes)
+    slowness, structure = path.rays.slowness[..., None], path.structure
+    echo = jnp.exp(-2 * s * structure.water_depth * vertical(slowness, WATER_SPEED))
+    from_p, from_s = reflections(structure, slowness, (1 - echo) / (1 + echo))
+    return down + from_p * up * delayed(s, p_delay) + from_s * shear * delayed(s, s_delay)
+
+
+@with_complex
+def recording(path: Path, sampling: Sampling, dtype: Any) -> Array:
+    """Attenuation, the instrument and the sampling: what all sources and stations share."""
+    s, t_star = sampling.laplace(dtype), path.structure.t_star
+    # Futterman's (1962) operator, whose amplitude is exp(−ω t* / 2).
+    scaled = s * jnp.maximum(t_star, 1e-12) / np.pi
+    attenuation = jnp.exp(scaled * (jnp.log(scaled) - _ONSET))
+    return attenuation * path.instrument.response(s / (2j * np.pi)) * sampling.sampler(dtype)
+
+
+@eqx.filter_jit
+def unit_greens(tensor: Array, depth: Array, path: Path, sampling: Sampling) -> Array:
+    """Per MOMENT_UNIT."""
+    dtype = jnp.result_type(tensor, depth)
+    tensor, depth, path = (
+        tensor.astype(dtype),
+        depth.astype(dtype),
+        in_working_precision(path, dtype),
+    )
+    spectra = ray_spectra(tensor, depth, path, sampling.laplace(dtype))
+    return sampling.signal(spectra * recording(path, sampling, dtype))
+
+
+def greens(
+    source: Any,
+    depth: Any,
+    rays: Rays,
+    step: float,
+    samples: int,
+    *,
+    start: float = 0.0,
+    structure: Structure | None = None,
+    instrument: Instrument | None = None,
+) -> Float[Array, "*batch samples"]:
+    """The records of a sudden moment of 1 N·m, from `start` s after P. Convolve with moment rate.
+
+    `source` is a Mechanism, or moment tensors in N·m. It broadcasts with `depth` and `rays`. With
+    no `instrument` they are in m. They are filtered as `align` filters records for this `step`.
+    Those of diffracted rays have the right shape, but not the right size.
+    """
+    path, sampling = as_path(rays, structure, instrument), Sampling(step, samples, start)
+    depth = checked_depth(depth, path.structure)
+    return unit_greens(as_tensor(source), depth, path, sampling) / MOMENT_UNIT
+
+
+@eqx.filter_jit
+def _phases(tensor: Array, depth: Array, path: Path) -> Phases:
+    dtype = jnp.result_type(tensor, depth)
+    tensor, depth, path = (
+        tensor.astype(dtype),
+        depth.astype(dtype),
+        in_working_precision(path, dtype),
+    )
+    (down, up, shear), delays = _sent(tensor, depth, path)
+    slowness, structure = path.rays.slowness, path.structure
+    from_p, from_s = reflections(structure, slowness, (structure.water_depth > 0).astype(dtype))
+    amplitude = jnp.stack([down, from_p * up, from_s * shear], axis=-1) / MOMENT_UNIT
+    delay = jnp.stack([0 * delays[0], *delays], axis=-1)
+    takeoff = jnp.degrees(jnp.arcsin(at_depth(slowness, depth) * structure.at(depth)[0]))
+    return Phases(
+        amplitude, jnp.broadcast_to(delay, amplitude.shape), jnp.broadcast_to(takeoff, down.shape)
+    )
+
+
+def phases(source: Any, depth: Any, rays: Rays, *, structure: Structure | None = None) -> Phases:
+    """The three pulses of `greens`, before attenuation and the instrument."""
+    path = as_path(rays, structure, None)
+    return _phases(as_tensor(source), checked_depth(depth, path.structure), path)

@@ -1,0 +1,151 @@
+"""The P rays to distant stations, from a table that TauP makes once."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from jaxseis._errors import InputError, suggest
+from jaxseis.core._arrays import require_range
+from jaxseis.core._batch import Batch
+from jaxseis.core._geography import check_coordinates, geocentric, great_circle
+
+RADIUS, DEEPEST = 6_371e3, 800e3
+# Degrees. Nearer, the upper mantle sends several rays; farther, core phases come first.
+NEAREST, FARTHEST = 28.0, 135.0
+_TABLE_STEP = 0.25
+# The wave averages the mantle's gradients over about so many degrees to each side.
+_SMOOTHING = 4.0
+_MODELS = ("ak135", "iasp91", "prem", "sp6", "1066a", "1066b", "jb", "herrin", "pwdk")
+
+
+class Rays(Batch):
+    """One P ray for each trace, with the direction of its sensor. Angles are in degrees.
+
+    `slowness` is horizontal, in s/m at the surface. `focusing` is its fall per degree of distance,
+    and `time` the travel time. A `diffracted` ray has run along the core, so its amplitude is
+    unknown.
+    """
+
+    distance: Float[Array, "*batch"]
+    azimuth: Float[Array, "*batch"]
+    back_azimuth: Float[Array, "*batch"]
+    slowness: Float[Array, "*batch"]
+    focusing: Float[Array, "*batch"]
+    time: Float[Array, "*batch"]
+    diffracted: Bool[Array, "*batch"]
+    sensor_azimuth: Float[Array, "*batch"]
+    sensor_dip: Float[Array, "*batch"]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.distance.shape
+
+
+class _Table(NamedTuple):
+    distance: np.ndarray
+    time: np.ndarray
+    ray_parameter: np.ndarray
+
+
+@lru_cache(maxsize=4)
+def taup_model(name: str) -> Any:
+    if name not in _MODELS:
+        raise InputError(f"unknown Earth model {name!r}", suggest(str(name), _MODELS))
+    from obspy.taup import TauPyModel
+
+    return TauPyModel(name).model
+
+
+@lru_cache(maxsize=256)
+def _table(model: str, depth: float) -> _Table:
+    """The first direct P, out to the core's shadow. The ray parameter is in s/rad."""
+    from obspy.taup.seismic_phase import SeismicPhase
+
+    phase = SeismicPhase("P", taup_model(model).depth_correct(depth / 1e3))
+    arc, last = phase.dist, np.degrees(phase.dist.max())
+    distance = np.linspace(NEAREST, last, int((last - NEAREST) / _TABLE_STEP))
+    beyond = np.radians(distance)[:, None] - arc[:-1]
+    share = beyond / np.where(np.diff(arc) == 0, np.nan, np.diff(arc))
+    slope = phase.ray_param[:-1] + share * np.diff(phase.ray_param)
+    time = phase.time[:-1] + beyond * (phase.ray_param[:-1] + slope) / 2
+    first = np.where(abs(share - 0.5) <= 0.5 + 1e-9, time, np.inf).argmin(axis=1)
+    rows = np.arange(len(distance))
+    return _Table(distance, time[rows, first], slope[rows, first])
+
+
+def range_fault(distance: float, shadow: bool, diffracted: bool) -> str | None:
+    """Why a station cannot be used, if it cannot."""
+    if not NEAREST <= distance <= FARTHEST:
+        return f"it is {distance:.1f}° away, outside the range of {NEAREST:g}° to {FARTHEST:g}°"
+    if shadow and not diffracted:
+        return (
+            f"it is {distance:.1f}° away, where P is diffracted by the core "
+            "(set diffracted to use it for its shape alone)"
+        )
+    return None
+
+
+def unchecked_rays(source: Any, station: Any, sensor: Any, model: str) -> Rays:
+    """From a (longitude, latitude, depth) to (longitude, latitude), with (azimuth, dip)."""
+    if any(np.ndim(part) for part in source):
+        raise InputError("rays start from one hypocentre, not several")
+    check_coordinates(*source[:2])
+    check_coordinates(*station)
+    require_range("depth", source[2], 0, DEEPEST)
+    require_range("sensor_azimuth", sensor[0], -360, 360)
+    require_range("sensor_dip", sensor[1], -90, 90)
+    try:
+        longitude, latitude, *sensor = np.broadcast_arrays(
+            *(np.asarray(x, float) for x in (*station, *sensor))
+        )
+    except ValueError:
+        raise InputError("the stations' places and sensors differ in number") from None
+    angles = great_circle((source[0], geocentric(source[1])), (longitude, geocentric(latitude)))
+    table, distance = _table(model, float(source[2])), angles[0]
+    last = table.distance[-1]
+
+    def slowness(at: np.ndarray) -> np.ndarray:
+        return np.interp(at, table.distance, table.ray_parameter) / RADIUS
+
+    near, far = (
+        np.clip(np.minimum(distance, last) + side * _SMOOTHING, NEAREST, last) for side in (-1, 1)
+    )
+    focusing = (slowness(near) - slowness(far)) / np.maximum(far - near, _SMOOTHING)
+    along_core = np.radians(np.maximum(distance - last, 0)) * table.ray_parameter[-1]
+    time = np.interp(distance, table.distance, table.time) + along_core
+    fields = *angles, slowness(distance), focusing, time, distance > last, *sensor
+    return Rays(*(np.array(field) for field in fields))  # type: ignore[arg-type]
+
+
+def rays(
+    longitude: float,
+    latitude: float,
+    depth: float,
+    station_longitude: Any,
+    station_latitude: Any,
+    *,
+    sensor_azimuth: Any = 0.0,
+    sensor_dip: Any = -90.0,
+    model: str = "ak135",
+    diffracted: bool = False,
+    names: Sequence[str] | None = None,
+) -> Rays:
+    """From a hypocentre to stations 28° or more away, in one of TauP's Earth models.
+
+    A sensor's dip is −90 for up, and 0 for a horizontal one. Stations in the core's shadow, out to
+    135°, need `diffracted`. `names` are for the error that lists those out of range.
+    """
+    stations, sensors = (station_longitude, station_latitude), (sensor_azimuth, sensor_dip)
+    found = unchecked_rays((longitude, latitude, depth), stations, sensors, model)
+    pairs = zip(found.distance.ravel(), found.diffracted.ravel(), strict=True)
+    faults = [
+        f"station {number if names is None else list(names)[number]}: {fault}"
+        for number, (distance, shadow) in enumerate(pairs)
+        if (fault := range_fault(distance, shadow, diffracted))
+    ]
+    if faults:
+        raise InputError("; ".join(faults))
+    return found

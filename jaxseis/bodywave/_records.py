@@ -1,0 +1,191 @@
+"""P waves on one clock and one instrument, and how traces become them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import jax
+import numpy as np
+
+from jaxseis._errors import InputError
+from jaxseis.bodywave._rays import Rays, range_fault, unchecked_rays
+from jaxseis.core._arrays import NOT_NEGATIVE, require, require_finite, require_positive
+from jaxseis.core._instrument import Instrument
+from jaxseis.core._sampling import Sampling
+from jaxseis.core._trace import (
+    Trace,
+    by_name,
+    converted,
+    require_known,
+    require_named,
+    seconds_between,
+)
+
+_FEWEST_SAMPLES = 8
+
+
+@dataclass(frozen=True)
+class Records:
+    """`data[trace, sample]`, a `step` s apart from `start` s after the onset of P.
+
+    All have passed through one `instrument`, and are displacement in m if it is None. A trace's
+    residuals are multiplied by its `weight`, and count up to its `end`, in s after P. `left_out`
+    names the traces that could not be used, each with its cause.
+    """
+
+    data: np.ndarray
+    rays: Rays
+    step: float
+    start: float = 0.0
+    instrument: Instrument | None = None
+    names: Sequence[str] = ()
+    weight: Any = 1.0
+    end: Any = np.inf
+    left_out: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        data = np.asarray(self.data, float)
+        names = tuple(self.names) or tuple(str(n + 1) for n in range(len(np.atleast_1d(data))))
+        if data.ndim != 2 or not data.size or not self.rays.shape == (len(data),) == (len(names),):
+            raise InputError(
+                f"data of the shape {data.shape} must have a row for each of the "
+                f"{self.rays.distance.size} rays, and for each name"
+            )
+        require_finite("data", data)
+        require("weight", self.weight, *NOT_NEGATIVE)
+        if self.start > 0:
+            raise InputError(f"the records start {self.start:g} s after P, and so miss its onset")
+        last = Sampling(self.step, data.shape[1], self.start).time[-1]
+        try:
+            weight, end = (np.full(len(data), x, float) for x in (self.weight, self.end))
+        except ValueError:
+            raise InputError("weight and end need one value, or one for each trace") from None
+        require_positive("end", np.minimum(end, last))
+        fields = {"data": data, "names": names, "weight": weight, "end": np.minimum(end, last)}
+        for name, value in (fields | {"rays": jax.device_get(self.rays)}).items():
+            object.__setattr__(self, name, value)
+        if flat := [
+            name for name, row in zip(names, data * self.used, strict=True) if not row.any()
+        ]:
+            raise InputError(f"these traces are zero throughout: {', '.join(flat)}")
+        if not weight.any():
+            raise InputError("every trace has a weight of zero")
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def __getitem__(self, index: Any) -> Self:
+        """Some of the traces, by a slice, numbers or a mask."""
+        rows = np.atleast_1d(np.arange(len(self))[index])
+        parts = {name: getattr(self, name)[rows] for name in ("data", "rays", "weight", "end")}
+        return replace(self, names=[self.names[row] for row in rows], **parts)
+
+    @property
+    def _sampling(self) -> Sampling:
+        return Sampling(float(self.step), self.data.shape[1], float(self.start))
+
+    @property
+    def time(self) -> np.ndarray:
+        return self._sampling.time
+
+    @property
+    def used(self) -> np.ndarray:
+        """Which samples count."""
+        return self.time <= self.end[:, None] + 1e-6 * self.step
+
+    def replace(self, **changes: Any) -> Self:
+        return replace(self, **changes)
+
+    def equalised(self) -> Self:
+        """With weights that give each trace the same say, whatever its size."""
+        size = np.linalg.norm(self.data * self.used, axis=1)
+        return replace(self, weight=self.weight * np.median(size) / size)
+
+
+def _by_trace(what: str, values: Mapping[str, float] | None, traces: Sequence[Trace]) -> list[Any]:
+    values, names = values or {}, [trace.name for trace in traces]
+    require_named(what, values, names)
+    require_finite(what, list(values.values()))
+    return by_name(values, names, None)
+
+
+def _as_time(time: Any) -> np.datetime64:
+    import pandas as pd
+
+    try:
+        moment = pd.to_datetime(str(time), utc=True, format="ISO8601")
+    except ValueError:
+        moment = pd.NaT
+    if moment is pd.NaT:
+        raise InputError(f"the origin time is {time!r}", "Write it like 2015-09-16T22:54:32.9.")
+    return moment.tz_localize(None).to_datetime64()
+
+
+def align(
+    traces: Sequence[Trace],
+    time: Any,
+    longitude: float,
+    latitude: float,
+    depth: float,
+    *,
+    window: tuple[float, float] = (-10.0, 120.0),
+    step: float = 1.0,
+    instrument: Instrument | None = None,
+    use_picks: bool = False,
+    delays: Mapping[str, float] | None = None,
+    ends: Mapping[str, float] | None = None,
+    model: str = "ak135",
+    diffracted: bool = False,
+    clip: float | None = None,
+    skip_bad: bool = False,
+) -> Records:
+    """Cut traces round the P of an origin, and bring them to one `step` and one `instrument`.
+
+    That is by default displacement above 0.005 Hz. The onset is the `model`'s, or with `use_picks`
+    each trace's own, plus any `delays` in s. These and any earlier `ends` go by station or trace.
+    A trace that is clipped (flat-topped, or as large as `clip`), gapped, short, out of range or
+    without a response is an error. With `skip_bad` it is listed in `left_out` instead.
+    """
+    require_positive("step", step)
+    require("window[0]", window[0], lambda x: x <= 0, "zero or less, to hold the onset")
+    require("window[1]", window[1], lambda x: x >= _FEWEST_SAMPLES * step, "8 steps or more")
+    origin, instrument = _as_time(time), instrument or Instrument.butterworth(0.005, None)
+    sampling = Sampling(step, int((window[1] - window[0]) / step + 1e-6) + 1, window[0])
+    # This also checks what is no trace's fault.
+    unchecked_rays((longitude, latitude, depth), (0, 0), (0, 0), model)
+
+    def cut(trace: Trace, delay: float | None, end: float | None) -> tuple[np.ndarray, Rays, float]:
+        require_known(trace)
+        place, sensor = (trace.longitude, trace.latitude), (trace.azimuth, trace.dip)
+        ray = unchecked_rays((longitude, latitude, depth), place, sensor, model)
+        if fault := range_fault(float(ray.distance), bool(ray.diffracted), diffracted):
+            raise InputError(fault)
+        if use_picks and trace.pick is None:
+            raise InputError("it has no pick")
+        onset = seconds_between(origin, trace.pick) if use_picks and trace.pick else float(ray.time)
+        zero = origin + np.timedelta64(round(1e6 * (onset + (delay or 0))), "us")
+        end = window[1] if end is None else end
+        own = replace(sampling, samples=max(int((sampling.time <= end + 1e-6 * step).sum()), 1))
+        data = converted(trace, zero, own, instrument, clip)
+        # The earlier half of the lead is safe from a late estimate of the onset.
+        quiet = data[own.time <= window[0] / 2]
+        data -= quiet.mean() if len(quiet) >= 3 else 0
+        return np.pad(data, (0, sampling.samples - own.samples)), ray, end
+
+    kept, faults = {}, {}
+    settings = _by_trace("delays", delays, traces), _by_trace("ends", ends, traces)
+    for trace, delay, end in zip(traces, *settings, strict=True):
+        if trace.name in kept or trace.name in faults:
+            raise InputError(f"two traces are named {trace.name}")
+        try:
+            kept[trace.name] = cut(trace, delay, end)
+        except InputError as error:
+            faults[trace.name] = error.cause
+    if not kept or (faults and not skip_bad):
+        cause = "; ".join(f"{name}: {fault}" for name, fault in faults.items())
+        remedy = "Mend or remove them, or set skip_bad." if kept else "No trace is left."
+        raise InputError(f"some traces cannot be used (times are from P). {cause}", remedy)
+    data, found, last = zip(*kept.values(), strict=True)
+    stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *found)
+    names = list(kept)
+    return Records(np.array(data), stacked, step, window[0], instrument, names, 1.0, last, faults)

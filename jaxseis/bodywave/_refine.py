@@ -1,0 +1,142 @@
+"""All subevents fitted together, free of the grid; and the bootstrap of the whole inversion."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, PRNGKeyArray
+
+from jaxseis.bodywave._greens import MOMENT_UNIT, in_working_precision
+from jaxseis.bodywave._pursuit import Problem, earliest
+from jaxseis.bodywave._search import SubeventFit, fit_of
+from jaxseis.bodywave._subevents import Subevents, unit_synthetics
+from jaxseis.core._arrays import in_precision, require_counts
+from jaxseis.core._sampling import Sampling
+from jaxseis.infer._chunks import run_chunks
+from jaxseis.infer._newton import minimum
+from jaxseis.infer._resample import bootstrap
+
+# What counts as a large step, in s and in m; and the loss of no fit at all, in large changes.
+_LONG_WAIT, _LONG_WAY, _STIFFNESS = 5.0, 30e3, 100.0
+
+
+class _Room(NamedTuple):
+    """The hypocentre's depth, the corners (along, down) of the fault, and the last onset."""
+
+    depth: Any
+    low: Any
+    high: Any
+    last: Any
+
+
+@eqx.filter_jit
+def _refined(
+    found: Subevents,
+    weight: Array,
+    data: Array,
+    room: _Room,
+    problem: Problem,
+    sampling: Sampling,
+    steps: Array,
+) -> Subevents:
+    """By damped Gauss–Newton steps in each subevent's moment, onset and place."""
+    problem = problem._replace(path=in_working_precision(problem.path, data.dtype))
+    weight = weight[:, None] * (jnp.arange(sampling.samples) < problem.counted[:, None])
+    weight *= _STIFFNESS**0.5 / jnp.linalg.norm(weight * data)
+    units = jnp.array([found.moment.max(), _LONG_WAIT / room.last, _LONG_WAY, _LONG_WAY])
+
+    def placed(point: Array) -> Subevents:
+        """The onset is a share of the time that is left from the earliest one."""
+        moment, wait, along, down = (point * units).reshape(-1, 4).T
+        first = earliest(problem, room.depth, along, down)
+        onset = first + wait * jnp.maximum(room.last - first, 0)
+        shape = (jnp.full_like(moment, x[0]) for x in (found.tau1, found.tau2))
+        return jax.tree.unflatten(jax.tree.structure(found), [moment, onset, along, down, *shape])
+
+    def records(point: Array) -> tuple[Array, Array]:
+        made = unit_synthetics(placed(point), problem.mechanism, room.depth, problem.path, sampling)
+        return ((weight * made).ravel(),) * 2
+
+    def expand(point: Array, _: Array) -> tuple[Array, Array, Array]:
+        # Subevents add up, so four derivatives of each make the whole Jacobian.
+        slopes, each = jax.vmap(jax.jacfwd(records, has_aux=True))(point.reshape(-1, 4))
+        rows = jnp.vstack(
+            [slopes.mT.reshape(point.size, -1), each.sum(0) - (weight * data).ravel()]
+        )
+        products = jnp.matmul(rows, rows.T, precision="highest")
+        return products[-1, -1] / 2, products[-1, :-1], products[:-1, :-1]
+
+    first = earliest(problem, room.depth, found.along, found.down)
+    wait = (found.onset - first) / jnp.maximum(room.last - first, 1e-6)
+    start = jnp.column_stack([found.moment, wait, found.along, found.down]) / units
+    ends = (
+        jnp.append(jnp.zeros(2, units.dtype), room.low),
+        jnp.append(jnp.array([np.inf, 1], units.dtype), room.high),
+    )
+    bounds = [jnp.tile(end / units, len(start)) for end in ends]
+    end = minimum(
+        expand, jnp.clip(start.ravel(), *bounds), jnp.zeros(start.size, bool), bounds, steps
+    )
+    return placed(end.point.reshape(-1, 4))
+
+
+def _scaled(subevents: Subevents, factor: float, dtype: Any) -> Subevents:
+    return in_precision(
+        eqx.tree_at(lambda x: x.moment, subevents, subevents.moment * factor), dtype
+    )
+
+
+def _refine_each(fit: SubeventFit, starts: Subevents, weights: np.ndarray, steps: int) -> Subevents:
+    search, records = fit._search, fit._search.records
+    rise = max(np.sin(np.radians(float(search.mechanism.dip))), 1e-9)
+    top = max(search.down.min(), (float(search.structure.water_depth) - fit.depth) / rise)
+    corners = [search.along.min(), top], [search.along.max(), search.down.max()]
+    room = _Room._make(
+        np.asarray(x, np.float32)
+        for x in (fit.depth, *corners, records.step * max(search.onsets - 1, 1))
+    )
+    unit = abs(records.data).max()
+    data = (records.data / fit.gain[:, None] / unit).astype(np.float32)
+    shared = data, room, search.problem(np.float32), records._sampling, np.array(steps, np.int32)
+    rows = (
+        _scaled(starts, 1 / (MOMENT_UNIT * unit), np.float32),
+        (weights / weights.max()).astype(np.float32),
+    )
+    ends = run_chunks(_refined, ((*row, *shared) for row in zip(*rows, strict=True)), len(weights))
+    stacked = jax.tree.map(lambda *leaves: np.array(leaves, starts.moment.dtype), *ends)
+    return _scaled(stacked, MOMENT_UNIT * unit, starts.moment.dtype)
+
+
+def refine_subevents(fit: SubeventFit, steps: int = 30) -> SubeventFit:
+    """Move every subevent's place, onset and moment at once, to lower the error.
+
+    They keep to the grid's rectangle, to the rock, and to the search's limits on onset.
+    """
+    require_counts(steps=steps)
+    moved = _refine_each(fit, fit.subevents[None], fit._search.records.weight[None], steps)[0]
+    refined = fit_of(fit._search, moved, fit.depth, fit.history, fit.scan)
+    return replace(refined, _steps=fit._steps + int(steps))
+
+
+def bootstrap_subevents(fit: SubeventFit, key: PRNGKeyArray, resamples: int = 200) -> Subevents:
+    """The inversion again for resamples of the stations, as subevents [resample, subevent].
+
+    Each is searched for afresh, at the fit's depth and with its trapezoid, and is refined if the
+    fit was. Components of one station are drawn together.
+    """
+    search, records = fit._search, fit._search.records
+    live = records.weight > 0
+    places = np.c_[records.rays.distance, records.rays.azimuth][live].round(3)
+    station = np.unique(places, axis=0, return_inverse=True)[1].ravel()
+
+    def estimate(counts: np.ndarray) -> Subevents:
+        weights = np.zeros((len(counts), len(records)))
+        weights[:, live] = records.weight[live] * np.sqrt(counts)
+        tau1, tau2 = (np.full(len(counts), x[0]) for x in (fit.subevents.tau1, fit.subevents.tau2))
+        found = search.run([fit.depth], tau1, tau2, weights)[0][0]
+        return _refine_each(fit, found, weights, fit._steps) if fit._steps else found
+
+    return bootstrap(estimate, len(station), key, resamples, groups=station)

@@ -1,0 +1,141 @@
+"""Seismographs and filters, as poles and zeros."""
+
+from typing import Any, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from jaxseis._errors import InputError, check_choice
+from jaxseis.core._arrays import (
+    namespace,
+    reals,
+    require,
+    require_counts,
+    require_finite,
+    require_positive,
+    with_complex,
+)
+
+_MOTIONS = ("displacement", "velocity", "acceleration")
+
+
+def _roots(name: str, values: Any) -> Any:
+    xp = namespace(values)
+    roots = xp.ravel(values) if xp is jnp else np.ravel(np.asarray(values, complex))
+    require_finite(name, abs(roots))
+    return roots
+
+
+def _oscillator(period: Any, damping: Any) -> Any:
+    xp = namespace(period, damping)
+    # At critical damping the two poles meet, and the derivative of each is infinite.
+    split = xp.sqrt(xp.asarray(damping * damping - 1 + 1e-12) + 0j)
+    return -2 * np.pi / period * xp.stack([damping + split, damping - split])
+
+
+class Instrument(eqx.Module):
+    """What turns ground displacement in m into a record: gain · Π(s − zeros) / Π(s − poles).
+
+    The roots are in rad/s, and s = iω. The default records displacement as it is. The product of
+    two instruments is the one followed by the other.
+    """
+
+    zeros: Any
+    poles: Any
+    log_gain: Any
+    sign: Any
+
+    def __init__(self, zeros: Any = (), poles: Any = (), gain: Any = 1.0) -> None:
+        self.zeros, self.poles = _roots("zeros", zeros), _roots("poles", poles)
+        require("the real part of poles", self.poles.real, lambda x: x <= 0, "zero or less")
+        require("gain", gain, lambda x: x != 0, "a number other than zero")
+        # The constants of real seismographs pass the range of float32.
+        xp = namespace(gain)
+        self.log_gain, self.sign = (xp.asarray(f(reals(gain))) for f in (_log_size, xp.sign))
+
+    @classmethod
+    def ground(cls, motion: str) -> Self:
+        """Records the displacement, velocity or acceleration of the ground, in SI."""
+        check_choice("ground motion", motion, _MOTIONS)
+        return cls(np.zeros(_MOTIONS.index(motion)))
+
+    @classmethod
+    @with_complex
+    def galvanometer(
+        cls,
+        seismometer_period: Any,
+        galvanometer_period: Any,
+        seismometer_damping: Any = 1.0,
+        galvanometer_damping: Any = 1.0,
+        magnification: Any = 1.0,
+        at_period: Any = None,
+    ) -> Self:
+        """An electromagnetic seismograph with negligible coupling (Hagiwara 1958).
+
+        A damping of 1 is critical. The `magnification` is that `at_period`, by default the
+        seismometer's.
+        """
+        at_period = seismometer_period if at_period is None else at_period
+        for name, value in {
+            "seismometer_period": seismometer_period,
+            "galvanometer_period": galvanometer_period,
+            "seismometer_damping": seismometer_damping,
+            "galvanometer_damping": galvanometer_damping,
+            "at_period": at_period,
+        }.items():
+            require_positive(name, value)
+        pairs = (
+            _oscillator(seismometer_period, seismometer_damping),
+            _oscillator(galvanometer_period, galvanometer_damping),
+        )
+        poles = namespace(*pairs).concatenate(pairs)
+        size = abs(cls(np.zeros(3), poles).response(1 / at_period))
+        return cls(np.zeros(3), poles, magnification / size)
+
+    @classmethod
+    def wwssn(cls, magnification: Any = 1500.0) -> Self:
+        """The long-period seismograph of the WWSSN: 15 s and 100 s, both critically damped."""
+        return cls.galvanometer(15.0, 100.0, magnification=magnification)
+
+    @classmethod
+    def butterworth(cls, low: float | None, high: float | None, order: int = 4) -> Self:
+        """A causal filter that passes from `low` to `high` Hz, with `order` poles at each end."""
+        require_counts(order=order)
+        for name, corner in (("low", low), ("high", high)):
+            require_positive(name, 1 if corner is None else corner)
+        if low and high and low >= high:
+            raise InputError(f"the band runs backward, from {low:g} to {high:g} Hz")
+        turns = 2j * np.pi * np.exp(1j * np.pi * (np.arange(order) + 0.5) / order)
+        above = cls(np.zeros(order), low * turns) if low else cls()
+        return above * (cls((), high * turns, (2 * np.pi * high) ** order) if high else cls())
+
+    @with_complex
+    def __mul__(self, other: Self) -> Self:
+        xp = namespace(self.zeros, self.poles, other.zeros, other.poles)
+        zeros, poles = (
+            xp.concatenate([getattr(self, x), getattr(other, x)]) for x in ("zeros", "poles")
+        )
+        parts = zeros, poles, self.log_gain + other.log_gain, self.sign * other.sign
+        return eqx.tree_at(lambda x: (x.zeros, x.poles, x.log_gain, x.sign), self, parts)
+
+    @with_complex
+    def response(self, frequency: Any) -> Any:
+        """At frequencies in Hz, which may be complex."""
+        xp = namespace(frequency, self.zeros, self.poles, self.log_gain)
+        s = (2j * np.pi * xp.asarray(frequency))[..., None]
+        above, below = (s - xp.asarray(x, s.dtype) for x in (self.zeros, self.poles))
+        silent = (above == 0).any(axis=-1)
+        exponent = xp.log(xp.where(above == 0, 1, above)).sum(-1) - xp.log(below).sum(-1)
+        size, sign = (xp.asarray(x, s.dtype) for x in (self.log_gain, self.sign))
+        return xp.where(silent, 0, sign * xp.exp(exponent + size))
+
+
+def alike(first: Instrument, second: Instrument) -> bool:
+    """To 1%, from 1 mHz to 1 Hz."""
+    one, other = (x.response(np.geomspace(1e-3, 1, 13)) for x in (first, second))
+    return np.allclose(one, other, rtol=0.01, atol=0)
+
+
+def _log_size(value: Any) -> Any:
+    return namespace(value).log(abs(value))

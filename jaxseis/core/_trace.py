@@ -1,0 +1,154 @@
+"""One channel's record as it was read, and its conversion to a common clock and instrument."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from jaxseis._errors import InputError
+from jaxseis.core._instrument import Instrument
+from jaxseis.core._sampling import WRAP_DECAY, Sampling, anti_alias
+
+# The record before a window lets the filters settle, and that after it spares them an edge.
+_LEAD, _LAG = 600.0, 30
+_FLAT_SAMPLES, _FLAT_DROP = 3, 8
+
+
+@dataclass(frozen=True)
+class Trace:
+    """`data` are a `step` s apart from the time `start`, with NaN in any gap.
+
+    The sensor points to an `azimuth` and a `dip`, which is −90 for up. The `instrument` is that
+    which made the data. What the files do not give is None or NaN. `pick` is a marked P onset.
+    """
+
+    name: str
+    start: np.datetime64
+    step: float
+    data: np.ndarray
+    longitude: float = np.nan
+    latitude: float = np.nan
+    azimuth: float = 0.0
+    dip: float = -90.0
+    instrument: Instrument | None = None
+    pick: np.datetime64 | None = None
+
+    @property
+    def station(self) -> str:
+        return station_of(self.name)
+
+
+def station_of(name: str) -> str:
+    """From a name such as IU.ANMO.00.BHZ."""
+    return name.split(".")[min(name.count("."), 1)]
+
+
+def by_name(values: Mapping[str, Any], names: Iterable[str], otherwise: Any) -> list[Any]:
+    """A value for each trace: that for its name, or else for its station."""
+    return [values.get(name, values.get(station_of(name), otherwise)) for name in names]
+
+
+def require_named(what: str, keys: Iterable[str], names: Iterable[str]) -> None:
+    known = dict.fromkeys(x for name in names for x in (station_of(name), name))
+    for key in keys:
+        if key not in known:
+            near = get_close_matches(key.upper(), known, n=1)
+            remedy = f"Did you mean {near[0]!r}?" if near else "Give a station or a whole name."
+            raise InputError(f"{what} names {key!r}, which no trace has", remedy)
+
+
+def seconds_between(earlier: np.datetime64, later: np.datetime64) -> float:
+    return float((later - earlier) / np.timedelta64(1, "s"))
+
+
+def require_known(trace: Trace) -> Instrument:
+    if np.isnan(trace.longitude + trace.latitude):
+        raise InputError("its place is not known")
+    if np.isnan(trace.azimuth + trace.dip):
+        raise InputError("the direction of its sensor is not known")
+    if trace.instrument is None:
+        raise InputError("it has no response")
+    return trace.instrument
+
+
+def _flat_top(data: np.ndarray) -> int | None:
+    """Where the record holds an extreme for longer than rounding explains."""
+    steps, size = abs(np.diff(data)), abs(data - np.median(data))
+    for extreme in (data.max(), data.min()):
+        quantum = max(steps[steps > 0].min(), abs(extreme) * 2.0**-23)
+        edges = np.flatnonzero(np.diff(data == extreme, prepend=False, append=False))
+        for first, end in edges.reshape(-1, 2):
+            drop = abs(data[max(first - 1, 0) : end + 1] - extreme).max()
+            tall = size[first] > size.max() / 4
+            if end - first >= _FLAT_SAMPLES and drop > _FLAT_DROP * quantum and tall:
+                return int(first)
+    return None
+
+
+def _usable(data: np.ndarray, time: np.ndarray, window: np.ndarray, clip: float | None) -> slice:
+    """The unbroken stretch round a window, which must itself be whole and on scale."""
+    step = time[1] - time[0] if len(time) > 1 else 0.0
+    if time[0] > window[0] + step or time[-1] < window[-1] - step:
+        raise InputError(
+            f"it runs from {time[0]:.0f} to {time[-1]:.0f} s, "
+            f"and does not cover the window of {window[0]:.0f} to {window[-1]:.0f} s"
+        )
+    first, end = np.searchsorted(time, [window[0] - step / 2, window[-1] + step / 2])
+    inside, gaps = data[first:end], np.flatnonzero(~np.isfinite(data))
+    if (missing := gaps[(gaps >= first) & (gaps < end)]).size:
+        raise InputError(f"it has a gap of {missing.size * step:g} s at {time[missing[0]]:.1f} s")
+    if np.ptp(inside) == 0:
+        raise InputError("it is flat throughout the window")
+    over = np.flatnonzero(abs(inside) >= (clip or np.inf))
+    if (clipped := over[0] if over.size else _flat_top(inside)) is not None:
+        raise InputError(f"it is clipped at {time[first + clipped]:.1f} s")
+    return slice(gaps[gaps < first].max(initial=-1) + 1, gaps[gaps >= end].min(initial=len(data)))
+
+
+def converted(
+    trace: Trace,
+    zero: np.datetime64,
+    sampling: Sampling,
+    instrument: Instrument,
+    clip: float | None = None,
+    lead: float = _LEAD,
+) -> np.ndarray:
+    """What another instrument would have recorded, on a clock that starts at the time `zero`.
+
+    The level of the `lead` s before the window is taken for the record's baseline.
+    """
+    from scipy.fft import next_fast_len, rfft
+    from scipy.signal import czt
+
+    own, window, step = require_known(trace), sampling.time, sampling.step
+    if trace.step > step * (1 + 1e-6):
+        raise InputError(
+            f"its samples are {trace.step:g} s apart, more than the step of {step:g} s"
+        )
+    time = seconds_between(zero, trace.start) + trace.step * np.arange(len(trace.data))
+    whole = _usable(trace.data, time, window, clip)
+    time, data = time[whole], trace.data[whole]
+    near = (time >= window[0] - lead) & (time <= window[-1] + _LAG * step)
+    time, data = time[near], data[near].astype(float)
+    data -= data[: max(np.searchsorted(time, max(window[0], 0)), 1)].mean()
+    rise = np.clip((time - time[0]) / max((window[0] - time[0]) / 2, 1e-9), 0, 1)
+    data *= np.sin(np.pi / 2 * rise) ** 2
+    # A mirrored tail lets the record fade with no jump, even if it ends with the window.
+    tail = min(round(_LAG * step / trace.step), len(data) - 1)
+    fade = np.cos(np.linspace(0, np.pi / 2, tail)) ** 2
+    data = np.r_[data, (2 * data[-1] - data[-2 : -2 - tail : -1]) * fade]
+
+    size = next_fast_len(2 * len(data), real=True)
+    decay, spacing = 2 * WRAP_DECAY / (size * trace.step), 1 / (size * trace.step)
+    frequency = spacing * np.arange(min(int(0.5 / step / spacing), size // 2) + 1)
+    spectrum = rfft(data * np.exp(-decay * trace.step * np.arange(len(data))), size)
+    damped = frequency - 1j * decay / (2 * np.pi)
+    change = np.asarray(instrument.response(damped)) / np.asarray(own.response(damped))
+    spectrum = spectrum[: len(frequency)] * change * anti_alias(frequency, step)
+    spectrum[0] /= 2
+    # The chirp transform sums the series at any spacing and offset, so no rate is special.
+    since, turn = window - time[0], 2j * np.pi * spacing
+    series = czt(spectrum, len(window), np.exp(turn * step), np.exp(-turn * since[0]))
+    return 2 * series.real / size * np.exp(decay * since)

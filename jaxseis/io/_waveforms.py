@@ -1,0 +1,165 @@
+"""Seismograms in any format that ObsPy reads, joined to their stations and responses."""
+
+import io
+import warnings
+from collections.abc import Iterable, Mapping
+from glob import glob
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxseis._errors import InputError
+from jaxseis.core._instrument import Instrument, alike
+from jaxseis.core._trace import Trace, by_name, require_named
+from jaxseis.io._responses import Channel, inventory_channels, read_channels
+from jaxseis.io._text import Source
+
+# ObsPy would also try a file as a pickle, which can run code.
+_FORMATS = ("MSEED", "SAC", "AH", "GSE2", "SACXY", "SLIST", "TSPAIR", "SH_ASC", "GCF", "SEISAN")
+_SENSORS = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
+_MOST_SAMPLES = 200_000_000
+
+
+def matching_files(patterns: Any) -> list[Any]:
+    """Paths, with any wildcards filled in. What is no path, such as a Stream, stays as it is."""
+    found: list[Any] = []
+    for each in patterns if isinstance(patterns, list | tuple) else [patterns]:
+        if not isinstance(each, str | PathLike) or Path(each).exists():
+            found.append(each)
+        elif not (names := sorted(glob(str(each)))):  # noqa: PTH207
+            raise InputError("no file has this name", "Check the path.", each)
+        else:
+            found += names
+    return found
+
+
+def _pieces(source: Source) -> list[Any]:
+    from obspy import read
+    from obspy.core.util.misc import buffered_load_entry_point
+
+    def is_format(name: str) -> bool:
+        try:
+            test = buffered_load_entry_point("obspy", f"obspy.plugin.waveform.{name}", "isFormat")
+            return bool(test(str(source.path)))
+        except Exception:  # A detector may choke on another format's bytes.
+            return False
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        format = next(filter(is_format, _FORMATS), None)
+        if format is None:
+            remedy = f"It may be cut off. These are read: {', '.join(_FORMATS)}."
+            raise source.error("it is not a seismogram in a known format", remedy)
+        # ObsPy skips a damaged or cut record with only a warning.
+        warnings.filterwarnings(
+            "error", "(?s).*(not be read|corrupt|integrity|end of file|skip|incomplete)"
+        )
+        try:
+            return list(read(io.BytesIO(source.content), format, check_compression=False))
+        except Exception as error:  # ObsPy raises plain exceptions.
+            raise source.error(f"it is damaged {format}: {str(error).splitlines()[0]}") from None
+
+
+def _time(moment: Any) -> np.datetime64:
+    return np.datetime64(moment.ns, "ns")
+
+
+def _joined(name: str, pieces: list[Any]) -> np.ndarray:
+    """From the first piece's start, with NaN in gaps and where overlaps disagree."""
+    first, step = pieces[0].stats.starttime, pieces[0].stats.delta
+    if any(abs(piece.stats.delta / step - 1) > 1e-5 for piece in pieces):
+        raise InputError(f"{name} changes its sampling rate", "Give only the part that you need.")
+    places = [round((piece.stats.starttime - first) / step) for piece in pieces]
+    size = max(at + len(piece) for at, piece in zip(places, pieces, strict=True))
+    if size > _MOST_SAMPLES:
+        raise InputError(f"{name} spans {size:,} samples", "Give only one earthquake's files.")
+    data, filled = np.full(size, np.nan), np.zeros(size, bool)
+    for at, piece in zip(places, pieces, strict=True):
+        new, span = np.ma.filled(piece.data.astype(float), np.nan), slice(at, at + len(piece))
+        data[span] = np.where(filled[span] & (data[span] != new), np.nan, new)
+        filled[span] = True
+    return data
+
+
+def _from_header(stats: Any) -> dict[str, Any]:
+    azimuth, dip = _SENSORS.get(stats.channel[-1:].upper(), (np.nan, np.nan))
+    known: dict[str, Any] = {"azimuth": azimuth, "dip": dip}
+    sac = stats.get("sac", {})
+    if "stlo" in sac and "stla" in sac:
+        known |= {"longitude": float(sac["stlo"]), "latitude": float(sac["stla"])}
+    if "cmpinc" in sac:
+        upright = float(sac["cmpinc"]) % 180 == 0
+        known["azimuth"] = float(sac.get("cmpaz", 0 if upright else azimuth))
+        known["dip"] = float(sac["cmpinc"]) - 90
+    if "a" in sac:
+        known["pick"] = _time(stats.starttime + float(sac["a"]) - float(sac.get("b", 0)))
+    if site := stats.get("ah", {}).get("station"):
+        known |= {key: float(site[key]) for key in ("longitude", "latitude")}
+    return known
+
+
+def _from_channels(name: str, time: np.datetime64, channels: Iterable[Channel]) -> dict[str, Any]:
+    known: dict[str, Any] = {}
+    for channel in channels:
+        if channel.name.upper() == name.upper() and channel.covers(time):
+            both = [x["instrument"] for x in (known, channel.known) if "instrument" in x]
+            if len(both) == 2 and not alike(*both):
+                raise InputError(f"{name} has two responses that differ", "Give only one.")
+            known |= channel.known
+    return known
+
+
+def _from_table(name: str, stations: Any) -> dict[str, Any]:
+    network, station = name.split(".")[:2]
+    rows = stations[stations["station"] == station]
+    if "network" in rows and network:
+        rows = rows[rows["network"].isin([network, ""])]
+    places = rows[["longitude", "latitude"]].to_numpy(float)
+    if len(places) and np.ptp(places, axis=0).max() > 0.1:
+        raise InputError(f"the stations have several places for {station}", "Keep one.")
+    return dict(zip(("longitude", "latitude"), places[0], strict=True)) if len(places) else {}
+
+
+def read_waveforms(
+    paths: Any,
+    responses: Any = (),
+    *,
+    stations: Any = None,
+    instruments: Instrument | Mapping[str, Instrument] | None = None,
+) -> list[Trace]:
+    """One Trace for each channel in some files, which may have wildcards, or in an ObsPy Stream.
+
+    `responses` are StationXML or SAC pole-zero files, or an Inventory. They match by channel and
+    time, and their places and directions replace those in the headers. So do the places in a table
+    of `stations`. `instruments` are for records with no such file, such as those on paper: one for
+    all, or by station or trace, with "*" for the rest.
+    """
+    channels = [
+        channel
+        for each in matching_files(responses)
+        for channel in (
+            read_channels(each) if isinstance(each, str | PathLike) else inventory_channels(each)
+        )
+    ]
+    groups: dict[str, list[Any]] = {}
+    for each in matching_files(paths):
+        for piece in _pieces(Source.open(each)) if isinstance(each, str | PathLike) else each:
+            groups.setdefault(piece.id.replace(".--.", ".."), []).append(piece)
+    given = {"*": instruments} if isinstance(instruments, Instrument) else dict(instruments or {})
+    require_named("an instrument", given.keys() - {"*"}, groups)
+    traces = []
+    for name, pieces in groups.items():
+        pieces.sort(key=lambda piece: piece.stats.starttime)
+        stats = pieces[0].stats
+        if not stats.delta > 0 or pieces[0].data.dtype.kind not in "iuf":
+            raise InputError(f"{name} holds no samples, but a log", "Leave its file out.")
+        known: dict[str, Any] = _from_header(stats) | {"instrument": given.get("*")}
+        known |= _from_channels(name, _time(stats.starttime), channels)
+        known |= {} if stations is None else _from_table(name, stations)
+        (known["instrument"],) = by_name(given, [name], known["instrument"])
+        traces.append(
+            Trace(name, _time(stats.starttime), stats.delta, _joined(name, pieces), **known)
+        )
+    return traces

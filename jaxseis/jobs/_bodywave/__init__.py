@@ -1,0 +1,1 @@
+"""The job on teleseismic P waves."""

@@ -1,0 +1,197 @@
+"""The source of an earthquake from its teleseismic P waves."""
+
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxseis import bodywave
+from jaxseis._errors import InputError, check_choice
+from jaxseis.bodywave._deconvolve import count_unknowns, paired
+from jaxseis.bodywave._greens import checked_depth
+from jaxseis.bodywave._search import prepare_search
+from jaxseis.core._trace import by_name, require_named
+from jaxseis.jobs._bodywave import report, steps
+from jaxseis.jobs._bodywave.config import BodyWaveConfig
+from jaxseis.jobs._config import ConfigFile
+from jaxseis.jobs._job import Announce, Outcome, Record, Tables
+from jaxseis.plot._report import Section
+
+
+class BodyWaveJob:
+    def __init__(self, file: ConfigFile) -> None:
+        self.file = file
+        self.config = config = file.validate(BodyWaveConfig)
+        with file.blame("event"):
+            origin, self.mechanism = config.event.origin(), config.event.mechanism()
+        self.depth, waves, point = origin[3], config.waveforms, config.deconvolution
+        with file.blame("structure"):
+            self.structure = config.structure.structure()
+        with file.blame("waveforms"):
+            records = bodywave.align(
+                waves.traces(),
+                *origin,
+                delays=waves.delays_s,
+                ends=waves.ends_s,
+                **waves.alignment(),
+            )
+            records = records.replace(weight=by_name(waves.weights, records.names, 1.0))
+            records = records[np.argsort(records.rays.azimuth, kind="stable")]
+            self.records = records.equalised() if waves.equalise else records
+        with file.blame("deconvolution"):
+            self.point_depth = self.depth if point.depth_km is None else 1e3 * point.depth_km
+            count_unknowns(records, point.duration_s)
+            checked_depth(
+                np.r_[self.point_depth, 1e3 * np.array(point.depths_km or [])], self.structure
+            )
+        if (small := config.empirical) is not None:
+            with file.blame("empirical"):
+                theirs = bodywave.align(
+                    waves.traces(small.paths),
+                    *small.event.origin(),
+                    delays=small.delays_s,
+                    **waves.alignment(),
+                )
+                shared = np.isin(records.names, theirs.names)
+                if not shared.any():
+                    raise InputError("the two events have no trace in common")
+                self.pair = paired(self.records[shared], theirs)
+        self._check_features()
+        if (table := config.subevents) is not None:
+            with file.blame("subevents"):
+                self.depths = 1e3 * np.array(table.depths_km or [self.depth / 1e3])
+                _, (along, down) = table.pairs(), table.grid()
+                prepare_search(
+                    records,
+                    self.mechanism,
+                    self.depths,
+                    along,
+                    down,
+                    structure=self.structure,
+                    **table.limits(),
+                )
+
+    def _check_features(self) -> None:
+        names = [*self.records.names, *self.records.left_out]
+        earlier: list[str] = []
+        for number, feature in enumerate(self.config.directivity):
+            with self.file.blame("directivity", number):
+                if feature.name in earlier:
+                    raise InputError(f"two features are named {feature.name!r}")
+                if feature.since is not None:
+                    check_choice("earlier feature", feature.since, earlier)
+                require_named("times_s", feature.times_s, names)
+            earlier.append(feature.name)
+
+    def inputs(self) -> list[str]:
+        config, small = self.config, self.config.empirical
+        return (
+            config.event.inputs()
+            + config.waveforms.inputs()
+            + (small.paths + small.event.inputs() if small else [])
+        )
+
+    def plan(self) -> list[str]:
+        records, files = self.records, self.config.waveforms.paths
+        distance, shadow = records.rays.distance, np.array(records.names)[records.rays.diffracted]
+        lines = [
+            f"{len(records)} traces from {files[0] if len(files) == 1 else f'{len(files)} files'}, "
+            f"at {distance.min():.0f}° to {distance.max():.0f}°, every {records.step:g} s."
+        ]
+        if len(shadow):
+            lines.append(f"{len(shadow)} are diffracted P, and give their shape alone.")
+        lines += [f"Left out, {name}: {cause}." for name, cause in records.left_out.items()]
+        if self.config.empirical is not None:
+            lines.append(f"{len(self.pair[0])} traces have the small event too.")
+        if (table := self.config.subevents) is not None:
+            along, down = table.grid()
+            lines.append(
+                f"{table.count} subevents on {along.size} × {down.size} grid points, for "
+                f"{len(self.depths)} × {table.pairs().shape[1]} depths and trapezoids."
+            )
+        return lines
+
+    def _stations(self) -> pd.DataFrame:
+        records, rays = self.records, self.records.rays
+        takeoff = bodywave.phases(
+            self.mechanism, self.point_depth, rays, structure=self.structure
+        ).takeoff
+        return pd.DataFrame(
+            {
+                "name": records.names,
+                "distance_deg": rays.distance,
+                "azimuth": rays.azimuth,
+                "takeoff_deg": np.asarray(takeoff),
+                "slowness_s_per_km": 1e3 * rays.slowness,
+                "diffracted": rays.diffracted,
+                "weight": records.weight,
+            }
+        )
+
+    def run(self, announce: Announce) -> Outcome:
+        config, records, settings = self.config, self.records, self.config.deconvolution
+        plane = {name: float(getattr(self.mechanism, name)) for name in ("strike", "dip", "rake")}
+        results = {"mechanism": plane, "left_out": dict(records.left_out)}
+        outcome = Outcome(self.plan(), results, {"stations": self._stations()})
+        damped: dict[str, Any] = {"duration": settings.duration_s, "damping": settings.damping}
+        announce("Time functions")
+        with self.file.blame("deconvolution"):
+            point = bodywave.deconvolve(
+                records,
+                self.mechanism,
+                self.point_depth,
+                positive=settings.positive,
+                structure=self.structure,
+                **damped,
+            )
+            steps.add_point_source(outcome, records, point, self.point_depth)
+            if settings.depths_km is not None:
+                depths = 1e3 * np.unique(settings.depths_km)
+                scan = bodywave.scan_depths(
+                    records,
+                    self.mechanism,
+                    depths,
+                    damping=settings.damping,
+                    structure=self.structure,
+                )
+                steps.add_depth_scan(outcome, scan)
+        if config.empirical is not None:
+            with self.file.blame("empirical"):
+                ratio = bodywave.deconvolve_empirical(
+                    *self.pair, positive=settings.positive, **damped
+                )
+                steps.add_ratio(outcome, self.pair[0], ratio, config.empirical.moment_nm)
+        picks: dict[str, np.ndarray] = {}
+        for number, feature in enumerate(config.directivity):
+            with self.file.blame("directivity", number):
+                steps.add_feature(outcome, records, point, feature, picks)
+        source = point.moment, point.time, point.rate
+        if (table := config.subevents) is not None:
+            announce("Subevents")
+            with self.file.blame("subevents"):
+                fit = bodywave.find_subevents(
+                    records,
+                    self.mechanism,
+                    self.depths,
+                    *table.grid(),
+                    *table.pairs(),
+                    structure=self.structure,
+                    **table.limits(),
+                )
+            if table.refine:
+                announce("Refining the subevents")
+                fit = bodywave.refine_subevents(fit)
+            draws = None
+            if table.bootstrap:
+                announce("Resampling the stations")
+                draws = bodywave.bootstrap_subevents(
+                    fit, jax.random.key(config.seed), table.bootstrap
+                )
+            source = fit.moment, *steps.add_subevents(outcome, records, self.mechanism, fit, draws)
+        steps.add_size(outcome, config.size, *source)
+        return outcome
+
+    @staticmethod
+    def sections(results: Record, tables: Tables) -> list[Section]:
+        return report.sections(results, tables)

@@ -1,0 +1,212 @@
+"""The report of a bodywave job."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxseis import plot
+from jaxseis.bodywave import Subevents
+from jaxseis.core import Mechanism
+from jaxseis.jobs._grids import axis_of, shaped
+from jaxseis.jobs._job import Record, Tables
+from jaxseis.jobs._wording import number
+from jaxseis.plot._report import Section, new_figure, panels
+from jaxseis.plot._style import BLUE, RED
+
+_ROWS_PER_COLUMN = 12
+
+
+def _short_names(stations: pd.DataFrame) -> list[str]:
+    """The station's code, with its component unless that is Z. The whole name if they repeat."""
+    parts = [name.split(".") for name in stations["name"]]
+    short = [f"{x[1]} {x[3][-1:].strip('Z')}".strip() for x in parts]
+    return short if len(set(short)) == len(short) else list(stations["name"])
+
+
+def _columns(stations: pd.DataFrame, draw: Callable[[Axes, np.ndarray, list[str]], None]) -> Figure:
+    """The traces in order of azimuth, over up to three columns."""
+    marks = zip(_short_names(stations), stations["diffracted"], stations["azimuth"], strict=True)
+    labels = [f"{name}{'*' * bool(shadow)}\n{azimuth:.0f}°" for name, shadow, azimuth in marks]
+    parts = np.array_split(np.arange(len(labels)), min(-(-len(labels) // _ROWS_PER_COLUMN), 3))
+    figure = new_figure(0.52 * len(parts[0]) + 1.3)
+    axes = panels(figure, len(parts), len(parts))
+    for ax, rows in zip(axes, parts, strict=True):
+        draw(ax, rows, [labels[row] for row in rows])
+    lines = [line for line in axes[0].lines if not str(line.get_label()).startswith("_child")]
+    if lines:
+        legend = figure.legend(
+            lines, [str(line.get_label()) for line in lines], loc="outside lower center", ncols=4
+        )
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+    return figure
+
+
+def _fits(tables: Tables, column: str) -> Figure:
+    waves = tables["waveforms"]
+    observed, made = shaped(waves, "observed"), shaped(waves, column)
+
+    def draw(ax: Axes, rows: np.ndarray, labels: list[str]) -> None:
+        plot.waveform_fits(ax, axis_of(waves), observed[rows], made[rows], labels)
+        ax.set_xlabel("Time after the onset of P (s)")
+
+    return _columns(tables["stations"], draw)
+
+
+def _stations(results: Record, tables: Tables) -> Section:
+    stations, figure = tables["stations"], new_figure(5.5, 5.5)
+    rays = stations["azimuth"], stations["takeoff_deg"], _short_names(stations)
+    plot.beachball(figure.subplots(), Mechanism(**results["mechanism"]), *rays)
+    rows = [
+        {
+            "Trace": row["name"],
+            "Distance (°)": number(row["distance_deg"], ".1f"),
+            "Azimuth (°)": number(row["azimuth"], ".0f"),
+            "Weight": number(row["weight"]),
+            "Moment (N·m)": "shape alone" if row["diffracted"] else f"{row['moment_nm']:.2g}",
+            "Error": number(row["error"], ".3f"),
+        }
+        for row in stations.to_dict("records")
+    ]
+    text = (
+        "Each trace's own deconvolution, and its ray on the lower hemisphere. Grey is compression."
+    )
+    return Section("Stations", text, rows, {"beachball": figure})
+
+
+def _rate_axes(ax: Axes, scaled: bool) -> None:
+    unit = "N·m/s" if scaled else "no scale"
+    ax.set(xlabel="Time after the origin (s)", ylabel=f"Moment rate ({unit})", xmargin=0)
+
+
+def _time_functions(results: Record, tables: Tables) -> Section:
+    rates, joint = tables["station_rates"], new_figure(3)
+    names = tables["features"]["name"] if "features" in tables else []
+    times = tables["picks"]["time_s"].to_numpy().reshape(len(names), -1) if len(names) else []
+
+    def draw(ax: Axes, rows: np.ndarray, labels: list[str]) -> None:
+        picks = {name: each[rows] for name, each in zip(names, times, strict=True)}
+        plot.time_functions(ax, axis_of(rates), shaped(rates, "rate_nm_per_s")[rows], labels, picks)
+
+    ax = joint.subplots()
+    ax.plot(tables["rate"]["time_s"], tables["rate"]["rate_nm_per_s"], color=BLUE)
+    _rate_axes(ax, results["point_source"]["moment_nm"] is not None)
+    text = (
+        "Each trace's time function in order of azimuth, at its own scale; the one that fits them "
+        "all; and that one's waveforms. A star marks diffracted P. A single point cannot fit the "
+        "directivity of a long rupture, and so tends to give too small a moment."
+    )
+    figures = {
+        "time_functions": _columns(tables["stations"], draw),
+        "moment_rate": joint,
+        "point_fits": _fits(tables, "synthetic"),
+    }
+    return Section("Time functions", text, figures=figures)
+
+
+def _depths(results: Record, tables: Tables) -> Section:
+    scan, rates = tables["depths"], tables["depth_rates"]
+    figure = new_figure(max(0.4 * len(scan) + 1, 3.5))
+    left, right = figure.subplots(1, 2, width_ratios=(3, 2))
+    plot.time_functions(
+        left, axis_of(rates), shaped(rates, "shape"), [f"{x:g} km" for x in scan["depth_km"]]
+    )
+    right.plot(scan["ringing"], scan["depth_km"], "o-", color=BLUE, label="Ringing")
+    right.plot(scan["error"], scan["depth_km"], "s--", color=RED, label="Error of the joint fit")
+    right.set(xlabel="Share of the sum of squares", ylabel="Depth (km)", xlim=(0, None))
+    right.invert_yaxis()
+    right.legend()
+    text = "The stations' mean time function, free of sign. Ringing is the share below zero."
+    return Section("Depth", text, figures={"depths": figure})
+
+
+def _ratio(results: Record, tables: Tables) -> Section:
+    ax = (figure := new_figure(3)).subplots()
+    ax.plot(tables["ratio"]["time_s"], tables["ratio"]["rate_per_s"], color=BLUE)
+    ax.set(xlabel="Time after the origin (s)", ylabel="Small events per s", xmargin=0)
+    rows = [
+        {"Trace": name, "Moment ratio": number(ratio), "Error": number(error, ".3f")}
+        for name, ratio, error in tables["station_ratios"][["name", "ratio", "error"]].to_numpy()
+    ]
+    text = "The records deconvolved by those of the small event."
+    return Section("Empirical Green's function", text, rows, {"ratio": figure})
+
+
+def _directivity(results: Record, tables: Tables) -> Section:
+    features, stations = tables["features"], tables["stations"]
+    figure = new_figure(2.8 * len(features) + 0.3)
+    axes = figure.subplots(len(features), 2, squeeze=False)
+    scans = tables["correlations"]["correlation"].to_numpy().reshape(len(features), -1)
+    picks = tables["picks"]["fitted_s"].to_numpy().reshape(len(features), -1)
+    rays = stations["azimuth"], stations["slowness_s_per_km"] / 1e3
+    for (left, right), row, scan, times in zip(
+        axes, features.to_dict("records"), scans, picks, strict=True
+    ):
+        plot.directivity_curve(left, scan)
+        plot.directivity_line(
+            right, times, *rays, row["azimuth_deg"], 1e3 * row["distance_km"], row["time_s"]
+        )
+        left.set_title(row["name"], loc="left", parse_math=False)
+    text = (
+        "A feature comes sooner at stations that the rupture ran toward. The errors hold only the "
+        "picks' scatter: a feature at another depth than the point source has a biased azimuth."
+    )
+    return Section("Directivity", text, figures={"directivity": figure})
+
+
+def _subevent_figure(results: Record, tables: Tables) -> Figure:
+    found, rate, best = tables["subevents"], tables["subevent_rate"], results["subevents"]
+    left, right = (figure := new_figure(4)).subplots(1, 2)
+    if "low_nm_per_s" in rate:
+        band = rate["time_s"], rate["low_nm_per_s"], rate["high_nm_per_s"]
+        left.fill_between(*band, color=BLUE, alpha=0.25, lw=0, label="95% of resamples")
+        left.legend()
+    left.plot(rate["time_s"], rate["rate_nm_per_s"], color=BLUE)
+    _rate_axes(left, best["moment_nm"] is not None)
+    places = 1e3 * found["along_km"], 1e3 * found["down_km"]
+    plot.subevent_map(
+        right,
+        Subevents(found["moment_nm"], found["onset_s"], *places, best["tau1_s"], best["tau2_s"]),
+    )
+    right.margins(0.15)
+    right.set_aspect(1, adjustable="datalim")
+    return figure
+
+
+def _subevents(results: Record, tables: Tables) -> Section:
+    scan = tables["scan"]
+    rows = [
+        {
+            "Depth (km)": number(row["depth_km"]),
+            "Best τ1 (s)": number(row["tau1_s"]),
+            "Best τ2 (s)": number(row["tau2_s"]),
+            "Normalised error": number(row["error"], ".3f"),
+            "Instability": number(row["instability"], ".3f"),
+        }
+        for row in scan.loc[scan.groupby("depth_km")["error"].idxmin()].to_dict("records")
+    ]
+    text = (
+        "The table is the scan on the grid. Instability is how much the history of moment changes "
+        "with the trapezoid. On the fault, a circle's area is its moment, and the star is the "
+        "hypocentre. The last small subevents mostly fit noise, and add to the moment."
+    )
+    figures = {
+        "subevents": _subevent_figure(results, tables),
+        "subevent_fits": _fits(tables, "subevent_synthetic"),
+    }
+    return Section("Subevents", text, rows, figures)
+
+
+def sections(results: Record, tables: Tables) -> list[Section]:
+    parts = {
+        "rate": _time_functions,
+        "depths": _depths,
+        "ratio": _ratio,
+        "features": _directivity,
+        "subevents": _subevents,
+        "stations": _stations,
+    }
+    return [section(results, tables) for name, section in parts.items() if name in tables]

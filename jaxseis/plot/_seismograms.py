@@ -1,0 +1,120 @@
+"""Stacks of seismograms and time functions, and what they tell of the source."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxseis.bodywave import Subevents
+from jaxseis.core import Mechanism, axis_vector
+from jaxseis.plot._stress import draw_net, equal_area
+from jaxseis.plot._style import BLUE, HALO, RED, SERIES
+
+
+def _stack(ax: Axes, time: Any, rows: Any, labels: Sequence[str], size: Any) -> np.ndarray:
+    """Each row at its own level, the first on top. Returns the heights that were drawn."""
+    levels = -np.arange(len(labels))
+    ax.set_yticks(levels, labels, size=8, parse_math=False)
+    ax.set(xlim=(np.min(time), np.max(time)), ylim=(levels[-1] - 0.7, 1))
+    ax.tick_params(axis="y", length=0)
+    ax.spines[["left", "right", "top"]].set_visible(False)
+    return levels[:, None] + np.asarray(rows) / np.where(size > 0, size, 1)[:, None]
+
+
+def waveform_fits(
+    ax: Axes, time: Any, observed: Any, synthetic: Any, labels: Sequence[str]
+) -> None:
+    """Records [trace, time] in black and their synthetics in red, each pair at its own scale."""
+    size = 1.9 * np.nanmax(np.abs(observed), axis=1)
+    for rows, colour, name in ((observed, "black", "Observed"), (synthetic, RED, "Synthetic")):
+        lines = ax.plot(time, _stack(ax, time, rows, labels, size).T, color=colour, lw=0.9)
+        lines[0].set_label(name)
+    ax.set_xlabel("Time (s)")
+
+
+def time_functions(
+    ax: Axes, time: Any, rates: Any, labels: Sequence[str], picks: dict[str, Any] | None = None
+) -> None:
+    """Moment rates [row, time], each at its own scale, with named times for each row."""
+    heights = _stack(ax, time, rates, labels, 1.1 * np.abs(rates).max(axis=1))
+    for level, height in enumerate(heights):
+        ax.fill_between(time, -level, height, color=BLUE, alpha=0.3, lw=0)
+    ax.plot(time, heights.T, color="black", lw=0.8)
+    for number, (name, times) in enumerate((picks or {}).items()):
+        on_curve = [np.interp(at, time, row) for at, row in zip(times, heights, strict=True)]
+        ax.plot(times, on_curve, "o", ms=4, color=SERIES[1 + number % 5], label=name)
+    ax.set_xlabel("Time after the onset of P (s)")
+
+
+def directivity_curve(ax: Axes, scan: Any) -> None:
+    """The correlation at each whole degree of azimuth."""
+    ax.plot(np.arange(360), scan, color=BLUE)
+    ax.plot(np.argmax(scan), np.max(scan), "o", color=RED)
+    ax.axhline(0, color="0.7", lw=0.6)
+    ax.set(xlim=(0, 360), ylim=(-1.05, 1.05), xticks=np.arange(0, 361, 90))
+    ax.set(xlabel="Azimuth of the rupture (degrees)", ylabel="Correlation")
+
+
+def directivity_line(
+    ax: Axes, times: Any, azimuth: Any, slowness: Any, toward: float, distance: float, time: float
+) -> None:
+    """The times against p cos(θ − θ₀), with the line of a fit."""
+    lead = np.asarray(slowness) * np.cos(np.radians(np.subtract(azimuth, toward)))
+    ends = np.array([lead.min(), lead.max()])
+    ax.plot(1e3 * ends, time - distance * ends, color=RED)
+    ax.plot(1e3 * lead, times, "ko", ms=4)
+    ax.set(xlabel="Directivity parameter (s/km)", ylabel="Time (s)")
+
+
+def subevent_map(ax: Axes, subevents: Subevents) -> None:
+    """On the fault plane: circles with areas as the moments, coloured by onset."""
+    found = jax.device_get(subevents)
+    found = found[np.argsort(-found.moment)]
+    size = 600 * found.moment / found.moment.max()
+    dots = ax.scatter(
+        found.along / 1e3,
+        found.down / 1e3,
+        size,
+        found.onset,
+        ec="black",
+        lw=0.5,
+        alpha=0.85,
+        vmin=0,
+        clip_on=False,
+    )
+    ax.plot(0, 0, "*", ms=13, mfc="white", mec="black")
+    ax.set(aspect=1, xlabel="Along strike (km)", ylabel="Down dip (km)")
+    ax.yaxis.set_inverted(True)
+    ax.figure.colorbar(dots, cax=ax.inset_axes((1.03, 0, 0.025, 1)), label="Onset (s)")
+
+
+def beachball(
+    ax: Axes, source: Any, azimuth: Any = (), takeoff: Any = (), names: Sequence[str] = ()
+) -> None:
+    """The lower hemisphere of a Mechanism or a tensor, with rays at `takeoff` degrees from down."""
+    tensor = np.asarray(source.moment_tensor if isinstance(source, Mechanism) else source, float)
+    grid = np.meshgrid(np.linspace(0, 360, 241), np.linspace(0, 90, 91))
+    way = axis_vector(*grid)
+    push = np.einsum("...i,ij,...j", way, tensor / abs(tensor).max(), way)
+    ax.contourf(*equal_area(*grid), push, [0, 10], colors="0.7")
+    if push.min() < 0 < push.max():
+        ax.contour(*equal_area(*grid), push, [0], colors="black", linewidths=0.8)
+    draw_net(ax)
+    places = equal_area(np.asarray(azimuth), 90 - np.asarray(takeoff))
+    ax.plot(*places, "^", color=RED, mec="black", mew=0.4, ms=6)
+    for name, x, y in zip(names, *places, strict=False):
+        out = np.array([x, y]) / (np.hypot(x, y) or 1)
+        turn = np.degrees(np.arctan2(y * np.sign(x), abs(x)))
+        style = {"size": 7, "va": "center", "ha": "left" if x >= 0 else "right", "rotation": turn}
+        ax.annotate(
+            name,
+            (x, y),
+            tuple(6 * out),
+            textcoords="offset points",
+            rotation_mode="anchor",
+            path_effects=HALO,
+            parse_math=False,
+            **style,
+        )
