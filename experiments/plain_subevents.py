@@ -1,7 +1,7 @@
 """Kikuchi & Fukao's loop as Tajima et al. (1990) describe it, in plain NumPy.
 
 It is the tests' reference and the benchmark's peer. It takes the three pulses of each point source
-from jaxseis, for a half-space with no water, and does the rest itself, in the time domain.
+from jaxseis, for its default half-space, and does the rest itself, in the time domain.
 """
 
 import numpy as np
@@ -22,9 +22,12 @@ def point_spectra(records, mechanism, depth, along, down):
     x, y = (grid.reshape(-1, 1) for grid in np.meshgrid(along, down))
     depths, turn = depth + y * np.sin(dip), np.radians(rays.azimuth) - strike
     amplitude, delay, _ = map(np.asarray, bodywave.phases(mechanism, np.maximum(depths, 0), rays))
-    own = np.asarray(bodywave.phases(mechanism, depth, rays).delay)
+
+    def rise(z):
+        return z * np.sqrt(6500.0**-2 - (rays.slowness / (1 - z / 2 / 6371e3)) ** 2)
+
     nearer = x * np.cos(turn) + y * np.cos(dip) * np.sin(turn)
-    ahead = nearer * rays.slowness / (1 - depths / 6371e3) + (delay - own)[..., 1] / 2
+    ahead = nearer * rays.slowness / (1 - depths / 6371e3) + rise(depths) - rise(depth)
     arrival = delay - ahead[..., None] - records.start + EARLY * step
     spectra = sum(amplitude[..., k, None] * np.exp(-s * arrival[..., k, None]) for k in range(3))
     spectra *= np.exp(s / np.pi * (np.log(s / np.pi) - 3.5))

@@ -10,14 +10,19 @@ import numpy as np
 import pytest
 
 import jaxseis as js
-from jaxseis import aftershocks, coulomb, infer, location, okada, stress, tsunami
+from jaxseis import aftershocks, bodywave, coulomb, infer, location, okada, stress, tsunami
+from jaxseis.bodywave._deconvolve import solve_traces
+from jaxseis.bodywave._pursuit import Trials, pursue
+from jaxseis.bodywave._refine import _refined, _Room
+from jaxseis.bodywave._search import prepare_search
 from jaxseis.infer import _chunks, _rounds
 from jaxseis.location import _geiger, _solve
 from tests.tsunami.seas import GAUGES, hump, rough_sea, thrusts
 
 # The rest of each subject's public functions and classes: containers, searches and host code.
 NOT_FORWARD = {
-    aftershocks: "DecaySubsets RateFit RateFits StressingRate covered_time decay_subsets find_gaps fit fit_many sign_test simulate stressing_rate",
+    aftershocks: "Areas DecaySubsets RateFit RateFits StressingRate areas covered_time decay_subsets find_gaps fit fit_many sign_test simulate stressing_rate",
+    bodywave: "Deconvolution DepthScan Directivity Phases Rays Records Structure SubeventFit SubeventScan Subevents align bootstrap_subevents deconvolve deconvolve_empirical find_subevents pick_times rays refine_subevents scan_depths",
     coulomb: "BackgroundEnsemble BackgroundFit BackgroundStress Hypocentres Traction bootstrap_background clusters fluid_pressures invert_background",
     location: "CorrectionGrid Fan GriddedModel LayeredModel Locations RayPaths Relocation Slab SlabFit SphericalModel Weighting ZoneDip compare_models correction_grid fit_slab locate mislocation relocate zone_dip",
     okada: "EdgeWarning on_edge",
@@ -89,7 +94,31 @@ def grid_model():
     return location.GriddedModel([0, 2], [0, 1, 3], [0, 1e5], np.full((2, 3, 2), 6e3))
 
 
+def to_stations(function):
+    return with_constants(lambda: bodywave.rays(0, 0, 1e4, [40, 60], 0), function)
+
+
 FORWARD = {
+    bodywave.greens: to_stations(
+        lambda x, rays: bodywave.greens(
+            planes(x), x[6], rays, 1.0, 9, instrument=js.Instrument.galvanometer(*x[7:12])
+        )
+    ),
+    bodywave.phases: to_stations(
+        lambda x, rays: bodywave.phases(
+            tensor(x), x[9], rays, structure=bodywave.Structure(*x[10:13])
+        )
+    ),
+    bodywave.synthetics: to_stations(
+        lambda x, rays: bodywave.synthetics(
+            bodywave.Subevents(*x[:6]), planes(x)[0], x[6], rays, 1.0, 9
+        )
+    ),
+    bodywave.directivity: lambda x: bodywave.directivity(*x.reshape(3, 5)),
+    bodywave.stress_drop: lambda x: bodywave.stress_drop(*x[:3]),
+    bodywave.average_slip: lambda x: bodywave.average_slip(*x[:4]),
+    bodywave.seismic_coupling: lambda x: bodywave.seismic_coupling(*x[:3]),
+    bodywave.rupture_length: lambda x: bodywave.rupture_length(*x[:2]),
     location.travel_time: lambda x: location.travel_time(
         location.LayeredModel(x[:2], x[2:4]), *x[4:6]
     ),
@@ -201,6 +230,21 @@ def test_the_kernels_of_sweeps_batches_and_posteriors(monkeypatch):
     assert seen == {
         name: [] for name in ("run_task", "_losses", "_minima", "_descend", "_walk_all")
     }
+
+
+def test_the_body_wave_inversions():
+    rays = bodywave.rays(0, 0, 1e4, [40, 60], 0)
+    records, ones = bodywave.Records(np.ones((2, 9)), rays, 1.0), np.ones((2, 9), np.float32)
+    grid = np.ones(1), [0], [0], 2, None, None, None
+    shared = (
+        prepare_search(records, js.Mechanism(1, 2, 3), *grid).problem(np.float32),
+        records._sampling,
+    )
+    one, pair = np.array(1, np.float32), ones[:, 0]
+    assert faults_of(pursue, Trials(one, ones, pair, pair, ones[:, :2]), *shared, 4, 2) == []
+    start, room = bodywave.Subevents(*[pair] * 6), _Room(one, pair, pair, one)
+    assert faults_of(_refined, start, pair, ones, room, *shared, 3) == []
+    assert faults_of(solve_traces, ones, ones, ones > 0, pair, one, 4, True) == []
 
 
 def test_the_locator():

@@ -85,7 +85,7 @@ def _fit(times: Array, azimuth: Array, slowness: Array, weights: Array, toward: 
         time=time,
         correlation=correlation(way),
         velocity=speed / unit,
-        azimuth_error=jnp.degrees(across) * (toward is None),
+        azimuth_error=jnp.degrees(across) * float(toward is None),
         distance_error=_root(variance * form(inverse, way)) / unit,
         time_error=_root(variance * (1 + form(inverse, middle))),
         velocity_error=_ratio(

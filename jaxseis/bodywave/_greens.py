@@ -112,8 +112,11 @@ def _sent(tensor: Array, depth: Array, path: Path) -> tuple[list[Array], list[Ar
     """The three waves' sizes before any reflection, and the delays of the later two."""
     rays, structure, _ = path
     scale = _arrival(depth, rays, structure)
-    p, s = structure.vertical_times(rays.slowness, depth)
-    return [scale * wave for wave in _radiation(tensor, depth, rays, structure)], [2 * p, p + s]
+    p, s = structure.legs(rays.slowness, depth)
+    # A ray that first goes aside has less far to go from there, and so a greater slowness.
+    bend = jnp.where(rays.diffracted, 0, jnp.degrees(rays.focusing)) / RADIUS
+    delays = [p.time + up.time - bend / 2 * (p.distance + up.distance) ** 2 for up in (p, s)]
+    return [scale * wave for wave in _radiation(tensor, depth, rays, structure)], delays
 
 
 @with_complex

@@ -32,6 +32,11 @@ class Problem(NamedTuple):
     slowest: Any
     counted: Any
 
+    def windows(self, weight: Array, sampling: Sampling) -> Array:
+        """Each trace's weight at each of its samples."""
+        used = np.arange(sampling.samples, dtype=np.int32) < self.counted[:, None]
+        return jnp.where(used, weight[..., None], 0)
+
 
 class Trials(NamedTuple):
     """At one depth, with one row for each trial in the rest."""
@@ -111,7 +116,7 @@ def pursue(trials: Trials, problem: Problem, sampling: Sampling, onsets: int, co
     allowed = times >= first[:, None] - 1e-3 * sampling.step
     allowed &= energy > _FAINTEST * jnp.where(allowed, energy, 0).max(axis=(1, 2), keepdims=True)
     scale = jnp.where(allowed, lax.rsqrt(energy), 0) / growth[:onsets]
-    window = weight[..., None] * (jnp.arange(sampling.samples) < problem.counted[:, None])
+    window = problem.windows(weight, sampling)
     matrix = jnp.concatenate([spectra.real, spectra.imag], axis=1).T
 
     def take(residual: Array, _: None) -> tuple[Array, Picks]:

@@ -44,7 +44,7 @@ def _refined(
 ) -> Subevents:
     """By damped Gauss–Newton steps in each subevent's moment, onset and place."""
     problem = problem._replace(path=in_working_precision(problem.path, data.dtype))
-    weight = weight[:, None] * (jnp.arange(sampling.samples) < problem.counted[:, None])
+    weight = problem.windows(weight, sampling)
     weight *= _STIFFNESS**0.5 / jnp.linalg.norm(weight * data)
     units = jnp.array([found.moment.max(), _LONG_WAIT / room.last, _LONG_WAY, _LONG_WAY])
 

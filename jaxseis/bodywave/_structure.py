@@ -1,6 +1,6 @@
 """The rock and water at the two ends of a ray, and what their surfaces do to a plane wave."""
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -22,6 +22,13 @@ from jaxseis.core._arrays import (
 WATER_SPEED, WATER_DENSITY = 1500.0, 1030.0
 _SPEEDS, _DENSITIES = between(100, 11_500), between(1000, 6000)
 _SOLID = (lambda x: x > 2 / 3**0.5), "more than 1.155"
+
+
+class Leg(NamedTuple):
+    """The integral of a ray's vertical slowness, and how far it goes along the surface."""
+
+    time: Array
+    distance: Array
 
 
 class Structure(eqx.Module):
@@ -92,15 +99,21 @@ class Structure(eqx.Module):
         layer = self._layer(depth)
         return self.vp[layer], self.vs[layer], self.density[layer]
 
-    def vertical_times(self, slowness: Array, depth: Array) -> tuple[Array, Array]:
-        """The integrals of the vertical slowness of P and of S, from the top of the rock."""
+    def legs(self, slowness: Array, depth: Array) -> tuple[Leg, Leg]:
+        """Of P and of S, between a depth and the top of the rock."""
         edges = jnp.append(self.tops, np.inf).astype(self.tops.dtype)
         depth = depth[..., None]
         # Unlike a minimum, this keeps the whole gradient for a source on a boundary.
         edges = jnp.where(edges > depth, depth, jnp.maximum(edges, self.water_depth))
-        horizontal = at_depth(slowness[..., None], (edges[..., 1:] + edges[..., :-1]) / 2)
-        p, s = ((jnp.diff(edges) * vertical(horizontal, x)).sum(-1) for x in (self.vp, self.vs))
-        return p, s
+        middle, thickness = (edges[..., 1:] + edges[..., :-1]) / 2, jnp.diff(edges)
+        horizontal = at_depth(slowness[..., None], middle)
+
+        def leg(speed: Array) -> Leg:
+            steepness = vertical(horizontal, speed)
+            aside = at_depth(horizontal, middle) / steepness
+            return Leg((thickness * steepness).sum(-1), (thickness * aside).sum(-1))
+
+        return leg(self.vp), leg(self.vs)
 
 
 def at_depth(slowness: Array, depth: Array) -> Array:

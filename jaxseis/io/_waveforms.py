@@ -57,13 +57,16 @@ def _pieces(source: Source) -> list[Any]:
             "error", "(?s).*(not be read|corrupt|integrity|end of file|skip|incomplete)"
         )
         try:
-            return list(read(io.BytesIO(source.content), format, check_compression=False))
+            pieces = list(read(io.BytesIO(source.content), format, check_compression=False))
         except Exception as error:  # ObsPy raises plain exceptions.
             raise source.error(f"it is damaged {format}: {str(error).splitlines()[0]}") from None
+    if format == "MSEED" and len(source.content) % min(x.stats.mseed.record_length for x in pieces):
+        raise source.error("it is damaged MSEED: its last record is cut off")
+    return pieces
 
 
 def _time(moment: Any) -> np.datetime64:
-    return np.datetime64(moment.ns, "ns")
+    return np.datetime64(moment.datetime, "us")
 
 
 def _joined(name: str, pieces: list[Any]) -> np.ndarray:
