@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from jaxseis._cache import cache_folder
 from jaxseis._errors import InputError, check_choice
 
 app = typer.Typer(
@@ -22,20 +23,15 @@ def _shared(text: str) -> Any:
     return typer.Option(help=text, rich_help_panel="Several processes (srun needs none of these)")
 
 
-def _cache_folder() -> Path:
-    home = os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()
-    return Path(os.environ.get("JAX_COMPILATION_CACHE_DIR") or Path(home) / "jaxseis")
-
-
 def _set_up_jax() -> None:
     import jax
 
     jax.config.update("jax_enable_x64", True)
     try:
-        _cache_folder().mkdir(parents=True, exist_ok=True)
+        cache_folder().mkdir(parents=True, exist_ok=True)
     except OSError:
         return  # The cache only saves time.
-    jax.config.update("jax_compilation_cache_dir", str(_cache_folder()))
+    jax.config.update("jax_compilation_cache_dir", str(cache_folder()))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
 
 
@@ -134,7 +130,7 @@ def info() -> None:
     """Show versions and devices."""
     from jaxseis.jobs._environment import devices, versions
 
-    rows = versions() | {"devices": ", ".join(devices()), "cache": str(_cache_folder())}
+    rows = versions() | {"devices": ", ".join(devices()), "cache": str(cache_folder())}
     print(*(f"{name:10} {value}" for name, value in rows.items()), sep="\n")
 
 

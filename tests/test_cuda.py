@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import jaxseis as js
-from jaxseis import aftershocks, bodywave, coulomb, infer, location, okada, stress, tsunami
+from jaxseis import aftershocks, bodywave, coulomb, infer, location, modes, okada, stress, tsunami
 from jaxseis.bodywave._deconvolve import solve_traces
 from jaxseis.bodywave._pursuit import Trials, pursue
 from jaxseis.bodywave._refine import _refined, _Room
@@ -25,6 +25,7 @@ NOT_FORWARD = {
     bodywave: "Deconvolution DepthScan Directivity Phases Rays Records Structure SubeventFit SubeventScan Subevents align bootstrap_subevents deconvolve deconvolve_empirical find_subevents pick_times rays refine_subevents scan_depths",
     coulomb: "BackgroundEnsemble BackgroundFit BackgroundStress Hypocentres Traction bootstrap_background clusters fluid_pressures invert_background",
     location: "CorrectionGrid Fan GriddedModel LayeredModel Locations RayPaths Relocation Slab SlabFit SphericalModel Weighting ZoneDip compare_models correction_grid fit_slab locate mislocation relocate zone_dip",
+    modes: "EarthModel Eigenfunctions Modes MomentFit PhaseMap Records Subevents TensorFit along_path bootstrap_moments bootstrap_tensor cut invert_moments invert_tensor low_pass orbit_window solve",
     okada: "EdgeWarning on_edge",
     stress: "Boundary Comparison Ensemble Intervals Inversion Inversions Segment Segmentation SequenceTest StressModel WindowCurve bootstrap compare compare_sequence fault_plane find_boundaries invert invert_many monte_carlo moving_windows segment",
     tsunami: "Basin Checkerboard Coupling FaultFit Gauges Greens Jackknife Record Response SlipFit SourceArea Subfaults Uplift Waves fit_fault invert_slip place_gauges source_area travel_times",
@@ -98,7 +99,21 @@ def to_stations(function):
     return with_constants(lambda: bodywave.rays(0, 0, 1e4, [40, 60], 0), function)
 
 
+def small_catalogue():
+    return modes.solve(js.io.read_earth_model("prem"), "all", 0.001)
+
+
 FORWARD = {
+    modes.synthetics: with_constants(
+        small_catalogue,
+        lambda x, some: modes.synthetics(some, tensor(x), x[9:12], x[12:14], 99, 9, delay=x[14]),
+    ),
+    modes.perturbed_frequency: with_constants(
+        small_catalogue,
+        lambda x, some: modes.perturbed_frequency(
+            some, some.earth.replace(vp=x[0] * some.earth.vp.astype(np.float32))
+        ),
+    ),
     bodywave.greens: to_stations(
         lambda x, rays: bodywave.greens(
             planes(x), x[6], rays, 1.0, 9, instrument=js.Instrument.galvanometer(*x[7:12])

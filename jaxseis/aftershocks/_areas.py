@@ -61,8 +61,8 @@ def areas(
 
     Each event is a Gaussian with a peak of 1 and a standard deviation of `smoothing` m. The area
     is where their sum reaches `threshold`, so by default a lone event has none. With `magnitude`,
-    the peak is the event's energy over that of the median one. The `strike` is by default that of
-    the last area's long axis.
+    the peak is the event's energy over that of the median of all that are given, at any time. The
+    `strike` is by default that of the last area's long axis.
     """
     columns = {"times": times, "longitude": longitude, "latitude": latitude}
     columns["magnitude"] = np.zeros(np.shape(times)) if magnitude is None else magnitude
@@ -79,7 +79,7 @@ def areas(
     middle = np.median(wrap_longitude(longitude, longitude[0] - 180))
     projection = Projection(float(wrap_longitude(middle)), float(np.median(latitude)))
     x, y = projection.to_local(longitude, latitude)
-    peak, cell = 10 ** (1.5 * (size - np.median(size))), smoothing / _CELLS_PER_SMOOTHING
+    peak, cell = 10 ** (1.5 * (size - np.median(table[3]))), smoothing / _CELLS_PER_SMOOTHING
     margin = smoothing * np.sqrt(2 * np.log(max(peak.sum() / threshold, 1)) + 1)
     east, north = _axis(x, margin, cell), _axis(y, margin, cell)
     counted = times <= windows[:, None]

@@ -11,11 +11,12 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxseis._errors import InputError
-from jaxseis.bodywave._greens import MOMENT_UNIT, as_path, as_tensor, checked_depth, unit_greens
+from jaxseis.bodywave._greens import MOMENT_UNIT, as_path, checked_depth, unit_greens
 from jaxseis.bodywave._records import Records
 from jaxseis.bodywave._structure import Structure
 from jaxseis.core._arrays import require, require_positive
 from jaxseis.core._instrument import Instrument, alike
+from jaxseis.core._mechanism import as_tensor
 from jaxseis.infer._nonnegative import solve_normal
 from jaxseis.infer._room import require_memory
 
@@ -91,7 +92,7 @@ def energy(records: Records, data: np.ndarray) -> np.ndarray:
 
 
 def normalised_error(records: Records, synthetic: np.ndarray, gain: np.ndarray) -> float:
-    share = (records.weight / gain) ** 2
+    share = (records.weight * records._boost(gain) / gain) ** 2
     return float(
         share @ energy(records, records.data - synthetic) / (share @ energy(records, records.data))
     )
@@ -111,13 +112,12 @@ def count_unknowns(records: Records, duration: float | None) -> int:
 def _solved(
     records: Records, greens: np.ndarray, gain: Any, unknowns: int, damping: float, positive: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    data = records.data / np.c_[gain]
+    data, weight = records.data / np.c_[gain], records.weight * records._boost(gain)
     sizes = abs(greens).max(), abs(data).max()
-    arrays = greens / sizes[0], data / sizes[1], records.used, records.weight / records.weight.max()
+    arrays = greens / sizes[0], data / sizes[1], records.used, weight / weight.max()
     joint, own = solve_traces(*arrays, np.float64(damping), unknowns, positive)
-    return np.asarray(joint, float) * sizes[1] / sizes[0], np.asarray(own, float) * sizes[
-        1
-    ] / sizes[0]
+    unit = sizes[1] / sizes[0]
+    return unit * np.asarray(joint, float), unit * np.asarray(own, float)
 
 
 def diffraction_gains(records: Records, greens: np.ndarray, damping: float = 0.1) -> np.ndarray:

@@ -11,6 +11,7 @@ from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import NOT_NEGATIVE, broadcast, floats, is_traced, require, require_finite
 from jaxseis.core._orientation import arctan2, length
 
+_FAINTEST = 0.1
 FEATURES = ("rise", "peak", "truncation", "centroid")
 # No P wave is as slow as sound in air: a greater slowness is in other units.
 _SLOWEST = 3e-3
@@ -147,7 +148,8 @@ def pick_times(
     """When each time function has its steepest rise, peak, steepest fall, or centroid.
 
     `rates[..., time]` are searched from `window[0]` to `window[1]` s. A pick is NaN if the function
-    has no such feature there: its extreme lies on an end, or it has no positive area.
+    has no such feature there: its extreme lies on an end or is under a tenth of the function's
+    greatest, or it has no positive area.
     """
     check_choice("feature", feature, FEATURES)
     time, rates = np.asarray(time, float), np.asarray(rates, float)
@@ -161,11 +163,13 @@ def pick_times(
         mass = np.maximum(rates[..., inside], 0)
         return mass @ time[inside] / np.where(mass.any(axis=-1), mass.sum(axis=-1), np.nan)
     slope = np.gradient(rates, time, axis=-1)
-    curve = {"peak": rates, "rise": slope, "truncation": -slope}[feature][..., inside]
+    whole = {"peak": rates, "rise": slope, "truncation": -slope}[feature]
+    curve = whole[..., inside]
     best = curve.argmax(axis=-1)
     middle = np.clip(best, 1, curve.shape[-1] - 2)
     before, top, after = np.moveaxis(
         np.take_along_axis(curve, middle[..., None] + [-1, 0, 1], -1), -1, 0
     )
-    shift = (after - before) / np.where(best == middle, 2 * (2 * top - before - after), np.nan)
+    found = (best == middle) & (top >= _FAINTEST * whole.max(axis=-1))
+    shift = (after - before) / np.where(found, 2 * (2 * top - before - after), np.nan)
     return np.interp(middle + shift, np.arange(inside.sum()), time[inside])

@@ -23,11 +23,11 @@ from jaxseis.core._arrays import (
     checked,
     floats,
     in_precision,
-    require_finite,
+    is_traced,
     with_complex,
 )
 from jaxseis.core._instrument import Instrument
-from jaxseis.core._mechanism import Mechanism
+from jaxseis.core._mechanism import as_tensor
 from jaxseis.core._sampling import Sampling, delayed
 
 # Kernels count moments in this many N·m, so that squares of their records fit in float32.
@@ -36,6 +36,8 @@ MOMENT_UNIT = 1e18
 _ONSET = 3.5
 # Degrees. Diffracted P gets the spreading of about the last direct ray.
 _SHADOW = 100.0
+# Deeper than this in m, a structure with no P as fast as this in m/s would be far wrong.
+_DEEP, _MANTLE = 150e3, 7400.0
 
 
 class Phases(NamedTuple):
@@ -57,20 +59,15 @@ class Path(NamedTuple):
     instrument: Instrument
 
 
-def as_tensor(source: Any) -> Array:
-    tensor = source.moment_tensor if isinstance(source, Mechanism) else floats(source)
-    if tensor.shape[-2:] != (3, 3):
-        raise InputError("the source must be a Mechanism, or a 3 × 3 moment tensor")
-    require_finite("the moment tensor", tensor)
-    return tensor
-
-
 def as_path(rays: Rays, structure: Structure | None, instrument: Instrument | None) -> Path:
     return Path(rays, structure or Structure(), instrument or Instrument())
 
 
 def checked_depth(depth: Any, structure: Structure) -> Array:
     depth = checked("depth", floats(depth), *between(0, DEEPEST))
+    if not is_traced(depth, structure) and structure.vp.max() < _MANTLE and (depth > _DEEP).any():
+        cause = f"a source {depth.max() / 1e3:g} km down lies below any crust"
+        raise InputError(cause, "Give a structure with a mantle, such as the model ak135.")
     buried = depth - structure.water_depth.astype(depth.dtype)
     return depth + 0 * checked("the depth below the sea floor", buried, *NOT_NEGATIVE)
 

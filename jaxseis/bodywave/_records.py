@@ -14,14 +14,15 @@ from jaxseis.core._instrument import Instrument
 from jaxseis.core._sampling import Sampling
 from jaxseis.core._trace import (
     Trace,
+    as_time,
     by_name,
     converted,
-    require_known,
+    cut_each,
     require_named,
     seconds_between,
 )
 
-_FEWEST_SAMPLES = 8
+_FEWEST_SAMPLES, _LONGEST = 8, 3600.0
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Records:
     weight: Any = 1.0
     end: Any = np.inf
     left_out: Mapping[str, str] = field(default_factory=dict)
+    _equalised: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         data = np.asarray(self.data, float)
@@ -99,7 +101,11 @@ class Records:
     def equalised(self) -> Self:
         """With weights that give each trace the same say, whatever its size."""
         size = np.linalg.norm(self.data * self.used, axis=1)
-        return replace(self, weight=self.weight * np.median(size) / size)
+        return replace(self, weight=self.weight * np.median(size) / size, _equalised=True)
+
+    def _boost(self, gain: Any) -> Any:
+        """What weights gain when their traces are divided by a `gain`: equal ones stay equal."""
+        return gain if self._equalised else 1.0
 
 
 def _by_trace(what: str, values: Mapping[str, float] | None, traces: Sequence[Trace]) -> list[Any]:
@@ -107,18 +113,6 @@ def _by_trace(what: str, values: Mapping[str, float] | None, traces: Sequence[Tr
     require_named(what, values, names)
     require_finite(what, list(values.values()))
     return by_name(values, names, None)
-
-
-def _as_time(time: Any) -> np.datetime64:
-    import pandas as pd
-
-    try:
-        moment = pd.to_datetime(str(time), utc=True, format="ISO8601")
-    except ValueError:
-        moment = pd.NaT
-    if moment is pd.NaT:
-        raise InputError(f"the origin time is {time!r}", "Write it like 2015-09-16T22:54:32.9.")
-    return moment.tz_localize(None).to_datetime64()
 
 
 def align(
@@ -149,13 +143,13 @@ def align(
     require_positive("step", step)
     require("window[0]", window[0], lambda x: x <= 0, "zero or less, to hold the onset")
     require("window[1]", window[1], lambda x: x >= _FEWEST_SAMPLES * step, "8 steps or more")
-    origin, instrument = _as_time(time), instrument or Instrument.butterworth(0.005, None)
+    require("window", window, lambda x: abs(x) <= _LONGEST, f"within {_LONGEST:g} s of P")
+    origin, instrument = as_time(time), instrument or Instrument.butterworth(0.005, None)
     sampling = Sampling(step, int((window[1] - window[0]) / step + 1e-6) + 1, window[0])
     # This also checks what is no trace's fault.
     unchecked_rays((longitude, latitude, depth), (0, 0), (0, 0), model)
 
     def cut(trace: Trace, delay: float | None, end: float | None) -> tuple[np.ndarray, Rays, float]:
-        require_known(trace)
         place, sensor = (trace.longitude, trace.latitude), (trace.azimuth, trace.dip)
         ray = unchecked_rays((longitude, latitude, depth), place, sensor, model)
         if fault := range_fault(float(ray.distance), bool(ray.diffracted), diffracted):
@@ -172,19 +166,8 @@ def align(
         data -= quiet.mean() if len(quiet) >= 3 else 0
         return np.pad(data, (0, sampling.samples - own.samples)), ray, end
 
-    kept, faults = {}, {}
     settings = _by_trace("delays", delays, traces), _by_trace("ends", ends, traces)
-    for trace, delay, end in zip(traces, *settings, strict=True):
-        if trace.name in kept or trace.name in faults:
-            raise InputError(f"two traces are named {trace.name}")
-        try:
-            kept[trace.name] = cut(trace, delay, end)
-        except InputError as error:
-            faults[trace.name] = error.cause
-    if not kept or (faults and not skip_bad):
-        cause = "; ".join(f"{name}: {fault}" for name, fault in faults.items())
-        remedy = "Mend or remove them, or set skip_bad." if kept else "No trace is left."
-        raise InputError(f"some traces cannot be used (times are from P). {cause}", remedy)
+    kept, faults = cut_each(cut, traces, *settings, skip_bad=skip_bad, zero="P")
     data, found, last = zip(*kept.values(), strict=True)
     stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *found)
     names = list(kept)

@@ -98,7 +98,7 @@ def _refine_each(fit: SubeventFit, starts: Subevents, weights: np.ndarray, steps
         np.asarray(x, np.float32)
         for x in (fit.depth, *corners, records.step * max(search.onsets - 1, 1))
     )
-    unit = abs(records.data).max()
+    unit, weights = abs(records.data).max(), weights * records._boost(fit.gain)
     data = (records.data / fit.gain[:, None] / unit).astype(np.float32)
     shared = data, room, search.problem(np.float32), records._sampling, np.array(steps, np.int32)
     rows = (

@@ -65,23 +65,19 @@ class Search:
         chunks = -(-total // int(np.clip(_MOST_VALUES // values, 1, _MOST_TRIALS)))
         size, unit = -(-total // chunks), abs(records.data).max()
         shared = self.problem(np.float32), records._sampling, self.onsets, self.count
-        rows = [
-            [
-                pad_rows(x[at : at + size], size).astype(np.float32)
-                for x in (tau1, tau2, weight / weight.max())
-            ]
-            for at in range(0, size * chunks, size)
-            if at < total
-        ]
+        starts = range(0, total, size)
 
         def work() -> Any:
             for depth in depths:
-                data = (records.data / self.gain(depth)[:, None] / unit).astype(np.float32)
-                yield from (
-                    (Trials(np.array(depth, np.float32), data, *row), *shared) for row in rows
-                )
+                gain = self.gain(depth)
+                data = (records.data / gain[:, None] / unit).astype(np.float32)
+                own = weight * records._boost(gain)
+                columns = [x.astype(np.float32) for x in (tau1, tau2, own / own.max())]
+                for at in starts:
+                    rows = (pad_rows(x[at : at + size], size) for x in columns)
+                    yield Trials(np.array(depth, np.float32), data, *rows), *shared
 
-        found = concatenate(run_chunks(pursue, work(), len(depths) * len(rows)))
+        found = concatenate(run_chunks(pursue, work(), len(depths) * len(starts)))
         picks = Picks(*(x.reshape(len(depths), -1, self.count)[:, :total] for x in found))
         row, column = np.divmod(picks.point, self.along.size)
         moment = picks.moment.astype(float) * unit * MOMENT_UNIT

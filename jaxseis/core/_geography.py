@@ -176,3 +176,18 @@ def great_circle(origin: Any, place: Any) -> tuple[Any, Any, Any]:
     (east, north, up), back = seen_from(origin, place), seen_from(place, origin)
     angles = arctan2(length(east, north), up), arctan2(east, north), arctan2(*back[:2])
     return xp.degrees(angles[0]), xp.degrees(angles[1]) % 360, xp.degrees(angles[2]) % 360
+
+
+def travel(longitude: Any, latitude: Any, azimuth: Any, distance: Any) -> tuple[Any, Any, Any]:
+    """The longitude, latitude and azimuth after so many m along a great circle."""
+    xp = namespace(longitude, latitude, azimuth, distance)
+    lat, heading, arc = xp.radians(latitude), xp.radians(azimuth), distance / EARTH_RADIUS
+    north, east = xp.cos(heading), xp.sin(heading)
+    sine = xp.sin(lat) * xp.cos(arc) + xp.cos(lat) * xp.sin(arc) * north
+    turn = xp.arctan2(
+        east * xp.sin(arc), xp.cos(lat) * xp.cos(arc) - xp.sin(lat) * xp.sin(arc) * north
+    )
+    onward = xp.arctan2(
+        east * xp.cos(lat), xp.cos(lat) * xp.cos(arc) * north - xp.sin(lat) * xp.sin(arc)
+    )
+    return longitude + xp.degrees(turn), xp.degrees(xp.arcsin(sine)), xp.degrees(onward)

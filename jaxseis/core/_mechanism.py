@@ -5,7 +5,7 @@ from typing import Any, Self
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import broadcast, namespace, reals, require_finite, require_range
+from jaxseis.core._arrays import broadcast, floats, namespace, reals, require_finite, require_range
 from jaxseis.core._batch import Batch
 from jaxseis.core._orientation import plane_angles, plane_vectors, rotate
 from jaxseis.core._tensors import double_couple, outer
@@ -85,3 +85,11 @@ class Mechanism(Batch):
         """Turned by a rotation matrix."""
         matrix = reals(matrix)
         return self.from_vectors(rotate(matrix, self.normal), rotate(matrix, self.slip))
+
+
+def as_tensor(source: Any) -> Array:
+    tensor = source.moment_tensor if isinstance(source, Mechanism) else floats(source)
+    if tensor.shape[-2:] != (3, 3):
+        raise InputError("the source must be a Mechanism, or a 3 × 3 moment tensor")
+    require_finite("the moment tensor", tensor)
+    return tensor

@@ -33,7 +33,7 @@ def depth_slices(catalog: pd.DataFrame, depths: Any) -> list[pd.DataFrame]:
     """
     edges = np.r_[-np.inf, np.ravel(depths), np.inf]
     if not (np.diff(edges) > 0).all():
-        raise InputError(f"the depths must be finite and rise, but are {depths}")
+        raise InputError("the depths between slices must be finite and rise")
     (depth,) = known_columns(catalog, "depth_km")
     return [catalog[(depth > top / 1e3) & (depth <= end / 1e3)] for top, end in pairwise(edges)]
 

@@ -17,6 +17,11 @@ def tensor_from_harvard(mrr: Any, mtt: Any, mpp: Any, mrt: Any, mrp: Any, mtp: A
     return xp.stack([xp.stack(row, axis=-1) for row in rows], axis=-2) * 1.0
 
 
+def harvard_components(tensor: Any) -> Any:
+    """The same six, along a last axis."""
+    return tensor[..., [2, 1, 0, 1, 0, 0], [2, 1, 0, 2, 2, 1]] * [1, 1, 1, -1, 1, -1]
+
+
 def principal(tensor: Any) -> tuple[Any, Any]:
     """The eigenvalues in rising order, and their unit axes as the rows of a rotation."""
     xp = namespace(tensor)

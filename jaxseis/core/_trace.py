@@ -1,6 +1,6 @@
 """One channel's record as it was read, and its conversion to a common clock and instrument."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
@@ -21,7 +21,8 @@ class Trace:
     """`data` are a `step` s apart from the time `start`, with NaN in any gap.
 
     The sensor points to an `azimuth` and a `dip`, which is −90 for up. The `instrument` is that
-    which made the data. What the files do not give is None or NaN. `pick` is a marked P onset.
+    which made the data. What the files do not give is None or NaN. `pick` is a marked P onset,
+    and `fault` is any reason that the files give why the trace cannot be used.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Trace:
     dip: float = -90.0
     instrument: Instrument | None = None
     pick: np.datetime64 | None = None
+    fault: str | None = None
 
     @property
     def station(self) -> str:
@@ -59,11 +61,25 @@ def require_named(what: str, keys: Iterable[str], names: Iterable[str]) -> None:
             raise InputError(f"{what} names {key!r}, which no trace has", remedy)
 
 
+def as_time(time: Any) -> np.datetime64:
+    import pandas as pd
+
+    try:
+        moment = pd.to_datetime(str(time), utc=True, format="ISO8601")
+    except ValueError:
+        moment = pd.NaT
+    if moment is pd.NaT:
+        raise InputError(f"the origin time is {time!r}", "Write it like 2015-09-16T22:54:32.9.")
+    return moment.tz_localize(None).to_datetime64()
+
+
 def seconds_between(earlier: np.datetime64, later: np.datetime64) -> float:
     return float((later - earlier) / np.timedelta64(1, "s"))
 
 
 def require_known(trace: Trace) -> Instrument:
+    if trace.fault:
+        raise InputError(trace.fault)
     if np.isnan(trace.longitude + trace.latitude):
         raise InputError("its place is not known")
     if np.isnan(trace.azimuth + trace.dip):
@@ -117,7 +133,8 @@ def converted(
 ) -> np.ndarray:
     """What another instrument would have recorded, on a clock that starts at the time `zero`.
 
-    The level of the `lead` s before the window is taken for the record's baseline.
+    Filters settle on the `lead` s before the window. The baseline is the level before the time
+    zero, or for a window that starts later, the mean.
     """
     from scipy.fft import next_fast_len, rfft
     from scipy.signal import czt
@@ -132,7 +149,7 @@ def converted(
     time, data = time[whole], trace.data[whole]
     near = (time >= window[0] - lead) & (time <= window[-1] + _LAG * step)
     time, data = time[near], data[near].astype(float)
-    data -= data[: max(np.searchsorted(time, max(window[0], 0)), 1)].mean()
+    data -= data[: max(np.searchsorted(time, 0), 1) if window[0] <= 0 else None].mean()
     rise = np.clip((time - time[0]) / max((window[0] - time[0]) / 2, 1e-9), 0, 1)
     data *= np.sin(np.pi / 2 * rise) ** 2
     # A mirrored tail lets the record fade with no jump, even if it ends with the window.
@@ -152,3 +169,25 @@ def converted(
     since, turn = window - time[0], 2j * np.pi * spacing
     series = czt(spectrum, len(window), np.exp(turn * step), np.exp(-turn * since[0]))
     return 2 * series.real / size * np.exp(decay * since)
+
+
+def cut_each(
+    cut: Callable[..., Any], traces: Sequence[Trace], *settings: Any, skip_bad: bool, zero: str
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """By name: `cut(trace, *its settings)` for the traces that allow it, and why others do not."""
+    if not traces:
+        raise InputError("there is no trace", "Check the files, and what is excluded.")
+    kept, faults = {}, {}
+    for trace, *own in zip(traces, *settings, strict=True):
+        if trace.name in kept or trace.name in faults:
+            raise InputError(f"two traces are named {trace.name}")
+        try:
+            require_known(trace)
+            kept[trace.name] = cut(trace, *own)
+        except InputError as error:
+            faults[trace.name] = error.cause
+    if not kept or (faults and not skip_bad):
+        cause = "; ".join(f"{name}: {fault}" for name, fault in faults.items())
+        remedy = "Mend or remove them, or set skip_bad." if kept else "No trace is left."
+        raise InputError(f"some traces cannot be used (times are from {zero}). {cause}", remedy)
+    return kept, faults

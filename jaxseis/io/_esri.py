@@ -30,6 +30,10 @@ def _header(source: Source) -> dict[str, Field]:
     return header
 
 
+def has_header(source: Source) -> bool:
+    return bool(_header(source))
+
+
 def _axis(source: Source, header: dict[str, Field], axis: str, count: str) -> np.ndarray:
     def first_of(*names: str) -> Field:
         found = next((header[name] for name in names if name in header), None)

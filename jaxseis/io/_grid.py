@@ -63,6 +63,10 @@ def _mark(source: Source) -> bytes:
         return stream.read(4)
 
 
+def is_netcdf(source: Source) -> bool:
+    return _mark(source).startswith((b"CDF", b"\x89HDF"))
+
+
 def load_netcdf(source: Source) -> xr.Dataset:
     import xarray as xr
 
@@ -91,10 +95,7 @@ def read_grid(path: str | PathLike[str], variable: str | None = None) -> xr.Data
     across the date line passes 180.
     """
     source = Source.open(path)
-    if _mark(source).startswith((b"CDF", b"\x89HDF")):
-        grid = _netcdf(source, variable)
-    else:
-        grid = _as_grid(*_esri.read(source))
+    grid = _netcdf(source, variable) if is_netcdf(source) else _as_grid(*_esri.read(source))
     if not (np.abs(grid["lat"]).max() <= 90.001 and np.abs(grid["lon"]).max() <= 720):
         raise source.error("its axes are not longitude and latitude in degrees")
     grid = grid.assign_coords(lon=np.unwrap(grid["lon"].values.astype(float), period=360))

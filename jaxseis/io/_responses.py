@@ -14,10 +14,10 @@ from jaxseis.io._text import Source
 
 _LENGTHS = {"M": 1.0, "CM": 1e-2, "MM": 1e-3, "UM": 1e-6, "NM": 1e-9}
 _PER_TIME = {"": 0, "/S": 1, "/S**2": 2, "/S^2": 2, "/S2": 2, "/S/S": 2, "/(S**2)": 2}
-_NOTE = re.compile(r"\*\s*([A-Z]+(?: UNIT)?)[^:]*:\s*(.*)", re.IGNORECASE)
+_NOTE = re.compile(r"\*\s*([A-Z]+(?: UNIT| \(SEED\))?)[^:]*:\s*(.*)", re.IGNORECASE)
 _FILE_NAME = re.compile(r"SAC_PZs_([^_]*)_([^_]+)_([^_]{3})_(__|--|[^_]{0,2})", re.IGNORECASE)
 _CODES = "NETWORK", "STATION", "LOCATION", "CHANNEL"
-_MOST_ROOTS = 200
+_MOST_ROOTS, _BLANK = 200, ("", "None")
 
 
 @dataclass(frozen=True)
@@ -42,33 +42,50 @@ def ground_unit(unit: str) -> Instrument | None:
     return Instrument(np.zeros(_PER_TIME[slash + time]), (), 1 / _LENGTHS[length])
 
 
-def _from_stages(response: Any) -> Instrument | None:
-    """The analogue stages, scaled to the whole sensitivity. Digital filters count as flat."""
+def _slow_roots(stage: Any, rate: float | None) -> list[np.ndarray]:
+    """The zeros and poles, in rad/s, with which a recursive digital filter cuts long periods."""
+    if getattr(stage, "denominator", None):
+        roots = [np.roots(np.array(x, float)) + 0j for x in (stage.numerator, stage.denominator)]
+    else:
+        roots = [np.array(getattr(stage, name, []), complex) for name in ("zeros", "poles")]
+    slow = [x[abs(x - 1) < 0.1] for x in roots]
+    rate = stage.decimation_input_sample_rate or rate
+    if not rate and any(map(len, slow)):
+        raise InputError("a digital filter has no sampling rate")
+    return [np.log(x) * (rate or 0) for x in slow]
+
+
+def _from_stages(response: Any, rate: float | None) -> Instrument | None:
+    """The stages, scaled to the whole sensitivity. Filters against aliasing count as flat."""
     whole = getattr(response, "instrument_sensitivity", None)
     if whole is None or not whole.value or (unit := ground_unit(whole.input_units or "")) is None:
         return None
-    shape, staged = Instrument(), False
+    shape, staged, sign = Instrument(), False, 1
     for stage in response.response_stages:
         kind = getattr(stage, "pz_transfer_function_type", "")
+        sign *= np.sign(stage.stage_gain or 1)
         if kind.startswith("LAPLACE"):
-            turn = 2 * np.pi if "HERTZ" in kind else 1
+            turn, staged = 2 * np.pi if "HERTZ" in kind else 1, True
             zeros, poles = (turn * np.array(x, complex) for x in (stage.zeros, stage.poles))
-            shape, staged = (
-                shape * Instrument(zeros, poles, np.sign(stage.normalization_factor) or 1),
-                True,
-            )
+            shape *= Instrument(zeros, poles, np.sign(stage.normalization_factor) or 1)
+        else:
+            shape *= Instrument(*_slow_roots(stage, rate))
     size = abs(shape.response(whole.frequency or 0.0))
-    return unit * shape * Instrument(gain=whole.value / size) if staged and size else None
+    # A reversed channel is marked in a stage, in the sensitivity, or in both.
+    gain = abs(whole.value) * min(sign, np.sign(whole.value))
+    return unit * shape * Instrument(gain=gain / size) if staged and size else None
 
 
 def inventory_channels(inventory: Any) -> list[Channel]:
     def channel(name: str, own: Any) -> Channel:
-        known = {key: getattr(own, key) for key in ("longitude", "latitude", "azimuth", "dip")}
+        known: dict[str, Any] = {
+            key: getattr(own, key) for key in ("longitude", "latitude", "azimuth", "dip")
+        }
         known = {key: float(value) for key, value in known.items() if value is not None}
         try:
-            instrument = _from_stages(own.response)
+            instrument = _from_stages(own.response, own.sample_rate)
         except InputError as error:
-            raise InputError(f"in the response of {name}, {error.cause}") from None
+            known["fault"], instrument = f"in its response, {error.cause}", None
         dates = (x and np.datetime64(x.datetime, "us") for x in (own.start_date, own.end_date))
         return Channel(name, known | ({"instrument": instrument} if instrument else {}), *dates)
 
@@ -128,6 +145,20 @@ def _blocks(source: Source) -> list[_Block]:
     return [block for block in blocks if block.counts or block.constant is not None]
 
 
+def _direction(notes: dict[str, str]) -> dict[str, float]:
+    """A plain DIP is from up in some files and from level in others. The channel tells which."""
+    known = (
+        {"azimuth": float(notes["AZIMUTH"])} if notes.get("AZIMUTH", "None") not in _BLANK else {}
+    )
+    if notes.get("DIP (SEED)", "") not in _BLANK:
+        return known | {"dip": float(notes["DIP (SEED)"])}
+    if notes.get("DIP", "") in _BLANK:
+        return known
+    upright = notes.get("CHANNEL", "").upper().endswith("Z")
+    dips = {0.0: -90.0, -90: -90.0, 90: 90.0, 180: 90.0} if upright else {0.0: 0.0, 90: 0.0}
+    return known | {"dip": dips.get(float(notes["DIP"]), np.nan)}
+
+
 def _sac_channel(source: Source, block: _Block) -> Channel:
     notes, zeros, poles = block.notes, *block.roots.values()
     if block.constant is None or len(poles) < block.counts.get("POLES", 0):
@@ -144,11 +175,9 @@ def _sac_channel(source: Source, block: _Block) -> Channel:
         zeros += [0] * (block.counts.get("ZEROS", 0) - len(zeros))
         known = {
             key.lower(): float(notes[key]) for key in ("LONGITUDE", "LATITUDE") if notes.get(key)
-        }
+        } | _direction(notes)
         dates = [
-            np.datetime64(notes[x].rstrip("Z"), "us")
-            if notes.get(x, "None") not in ("", "None")
-            else None
+            np.datetime64(notes[x].rstrip("Z"), "us") if notes.get(x, "") not in _BLANK else None
             for x in ("START", "END")
         ]
         return Channel(
@@ -163,11 +192,7 @@ def _sac_channel(source: Source, block: _Block) -> Channel:
 def read_channels(path: str | PathLike[str]) -> list[Channel]:
     source = Source.open(path)
     if source.text.lstrip().startswith("<"):
-        inventory = parsed_inventory(source, "response")
-        try:
-            return inventory_channels(inventory)
-        except InputError as error:
-            raise source.error(error.cause) from None
+        return inventory_channels(parsed_inventory(source, "response"))
     if not (blocks := _blocks(source)):
         raise source.error("it holds no response", "Give StationXML or a SAC pole-zero file.")
     return [_sac_channel(source, block) for block in blocks]
@@ -175,7 +200,10 @@ def read_channels(path: str | PathLike[str]) -> list[Channel]:
 
 def read_instrument(path: str | PathLike[str]) -> Instrument:
     """The one response in a SAC pole-zero file or in StationXML."""
-    found = [x.known["instrument"] for x in read_channels(path) if "instrument" in x.known]
+    channels = read_channels(path)
+    if faults := [f"{x.name}: {x.known['fault']}" for x in channels if "fault" in x.known]:
+        raise InputError(faults[0], path=path)
+    found = [x.known["instrument"] for x in channels if "instrument" in x.known]
     if len(found) != 1:
         remedy = "Pass it to read_waveforms, which matches each to its trace."
         raise InputError(f"it holds {len(found)} responses, not one", remedy, path)

@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core import Elastic
+from jaxseis.core._geography import travel
 from jaxseis.io import _coulomb, _fsp, _param
 from jaxseis.io._columns import LENGTHS, PLACE, TIMES, Columns, read_columns
 from jaxseis.io._fields import Field
@@ -18,7 +19,6 @@ from jaxseis.io._settings import Line, Settings, all_lines, filled, table
 from jaxseis.io._slip import SLIP_FORMATS, read_slip_model
 from jaxseis.io._text import Source
 from jaxseis.tsunami import Subfaults
-from jaxseis.tsunami._subfaults import travel
 
 # The shares of the width, down dip, at which a row gives its position and its depth.
 REFERENCES = {"top": (0.0, 0.0), "centre": (0.5, 0.5), "bottom": (1.0, 1.0), "sift": (1.0, 0.0)}

@@ -69,21 +69,33 @@ def _time(moment: Any) -> np.datetime64:
     return np.datetime64(moment.datetime, "us")
 
 
-def _joined(name: str, pieces: list[Any]) -> np.ndarray:
+def _joined(pieces: list[Any]) -> np.ndarray:
     """From the first piece's start, with NaN in gaps and where overlaps disagree."""
     first, step = pieces[0].stats.starttime, pieces[0].stats.delta
+    if not step > 0 or pieces[0].data.dtype.kind not in "iuf":
+        raise InputError("it holds no samples, but a log")
     if any(abs(piece.stats.delta / step - 1) > 1e-5 for piece in pieces):
-        raise InputError(f"{name} changes its sampling rate", "Give only the part that you need.")
+        raise InputError("it changes its sampling rate")
     places = [round((piece.stats.starttime - first) / step) for piece in pieces]
     size = max(at + len(piece) for at, piece in zip(places, pieces, strict=True))
     if size > _MOST_SAMPLES:
-        raise InputError(f"{name} spans {size:,} samples", "Give only one earthquake's files.")
+        raise InputError(f"it spans {size:,} samples, too many for one earthquake")
     data, filled = np.full(size, np.nan), np.zeros(size, bool)
     for at, piece in zip(places, pieces, strict=True):
         new, span = np.ma.filled(piece.data.astype(float), np.nan), slice(at, at + len(piece))
         data[span] = np.where(filled[span] & (data[span] != new), np.nan, new)
         filled[span] = True
     return data
+
+
+def _sac_zero(stats: Any) -> Any:
+    """The header's own reference time, which trimming a Stream does not move."""
+    from obspy.io.sac.util import SacHeaderTimeError, get_sac_reftime
+
+    try:
+        return get_sac_reftime(stats.sac)
+    except SacHeaderTimeError:
+        return stats.starttime - float(stats.sac.get("b", 0))
 
 
 def _from_header(stats: Any) -> dict[str, Any]:
@@ -97,19 +109,20 @@ def _from_header(stats: Any) -> dict[str, Any]:
         known["azimuth"] = float(sac.get("cmpaz", 0 if upright else azimuth))
         known["dip"] = float(sac["cmpinc"]) - 90
     if "a" in sac:
-        known["pick"] = _time(stats.starttime + float(sac["a"]) - float(sac.get("b", 0)))
+        known["pick"] = _time(_sac_zero(stats) + float(sac["a"]))
     if site := stats.get("ah", {}).get("station"):
         known |= {key: float(site[key]) for key in ("longitude", "latitude")}
     return known
 
 
-def _from_channels(name: str, time: np.datetime64, channels: Iterable[Channel]) -> dict[str, Any]:
+def _from_channels(name: str, times: list[Any], channels: Iterable[Channel]) -> dict[str, Any]:
+    """From those that hold at the first or the last of a trace's times."""
     known: dict[str, Any] = {}
     for channel in channels:
-        if channel.name.upper() == name.upper() and channel.covers(time):
+        if channel.name.upper() == name.upper() and any(map(channel.covers, times)):
             both = [x["instrument"] for x in (known, channel.known) if "instrument" in x]
             if len(both) == 2 and not alike(*both):
-                raise InputError(f"{name} has two responses that differ", "Give only one.")
+                known["fault"] = "two responses that differ hold within its span of time"
             known |= channel.known
     return known
 
@@ -156,13 +169,14 @@ def read_waveforms(
     for name, pieces in groups.items():
         pieces.sort(key=lambda piece: piece.stats.starttime)
         stats = pieces[0].stats
-        if not stats.delta > 0 or pieces[0].data.dtype.kind not in "iuf":
-            raise InputError(f"{name} holds no samples, but a log", "Leave its file out.")
+        span = [_time(stats.starttime), _time(max(piece.stats.endtime for piece in pieces))]
         known: dict[str, Any] = _from_header(stats) | {"instrument": given.get("*")}
-        known |= _from_channels(name, _time(stats.starttime), channels)
+        known |= _from_channels(name, span, channels)
         known |= {} if stations is None else _from_table(name, stations)
         (known["instrument"],) = by_name(given, [name], known["instrument"])
-        traces.append(
-            Trace(name, _time(stats.starttime), stats.delta, _joined(name, pieces), **known)
-        )
+        try:
+            data = _joined(pieces)
+        except InputError as error:
+            data, known["fault"] = np.zeros(0), error.cause
+        traces.append(Trace(name, span[0], stats.delta, data, **known))
     return traces

@@ -51,7 +51,7 @@ def _resolve(name: str, info: ValidationInfo) -> str:
     return name
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
@@ -81,13 +81,13 @@ def _whole(value: Any) -> Any:
 
 
 InputFile = Annotated[str, AfterValidator(_resolve)]
-InputFiles = Annotated[list[str], BeforeValidator(_listed), AfterValidator(_matches)]
+InputFiles = Annotated[list[str], BeforeValidator(listed), AfterValidator(_matches)]
 Moment = Annotated[datetime, BeforeValidator(_moment)]
 Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
 # One value, or a list of them.
-Positives = Annotated[list[Positive], Field(min_length=1), BeforeValidator(_listed)]
+Positives = Annotated[list[Positive], Field(min_length=1), BeforeValidator(listed)]
 Angle = Annotated[Number, Field(ge=-360, le=360)]
 Count = Annotated[int, Field(strict=True, ge=0)]
 # A count of 1 or more, which may be written as 1e6.

@@ -35,6 +35,8 @@ _UNITS = {
     "per_s": "s-1",
     "km_per_s": "km s-1",
     "s_per_km": "s km-1",
+    "mhz": "mHz",
+    "percent": "percent",
     "mpa": "MPa",
     "s": "s",
     "min": "min",

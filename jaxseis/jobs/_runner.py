@@ -30,6 +30,8 @@ from jaxseis.jobs._folder import (
 from jaxseis.jobs._job import Announce, Job, Outcome
 from jaxseis.jobs._location.locate_job import LocateJob
 from jaxseis.jobs._location.relocation_job import RelocationJob
+from jaxseis.jobs._modes.modes_job import ModesJob
+from jaxseis.jobs._modes.surface_job import SurfaceWaveJob
 from jaxseis.jobs._seismicity import SeismicityJob
 from jaxseis.jobs._stress.job import StressJob
 from jaxseis.jobs._study.batch_job import BatchJob
@@ -52,6 +54,8 @@ _JOBS: dict[str, type[Job]] = {
     "slab-relocation": RelocationJob,
     "bodywave": BodyWaveJob,
     "seismicity": SeismicityJob,
+    "modes": ModesJob,
+    "surface-wave": SurfaceWaveJob,
     "sweep": SweepJob,
     "batch": BatchJob,
     "posterior": PosteriorJob,

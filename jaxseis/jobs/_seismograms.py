@@ -1,5 +1,6 @@
 """The [event] and [waveforms] tables, which the jobs on seismograms share."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from pydantic import Field, model_validator
 from jaxseis import io
 from jaxseis._errors import InputError
 from jaxseis.core import Instrument, Mechanism, Trace
-from jaxseis.core._trace import require_named
+from jaxseis.core._trace import by_name, require_named, station_of
 from jaxseis.jobs._config import (
     Angle,
     InputFile,
@@ -39,13 +40,17 @@ class EventTable(Table):
     dip: Annotated[NotNegative, Field(le=90)] | None = None
     rake: Angle | None = None
 
-    def values(self, names: tuple[str, ...]) -> list[Any]:
+    def known(self) -> dict[str, Any]:
         known = self.model_dump(exclude_none=True)
         if self.path is not None:
             catalog = io.read_catalog(input_path(self.path))
             if len(catalog) != 1:
                 raise InputError(f"the event's file has {len(catalog)} events, not one")
             known = catalog.iloc[0].dropna().to_dict() | known
+        return known
+
+    def values(self, names: tuple[str, ...]) -> list[Any]:
+        known = self.known()
         if missing := [name for name in names if name not in known]:
             raise InputError(f"the event has no {' or '.join(missing)}", "Add it.")
         return [known[name] for name in names]
@@ -78,6 +83,12 @@ class InstrumentTable(Table):
         self.instrument()
         return self
 
+    def unit(self) -> str:
+        unit = {"velocity": "m/s", "acceleration": "m/s²"}.get(self.kind, "m")
+        if self.kind in ("wwssn", "galvanometer"):
+            return "m on the paper"
+        return unit if self.magnification is None else f"{1 / self.magnification:g} {unit}"
+
     def instrument(self) -> Instrument:
         size = 1.0 if self.magnification is None else self.magnification
         if self.periods_s is not None:
@@ -86,6 +97,12 @@ class InstrumentTable(Table):
         if self.kind == "wwssn":
             return Instrument.wwssn() if self.magnification is None else Instrument.wwssn(size)
         return Instrument.ground(self.kind) * Instrument(gain=size)
+
+
+def require_corner(corner: float | None, step: float) -> None:
+    if 2 * step * (corner or 0) > 1:
+        cause = f"a filter's corner is above the step's highest frequency, {0.5 / step:g} Hz"
+        raise InputError(cause, "Corners are in Hz, not s.")
 
 
 class StationInstrumentTable(InstrumentTable):
@@ -101,19 +118,46 @@ class WaveformsTable(Table):
     weights: dict[str, NotNegative] = {}
     clip: Positive | None = None
     skip_bad: bool = False
+    simulate: InstrumentTable | None = None
+    high_pass_hz: Positive | None = None
+    equalise: bool = False
+
+    def common_instrument(self, step: float, usual_corner: float) -> Instrument:
+        """That which all traces are brought to. Displacement is never without a high-pass."""
+        require_corner(self.high_pass_hz, step)
+        plain = self.simulate is None or self.simulate.kind == "displacement"
+        corner = self.high_pass_hz or (usual_corner if plain else None)
+        own = self.simulate.instrument() if self.simulate else Instrument()
+        return own * Instrument.butterworth(corner, None)
+
+    def weighted(self, records: Any) -> Any:
+        records = records.replace(weight=by_name(self.weights, records.names, 1.0))
+        return records.equalised() if self.equalise else records
 
     def inputs(self) -> list[str]:
         return [*self.paths, *self.responses, *([self.stations] if self.stations else [])]
 
     def traces(self, paths: list[str] | None = None) -> list[Trace]:
         """Those of its own files, or of others from the same stations."""
+        given = {name: x.instrument() for x in self.instruments for name in x.stations}
         traces = io.read_waveforms(
             [input_path(name) for name in paths or self.paths],
             [input_path(name) for name in self.responses],
             stations=self.stations and io.read_stations(input_path(self.stations)),
-            instruments={name: x.instrument() for x in self.instruments for name in x.stations},
+            instruments=given.pop("*", None),
         )
+        names = [trace.name for trace in traces]
         if paths is None:
-            for what in ("exclude", "weights"):
-                require_named(what, getattr(self, what), [trace.name for trace in traces])
-        return [trace for trace in traces if {trace.name, trace.station}.isdisjoint(self.exclude)]
+            tables = {key: value for key, value in self if isinstance(value, dict)}
+            for what, keys in (tables | {"exclude": self.exclude, "an instrument": given}).items():
+                require_named(what, keys, names)
+        return [
+            replace(trace, instrument=own or trace.instrument)
+            for trace, own in zip(traces, by_name(given, names, None), strict=True)
+            if {trace.name, trace.station}.isdisjoint(self.exclude)
+        ]
+
+    def kept(self, values: dict[str, float]) -> dict[str, float]:
+        """A table by station or trace, without those that are excluded."""
+        gone = set(self.exclude)
+        return {key: x for key, x in values.items() if gone.isdisjoint({key, station_of(key)})}

@@ -1,5 +1,7 @@
 """Numbers as the terminal and the reports write them."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from jaxseis.core import magnitude_from_moment
@@ -24,3 +26,10 @@ def moment_words(moment: float) -> str:
 def unit_label(unit: str) -> str:
     """From the end of a column's name."""
     return {"mpa": "MPa", "deg": "degrees"}.get(unit, unit.replace("_", " "))
+
+
+def short_names(names: Iterable[str]) -> list[str]:
+    """Each trace's station, with its component unless that is Z. Whole names if those repeat."""
+    parts = [name.split(".") for name in names]
+    short = [f"{x[1]} {x[3][-1:].strip('Z')}".strip() for x in parts]
+    return short if len(set(short)) == len(short) else [".".join(x) for x in parts]

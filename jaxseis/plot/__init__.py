@@ -24,6 +24,7 @@ from jaxseis.plot._hypocentres import (
     slab_section,
 )
 from jaxseis.plot._maps import area_outlines, event_map, profile_marks, shmax_map
+from jaxseis.plot._modes import dispersion_diagram, eigenfunction, moment_bars
 from jaxseis.plot._seismicity import amplification, decay_curves, step_histogram
 from jaxseis.plot._seismograms import (
     beachball,
@@ -56,6 +57,8 @@ __all__ = [
     "decay_curves",
     "directivity_curve",
     "directivity_line",
+    "dispersion_diagram",
+    "eigenfunction",
     "event_map",
     "exceedance_curves",
     "field_map",
@@ -66,6 +69,7 @@ __all__ = [
     "hypocentre_section",
     "interval_bars",
     "mohr_diagram",
+    "moment_bars",
     "patch_stress",
     "profile_marks",
     "pt_axes",

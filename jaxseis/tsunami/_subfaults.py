@@ -11,7 +11,7 @@ from jaxseis._errors import InputError
 from jaxseis.core import Elastic, Fault, Projection
 from jaxseis.core._arrays import broadcast, floats, namespace, require, require_counts
 from jaxseis.core._batch import Batch
-from jaxseis.core._geography import EARTH_RADIUS, check_coordinates, true_north
+from jaxseis.core._geography import EARTH_RADIUS, check_coordinates, travel, true_north
 
 
 def frame(longitude: Any, latitude: Any) -> tuple[Any, Any, Any]:
@@ -26,21 +26,6 @@ def frame(longitude: Any, latitude: Any) -> tuple[Any, Any, Any]:
         xp.cos(lat)[..., None],
     )
     return east, cosine * pole - sine * outward, cosine * outward + sine * pole
-
-
-def travel(longitude: Any, latitude: Any, azimuth: Any, distance: Any) -> tuple[Any, Any, Any]:
-    """The longitude, latitude and azimuth after so many m along a great circle."""
-    xp = namespace(longitude, latitude, azimuth, distance)
-    lat, heading, arc = xp.radians(latitude), xp.radians(azimuth), distance / EARTH_RADIUS
-    north, east = xp.cos(heading), xp.sin(heading)
-    sine = xp.sin(lat) * xp.cos(arc) + xp.cos(lat) * xp.sin(arc) * north
-    turn = xp.arctan2(
-        east * xp.sin(arc), xp.cos(lat) * xp.cos(arc) - xp.sin(lat) * xp.sin(arc) * north
-    )
-    onward = xp.arctan2(
-        east * xp.cos(lat), xp.cos(lat) * xp.cos(arc) * north - xp.sin(lat) * xp.sin(arc)
-    )
-    return longitude + xp.degrees(turn), xp.degrees(xp.arcsin(sine)), xp.degrees(onward)
 
 
 class Subfaults(Batch):

@@ -112,9 +112,12 @@ def test_times_and_slowness_are_taups(depth, within):
 
 def test_a_pulse_has_its_area_its_attenuation_and_no_precursor(rays):
     """So deep a source has its P alone in the window."""
-    options = {"start": -20.0, "structure": bodywave.Structure(t_star=2.0)}
+    options = {
+        "start": -20.0,
+        "structure": bodywave.Structure([6000, 7500], 3750, tops=[0, 599e3], t_star=2.0),
+    }
     record = np.asarray(bodywave.greens(np.eye(3), 600e3, rays, 0.1, 1600, **options))
-    area = bodywave.phases(np.eye(3), 600e3, rays).amplitude[:, :1]
+    area = bodywave.phases(np.eye(3), 600e3, rays, structure=options["structure"]).amplitude[:, :1]
     frequency = np.fft.rfftfreq(1600, 0.1)[2:120]
     spectrum = abs(np.fft.rfft(record))[:, 2:120] * 0.1 / area
     np.testing.assert_allclose(spectrum, np.tile(np.exp(-2 * np.pi * frequency), (4, 1)), atol=2e-3)

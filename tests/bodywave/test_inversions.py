@@ -197,3 +197,20 @@ def test_illapel(public_data):
     assert illapel_2015.beside_scardec(time, fit.subevents.rate(time))[0] > 0.9
     north = np.asarray(fit.subevents.offsets(illapel_2015.mechanism())[1])
     assert illapel_2015.northward(fit.subevents.moment, north)[0] > 0.7
+
+
+def test_equalised_traces_have_one_say_diffracted_or_not(records, plane):
+    equal = records.equalised()
+    found = bodywave.deconvolve(equal, plane, 40e3, duration=70)
+    left, whole = (
+        ((x * equal.used) ** 2).sum(1) for x in (equal.data - found.synthetic, equal.data)
+    )
+    assert np.ptp(found.gain) > 0.5 and found.error == pytest.approx((left / whole).mean())
+
+
+def test_a_deep_source_in_a_crust_and_a_pick_of_ripple_are_refused(records, plane):
+    with pytest.raises(js.InputError, match="600 km down lies below any crust"):
+        bodywave.deconvolve(records, plane, 600e3)
+    time = np.arange(60.0)
+    rate = np.exp(-((time - 10) ** 2) / 20) + 0.01 * np.sin(time)
+    assert np.isnan(bodywave.pick_times(time, rate, "peak", (40, 55)))

@@ -142,3 +142,40 @@ def test_nothing_is_unpickled(tmp_path):
 def test_a_station_within_a_degree_of_the_equator(tmp_path):
     (tmp_path / "x").write_text("EQ      3000.0S 901800.0W   30.0Somewhere\n")
     assert js.io.read_stations(tmp_path / "x")["latitude"].tolist() == [-0.5]
+
+
+@pytest.mark.parametrize(
+    ("note", "dip"),
+    [("DIP (SEED) : 90", 90), ("DIP : 0", -90), ("DIP : 180", 90), ("DIP : 3", np.nan)],
+)
+def test_the_direction_in_a_pole_zero_file(tmp_path, note, dip):
+    (tmp_path / "pz").write_text(f"* {note}\n" + POLES_AND_ZEROS.format("ONE"))
+    (read,) = js.io.read_waveforms(obspy.Stream(as_obspy("ONE", np.ones(9))), tmp_path / "pz")
+    np.testing.assert_equal(read.dip, dip)
+
+
+def test_a_reversed_stage_and_a_digital_high_pass_are_as_evalresp_has_them():
+    inventory, stream = obspy.read_inventory(), obspy.read()[:1]
+    response = inventory.get_response(stream[0].id, stream[0].stats.starttime)
+    stages, frequency = response.response_stages, np.array([0.005, 0.01, 0.1])
+    plain = js.io.read_waveforms(stream, inventory)[0].instrument.response(frequency)
+    theirs = response.get_evalresp_response_for_frequencies(frequency, "DISP")
+    stages[0].stage_gain *= -1
+    digital = "COUNTS", "COUNTS", "DIGITAL (Z-TRANSFORM)", 5.0, [1 + 0j], [0.9997 + 0j]
+    timing = {f"decimation_{x}": 0 for x in ("offset", "delay", "correction")}
+    timing |= {"decimation_input_sample_rate": 200.0, "decimation_factor": 1}
+    stages.append(type(stages[0])(len(stages) + 1, 1.0, 5.0, *digital, **timing))
+    change = response.get_evalresp_response_for_frequencies(frequency, "DISP") / theirs
+    ours = js.io.read_waveforms(stream, inventory)[0].instrument.response(frequency) / plain
+    # Ours is scaled to the stated sensitivity, which holds at 0.02 Hz.
+    np.testing.assert_allclose(ours / abs(ours[-1]), change / abs(change[-1]), rtol=2e-3)
+
+
+def test_a_log_or_a_change_of_response_spoils_only_its_own_trace(tmp_path):
+    early = POLES_AND_ZEROS.format("ONE").replace("2599-12-31T23:59:59", "2020-01-01T00:00:05")
+    late = POLES_AND_ZEROS.format("ONE").replace("2010-01-01T00:00:00", "2020-01-01T00:00:05")
+    (tmp_path / "pz").write_text(early + late.replace("2.5e9", "1e10"))
+    pieces = [as_obspy(name, np.ones(999)) for name in ("ONE", "TWO", "LOG")]
+    pieces[2].data = np.array(list("a log"), "S1")
+    faults = [x.fault for x in js.io.read_waveforms(obspy.Stream(pieces), tmp_path / "pz")]
+    assert "two responses" in faults[0] and faults[1] is None and "a log" in faults[2]

@@ -20,7 +20,7 @@ from jaxseis.jobs._config import (
     Table,
     Times,
 )
-from jaxseis.jobs._seismograms import EventTable, InstrumentTable, WaveformsTable
+from jaxseis.jobs._seismograms import EventTable, WaveformsTable, require_corner
 
 _MOST_NODES = 500
 
@@ -28,25 +28,22 @@ _MOST_NODES = 500
 class PWavesTable(WaveformsTable):
     window_s: tuple[Number, Number] = (-10.0, 120.0)
     step_s: Positive = 1.0
-    simulate: InstrumentTable | None = None
-    high_pass_hz: Positive | None = None
     low_pass_hz: Positive | None = None
     use_picks: bool = False
     delays_s: dict[str, Number] = {}
     ends_s: dict[str, Positive] = {}
-    equalise: bool = False
     diffracted: bool = False
     model: str = "ak135"
 
     def alignment(self) -> dict[str, Any]:
-        low = self.high_pass_hz or (
-            None if self.simulate and self.simulate.kind != "displacement" else 0.005
-        )
-        own = self.simulate.instrument() if self.simulate else Instrument()
+        require_corner(self.low_pass_hz, self.step_s)
+        if (self.high_pass_hz or 0) >= (self.low_pass_hz or np.inf):
+            raise InputError("high_pass_hz must be below low_pass_hz")
+        own = self.common_instrument(self.step_s, 0.005)
         return self.model_dump(include={"use_picks", "diffracted", "model", "clip", "skip_bad"}) | {
             "window": self.window_s,
             "step": self.step_s,
-            "instrument": own * Instrument.butterworth(low, self.low_pass_hz),
+            "instrument": own * Instrument.butterworth(None, self.low_pass_hz),
         }
 
 

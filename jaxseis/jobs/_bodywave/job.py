@@ -32,13 +32,11 @@ class BodyWaveJob:
             records = bodywave.align(
                 waves.traces(),
                 *origin,
-                delays=waves.delays_s,
-                ends=waves.ends_s,
+                delays=waves.kept(waves.delays_s),
+                ends=waves.kept(waves.ends_s),
                 **waves.alignment(),
             )
-            records = records.replace(weight=by_name(waves.weights, records.names, 1.0))
-            records = records[np.argsort(records.rays.azimuth, kind="stable")]
-            self.records = records.equalised() if waves.equalise else records
+            self.records = waves.weighted(records[np.argsort(records.rays.azimuth, kind="stable")])
         with file.blame("deconvolution"):
             self.point_depth = self.depth if point.depth_km is None else 1e3 * point.depth_km
             count_unknowns(records, point.duration_s)
@@ -50,13 +48,14 @@ class BodyWaveJob:
                 theirs = bodywave.align(
                     waves.traces(small.paths),
                     *small.event.origin(),
-                    delays=small.delays_s,
+                    delays=waves.kept(small.delays_s),
                     **waves.alignment(),
                 )
-                shared = np.isin(records.names, theirs.names)
-                if not shared.any():
+                if {*records.names}.isdisjoint(theirs.names):
                     raise InputError("the two events have no trace in common")
-                self.pair = paired(self.records[shared], theirs)
+                self.pair = paired(self.records[np.isin(self.records.names, theirs.names)], theirs)
+                lone = dict.fromkeys(sorted({*records.names} - {*theirs.names}), "it has no record")
+                self.unpaired = lone | dict(theirs.left_out)
         self._check_features()
         if (table := config.subevents) is not None:
             with file.blame("subevents"):
@@ -81,7 +80,7 @@ class BodyWaveJob:
                     raise InputError(f"two features are named {feature.name!r}")
                 if feature.since is not None:
                     check_choice("earlier feature", feature.since, earlier)
-                require_named("times_s", feature.times_s, names)
+                require_named("times_s", self.config.waveforms.kept(feature.times_s), names)
             earlier.append(feature.name)
 
     def inputs(self) -> list[str]:
@@ -104,6 +103,7 @@ class BodyWaveJob:
         lines += [f"Left out, {name}: {cause}." for name, cause in records.left_out.items()]
         if self.config.empirical is not None:
             lines.append(f"{len(self.pair[0])} traces have the small event too.")
+            lines += [f"The small event lacks {name}: {x}." for name, x in self.unpaired.items()]
         if (table := self.config.subevents) is not None:
             along, down = table.grid()
             lines.append(
@@ -163,9 +163,11 @@ class BodyWaveJob:
                 )
                 steps.add_ratio(outcome, self.pair[0], ratio, config.empirical.moment_nm)
         picks: dict[str, np.ndarray] = {}
+        # Equalising the amplitudes has no bearing on times.
+        weighted = records.replace(weight=by_name(config.waveforms.weights, records.names, 1.0))
         for number, feature in enumerate(config.directivity):
             with self.file.blame("directivity", number):
-                steps.add_feature(outcome, records, point, feature, picks)
+                steps.add_feature(outcome, weighted, point, feature, picks)
         source = point.moment, point.time, point.rate
         if (table := config.subevents) is not None:
             announce("Subevents")

@@ -12,23 +12,18 @@ from jaxseis.bodywave import Subevents
 from jaxseis.core import Mechanism
 from jaxseis.jobs._grids import axis_of, shaped
 from jaxseis.jobs._job import Record, Tables
-from jaxseis.jobs._wording import number
+from jaxseis.jobs._wording import number, short_names
 from jaxseis.plot._report import Section, new_figure, panels
 from jaxseis.plot._style import BLUE, RED
 
 _ROWS_PER_COLUMN = 12
 
 
-def _short_names(stations: pd.DataFrame) -> list[str]:
-    """The station's code, with its component unless that is Z. The whole name if they repeat."""
-    parts = [name.split(".") for name in stations["name"]]
-    short = [f"{x[1]} {x[3][-1:].strip('Z')}".strip() for x in parts]
-    return short if len(set(short)) == len(short) else list(stations["name"])
-
-
 def _columns(stations: pd.DataFrame, draw: Callable[[Axes, np.ndarray, list[str]], None]) -> Figure:
     """The traces in order of azimuth, over up to three columns."""
-    marks = zip(_short_names(stations), stations["diffracted"], stations["azimuth"], strict=True)
+    marks = zip(
+        short_names(stations["name"]), stations["diffracted"], stations["azimuth"], strict=True
+    )
     labels = [f"{name}{'*' * bool(shadow)}\n{azimuth:.0f}°" for name, shadow, azimuth in marks]
     parts = np.array_split(np.arange(len(labels)), min(-(-len(labels) // _ROWS_PER_COLUMN), 3))
     figure = new_figure(0.52 * len(parts[0]) + 1.3)
@@ -58,7 +53,7 @@ def _fits(tables: Tables, column: str) -> Figure:
 
 def _stations(results: Record, tables: Tables) -> Section:
     stations, figure = tables["stations"], new_figure(5.5, 5.5)
-    rays = stations["azimuth"], stations["takeoff_deg"], _short_names(stations)
+    rays = stations["azimuth"], stations["takeoff_deg"], short_names(stations["name"])
     plot.beachball(figure.subplots(), Mechanism(**results["mechanism"]), *rays)
     rows = [
         {

@@ -103,7 +103,8 @@ def add_feature(
     interval = times - (0 if table.since is None else picks[table.since])
     used = np.isfinite(interval) & (records.weight > 0)
     rays = records.rays[used]
-    fit = bodywave.directivity(interval[used], rays.azimuth, rays.slowness, toward=table.toward_deg)
+    settings: Any = {"weights": records.weight[used], "toward": table.toward_deg}
+    fit = bodywave.directivity(interval[used], rays.azimuth, rays.slowness, **settings)
     units = {
         "azimuth": ("_deg", 1),
         "distance": ("_km", 1e3),
@@ -228,7 +229,8 @@ def add_subevents(
 def add_size(
     outcome: Outcome, table: SizeTable, moment: float, time: np.ndarray, rate: np.ndarray
 ) -> None:
-    released = np.cumsum(rate)
+    # Positivity turns noise into a long, low tail.
+    released = np.cumsum(np.where(rate >= 0.1 * rate.max(), rate, 0))
     duration = float(time[np.argmax(released >= 0.95 * released.max())])
     results: dict[str, Any] = {"duration_s": duration}
     line = f"95% of the moment is out after {duration:.0f} s"

@@ -1,0 +1,1 @@
+"""The jobs on normal modes and long-period waves."""

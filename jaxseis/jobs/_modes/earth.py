@@ -1,0 +1,58 @@
+"""The Earth model and its catalogue, as both jobs' configs give them."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from jaxseis import io, modes
+from jaxseis._errors import InputError, check_choice
+from jaxseis.io._earth import NAMED
+from jaxseis.jobs._config import InputFile, Number, Positive, Table
+from jaxseis.modes._solve import checked_mesh
+
+
+class EarthTable(Table):
+    model: str | None = None
+    path: InputFile | None = None
+    reference_period_s: Positive | None = None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.model is None) == (self.path is None):
+            raise InputError("give either a model or a path", f"The models are {', '.join(NAMED)}.")
+        if self.model is not None:
+            check_choice("Earth model", self.model.lower(), NAMED)
+        return self
+
+    @property
+    def name(self) -> str:
+        return self.model or Path(str(self.path)).name
+
+    def inputs(self) -> list[str]:
+        return [self.path] if self.path else []
+
+    def earth(self) -> modes.EarthModel:
+        return io.read_earth_model(str(self.model or self.path), self.reference_period_s)
+
+    def described(self, earth: modes.EarthModel) -> str:
+        knots = f"The Earth model {self.name} has {len(earth.radius)} knots."
+        return " ".join([knots, *earth.notes])
+
+
+class ModesTable(Table):
+    kind: Literal["all", "spheroidal", "toroidal", "radial"] = "all"
+    max_frequency_mhz: Positive = 1000 / 45
+    gravity: bool = True
+    resolution: Annotated[Number, Field(ge=0.5, le=3)] = 1.0
+
+    @property
+    def max_frequency(self) -> float:
+        return self.max_frequency_mhz / 1e3
+
+    def check(self, earth: modes.EarthModel) -> None:
+        checked_mesh(earth, self.max_frequency, self.resolution)
+
+    def catalogue(self, earth: modes.EarthModel) -> modes.Modes:
+        settings = self.model_dump(include={"gravity", "resolution"})
+        return io.cached_modes(earth, self.kind, self.max_frequency, **settings)

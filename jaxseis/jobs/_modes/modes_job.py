@@ -1,0 +1,183 @@
+"""The modes of an Earth model, and seismograms from them."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from jaxseis import io, modes
+from jaxseis._errors import InputError
+from jaxseis.core import Instrument, tensor_from_harvard
+from jaxseis.core._geography import geocentric, great_circle
+from jaxseis.io._events import COMPONENTS
+from jaxseis.jobs._config import (
+    ConfigFile,
+    InputFile,
+    JobConfig,
+    NotNegative,
+    Number,
+    Point,
+    Positive,
+    Table,
+    input_path,
+)
+from jaxseis.jobs._grids import as_grid
+from jaxseis.jobs._job import Announce, Outcome, Record, Tables
+from jaxseis.jobs._modes import modes_report
+from jaxseis.jobs._modes.earth import EarthTable, ModesTable
+from jaxseis.jobs._seismograms import EventTable, InstrumentTable
+from jaxseis.modes._earth import columns
+from jaxseis.modes._summation import checked_timing, require_within
+from jaxseis.plot._report import Section
+
+_RADII = 1275
+_SHOWN = "0S0", "0S2", "0T2", "1S4", "0S50", "0T50", "5S30", "3T30"
+
+
+class SourceTable(EventTable):
+    moment_nm: Positive | None = None
+    tensor_nm: tuple[Number, Number, Number, Number, Number, Number] | None = None
+    half_duration_s: NotNegative = 0.0
+    delay_s: Number = 0.0
+
+    def tensor(self) -> np.ndarray:
+        planar = self.model_dump(include={"strike", "dip", "rake", "moment_nm"}, exclude_none=True)
+        if self.tensor_nm is not None and planar:
+            raise InputError(f"the event has both tensor_nm and {next(iter(planar))}", "Keep one.")
+        known = self.known()
+        if self.tensor_nm is not None or ("mrr" in known and not planar):
+            return tensor_from_harvard(*self.tensor_nm or [known[name] for name in COMPONENTS])
+        return self.values(("moment_nm",))[0] * np.asarray(self.mechanism().moment_tensor, float)
+
+
+class SyntheticsTable(Table):
+    event: SourceTable
+    stations: InputFile | None = None
+    places: dict[str, Point] = {}
+    duration_s: Annotated[Positive, Field(le=1e7)] = 43_200.0
+    step_s: Positive = 10.0
+    instrument: InstrumentTable = InstrumentTable(kind="displacement")
+    high_pass_hz: Positive | None = None
+    low_pass_hz: Positive | None = None
+    seismometer: bool = True
+
+    def sites(self) -> pd.DataFrame:
+        rows = [(name, *place) for name, place in self.places.items()]
+        names = ["station", "longitude", "latitude"]
+        if self.stations is not None:
+            rows += io.read_stations(input_path(self.stations))[names].to_numpy().tolist()
+        if not rows:
+            raise InputError("the synthetics have no station", "Give stations or places.")
+        # A station's channels share their place, and so their synthetics.
+        return pd.DataFrame(rows, columns=names).drop_duplicates(ignore_index=True)
+
+
+class ModesConfig(JobConfig):
+    eigenfunctions: list[str] | None = None
+    earth: EarthTable
+    modes: ModesTable = ModesTable()
+    synthetics: SyntheticsTable | None = None
+
+
+class ModesJob:
+    def __init__(self, file: ConfigFile) -> None:
+        self.file = file
+        self.config = config = file.validate(ModesConfig)
+        self.earth = config.earth.earth()
+        with file.blame("modes", "max_frequency_mhz"):
+            config.modes.check(self.earth)
+        if (table := config.synthetics) is not None:
+            with file.blame("synthetics", "event"):
+                place = table.event.values(("longitude", "latitude", "depth_km"))
+                self.origin, self.tensor = (*place[:2], 1e3 * place[2]), table.event.tensor()
+                checked_timing(table.event.delay_s, table.event.half_duration_s)
+            with file.blame("synthetics"):
+                self.sites, self.band = table.sites(), (table.high_pass_hz, table.low_pass_hz)
+                Instrument.butterworth(*self.band)
+                require_within(self.band, config.modes.max_frequency)
+
+    def inputs(self) -> list[str]:
+        table = self.config.synthetics
+        more = [*table.event.inputs(), *filter(None, [table.stations])] if table else []
+        return self.config.earth.inputs() + more
+
+    def plan(self) -> list[str]:
+        config = self.config
+        lines = [config.earth.described(self.earth)]
+        lines.append(
+            f"{config.modes.kind.title()} modes to {config.modes.max_frequency_mhz:.4g} mHz."
+        )
+        if config.synthetics is not None:
+            hours = config.synthetics.duration_s / 3600
+            lines.append(f"Synthetic seismograms of {hours:.3g} h at {len(self.sites)} stations.")
+        return lines
+
+    def _earth_table(self) -> pd.DataFrame:
+        knots = columns(self.earth)
+        speeds = {f"{name}_km_per_s": knots[name] / 1e3 for name in ("vp", "vs", "vph", "vsh")}
+        rest = {name: knots[name] for name in ("eta", "q_kappa", "q_mu")}
+        first = {"radius_km": knots["radius"] / 1e3, "density_kg_m3": knots["density"]}
+        return pd.DataFrame(first | speeds | rest)
+
+    def _shown(self, catalogue: modes.Modes) -> modes.Modes:
+        if (names := self.config.eigenfunctions) is not None:
+            with self.file.blame("eigenfunctions"):
+                return catalogue[names or slice(0)]
+        known = set(catalogue.names)
+        return catalogue[[name for name in _SHOWN if name in known] or slice(4)]
+
+    def _synthetics(self, table: SyntheticsTable, catalogue: modes.Modes) -> Tables:
+        sites, samples = self.sites, int(table.duration_s / table.step_s + 1e-9) + 1
+        place = sites["longitude"].to_numpy(float), sites["latitude"].to_numpy(float)
+        made = modes.synthetics(
+            catalogue,
+            self.tensor,
+            self.origin,
+            place,
+            table.step_s,
+            samples,
+            delay=table.event.delay_s,
+            half_duration=table.event.half_duration_s,
+            instrument=table.instrument.instrument(),
+            band=self.band,
+            seismometer=table.seismometer,
+        )
+        ends = ((x[0], geocentric(x[1])) for x in (self.origin, place))
+        path = dict(zip(("distance_deg", "azimuth"), great_circle(*ends), strict=False))
+        axes = {"station": 1 + np.arange(len(sites)), "time_s": table.step_s * np.arange(samples)}
+        parts = dict(zip(("east", "north", "up"), np.moveaxis(np.asarray(made), 1, 0), strict=True))
+        return {"stations": sites.assign(**path), "synthetics": as_grid(axes, parts)}
+
+    def run(self, announce: Announce) -> Outcome:
+        announce("Modes")
+        with self.file.blame("modes"):
+            catalogue = self.config.modes.catalogue(self.earth)
+        tables = {"earth": self._earth_table(), "modes": catalogue.table()}
+        if len(shown := self._shown(catalogue)):
+            radius = np.linspace(0, self.earth.radius[-1], _RADII)
+            axes = {"mode": 1 + np.arange(len(shown)), "radius_km": radius / 1e3}
+            tables["shown"] = shown.table()
+            tables["eigenfunctions"] = as_grid(axes, shown.eigenfunctions(radius)._asdict())
+        counts = {
+            "spheroidal": int((~catalogue.toroidal & (catalogue.l > 0)).sum()),
+            "radial": int((catalogue.l == 0).sum()),
+            "toroidal": int(catalogue.toroidal.sum()),
+        }
+        lowest = catalogue[int(catalogue.frequency.argmin())]
+        lines = [
+            *self.plan(),
+            f"Found {', '.join(f'{count:,} {kind}' for kind, count in counts.items() if count)}.",
+            f"The lowest is {lowest.names[0]}, at {1e3 * lowest.frequency[0]:.5g} mHz.",
+        ]
+        results: dict[str, Any] = {"counts": counts}
+        if (table := self.config.synthetics) is not None:
+            announce("Synthetics")
+            with self.file.blame("synthetics"):
+                tables |= self._synthetics(table, catalogue)
+            results["unit"] = table.instrument.unit()
+        return Outcome(lines, results, tables)
+
+    @staticmethod
+    def sections(results: Record, tables: Tables) -> list[Section]:
+        return modes_report.sections(results, tables)

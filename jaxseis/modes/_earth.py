@@ -1,0 +1,115 @@
+"""A spherically symmetric Earth, as a table of knots."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import equinox as eqx
+import numpy as np
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import concrete, namespace, reals, require_positive
+
+COLUMNS = ("radius", "density", "vp", "vs", "q_kappa", "q_mu", "vph", "vsh", "eta")
+_SLOWEST, _FASTEST, _DENSEST = 50.0, 50e3, 1e5
+# The linear law of dispersion fails where the loss is greater.
+_LEAST_Q = 10.0
+# Which knots are wrong, the column at fault, and why.
+Fault = tuple[np.ndarray, str, str]
+
+
+def faults(knots: dict[str, np.ndarray]) -> Iterator[Fault]:
+    """Every check of a model's columns, in SI and from the centre outward."""
+    radius, density, vp, vs, _, _, vph, vsh, eta = (knots[name] for name in COLUMNS)
+    for name in COLUMNS:
+        wrong = np.isnan if name.startswith("q_") else lambda x: ~np.isfinite(x)
+        yield wrong(knots[name]), name, "but must be a number"
+    rise, place = np.diff(radius, prepend=-np.inf), np.arange(len(radius))
+    yield rise < 0, "radius", "which is out of order"
+    yield (place == 0) & (radius != 0), "radius", "but the model must reach the centre"
+    alone = (np.roll(rise, 1) == 0) | (place == 1) | (place == place[-1])
+    yield (rise == 0) & alone, "radius", "which leaves a layer with no thickness"
+    yield (density <= 0) | (density > _DENSEST), "density", "which no planet has"
+    for name in ("vp", "vph"):
+        yield (knots[name] < _SLOWEST) | (knots[name] > _FASTEST), name, "which no rock has"
+    for name in ("vs", "vsh"):
+        yield (knots[name] < _SLOWEST) & (knots[name] != 0), name, "which no rock has"
+        yield knots[name] >= 0.75**0.5 * vph, name, "which is too fast for the P wave there"
+    fluid = vs == 0
+    yield fluid != (vsh == 0), "vsh", "but it and vs must be zero together"
+    turns = (fluid != np.roll(fluid, 1)) & (rise > 0) & (place > 0)
+    yield turns, "vs", "but solid and fluid can meet only at a radius that is listed twice"
+    yield fluid & (abs(vph - vp) > 1e-3 * vp), "vph", "but a fluid is isotropic"
+    yield fluid & (abs(eta - 1) > 1e-3), "eta", "but a fluid is isotropic"
+    unstable = (eta * (vph**2 - 2 * vs**2)) ** 2 >= vp**2 * (vph**2 - vsh**2)
+    yield ~fluid & (unstable | (eta <= 0)), "eta", "and no solid has it with those speeds"
+    for name in ("q_kappa", "q_mu"):
+        why = f"but must be {_LEAST_Q:g} or more, or 0 for no loss"
+        yield (knots[name] < _LEAST_Q) & (knots[name] != 0), name, why
+    yield fluid.all() & (place == 0), "vs", "and no layer is solid"
+
+
+class EarthModel(eqx.Module):
+    """Values at each `radius` in m, from the centre out. A radius listed twice is a boundary.
+
+    A fluid has a `vs` of 0. With `vph`, `vsh` or `eta` the model is transversely isotropic, and
+    `vp` and `vs` are the vertical speeds. A Q of 0 or infinity means no loss. The speeds are those
+    at the `reference_period` in s, or with None at every period. Between knots the values are
+    linear, or `cubic`. `notes` tell what a reader had to assume.
+    """
+
+    radius: Any
+    density: Any
+    vp: Any
+    vs: Any
+    q_kappa: Any
+    q_mu: Any
+    vph: Any
+    vsh: Any
+    eta: Any
+    reference_period: float | None = eqx.field(static=True)
+    cubic: bool = eqx.field(static=True)
+    notes: tuple[str, ...] = eqx.field(static=True)
+
+    def __init__(
+        self,
+        radius: Any,
+        density: Any,
+        vp: Any,
+        vs: Any,
+        q_kappa: Any = 0.0,
+        q_mu: Any = 0.0,
+        *,
+        vph: Any = None,
+        vsh: Any = None,
+        eta: Any = 1.0,
+        reference_period: float | None = None,
+        cubic: bool = False,
+        notes: tuple[str, ...] = (),
+    ) -> None:
+        shape = np.shape(radius)
+        if len(shape) != 1 or shape[0] < 2:
+            raise InputError("an Earth model needs a list of two radii or more")
+        given = radius, density, vp, vs, q_kappa, q_mu, vph, vsh, eta
+        for name, value in zip(COLUMNS, given, strict=True):
+            if np.shape(value) not in ((), shape):
+                raise InputError(f"{name} has the shape {np.shape(value)}, for {shape[0]} radii")
+            column = None if value is None else namespace(value).broadcast_to(reals(value), shape)
+            setattr(self, name, column)
+        if reference_period is not None:
+            require_positive("reference_period", reference_period)
+        self.reference_period, self.cubic, self.notes = reference_period, cubic, tuple(notes)
+        if (knots := concrete(columns(self))) is not None:
+            for wrong, name, why in faults(knots):
+                if wrong.any():
+                    at = int(wrong.argmax())
+                    remedy = "Give m, kg/m³ and m/s, from the centre outward."
+                    raise InputError(f"{name}[{at}] is {knots[name][at]:g}, {why}", remedy)
+
+    def replace(self, **changes: Any) -> Self:
+        return type(self)(**(vars(self) | changes))
+
+
+def columns(earth: EarthModel) -> dict[str, Any]:
+    """All of them, with an isotropic model's horizontal speeds filled in."""
+    knots = {name: getattr(earth, name) for name in COLUMNS}
+    return knots | {f"{x}h": knots[x] for x in ("vp", "vs") if knots[f"{x}h"] is None}

@@ -1,0 +1,162 @@
+"""The moment along a fault, from long-period waves: section 2.2 of Johnson et al. (1994)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import jax
+import numpy as np
+from jaxtyping import PRNGKeyArray
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import require, require_finite
+from jaxseis.core._geography import EARTH_RADIUS, check_coordinates, great_circle, travel
+from jaxseis.core._mechanism import Mechanism
+from jaxseis.modes._catalogue import Modes
+from jaxseis.modes._linear import (
+    Problem,
+    require_band,
+    require_room,
+    synthetic_records,
+    unit_spectra,
+)
+from jaxseis.modes._maps import PhaseMap
+from jaxseis.modes._records import Records
+from jaxseis.modes._summation import checked_timing
+
+VELOCITIES = tuple(range(1000, 4001, 200))
+
+
+@dataclass(frozen=True)
+class Subevents:
+    """Point sources of known place and mechanism, with `depth` in m below the model's surface."""
+
+    longitude: Any
+    latitude: Any
+    depth: Any
+    strike: Any
+    dip: Any
+    rake: Any
+
+    def __post_init__(self) -> None:
+        try:
+            columns = np.broadcast_arrays(*(np.ravel(x) * 1.0 for x in vars(self).values()))
+        except ValueError:
+            raise InputError("each subevent needs one place, depth and mechanism") from None
+        for name, column in zip(list(vars(self)), columns, strict=True):
+            require_finite(name, column)
+            object.__setattr__(self, name, column)
+        if not len(self):
+            raise InputError("there is no subevent")
+        check_coordinates(self.longitude, self.latitude)
+        Mechanism(self.strike, self.dip, self.rake)
+
+    def __len__(self) -> int:
+        return len(self.depth)
+
+    @classmethod
+    def along_strike(cls, origin: Any, mechanism: Mechanism, distance: Any) -> Self:
+        """On a great circle, at each `distance` in m from an origin (lon, lat, depth)."""
+        strike, dip, rake = (float(x) for x in (mechanism.strike, mechanism.dip, mechanism.rake))
+        longitude, latitude, onward = travel(
+            origin[0], origin[1], strike, np.asarray(distance, float)
+        )
+        return cls(longitude, latitude, origin[2], onward % 360, dip, rake)
+
+    @classmethod
+    def from_subfaults(cls, subfaults: Any) -> Self:
+        """At the centres of `tsunami.Subfaults`."""
+        own = jax.device_get(subfaults)
+        across, down = (own.width / 2 * part(np.radians(own.dip)) for part in (np.cos, np.sin))
+        longitude, latitude, onward = travel(own.longitude, own.latitude, own.strike + 90, across)
+        return cls(longitude, latitude, own.depth + down, (onward - 90) % 360, own.dip, own.rake)
+
+    def distance(self, origin: Any) -> np.ndarray:
+        """From an origin's epicentre, in m; negative for those that lie against their strike."""
+        arc, _, back = great_circle(tuple(origin[:2]), (self.longitude, self.latitude))
+        behind = np.cos(np.radians(back - self.strike)) > 0
+        return EARTH_RADIUS * np.radians(arc) * np.where(behind, -1, 1)
+
+
+@dataclass(frozen=True)
+class MomentFit:
+    """`moment[model, velocity, subevent]` in N·m, for each of the Earth `models` and `velocities`.
+
+    `error[model, velocity]` is the share of the records' weighted sum of squares that is left, and
+    `residual` its root mean square in their units. `synthetic` is [model, velocity, trace, sample].
+    """
+
+    moment: np.ndarray
+    error: np.ndarray
+    residual: np.ndarray
+    synthetic: np.ndarray
+    models: tuple[str, ...]
+    velocities: np.ndarray
+    _problem: Problem = field(repr=False)
+
+    @property
+    def average(self) -> np.ndarray:
+        """The paper's average model: each subevent's mean over all the inversions."""
+        return self.moment.mean(axis=(0, 1))
+
+    @property
+    def scatter(self) -> np.ndarray:
+        """Their standard deviation. It shows what the velocity leaves open, and is no error."""
+        return self.moment.std(axis=(0, 1))
+
+    @property
+    def best(self) -> tuple[int, int]:
+        """The model and the velocity of the least error, as an index."""
+        return divmod(int(self.error.argmin()), len(self.velocities))
+
+
+def invert_moments(
+    records: Records,
+    modes: Modes | Mapping[str, Modes],
+    subevents: Subevents,
+    velocities: Any = VELOCITIES,
+    *,
+    maps: Sequence[PhaseMap] = (),
+    non_negative: bool = False,
+    half_duration: float = 0.0,
+) -> MomentFit:
+    """Each subevent's moment, for every rupture velocity in m/s and every Earth model.
+
+    A subevent starts when the rupture from the records' origin reaches it, and lasts twice the
+    `half_duration`. `modes` is one catalogue, or several by name. With `maps`, each is used both
+    without and with them.
+    """
+    catalogues = {"spherical": modes} if isinstance(modes, Modes) else dict(modes)
+    velocities = np.ravel(velocities).astype(float)
+    if not catalogues or not velocities.size:
+        raise InputError("the inversion needs an Earth model and a rupture velocity")
+    require("velocities", velocities, lambda x: x >= 100, "100 m/s or more")
+    delays = abs(subevents.distance(records.origin)) / velocities[:, None] + half_duration
+    choices = {"": ()} | ({" with maps": maps} if maps else {})
+    origins = np.c_[subevents.longitude, subevents.latitude, subevents.depth]
+    with jax.enable_x64(True):
+        checked_timing(0.0, half_duration)
+        mechanism = Mechanism(subevents.strike, subevents.dip, subevents.rake)
+        sources, models = (np.asarray(mechanism.moment_tensor), origins, half_duration), {}
+        for name, own in catalogues.items():
+            require_band(records, own.max_frequency)
+            require_room(records, own, len(catalogues) * len(choices) * len(delays), len(origins))
+            for suffix, some in choices.items():
+                models[name + suffix] = own, unit_spectra(records, own, some, *sources)
+        problem = Problem.pose(records, list(models.values()), delays, non_negative)
+        (moment,), (error,) = problem.solve()
+        pairs = zip(models.values(), moment, strict=True)
+        made = np.array([synthetic_records(records, *model, delays, x) for model, x in pairs])
+    square = records.weight**2
+    residual = np.sqrt(error * (square @ problem.energy) / (square @ records.used.sum(axis=1)))
+    return MomentFit(moment, error, residual, made, tuple(models), velocities, problem)
+
+
+def bootstrap_moments(fit: MomentFit, key: PRNGKeyArray, resamples: int = 200) -> np.ndarray:
+    """The best fit's moments, [resample, subevent], for resamples of the stations.
+
+    Each resample chooses its own best velocity and Earth model.
+    """
+    moment, error = fit._problem.resampled(key, resamples)
+    best = error.reshape(len(error), -1).argmin(axis=1)
+    return moment.reshape(len(best), -1, moment.shape[-1])[np.arange(len(best)), best]

@@ -1,0 +1,80 @@
+"""Frequencies as a differentiable function of the Earth model, by Rayleigh's principle."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import floats, in_precision, is_traced
+from jaxseis.modes import _energy as energy
+from jaxseis.modes._catalogue import Basis, Modes
+from jaxseis.modes._earth import EarthModel
+from jaxseis.modes._medium import SPEED, Sample, dispersion, medium, sample
+
+_MODES_AT_ONCE = 64
+
+
+def _interpolation(basis: Basis, radius: np.ndarray) -> np.ndarray:
+    """What takes nodal values to the values and slopes at the points, [2, node, point]."""
+    matrix = np.zeros((2, basis.elements[-1].span.stop, len(radius)))
+    owner = np.searchsorted([element.top for element in basis.elements[:-1]], radius)
+    for number, element in enumerate(basis.elements):
+        matrix[:, element.span, owner == number] = element.basis(radius[owner == number])
+    return matrix
+
+
+@eqx.filter_jit
+def _frequency(modes: Modes, earth: EarthModel, points: Sample, interpolation: Array) -> Array:
+    length, pull = modes._basis.length, modes._basis.pull
+    models = modes.earth, earth
+    media = [medium(each, points, length, pull > 0) for each in models]
+    gaps = [jnp.diff(each.radius)[points.below] for each in models]
+
+    @jax.checkpoint
+    def one(mode: tuple[Array, ...]) -> Array:
+        toroidal, degree, frequency, q, fields = mode
+        k = jnp.sqrt(degree * (degree + 1))
+        own = energy.Degree(k, jnp.where(toroidal, 0, k))
+        values, slopes = jnp.matmul(fields, interpolation, precision="highest")
+        square = (2 * np.pi * length / SPEED * frequency) ** 2
+        quotients = []
+        for model, inside, gap in zip(models, media, gaps, strict=True):
+            # The eigenfunction is stretched with the knots.
+            x = energy.Fields(*values, *(slopes * gaps[0] / gap))
+            moduli = inside.dispersed(dispersion(model, frequency))
+            terms = energy.elastic(x, own, inside.radius, moduli)
+            stored = energy.total(terms + energy.gravitational(x, own, inside), inside)
+            stored += (degree + 1) * model.radius[-1] / length * fields[2, -1] ** 2
+            quotients.append(stored / energy.total(energy.kinetic(x, inside), inside))
+        # A higher frequency meets stiffer moduli, which raises it further.
+        feedback = 1 if earth.reference_period is None else 1 - 1 / (np.pi * q)
+        return frequency * jnp.sqrt(1 + (quotients[1] - quotients[0]) / square / feedback)
+
+    rows = modes.toroidal, modes.l.astype(modes.q.dtype), modes.frequency, modes.q, modes._fields
+    return jax.lax.map(one, rows, batch_size=_MODES_AT_ONCE)
+
+
+def perturbed_frequency(modes: Modes, earth: EarthModel) -> Float[Array, " modes"]:
+    """The frequencies in another model with as many knots, from the modes' own eigenfunctions.
+
+    The error is of second order in the change, so first derivatives are exact. It works under
+    `jit`, `vmap` and `grad` in every column. Move both knots of a boundary together.
+    """
+    own = modes.earth
+    if is_traced(own):
+        raise InputError("the modes must be known", "Close over them; do not pass them to jit.")
+    if earth.radius.shape != own.radius.shape:
+        raise InputError(
+            f"the model has {len(earth.radius)} knots, and the modes' {len(own.radius)}"
+        )
+    if not is_traced(earth.vs) and np.any((np.asarray(earth.vs) == 0) != (own.vs == 0)):
+        raise InputError("the model is fluid at other knots than that of the modes", "Solve it.")
+    points = sample(own, modes._basis.elements)
+    radius = medium(own, points, modes._basis.length, False).radius
+    traced = [x for x in jax.tree.leaves(earth) if isinstance(x, jax.Array)] or [earth.vs]
+    arguments: Any = modes, earth, points, _interpolation(modes._basis, radius)
+    return _frequency(*in_precision(arguments, floats(traced[0]).dtype))

@@ -1,0 +1,156 @@
+"""The free oscillations of a spherical Earth."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count, groupby, islice
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxseis._errors import InputError, check_choice
+from jaxseis.core._arrays import concrete, is_traced, require_positive, require_range
+from jaxseis.infer._devices import cores
+from jaxseis.modes._catalogue import Basis, Modes
+from jaxseis.modes._earth import EarthModel, columns
+from jaxseis.modes._eigen import Found, modes_of_degree
+from jaxseis.modes._matrices import Reach, System, assemble
+from jaxseis.modes._medium import SPEED, Medium, dispersion, medium, sample
+from jaxseis.modes._mesh import Element, mesh, sea_floor, slowest
+from jaxseis.modes._perturb import perturbed_frequency
+
+KINDS = {
+    "all": ("radial", "spheroidal", "toroidal"),
+    "spheroidal": ("radial", "spheroidal"),
+    "radial": ("radial",),
+    "toroidal": ("toroidal",),
+}
+# The Earth has about so many radians of the slowest wave from its centre out, at 0.07 Hz.
+_MOST_PHASE, _MOST_NODES = 520, 1500
+# No wave along a boundary is slower than this share of the slowest body wave beside it.
+_SLOWEST_SHARE = 0.65
+# The mesh is cut off where every mode has fallen by e to this power.
+_DECAY = 9.0
+
+
+def _reach(system: System, degree: int, radius: np.ndarray, wavenumber: np.ndarray) -> Reach:
+    """The least of the mesh that holds every mode of a degree."""
+    inside = radius >= system.reaches[-1].bottom
+    radius, square = radius[inside], (degree / radius[inside]) ** 2 - wavenumber[inside] ** 2
+    deepest = min(np.flatnonzero(square <= 0), default=len(radius) - 1)
+    decay = np.cumsum((np.sqrt(square[:deepest]) * np.diff(radius)[:deepest])[::-1])[::-1]
+    floor = radius[:deepest][decay > _DECAY].max(initial=-1)
+    return next((reach for reach in system.reaches if reach.bottom <= floor), system.reaches[-1])
+
+
+def _degrees(
+    earth: EarthModel, basis: Basis, inside: Medium, highest: float, kind: str
+) -> Iterator[tuple[int, int, Found]]:
+    """Each degree, with the number of its lowest overtone and its modes."""
+    from threadpoolctl import threadpool_limits
+
+    knots = earth.radius / basis.length
+    speed = np.interp(inside.radius, knots, slowest(columns(earth))) / SPEED
+    wavenumber = highest / (_SLOWEST_SHARE * speed)
+    # Each solid shell can move as a whole, and one of them turn.
+    shells = sum(not fluid for fluid, _ in groupby(x.fluid for x in basis.elements))
+    disperse = earth.reference_period is not None
+
+    def one(degree: int) -> tuple[int, int, Found]:
+        rigid = (degree == 1) * (1 if kind == "toroidal" else shells)
+        reach = _reach(system, degree, inside.radius, wavenumber)
+        return degree, rigid, modes_of_degree(system, degree, reach, rigid, highest, disperse)
+
+    # Matrices this small gain from a thread each, and lose by sharing them.
+    with threadpool_limits(1), ThreadPoolExecutor(cores()) as pool:
+        system = assemble(basis.elements, knots, inside, kind)
+        degrees = iter([0]) if kind == "radial" else count(1)
+        while batch := list(pool.map(one, islice(degrees, 8 * cores()))):
+            yield from batch
+            if not len(batch[-1][2].frequency):
+                return
+
+
+def checked_mesh(earth: EarthModel, max_frequency: float, resolution: float) -> tuple[Element, ...]:
+    require_positive("max_frequency", max_frequency)
+    require_range("resolution", resolution, 0.5, 3)
+    delay = np.trapezoid(1 / slowest(columns(earth)), earth.radius)
+    if max_frequency > (limit := _MOST_PHASE / (2 * np.pi * delay)):
+        cause = (
+            f"modes to {1e3 * max_frequency:g} mHz are past this model's limit of {1e3 * limit:.0f}"
+        )
+        raise InputError(cause, "A period of 45 s is 0.0222 Hz, or 22.2 mHz.")
+    elements = mesh(earth, max_frequency, resolution)
+    if (size := elements[-1].span.stop) > _MOST_NODES:
+        cause = f"the model needs {size:,} nodes, and the limit is {_MOST_NODES:,}"
+        raise InputError(cause, "Give it fewer boundaries, or lower the frequency or resolution.")
+    return elements
+
+
+def prepare(
+    earth: EarthModel, max_frequency: float, gravity: bool, resolution: float
+) -> tuple[Basis, Medium]:
+    """The medium has its moduli at the highest frequency."""
+    elements, length = checked_mesh(earth, max_frequency, resolution), float(earth.radius[-1])
+    inside = medium(earth, sample(earth, elements), length, gravity)
+    if min(inside.density.min(), inside.moduli.c.min()) <= 0:
+        raise InputError("a cubic through the knots falls below zero", "Add knots, or use lines.")
+    top = np.searchsorted(inside.radius, sea_floor(elements).top) - 1
+    basis = Basis(
+        elements, length, *map(float, (inside.pull, inside.gravity[top], inside.density[top]))
+    )
+    return basis, inside._replace(moduli=inside.dispersed(dispersion(earth, max_frequency)))
+
+
+def _catalogue(earth: EarthModel, kind: str, max_frequency: float, *settings: Any) -> Modes:
+    basis, inside = prepare(earth, max_frequency, *settings)
+    hertz, top = SPEED / basis.length / (2 * np.pi), sea_floor(basis.elements).span.stop - 1
+    rows = []
+    for family in KINDS[kind]:
+        for each, first, found in _degrees(earth, basis, inside, max_frequency / hertz, family):
+            n, turning = first + np.arange(len(found.frequency)), family == "toroidal"
+            found.fields[found.fields[:, int(turning), top] < 0] *= -1
+            rows.append((np.full(len(n), turning), n, np.full(len(n), each), *found))
+    whole = [np.concatenate(column) for column in zip(*rows, strict=True)]
+    if not len(whole[0]):
+        cause = f"no mode is as low as {max_frequency:g} Hz"
+        raise InputError(cause, "The Earth's lowest is 0.00031 Hz.")
+    order = np.lexsort(whole[2::-1])
+    toroidal, n, degree, omega, loss, slope, fields = (column[order] for column in whole)
+    q = np.divide(omega**2, loss, out=np.full(len(n), np.inf), where=loss > 0)
+    speeds = SPEED * omega / (degree + 0.5), SPEED * slope / (2 * omega) * (degree > 0)
+    described = toroidal, n, degree, hertz * omega, q, *speeds, fields
+    return Modes(*described, earth, float(max_frequency), basis, int(degree.max()) + 1)
+
+
+def on_host(earth: EarthModel) -> EarthModel:
+    if not isinstance(earth, EarthModel):
+        raise InputError("the model must be an EarthModel", "Get one from io.read_earth_model.")
+    if (known := concrete(earth)) is None:
+        cause = (
+            "the number of modes depends on the model, so they cannot be found under jit or vmap"
+        )
+        raise InputError(cause, "Solve once outside, and use perturbed_frequency within.")
+    return jax.tree.map(lambda x: np.asarray(x, float), known).replace()
+
+
+def solve(
+    earth: EarthModel,
+    kind: str = "all",
+    max_frequency: float = 1 / 45,
+    *,
+    gravity: bool = True,
+    resolution: float = 1.0,
+) -> Modes:
+    """Every mode up to `max_frequency` in Hz, in order of kind, overtone and degree.
+
+    The `kind` is "spheroidal" (with the radial modes), "radial", "toroidal" (of the outermost solid
+    shell) or "all". Undertones, the Slichter mode and tsunamis are left out. `resolution` scales
+    the order of the elements. Under `jax.grad`, the frequencies carry their first derivatives.
+    """
+    check_choice("kind of mode", kind, KINDS)
+    modes = _catalogue(on_host(earth), kind, max_frequency, gravity, resolution)
+    if is_traced(earth):
+        return eqx.tree_at(lambda x: x.frequency, modes, perturbed_frequency(modes, earth))
+    return modes

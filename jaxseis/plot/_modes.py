@@ -1,0 +1,55 @@
+"""Normal modes, and the moment along a fault."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+
+from jaxseis.plot._style import BLUE, SERIES
+
+_QS = (20, 50, 100, 150, 200, 300, 500, 1000, 2000, 5000)
+
+
+def dispersion_diagram(ax: Axes, table: Any) -> None:
+    """Frequency against degree, for rows of `Modes.table()`, with overtones joined."""
+    for _, branch in table[table["l"] > 0].groupby(["kind", "n"]):
+        ax.plot(branch["l"], branch["frequency_mhz"], color="0.8", lw=0.4, zorder=1)
+    points, size = (table["l"], table["frequency_mhz"]), np.clip(12_000 / len(table), 2, 25)
+    if np.isfinite(table["q"]).all():
+        dots = ax.scatter(*points, size, table["q"], norm=LogNorm(), lw=0, clip_on=False)
+        bar = ax.figure.colorbar(dots, ax=ax, label="Q", format="%g")
+        bar.set_ticks([x for x in _QS if table["q"].min() <= x <= table["q"].max()])
+        bar.minorticks_off()
+    else:
+        ax.scatter(*points, size, color=BLUE, lw=0, clip_on=False)
+    ax.set(xlabel="Degree l", ylabel="Frequency (mHz)", xlim=(0, None), ylim=(0, None))
+
+
+def eigenfunction(ax: Axes, radius: Any, curves: dict[str, Any]) -> None:
+    """Named curves against depth, to one scale, down to where they have faded. Radii are in m."""
+    depth, values = (np.max(radius) - np.asarray(radius)) / 1e3, np.array(list(curves.values()))
+    values = values / abs(values).max()
+    for name, curve, colour in zip(curves, values, SERIES, strict=False):
+        if curve.any():
+            ax.plot(curve, depth, color=colour, lw=1.2, label=name)
+    ax.axvline(0, color="0.7", lw=0.6)
+    floor = min(1.2 * depth[abs(values).max(axis=0) > 0.005].max(), depth.max())
+    ax.set(xlim=(-1.1, 1.1), ylim=(floor, 0), xlabel="Relative displacement", ylabel="Depth (km)")
+    ax.legend(frameon=False)
+
+
+def moment_bars(
+    ax: Axes, distance: Any, moment: Any, scatter: Any = None, *, strike: float = 90.0
+) -> None:
+    """Each subevent's moment at its distance along strike in m, with the epicentre dashed.
+
+    The axis runs so that west is on the left.
+    """
+    distance = np.asarray(distance) / 1e3
+    gaps = np.diff(np.unique(distance))
+    ax.bar(distance, moment, 0.8 * gaps.min() if gaps.size else 10, yerr=scatter, color=BLUE)
+    ax.axhline(0, color="black", lw=0.6)
+    ax.axvline(0, color="0.4", ls="--", lw=0.8)
+    ax.xaxis.set_inverted(strike % 360 > 180)
+    ax.set(xlabel=f"From the epicentre toward {strike % 360:.0f}° (km)", ylabel="Moment (N·m)")
