@@ -92,7 +92,7 @@ def tohoku(ours):
     triangle = 7 - abs(np.arange(-6, 7))
     theirs = np.convolve(their_synthetic("prem_noocean_tohoku2011_ADO")[2], triangle / 49, "same")
     series = np.array([real, banded(np.asarray(made), 0.005), banded(theirs, 0.005)])
-    windows = (modes.orbit_window(f"R{number}", 77.0) for number in range(1, 5))
+    windows = (modes.orbit_window(f"R{number}", 77.0, (3500, 3900)) for number in range(1, 5))
     return np.array(
         [np.corrcoef(series[:, (time >= a) & (time <= b)])[0, 1:] for a, b in windows]
     ).T
