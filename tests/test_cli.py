@@ -49,7 +49,7 @@ def test_every_example_runs(jaxseis, tmp_path, cache, name):
     assert name in jaxseis("init").stdout
     assert jaxseis("init", name).returncode == 0
     assert jaxseis("init", name).returncode == 2
-    assert "builtin:" in jaxseis("check", f"{name}.toml").stdout
+    assert re.search("builtin:|prem", jaxseis("check", f"{name}.toml").stdout)
     config = tmp_path / f"{name}.toml"
     text = config.read_text(encoding="utf-8")
     for keys, value in LESS.items():

@@ -61,7 +61,7 @@ def require_named(what: str, keys: Iterable[str], names: Iterable[str]) -> None:
             raise InputError(f"{what} names {key!r}, which no trace has", remedy)
 
 
-def as_time(time: Any) -> np.datetime64:
+def as_time(time: Any, name: str = "the origin time") -> np.datetime64:
     import pandas as pd
 
     try:
@@ -69,8 +69,8 @@ def as_time(time: Any) -> np.datetime64:
     except ValueError:
         moment = pd.NaT
     if moment is pd.NaT:
-        raise InputError(f"the origin time is {time!r}", "Write it like 2015-09-16T22:54:32.9.")
-    return moment.tz_localize(None).to_datetime64()
+        raise InputError(f"{name} is {time!r}", "Write it like 2015-09-16T22:54:32.9.")
+    return moment.tz_localize(None).as_unit("us").to_datetime64()
 
 
 def seconds_between(earlier: np.datetime64, later: np.datetime64) -> float:

@@ -1,6 +1,6 @@
 """Finding the columns of a small table by their usual names, and the units that follow them."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,9 +21,12 @@ _UNITS = {
         *("cm centimeters centimetres", "mm millimeters millimetres", "deg degree degrees e n"),
         *("s sec secs second seconds", "min mins minute minutes", "h hr hrs hour hours"),
         *("utc gmt", "local lst ldt lst_ldt", "pa", "gpa", "dyne_cm2"),
+        *("nm n_m", "dyne_cm dynecm dyn_cm dyncm"),
     )
     for spelling in spellings.split()
 }
+_GLUED = "km", "meters", "metres", "deg", "degree", "degrees", "utc", "nm", "dynecm", "dyncm"
+Matcher = Callable[[str], tuple[str, int, str] | None]
 
 
 @dataclass(frozen=True)
@@ -71,12 +74,14 @@ class Columns:
 
 def splits(plain: str) -> list[tuple[str, str]]:
     """Each way to read a plain name as a stem and a unit."""
-    endings = ((f"_{spelling}", unit) for spelling, unit in _UNITS.items())
+    # A short unit needs its separator, or "lats" and "dips" would pass.
+    endings = [(f"_{spelling}", unit) for spelling, unit in _UNITS.items()]
+    endings += [(spelling, _UNITS[spelling]) for spelling in _GLUED]
     return [(plain.removesuffix(end), unit) for end, unit in endings if plain.endswith(end)]
 
 
-def read_columns(source: Source, spellings: Mapping[str, str]) -> Columns | None:
-    """Of several columns for one name, the earliest spelling wins. None if there is no header."""
+def matcher(spellings: Mapping[str, str], units: Collection[str] = _UNITS.values()) -> Matcher:
+    """What tells a plain header's standard name, the rank of its spelling, and its unit."""
     meanings = {
         spelling.replace("_", ""): (name, rank)
         for name, words in spellings.items()
@@ -84,9 +89,16 @@ def read_columns(source: Source, spellings: Mapping[str, str]) -> Columns | None
     }
 
     def meaning(plain: str) -> tuple[str, int, str] | None:
-        known = ((stem.replace("_", ""), unit) for stem, unit in [(plain, ""), *splits(plain)])
+        readings = [(plain, ""), *(x for x in splits(plain) if x[1] in units)]
+        known = ((stem.replace("_", ""), unit) for stem, unit in readings)
         return next(((*meanings[stem], unit) for stem, unit in known if stem in meanings), None)
 
+    return meaning
+
+
+def read_columns(source: Source, spellings: Mapping[str, str]) -> Columns | None:
+    """Of several columns for one name, the earliest spelling wins. None if there is no header."""
+    meaning = matcher(spellings)
     fields = read_table(source, lambda plain: len(plain) < 60 and meaning(plain) is not None)
     if fields is None:
         return None

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxseis.core._moment import NEWTON_METRES_PER_DYNE_CM
+from jaxseis.io._columns import matcher
 from jaxseis.io._events import ANGLES, COMPONENTS, Columns, Options, checked, from_tensor
 from jaxseis.io._fields import Field, after, seconds_from_parts, times_from_parts
 from jaxseis.io._ndk import TIME
@@ -44,28 +45,14 @@ _SPELLINGS = {
     "magnitude_type": "magnitude_type mag_type",
     **{name: f"{name} {name.replace('p', 'f')}" for name in COMPONENTS},
 }
-_MEANING = {
-    spelling.replace("_", ""): (name, rank)
-    for name, spellings in _SPELLINGS.items()
-    for rank, spelling in enumerate(spellings.split())
-}
-_UNIT = re.compile(r"_?(km|m|meters|metres|deg|degrees?|utc|n_?m|dyne?_?cm|n|e|s)$")
-_KM_PER = {"km": 1.0, "m": 1e-3, "meters": 1e-3, "metres": 1e-3}
+_MATCH = matcher(_SPELLINGS, ("km", "m", "deg", "utc", "nm", "dyne_cm", "s"))
+_KM_PER = {"km": 1.0, "m": 1e-3}
 _TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False, "": False}
 
 
 def _meaning(plain: str) -> tuple[str, int, str] | None:
-    """The standard name of a header, the rank of its spelling, and its unit."""
-    if plain.replace("_", "") in _MEANING:
-        return *_MEANING[plain.replace("_", "")], ""
-    for cut in reversed(range(1, len(plain))):
-        unit, stem = _UNIT.fullmatch(plain[cut:]), plain[:cut].replace("_", "")
-        # A one-letter unit needs its separator, or "lats" and "dips" would pass.
-        if unit and stem in _MEANING and (len(unit[1]) > 1 or "_" in plain[cut - 1 : cut + 1]):
-            name, rank = _MEANING[stem]
-            if unit[1] != "s" or name in ("second", "time", "rms_s"):
-                return name, rank, unit[1].replace("_", "")
-    return None
+    found = _MATCH(plain)
+    return None if found and found[2] == "s" and found[0] not in ("second", "time", "rms_s") else found
 
 
 def _knows(plain: str) -> bool:
@@ -158,7 +145,7 @@ def _depths(field: Field, unit: str, options: Options) -> np.ndarray:
 def _mechanisms(named: dict[str, Field], units: dict[str, str]) -> Columns:
     columns: Columns = {}
     if all(name in named for name in COMPONENTS):
-        sizes = {"nm": 1.0, "dynecm": NEWTON_METRES_PER_DYNE_CM, "dyncm": NEWTON_METRES_PER_DYNE_CM}
+        sizes = {"nm": 1.0, "dyne_cm": NEWTON_METRES_PER_DYNE_CM}
         if len({units[name] for name in COMPONENTS}) > 1:
             raise named["mrr"].source.error("the components of the moment tensor differ in unit")
         size: Any = sizes.get(units["mrr"])

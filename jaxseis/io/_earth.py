@@ -97,7 +97,7 @@ def _card(source: Source, rows: Rows, period: float | None) -> EarthModel:
 def _bulk_q(fields: dict[str, Field], knots: dict[str, Any]) -> tuple[np.ndarray, list[str]]:
     """From Qp, by 1/Qp = share/Qμ + (1 − share)/Qκ."""
     stated = filled(fields["Qp"], 0, np.inf)
-    of_p, of_s = (1 / np.where(x > 0, x, np.inf) for x in (stated, knots["q_mu"]))
+    of_p, of_s = (1 / np.where(x > 0, x + 1e-30, np.inf) for x in (stated, knots["q_mu"]))
     share = 4 / 3 * (knots["vs"] / np.maximum(knots["vp"], 1e-9)) ** 2
     sheared = share * of_s > 0
     if sheared.any() and (2 * of_p < share * of_s)[sheared].all():

@@ -46,7 +46,7 @@ class Field:
             values = np.array(self.cells, float)
         except ValueError:
             values = np.array([self._number(row) for row in range(len(self.cells))])
-        self.refuse(np.isinf(values), "which is not a finite number")
+        self.refuse(abs(values) > 1e100, "which is not a finite number")
         outside = (values < low) | (values > high)
         self.refuse(outside, f"which is out of the range {low:g} to {high:g}", remedy)
         return values

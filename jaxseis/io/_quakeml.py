@@ -77,7 +77,7 @@ def _row(event: Any, options: Options) -> list[str]:
         getattr(magnitude, "mag", None),
         *(getattr(plane, name, None) for name in ANGLES),
         *(getattr(tensor, f"m_{name[1:]}", None) for name in COMPONENTS),
-        event.resource_id.id,
+        event.resource_id and event.resource_id.id,
     ]
     return ["" if value is None else str(value) for value in values]
 

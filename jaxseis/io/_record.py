@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxseis._errors import InputError, check_choice
+from jaxseis.core._trace import as_time
 from jaxseis.io._columns import LENGTHS, TIMES, Columns, read_columns, splits
 from jaxseis.io._fields import Field, after, times_from_parts
 from jaxseis.io._settings import table
@@ -32,11 +33,7 @@ _NO_VALUE += [-99.9, -99.99, -99.999, -999, -999.9, -999.99]
 def _since(times: np.ndarray, origin_time: Any, source: Source) -> np.ndarray:
     if origin_time is None:
         raise source.error("its times are dates", "Give origin_time, that of the earthquake.")
-    try:
-        origin = pd.to_datetime(origin_time, utc=True, format="ISO8601").tz_localize(None)
-    except (ValueError, TypeError):
-        raise InputError(f"origin_time is {origin_time!r}, not like 2011-03-11T05:46:24") from None
-    return (times - origin.to_datetime64()) / np.timedelta64(1, "s")
+    return (times - as_time(origin_time, "origin_time")) / np.timedelta64(1, "s")
 
 
 def _dart(source: Source) -> Columns:

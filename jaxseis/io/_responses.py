@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxseis._errors import InputError
 from jaxseis.core._instrument import Instrument
+from jaxseis.core._trace import as_time
 from jaxseis.io._stations import parsed_inventory
 from jaxseis.io._text import Source
 
@@ -177,7 +178,7 @@ def _sac_channel(source: Source, block: _Block) -> Channel:
             key.lower(): float(notes[key]) for key in ("LONGITUDE", "LATITUDE") if notes.get(key)
         } | _direction(notes)
         dates = [
-            np.datetime64(notes[x].rstrip("Z"), "us") if notes.get(x, "") not in _BLANK else None
+            as_time(notes[x], x) if notes.get(x, "") not in _BLANK else None
             for x in ("START", "END")
         ]
         return Channel(

@@ -10,7 +10,9 @@ from jaxseis.io._text import Source
 
 Line = tuple[int, str]
 _SETTING = re.compile(
-    r"([A-Za-z]\w*)(?:\([^)]*\))?\s*=(?!=)\s*([-+]?[\d.,]*\d[.]?(?:[eEdD][-+]?\d+)?)"
+    r"([A-Za-z]\w*)(?:\([^)]*\))?\s*=(?!=)\s*([-+]?[\d.,]*\d[.]?(?:[eEdD][-+]?\d+)?"
+    # Letters that touch a number spoil it, unless they are its unit.
+    r"(?:(?!(?i:km|m|deg|s|sec|hz|nm)\b)\w[\w.]*)?)"
 )
 
 

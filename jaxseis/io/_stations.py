@@ -155,7 +155,7 @@ def _codes_and_delays(columns: Columns) -> Found:
     return found
 
 
-def _table(source: Source) -> Found:
+def _table(source: Source, day_first: bool | None = None) -> Found:
     columns = read_columns(source, _SPELLINGS)
     if columns is None:
         remedy = (
@@ -171,7 +171,7 @@ def _table(source: Source) -> Found:
         found["elevation_m"] = columns.filled(
             "elevation", *_HEIGHTS, columns.size("elevation", LENGTHS, None, "m")
         )
-    found |= {name: columns[name].dates() for name in ("start", "end") if name in columns}
+    found |= {name: columns[name].dates(day_first) for name in ("start", "end") if name in columns}
     return found | ({"weight": columns["weight"].numbers(0, 100)} if "weight" in columns else {})
 
 
@@ -189,7 +189,7 @@ def _first_line(source: Source) -> str:
     return "" if is_workbook(source) or not source.lines else source.lines[0][1]
 
 
-def read_stations(path: str | PathLike[str], format: str | None = None) -> pd.DataFrame:
+def read_stations(path: str | PathLike[str], format: str | None = None, *, day_first: bool | None = None) -> pd.DataFrame:
     """Read `station`, `longitude`, `latitude` and `elevation_m`, with any other codes and delays.
 
     The format is told from the content unless given: stationxml, hypoinverse, registry (NEIC's and
@@ -200,7 +200,8 @@ def read_stations(path: str | PathLike[str], format: str | None = None) -> pd.Da
         known = (name for name, line in _LINES.items() if line.match(_first_line(source)))
         format = "stationxml" if _first_line(source).startswith("<") else next(known, "csv")
     check_choice("format of stations", format.lower(), _READERS)
-    return pd.DataFrame(_READERS[format.lower()](source))
+    read = _READERS[format.lower()]
+    return pd.DataFrame(_table(source, day_first) if read is _table else read(source))
 
 
 def read_delays(path: str | PathLike[str]) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from jaxseis._errors import InputError
 
+MOST_BYTES = 2_000_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -53,6 +54,9 @@ class Source:
     @cached_property
     def content(self) -> bytes:
         try:
+            if (size := self.path.stat().st_size) > MOST_BYTES:
+                cause = f"it has {size / 1e9:.1f} GB, and the limit is {MOST_BYTES / 1e9:g}"
+                raise self.error(cause, "Split it, or cut out the part that you need.")
             return self.path.read_bytes()
         except OSError as error:
             raise self.error(f"it cannot be read: {error.strerror}") from None

@@ -23,18 +23,14 @@ def _as_text(cell: Any) -> Any:
 
 def write_csv(path: str | PathLike[str], table: pd.DataFrame) -> None:
     """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    text = [
-        name
-        for name, x in table.items()
-        if pd.api.types.is_string_dtype(x) or x.dtype == "category"
-    ]
-    safe = table.copy(deep=False)
-    for name in text:
-        safe[name] = table[name].map(_as_text)
+    safe = table.reset_index(drop=table.index.nlevels == 1)
+    for name, column in safe.items():
+        if column.dtype.kind == "O":
+            safe[name] = column.map(_as_text)
     if "time" in table and table["time"].dtype.kind == "f":  # Seconds since 1970 need more digits.
-        safe["time"] = table["time"].map(str, na_action="ignore")
+        safe["time"] = safe["time"].map(str, na_action="ignore")
     safe = safe.rename(columns=_as_text)
-    safe.to_csv(path, index=table.index.nlevels > 1, float_format="%.8g")
+    safe.to_csv(path, index=False, float_format="%.8g")
 
 
 def _ellipsoid(covariance: np.ndarray) -> Any:

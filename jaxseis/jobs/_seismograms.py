@@ -109,6 +109,14 @@ class StationInstrumentTable(InstrumentTable):
     stations: list[str] = ["*"]
 
 
+def station_places(name: str) -> pd.DataFrame:
+    """The dates are not used, so any order of day and month that reads will do."""
+    try:
+        return io.read_stations(input_path(name))
+    except InputError:
+        return io.read_stations(input_path(name), day_first=True)
+
+
 class WaveformsTable(Table):
     paths: Annotated[InputFiles, Field(min_length=1)]
     responses: InputFiles = []
@@ -143,7 +151,7 @@ class WaveformsTable(Table):
         traces = io.read_waveforms(
             [input_path(name) for name in paths or self.paths],
             [input_path(name) for name in self.responses],
-            stations=self.stations and io.read_stations(input_path(self.stations)),
+            stations=self.stations and station_places(self.stations),
             instruments=given.pop("*", None),
         )
         names = [trace.name for trace in traces]

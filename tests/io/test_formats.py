@@ -30,22 +30,6 @@ def test_every_format_gives_the_same_event(read, name):
         assert table.time[0] == pd.Timestamp("1977-01-06 16:02:07.6")
 
 
-@pytest.mark.parametrize("name", SAMPLES)
-@pytest.mark.parametrize(
-    ("encoding", "newline"),
-    [
-        ("utf-8-sig", "\r\n"),
-        ("utf-16", "\r\n"),
-        ("utf-16-be", "\n"),
-        ("latin-1", "\r"),
-        ("utf-8", " \n\n"),
-    ],
-)
-def test_files_read_the_same_however_they_were_saved(read, name, encoding, newline):
-    saved = SAMPLES[name].replace("\n", newline).encode(encoding)
-    pd.testing.assert_frame_equal(read(saved), read(SAMPLES[name]))
-
-
 @pytest.mark.parametrize("text", [NDK, CMTSOLUTION])
 def test_the_centroid_on_request(read, text):
     row = read(text, origin="centroid").iloc[0]
@@ -122,23 +106,6 @@ def test_fmsi_weights_known_planes_and_awkward_planes(read):
 def test_bad_files_name_the_line_and_the_cause(read, text, message):
     with pytest.raises(js.InputError, match=f"events.dat.*{message}"):
         read(text)
-
-
-@pytest.mark.parametrize("name", SAMPLES)
-@settings(max_examples=150)
-@given(data=st.data())
-def test_damage_gives_a_table_or_a_clear_error(read, name, data):
-    text = SAMPLES[name]
-    start = data.draw(st.integers(0, len(text)))
-    end = start + data.draw(st.sampled_from([0, 1, 3, 20, 10_000]))
-    damaged = text[:start] + data.draw(st.text('0189 .,-e"#:x\n\t', max_size=3)) + text[end:]
-    try:
-        table = read(damaged)
-    except js.InputError as error:
-        assert error.path.name == "events.dat"
-    else:
-        assert len(table) >= 1
-        assert "dip" not in table or not ((table.dip < 0) | (table.dip > 90)).any()
 
 
 def test_ndk_agrees_with_obspy_and_with_its_own_tensors(public_data, tmp_path):

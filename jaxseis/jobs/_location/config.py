@@ -39,8 +39,12 @@ class PicksTable(Table):
 class StationsTable(Table):
     path: InputFile
     format: str | None = None
+    day_first: bool | None = None
     delays: InputFile | None = None
     elevation: bool = True
+
+    def read(self) -> pd.DataFrame:
+        return io.read_stations(input_path(self.path), self.format, day_first=self.day_first)
 
 
 class VelocityTable(Table):

@@ -36,9 +36,7 @@ class Survey:
         with file.blame("picks"):
             self.picks = config.picks.read()
         with file.blame("stations"):
-            self.stations = io.read_stations(
-                input_path(config.stations.path), config.stations.format
-            )
+            self.stations = config.stations.read()
             delays = config.stations.delays and io.read_delays(input_path(config.stations.delays))
         with file.blame("slab"):
             picked = self.stations[self.stations["station"].isin(self.picks["station"].unique())]

@@ -26,7 +26,7 @@ from jaxseis.jobs._grids import as_grid
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables
 from jaxseis.jobs._modes import modes_report
 from jaxseis.jobs._modes.earth import EarthTable, ModesTable
-from jaxseis.jobs._seismograms import EventTable, InstrumentTable
+from jaxseis.jobs._seismograms import EventTable, InstrumentTable, station_places
 from jaxseis.modes._earth import columns
 from jaxseis.modes._summation import checked_timing, require_within
 from jaxseis.plot._report import Section
@@ -66,7 +66,7 @@ class SyntheticsTable(Table):
         rows = [(name, *place) for name, place in self.places.items()]
         names = ["station", "longitude", "latitude"]
         if self.stations is not None:
-            rows += io.read_stations(input_path(self.stations))[names].to_numpy().tolist()
+            rows += station_places(self.stations)[names].to_numpy().tolist()
         if not rows:
             raise InputError("the synthetics have no station", "Give stations or places.")
         # A station's channels share their place, and so their synthetics.
