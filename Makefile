@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-all lint
+.PHONY: install demo test test-all test-install lint
 
 install: .venv/installed
 
@@ -18,6 +18,9 @@ test: install
 
 test-all: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+test-install: install
+	$(BIN)/python scripts/try_install.py
 
 lint: install
 	$(BIN)/ruff check .

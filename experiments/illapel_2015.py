@@ -112,7 +112,9 @@ def main():
 
     records, plane = processed_records(), mechanism()
     print(f"\n{len(records)} records. SCARDEC has Mw 8.26, and the USGS 8.27")
-    point = bodywave.deconvolve(records, plane, 17.35e3, duration=110, damping=0.03, positive=True)
+    point = bodywave.deconvolve(
+        records, plane, 17.35e3, duration=110, damping=0.03, non_negative=True
+    )
     match, lag = beside_scardec(point.time, point.rate)
     each = magnitude_from_moment(point.station_moment)
     print(

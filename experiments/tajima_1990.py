@@ -38,7 +38,7 @@ def records_of(clean, seed):
 
 
 def truncation(records):
-    point = bodywave.deconvolve(records, plane, 40e3, duration=70, positive=True)
+    point = bodywave.deconvolve(records, plane, 40e3, duration=70, non_negative=True)
     times = bodywave.pick_times(point.time, point.station_rate, "truncation", (30, 45))
     rays = records.rays[found := np.isfinite(times)]
     return bodywave.directivity(times[found], rays.azimuth, rays.slowness)

@@ -17,7 +17,7 @@ CLOCK = 24.0
 HAWAII = {"Kahului": ("1615680", -156.469, 20.8949), "Hilo": ("1617760", -155.0556, 19.7303)}
 COUPLING = tsunami.Coupling(slope=True, kajiura=True)
 MEDIUM = js.Elastic(40e9)
-SETTINGS = {"balance": True, "windows": 5, "window_length": 30.0, "medium": MEDIUM}
+SETTINGS = {"equalise": True, "windows": 5, "window_length": 30.0, "medium": MEDIUM}
 
 
 def on_grid(relief, west, east, south, north, minutes):
@@ -104,19 +104,19 @@ def invert(folder, pacific, japan):
     print(
         f"  Checkerboard of 2 × 2, with the residuals as noise: correlation {fit.checkerboard(2, jax.random.key(0)).correlation:.2f}"
     )
-    for record, made in zip(records, fit.synthetics, strict=True):
+    for record, made in zip(records, fit.synthetic, strict=True):
         compare(record.name, record, made)
     at_once = greens.with_timing(None, None)
     summarise(
         "The same, slipping all at once",
-        tsunami.invert_slip(at_once, records, smoothing="auto", balance=True, medium=MEDIUM),
+        tsunami.invert_slip(at_once, records, smoothing="auto", equalise=True, medium=MEDIUM),
     )
     print("Each DART record predicted from the other 15:")
     for number, record in enumerate(records):
         if record.name.startswith("21"):
             others = [replace(x, weight=float(x is not record)) for x in records]
             without = tsunami.invert_slip(greens, others, smoothing="auto", **SETTINGS)
-            compare(record.name, record, without.synthetics[number])
+            compare(record.name, record, without.synthetic[number])
     return fit, records, places
 
 
@@ -165,7 +165,7 @@ def fit_one_fault(pacific, records, places):
         records,
         jax.random.key(0),
         ranges=ranges,
-        balance=True,
+        equalise=True,
         coupling=coupling,
         starts=4,
     )

@@ -52,12 +52,12 @@ def _convolution(greens: Array, used: Array, unknowns: int) -> Array:
     return jnp.where((lag >= 0) & used[:, None], greens[np.maximum(lag, 0)], 0)
 
 
-def _damped(normal: Array, target: Array, damping: Array, positive: bool) -> Array:
+def _damped(normal: Array, target: Array, damping: Array, non_negative: bool) -> Array:
     ridge = damping**2 * normal[0, 0] * jnp.eye(len(target), dtype=normal.dtype)
-    return solve_normal(normal + ridge, target, positive)
+    return solve_normal(normal + ridge, target, non_negative)
 
 
-@partial(jax.jit, static_argnames=("unknowns", "positive"))
+@partial(jax.jit, static_argnames=("unknowns", "non_negative"))
 def solve_traces(
     greens: Array,
     data: Array,
@@ -65,7 +65,7 @@ def solve_traces(
     weight: Array,
     damping: Array,
     unknowns: int,
-    positive: bool,
+    non_negative: bool,
 ) -> tuple[Array, Array]:
     """The moment in each step, from all traces and from each."""
 
@@ -74,11 +74,11 @@ def solve_traces(
         matrix = _convolution(wave, counted, unknowns)
         normal, target = (jnp.matmul(matrix.T, x, precision="highest") for x in (matrix, record))
         total = total[0] + share**2 * normal, total[1] + share**2 * target
-        return total, _damped(normal, target, damping, positive)
+        return total, _damped(normal, target, damping, non_negative)
 
     nothing = jnp.zeros((unknowns, unknowns), data.dtype), jnp.zeros(unknowns, data.dtype)
     total, own = jax.lax.scan(add, nothing, (greens, data, used, weight))
-    return _damped(*total, damping, positive), own
+    return _damped(*total, damping, non_negative), own
 
 
 def _convolved(greens: np.ndarray, moments: np.ndarray) -> np.ndarray:
@@ -110,12 +110,17 @@ def count_unknowns(records: Records, duration: float | None) -> int:
 
 
 def _solved(
-    records: Records, greens: np.ndarray, gain: Any, unknowns: int, damping: float, positive: bool
+    records: Records,
+    greens: np.ndarray,
+    gain: Any,
+    unknowns: int,
+    damping: float,
+    non_negative: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     data, weight = records.data / np.c_[gain], records.weight * records._boost(gain)
     sizes = abs(greens).max(), abs(data).max()
     arrays = greens / sizes[0], data / sizes[1], records.used, weight / weight.max()
-    joint, own = solve_traces(*arrays, np.float64(damping), unknowns, positive)
+    joint, own = solve_traces(*arrays, np.float64(damping), unknowns, non_negative)
     unit = sizes[1] / sizes[0]
     return unit * np.asarray(joint, float), unit * np.asarray(own, float)
 
@@ -142,7 +147,7 @@ def has_scale(records: Records) -> bool:
 
 
 def _deconvolved(
-    records: Records, greens: np.ndarray, duration: float | None, damping: float, positive: bool
+    records: Records, greens: np.ndarray, duration: float | None, damping: float, non_negative: bool
 ) -> Deconvolution:
     require_positive("damping", damping)
     unknowns, size = count_unknowns(records, duration), np.sqrt(energy(records, greens))
@@ -152,7 +157,7 @@ def _deconvolved(
         cause = f"the source sends almost nothing to {', '.join(nodal)}"
         raise InputError(cause, "Leave them out, or check the mechanism and the sensors.")
     gain, step = diffraction_gains(records, greens, damping), records.step
-    joint, own = _solved(records, greens, gain, unknowns, damping, positive)
+    joint, own = _solved(records, greens, gain, unknowns, damping, non_negative)
     synthetic, station_synthetic = (gain[:, None] * _convolved(greens, x) for x in (joint, own))
     scale = 1 if has_scale(records) else abs(joint.sum()) or 1
     return Deconvolution(
@@ -192,16 +197,16 @@ def deconvolve(
     *,
     duration: float | None = None,
     damping: float = 0.1,
-    positive: bool = False,
+    non_negative: bool = False,
     structure: Structure | None = None,
 ) -> Deconvolution:
     """The moment rate of a point source with a given Mechanism or tensor, for `duration` s.
 
     `damping` is a share of the Green's function's root mean square spectrum: at frequencies where
-    that is weaker, the rate is held down. `positive` keeps it from going below zero.
+    that is weaker, the rate is held down. `non_negative` keeps it from going below zero.
     """
     greens = point_greens(records, source, depth, structure)
-    return _deconvolved(records, greens, duration, damping, positive)
+    return _deconvolved(records, greens, duration, damping, non_negative)
 
 
 def paired(records: Records, small: Records) -> tuple[Records, Records]:
@@ -222,7 +227,7 @@ def deconvolve_empirical(
     *,
     duration: float | None = None,
     damping: float = 0.1,
-    positive: bool = True,
+    non_negative: bool = True,
 ) -> Deconvolution:
     """With a small event's records as the Green's functions, so that `moment` is a ratio.
 
@@ -230,4 +235,4 @@ def deconvolve_empirical(
     same for both, so diffracted traces count in full.
     """
     records, small = paired(records, small)
-    return _deconvolved(records, small.data, duration, damping, positive)
+    return _deconvolved(records, small.data, duration, damping, non_negative)

@@ -85,7 +85,7 @@ def _radiation(tensor: Array, depth: Array, rays: Rays, structure: Structure) ->
     level += east * north * (tensor[..., 0, 1] + tensor[..., 1, 0])
     both = tensor[..., :2, 2] + tensor[..., 2, :2]
     shear, upright = east * both[..., 0] + north * both[..., 1], tensor[..., 2, 2]
-    (vp, vs, density), slowness = structure.at(depth), at_depth(rays.slowness, depth)
+    (vp, vs, density), slowness = structure._at(depth), at_depth(rays.slowness, depth)
     p, s = vertical(slowness, vp), vertical(slowness, vs)
     even = slowness**2 * level + p**2 * upright
     sv = slowness * s * (level - upright) + (s**2 - slowness**2) * shear / 2
@@ -109,7 +109,7 @@ def _sent(tensor: Array, depth: Array, path: Path) -> tuple[list[Array], list[Ar
     """The three waves' sizes before any reflection, and the delays of the later two."""
     rays, structure, _ = path
     scale = _arrival(depth, rays, structure)
-    p, s = structure.legs(rays.slowness, depth)
+    p, s = structure._legs(rays.slowness, depth)
     # A ray that first goes aside has less far to go from there, and so a greater slowness.
     bend = jnp.where(rays.diffracted, 0, jnp.degrees(rays.focusing)) / RADIUS
     delays = [p.time + up.time - bend / 2 * (p.distance + up.distance) ** 2 for up in (p, s)]
@@ -185,7 +185,7 @@ def _phases(tensor: Array, depth: Array, path: Path) -> Phases:
     from_p, from_s = reflections(structure, slowness, (structure.water_depth > 0).astype(dtype))
     amplitude = jnp.stack([down, from_p * up, from_s * shear], axis=-1) / MOMENT_UNIT
     delay = jnp.stack([0 * delays[0], *delays], axis=-1)
-    takeoff = jnp.degrees(jnp.arcsin(at_depth(slowness, depth) * structure.at(depth)[0]))
+    takeoff = jnp.degrees(jnp.arcsin(at_depth(slowness, depth) * structure._at(depth)[0]))
     return Phases(
         amplitude, jnp.broadcast_to(delay, amplitude.shape), jnp.broadcast_to(takeoff, down.shape)
     )

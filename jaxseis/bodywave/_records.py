@@ -9,8 +9,9 @@ import numpy as np
 
 from jaxseis._errors import InputError
 from jaxseis.bodywave._rays import Rays, range_fault, unchecked_rays
-from jaxseis.core._arrays import NOT_NEGATIVE, require, require_finite, require_positive
+from jaxseis.core._arrays import require, require_finite, require_positive
 from jaxseis.core._instrument import Instrument
+from jaxseis.core._records import Seismograms
 from jaxseis.core._sampling import Sampling
 from jaxseis.core._trace import (
     Trace,
@@ -26,7 +27,7 @@ _FEWEST_SAMPLES, _LONGEST = 8, 3600.0
 
 
 @dataclass(frozen=True)
-class Records:
+class Records(Seismograms):
     """`data[trace, sample]`, a `step` s apart from `start` s after the onset of P.
 
     All have passed through one `instrument`, and are displacement in m if it is None. A trace's
@@ -34,6 +35,7 @@ class Records:
     names the traces that could not be used, each with its cause.
     """
 
+    _PER_TRACE = "data", "rays", "weight", "end"
     data: np.ndarray
     rays: Rays
     step: float
@@ -54,7 +56,6 @@ class Records:
                 f"{self.rays.distance.size} rays, and for each name"
             )
         require_finite("data", data)
-        require("weight", self.weight, *NOT_NEGATIVE)
         if self.start > 0:
             raise InputError(f"the records start {self.start:g} s after P, and so miss its onset")
         last = Sampling(self.step, data.shape[1], self.start).time[-1]
@@ -64,44 +65,18 @@ class Records:
             raise InputError("weight and end need one value, or one for each trace") from None
         require_positive("end", np.minimum(end, last))
         fields = {"data": data, "names": names, "weight": weight, "end": np.minimum(end, last)}
-        for name, value in (fields | {"rays": jax.device_get(self.rays)}).items():
-            object.__setattr__(self, name, value)
-        if flat := [
-            name for name, row in zip(names, data * self.used, strict=True) if not row.any()
-        ]:
-            raise InputError(f"these traces are zero throughout: {', '.join(flat)}")
-        if not weight.any():
-            raise InputError("every trace has a weight of zero")
+        self._settle(fields | {"rays": jax.device_get(self.rays)})
 
-    def __len__(self) -> int:
-        return len(self.data)
-
-    def __getitem__(self, index: Any) -> Self:
-        """Some of the traces, by a slice, numbers or a mask."""
-        rows = np.atleast_1d(np.arange(len(self))[index])
-        parts = {name: getattr(self, name)[rows] for name in ("data", "rays", "weight", "end")}
-        return replace(self, names=[self.names[row] for row in rows], **parts)
-
-    @property
-    def _sampling(self) -> Sampling:
-        return Sampling(float(self.step), self.data.shape[1], float(self.start))
-
-    @property
-    def time(self) -> np.ndarray:
-        return self._sampling.time
+    def _counted(self) -> np.ndarray:
+        return self.data * self.used
 
     @property
     def used(self) -> np.ndarray:
         """Which samples count."""
         return self.time <= self.end[:, None] + 1e-6 * self.step
 
-    def replace(self, **changes: Any) -> Self:
-        return replace(self, **changes)
-
     def equalised(self) -> Self:
-        """With weights that give each trace the same say, whatever its size."""
-        size = np.linalg.norm(self.data * self.used, axis=1)
-        return replace(self, weight=self.weight * np.median(size) / size, _equalised=True)
+        return super().equalised().replace(_equalised=True)
 
     def _boost(self, gain: Any) -> Any:
         """What weights gain when their traces are divided by a `gain`: equal ones stay equal."""

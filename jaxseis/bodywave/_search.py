@@ -198,7 +198,7 @@ def prepare_search(
 def find_subevents(
     records: Records,
     mechanism: Mechanism,
-    depth: Any,
+    depths: Any,
     along: Any,
     down: Any,
     tau1: Any,
@@ -213,10 +213,10 @@ def find_subevents(
 
     The grid is every pair of `along` and `down`, in m from the hypocentre on the mechanism's given
     plane, less any points above the rock. Onsets run up to `duration` s. None may reach a station
-    before P, or need a rupture faster than `max_velocity`. Several values of `depth`, or pairs of
+    before P, or need a rupture faster than `max_velocity`. Several `depths`, or pairs of
     `tau1` and `tau2`, which broadcast together, are scanned; the least error wins.
     """
-    depths = _listed("depth", depth)
+    depths = _listed("depth", depths)
     search = prepare_search(
         records, mechanism, depths, along, down, count, duration, max_velocity, structure
     )

@@ -94,12 +94,12 @@ class Structure(eqx.Module):
     def _layer(self, depth: Array) -> Array:
         return (depth[..., None] >= self.tops[1:]).sum(axis=-1)
 
-    def at(self, depth: Array) -> tuple[Array, Array, Array]:
+    def _at(self, depth: Array) -> tuple[Array, Array, Array]:
         """vp, vs and density."""
         layer = self._layer(depth)
         return self.vp[layer], self.vs[layer], self.density[layer]
 
-    def legs(self, slowness: Array, depth: Array) -> tuple[Leg, Leg]:
+    def _legs(self, slowness: Array, depth: Array) -> tuple[Leg, Leg]:
         """Of P and of S, between a depth and the top of the rock."""
         edges = jnp.append(self.tops, np.inf).astype(self.tops.dtype)
         depth = depth[..., None]
@@ -138,7 +138,7 @@ def reflections(structure: Structure, slowness: Array, load: Any) -> tuple[Array
 
     `load` is 0 for a free surface and 1 for deep water. For a layer it is tanh(s η d).
     """
-    vp, vs, density = structure.at(structure.water_depth)
+    vp, vs, density = structure._at(structure.water_depth)
     straight, coupling = _rayleigh_terms(slowness, vp, vs)
     water = WATER_DENSITY / density * vertical(slowness, vp) / vertical(slowness, WATER_SPEED)
     whole = straight**2 + coupling**2 + water * load

@@ -90,7 +90,7 @@ def lead(mechanism: Mechanism, depth: Array, along: Any, down: Any, path: Path) 
     east, north, deeper = (x[..., None] for x in plane_offsets(mechanism, along, down))
     slowness, azimuth = path.rays.slowness, jnp.radians(path.rays.azimuth)
     nearer = east * jnp.sin(azimuth) + north * jnp.cos(azimuth)
-    below, above = (path.structure.legs(slowness, x)[0].time for x in (depth + deeper, depth))
+    below, above = (path.structure._legs(slowness, x)[0].time for x in (depth + deeper, depth))
     return at_depth(slowness, depth + deeper) * nearer + below - above
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import namespace, require_range
+from jaxseis.core._arrays import namespace, reals, require_range
 from jaxseis.core._orientation import arctan2, length
 
 EARTH_RADIUS = 6_371_008.8  # m, the mean
@@ -69,10 +69,28 @@ def _unit(vector: NDArray) -> NDArray:
     return vector / np.linalg.norm(vector, axis=-1, keepdims=True)
 
 
+def frame(longitude: Any, latitude: Any) -> tuple[Any, Any, Any]:
+    """The unit vectors east, north and up at each place, as (..., 3)."""
+    xp = namespace(longitude, latitude)
+    lon, lat = xp.broadcast_arrays(xp.radians(longitude), xp.radians(latitude))
+    outward = xp.stack([xp.cos(lon), xp.sin(lon), xp.zeros_like(lon)], axis=-1)
+    east = xp.stack([-xp.sin(lon), xp.cos(lon), xp.zeros_like(lon)], axis=-1)
+    pole, sine, cosine = (
+        np.array([0, 0, 1], lon.dtype),
+        xp.sin(lat)[..., None],
+        xp.cos(lat)[..., None],
+    )
+    return east, cosine * pole - sine * outward, cosine * outward + sine * pole
+
+
+def cartesian(longitude: Any, latitude: Any, depth: Any) -> Any:
+    """In m from the Earth's centre."""
+    return frame(longitude, latitude)[2] * (EARTH_RADIUS - reals(depth))[..., None]
+
+
 def on_sphere(longitude: ArrayLike, latitude: ArrayLike) -> NDArray:
     check_coordinates(longitude, latitude)
-    lon, lat = np.broadcast_arrays(np.radians(longitude), np.radians(latitude))
-    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    return frame(np.asarray(longitude, float), np.asarray(latitude, float))[2]
 
 
 class Profile:

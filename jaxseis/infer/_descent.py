@@ -44,9 +44,15 @@ class Progress(NamedTuple):
 
 
 def descend(
-    propose: Callable[[Array, Progress], Progress], first: Progress, steps: Any
+    propose: Callable[[Array, Progress], Progress],
+    first: Progress,
+    steps: Any,
+    on_host: bool = False,
 ) -> Progress:
-    """Take `propose(step, so_far)` where it lowers the loss, until all settle or steps run out."""
+    """Take `propose(step, so_far)` where it lowers the loss, until all settle or steps run out.
+
+    A proposal that cannot be traced, as it sends chunks of its own, runs `on_host`.
+    """
 
     def unfinished(carry: tuple[Array, Progress]) -> Array:
         return (carry[0] < steps) & ~carry[1].settled.all()
@@ -60,7 +66,10 @@ def descend(
         return step + 1, Progress(point, loss, new.settled | old.settled, new.state)
 
     first = first._replace(loss=jnp.where(jnp.isnan(first.loss), jnp.inf, first.loss))
-    return lax.while_loop(unfinished, advance, (jnp.int32(0), first))[1]
+    carry = jnp.int32(0), first
+    while on_host and unfinished(carry):
+        carry = advance(carry)
+    return (carry if on_host else lax.while_loop(unfinished, advance, carry))[1]
 
 
 def check_starts(starts: PyTree, bounds: Bounds | None) -> tuple[PyTree, Bounds]:

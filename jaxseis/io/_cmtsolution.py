@@ -9,7 +9,7 @@ from jaxseis.io._ndk import PLACE, TIME, chosen_origin
 from jaxseis.io._text import Source
 
 _NUMBER = r"\s*([-+]?(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?+)"
-_HEADER = re.compile(r"\D*(\d{4})" + r"\s+(\d+)" * 4 + _NUMBER * 4)
+_HEADER = re.compile(r"\D*(\d{4})" + r"\s+(\d+)" * 4 + _NUMBER * 4 + r"(?!\w)")
 _LABELS = (
     "event name",
     "time shift",

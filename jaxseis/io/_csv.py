@@ -52,7 +52,9 @@ _TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no"
 
 def _meaning(plain: str) -> tuple[str, int, str] | None:
     found = _MATCH(plain)
-    return None if found and found[2] == "s" and found[0] not in ("second", "time", "rms_s") else found
+    return (
+        None if found and found[2] == "s" and found[0] not in ("second", "time", "rms_s") else found
+    )
 
 
 def _knows(plain: str) -> bool:

@@ -108,9 +108,11 @@ def _bulk_q(fields: dict[str, Field], knots: dict[str, Any]) -> tuple[np.ndarray
     return 1 / np.where(loss > 0, loss, np.inf), [note] * (over > 0)
 
 
-def _named_discontinuities(source: Source, rows: Rows, period: float | None) -> EarthModel:
+def _named_discontinuities(
+    source: Source, rows: Rows, period: float | None, radius: float | None
+) -> EarthModel:
     for number, cells in rows:
-        if not _is_numbers(cells) and any(_is_numbers([cell]) for cell in cells[1:]):
+        if not _is_numbers(cells) and any(cell[0].isdigit() for cell in cells):
             raise source.error("the line is neither a knot nor a boundary's name", line=number)
     rows = [row for row in rows if _is_numbers(row[1])]
     if len(rows) < 2:
@@ -122,8 +124,10 @@ def _named_discontinuities(source: Source, rows: Rows, period: float | None) -> 
     knots = {name: 1e3 * filled(fields[name]) for name in _ND_COLUMNS[:4]}
     deepest = fields["depth"].numbers()[:1]
     fields["depth"].refuse(deepest > 1e5, "too deep for km", "A .nd file has km, km/s and g/cm³.")
-    core = (knots["vs"][0] == 0) & (knots["vp"][0] > 7e3) | (knots["vp"][0] > 12e3)
-    fields["depth"].refuse((deepest < 6300) & core, "short of the centre", "Is the file cut off?")
+    whole = abs(deepest - 6371) < 30 if radius is None else abs(1e3 * deepest - radius) < 1
+    fields["depth"].refuse(
+        ~whole, "which is not the centre", "Is it cut off? Else give the radius."
+    )
     knots["radius"] = knots["depth"][0] - knots.pop("depth")
     notes = [] if "Qs" in fields else ["The file has no Q, so the modes do not decay."]
     if "Qs" in fields:
@@ -132,34 +136,36 @@ def _named_discontinuities(source: Source, rows: Rows, period: float | None) -> 
         fields |= {"q_kappa": fields["Qp"], "q_mu": fields["Qs"]}
         if period is None:
             notes.append("No reference period is given, so the speeds do not disperse.")
-    if not 6300 < deepest[0] < 6400:
-        notes.append(f"The radius is taken to be the last depth, {deepest[0]:g} km.")
     fields["radius"], remedy = fields["depth"], "A .nd file has km, km/s and g/cm³."
     return _model(knots, fields, remedy, reference_period=period, notes=tuple(notes))
 
 
 def read_earth_model(
-    path: str | PathLike[str], reference_period: float | None = None
+    path: str | PathLike[str], reference_period: float | None = None, *, radius: float | None = None
 ) -> EarthModel:
     """Read a Mineos card or a .nd file; or ObsPy's "prem", "1066a", "1066b" or "ak135f".
 
     `reference_period` is that of the speeds, in s. It takes the place of a card's own, and a .nd
-    file has none. The model's `notes` tell what had to be assumed.
+    file has none. That needs the `radius` in m too, unless it is the Earth's. The model's
+    `notes` tell what had to be assumed.
     """
     if isinstance(path, str) and path.lower() in NAMED and not Path(path).is_file():
         name, usual = NAMED[path.lower()]
         folder = Path(find_spec("obspy").origin).parent  # type: ignore[arg-type, union-attr]
         path, reference_period = folder / f"taup/data/{name}.nd", reference_period or usual
     source = Source.open(path)
-    rows = [(number, cells) for number, line in source.lines if (cells := _cells(line))]
+    text = re.sub(r"(?s)/\*.*?\*/", lambda comment: "\n" * comment[0].count("\n"), source.text)
+    lines = enumerate(text.split("\n"), 1)
+    rows = [(n, cells) for n, line in lines if not line.startswith("%") and (cells := _cells(line))]
     # A card's title may be anything, or blank. Its flags are the first three numbers on a line.
     for at, (_, cells) in enumerate(rows[:3]):
         following = rows[at + 1][1] if at + 1 < len(rows) else []
         if (
             len(cells) == 3
+            and {cells[0], cells[2]} <= {"0", "1"}
             and _is_numbers(cells)
             and following
             and all(map(str.isdigit, following))
         ):
             return _card(source, rows[at:], reference_period)
-    return _named_discontinuities(source, rows, reference_period)
+    return _named_discontinuities(source, rows, reference_period, radius)

@@ -14,7 +14,7 @@ _UNITS = {"longitude": "degrees_east", "latitude": "degrees_north", "delay": "s"
 _UNITS |= dict.fromkeys(("strike", "dip", "rake"), "degree")
 
 
-def write_greens(greens: Greens, path: str | PathLike[str], *, label: str = "") -> None:
+def write_greens(path: str | PathLike[str], greens: Greens, *, label: str = "") -> None:
     """Save Green's functions. `read_greens` can be told to insist on the `label`."""
     import xarray as xr
 

@@ -30,6 +30,8 @@ def _points(source: Source) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     else:
         fields = [table["longitude"], table["latitude"]]
         fields += [x for x in table.all if not any(x is own for own in fields)]
+        if len(fields) > 3:
+            fields[2:] = [x for x in fields[2:] if x.is_numeric() and not x.blank().all()]
         if len(fields) != 3:
             raise source.error(f"it has {len(fields) - 2} columns of values, not one")
     longitude, column = np.unique(filled(fields[0], -360, 360), return_inverse=True)
@@ -65,6 +67,8 @@ def read_phase_map(
     if velocity is None and np.nanmin(values) > 2:
         remedy = "If they are in km/s, give the model's own velocity, or set absolute."
         raise source.error("its values are all above 2, and so not anomalies in percent", remedy)
+    if 0 < np.nanmax(abs(values)) < 0.15:
+        raise source.error("its values are all under 0.15, and so not percent", "Scale by 100.")
     anomaly = values / 100 if velocity is None else 1e3 * values / velocity - 1
     try:
         return PhaseMap(longitude, latitude, anomaly, period, wave)

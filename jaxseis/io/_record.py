@@ -6,9 +6,8 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from jaxseis._errors import InputError, check_choice
+from jaxseis._errors import check_choice
 from jaxseis.core._trace import as_time
 from jaxseis.io._columns import LENGTHS, TIMES, Columns, read_columns, splits
 from jaxseis.io._fields import Field, after, times_from_parts

@@ -189,7 +189,9 @@ def _first_line(source: Source) -> str:
     return "" if is_workbook(source) or not source.lines else source.lines[0][1]
 
 
-def read_stations(path: str | PathLike[str], format: str | None = None, *, day_first: bool | None = None) -> pd.DataFrame:
+def read_stations(
+    path: str | PathLike[str], format: str | None = None, *, day_first: bool | None = None
+) -> pd.DataFrame:
     """Read `station`, `longitude`, `latitude` and `elevation_m`, with any other codes and delays.
 
     The format is told from the content unless given: stationxml, hypoinverse, registry (NEIC's and

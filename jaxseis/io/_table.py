@@ -17,6 +17,7 @@ _HEADER_WITHIN = 200  # lines
 _UNITS = {"", "km", "m", "deg", "degree", "degrees", "n", "e", "s", "utc", "nm", "n_m", "dyne_cm"}
 _UNITS |= {"cm", "mm", "ft", "min", "h"}
 _NUMERIC = re.compile(r"[-+]?[\d.][-+\d.:/eETZ]*")
+_SUMMARY = re.compile(r"((grand )?totals?|average):?", re.IGNORECASE)
 
 Row = tuple[int, list[str]]
 
@@ -157,6 +158,10 @@ def read_table(source: Source, knows: Callable[[str], bool]) -> list[Field] | No
         header = [_with_unit(name, unit) for name, unit in units]
     if not rows:
         raise source.error("there are no rows under the header", line=top)
+    if _SUMMARY.fullmatch(first := next(filter(None, rows[-1][1]))):
+        raise source.error(
+            f"the last row is headed {first!r}, and so is no data", "Delete it.", rows[-1][0]
+        )
     width = len(header)
     while not header[width - 1]:
         width -= 1

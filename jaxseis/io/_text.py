@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -61,8 +62,11 @@ class Source:
         except OSError as error:
             raise self.error(f"it cannot be read: {error.strerror}") from None
 
-    def _western_text(self) -> str:
-        """Windows-1252, unless the bytes look like another script, or like damaged UTF-8."""
+    def _legacy_text(self) -> str:
+        """What XML declares; or Windows-1252, unless it looks like another script or bad UTF-8."""
+        if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", self.content):
+            with suppress(LookupError, UnicodeError):
+                return self.content.decode(declared[1].decode())
         foreign = re.search(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]", self.content)
         if foreign and b"\0" not in self.content:
             line = len(self.content[: foreign.end()].splitlines())
@@ -79,7 +83,7 @@ class Source:
                 raise self.error(
                     f"it is not whole {encoding.upper()} text: is it cut off?"
                 ) from None
-            text = self._western_text()
+            text = self._legacy_text()
         if "\0" in text:
             raise self.error("it is not a text file", "Unpack it, or export it as text.")
         for odd, plain in _STAND_INS.items():

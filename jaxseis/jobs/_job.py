@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import pandas as pd
 
@@ -41,7 +41,9 @@ class Outcome:
 
 
 class Job(Protocol):
-    """Making one reads and checks all its inputs."""
+    """Making one reads and checks all its inputs. The `schema` is the class of its config."""
+
+    schema: ClassVar[Any]
 
     def __init__(self, file: ConfigFile) -> None: ...
 

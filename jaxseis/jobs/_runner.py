@@ -84,7 +84,8 @@ def check(config: str | PathLike[str]) -> list[str]:
 
 def _identity(job: Job, checksums: dict[str, str]) -> dict[str, str]:
     """What a checkpoint must have in common with the run that resumes it, the narrowest first."""
-    config = job.config.model_dump(mode="json", exclude_none=True)
+    # Without the defaults, a key that a later version adds changes nothing here.
+    config = job.config.model_dump(mode="json", exclude_defaults=True)
     parts = {f"the config's {name}": json.dumps(value) for name, value in config.items()}
     return (
         parts

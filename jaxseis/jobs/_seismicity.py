@@ -1,7 +1,7 @@
 """The growth of an aftershock area, and depth slices and cross-sections of a catalogue."""
 
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -81,8 +81,10 @@ def _slice_names(depths: list[float]) -> list[str]:
 
 
 class SeismicityJob:
+    schema: ClassVar = SeismicityConfig
+
     def __init__(self, file: ConfigFile) -> None:
-        self.config = config = file.validate(SeismicityConfig)
+        self.config = config = file.validate(self.schema)
         with file.blame("catalog"):
             catalog = config.catalog.read()
         with file.blame("selection"):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxseis._errors import InputError
-from jaxseis.core._geography import EARTH_RADIUS, on_sphere
+from jaxseis.core._geography import cartesian
 from jaxseis.location._arrivals import corrections, require_earth
 from jaxseis.location._earth import Earth
 from jaxseis.location._layers import LayeredModel, is_shear
@@ -16,10 +16,6 @@ from jaxseis.location._stations import Network
 from jaxseis.location._tracing import even_ratio
 
 _NEAREST = 4
-
-
-def _cartesian(longitude: Any, latitude: Any, depth: Any) -> np.ndarray:
-    return on_sphere(longitude, latitude) * (EARTH_RADIUS - np.asarray(depth))[..., None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +34,9 @@ class CorrectionGrid:
         """Points, their shares and their distances, with a last axis for those."""
         from scipy.spatial import KDTree
 
-        tree = KDTree(_cartesian(self.longitude, self.latitude, self.depth))
+        tree = KDTree(cartesian(self.longitude, self.latitude, self.depth))
         ranks = np.arange(min(_NEAREST + 1, len(self.depth))) + 1
-        distance, points = tree.query(_cartesian(*np.broadcast_arrays(*place)), ranks)
+        distance, points = tree.query(cartesian(*np.broadcast_arrays(*place)), ranks)
         weight = 1 / (distance + 1e-3)
         if (
             len(ranks) > _NEAREST

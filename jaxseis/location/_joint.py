@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
 from jaxseis._errors import InputError, check_choice
+from jaxseis.infer._descent import Progress, descend
 from jaxseis.infer._progress import part_of
 from jaxseis.location._earth import SphericalModel
 from jaxseis.location._locate import displaced, flat_at, in_three_dimensions, new_ledger, read
@@ -95,23 +97,25 @@ class _System:
 
 def _descend(system: _System, point: _Point, unit: float) -> tuple[_Point, bool]:
     """Gauss–Newton steps, until one moves the slab by a small part of its error."""
-    damping, share = np.full(system.block.size, 1e-5), 1.0
-    for turn in range(_ITERATIONS):
-        with part_of(min(turn, 6), min(turn + 1, 6), 6):
+
+    def propose(turn: Any, old: Progress) -> Progress:
+        point, damping, share = old.state
+        with part_of(min(int(turn), 6), min(int(turn) + 1, 6), 6):
             trial = system.stepped(point, damping, share)
         worse, gain = trial.normal[:, 0, 0] > point.normal[:, 0, 0], point.loss - trial.loss
         if gain > 0:
-            point, share, damping = (
-                trial,
-                min(2 * share, 1),
-                np.where(worse, 2 * damping, damping / 2),
-            )
+            state = trial, np.where(worse, 2 * damping, damping / 2), min(2 * share, 1)
         else:
             # Events at a kink of their times are held back, and the rest go on.
-            share, damping = share / 3, np.where(worse, np.maximum(10 * damping, 1e-3), damping)
-        if abs(gain) < 0.05 * unit:
-            return point, True
-    return point, False
+            state = point, np.where(worse, np.maximum(10 * damping, 1e-3), damping), share / 3
+        return progress(trial, abs(gain) < 0.05 * unit, state)
+
+    def progress(at: _Point, settled: bool, state: Any) -> Progress:
+        return Progress(jnp.asarray(at.place), jnp.asarray(at.loss), jnp.asarray(settled), state)
+
+    first = progress(point, False, (point, np.full(system.block.size, 1e-5), 1.0))
+    end = descend(propose, first, _ITERATIONS, on_host=True)
+    return end.state[0], bool(end.settled)
 
 
 def fit_slab(

@@ -28,6 +28,7 @@ def faults(knots: dict[str, np.ndarray]) -> Iterator[Fault]:
     yield (place == 0) & (radius != 0), "radius", "but the model must reach the centre"
     alone = (np.roll(rise, 1) == 0) | (place == 1) | (place == place[-1])
     yield (rise == 0) & alone, "radius", "which leaves a layer with no thickness"
+    yield (rise > 0) & (rise < 1e-9 * radius[-1]), "radius", "which is only a hair from the last"
     yield (density <= 0) | (density > _DENSEST), "density", "which no planet has"
     for name in ("vp", "vph"):
         yield (knots[name] < _SLOWEST) | (knots[name] > _FASTEST), name, "which no rock has"

@@ -12,6 +12,7 @@ from jaxseis.modes._matrices import Reach, System
 _SPARE = 4
 # Modes closer than this in ln ω share one eigenproblem, so that none can be found twice.
 _CLOSE = 1e-3
+_STIFFEST = 1e10
 
 
 class Found(NamedTuple):
@@ -56,6 +57,16 @@ def _dispersed(
     return found / np.linalg.norm(found, axis=0)
 
 
+def _eigenpairs(stiffness: np.ndarray, highest: float) -> tuple[np.ndarray, np.ndarray]:
+    if stiffness.diagonal().max() < _STIFFEST:
+        return np.linalg.eigh(stiffness)
+    # A thin layer's own modes are so high that their rounding would swamp the low ones.
+    shift, unit = max(highest**2, 1e4), np.eye(len(stiffness))
+    inverse = linalg.cho_solve(linalg.cho_factor(stiffness + shift * unit), unit)
+    values, vectors = np.linalg.eigh(inverse)
+    return 1 / np.maximum(values[::-1], 1e-15 / shift) - shift, vectors[:, ::-1]
+
+
 def _form(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.einsum("ij,ij->j", vectors, matrix @ vectors)
 
@@ -77,7 +88,7 @@ def modes_of_degree(
         within[0, 0] += degree + 1
         attraction = -linalg.cho_solve(linalg.cho_factor(within), coupling)
         stiffness += coupling.T @ attraction
-    squares, vectors = np.linalg.eigh(stiffness)
+    squares, vectors = _eigenpairs(stiffness, highest)
     squares, vectors = squares[reach.flow + rigid :], vectors[:, reach.flow + rigid :]
     if squares[0] <= 0:
         raise InputError(f"the model would collapse under its own gravity, at degree {degree}")

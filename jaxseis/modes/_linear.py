@@ -37,6 +37,13 @@ def require_band(records: Records, max_frequency: float) -> None:
     require_within([highest], max_frequency)
 
 
+def require_kinds(records: Records, spheroidal: bool, toroidal: bool) -> None:
+    level = (abs(records.sensor_dip) < 89) & (records.weight > 0)
+    if not spheroidal or (level.any() and not toroidal):
+        cause = f"the records need {'toroidal' if spheroidal else 'spheroidal'} modes too"
+        raise InputError(cause, 'Solve for the kind "all".')
+
+
 def stations_of(records: Records) -> np.ndarray:
     """A number for the station of each trace that has weight."""
     places = np.c_[records.longitude % 360, records.latitude][records.weight > 0].round(2)
@@ -61,9 +68,10 @@ def unit_spectra(
     """Of the samples of each trace from each source, [trace, source, bin]."""
     clock = Clock(records._sampling, modes.max_frequency)
     checked_depth(origins[:, 2], modes)
+    require_kinds(records, (~modes.toroidal & (modes.l > 0)).any(), modes.toroidal.any())
     stations, sensors = (
         np.c_[records.longitude, records.latitude],
-        axis_vector(records.azimuth, records.dip),
+        axis_vector(records.sensor_azimuth, records.sensor_dip),
     )
 
     def summed(some: Modes, rows: Any) -> np.ndarray:

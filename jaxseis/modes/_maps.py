@@ -49,7 +49,11 @@ class PhaseMap:
         require("anomaly", self.anomaly, between(-0.5, 0.5)[0], "a share between -0.5 and 0.5")
         for name, span in (("longitude", 360), ("latitude", 180)):
             gaps = np.diff(getattr(self, name))
-            if not gaps.size or gaps.min() <= 0 or gaps.sum() + 2.01 * gaps.max() < span:
+            if (
+                not gaps.size
+                or gaps.min() <= 0
+                or gaps.sum() + 1.01 * span / 180 * min(gaps.max(), 60) < span
+            ):
                 raise InputError(f"the map's {name}s must rise, and cover the globe")
 
     def average(self, origin: Any, station: Any) -> float:

@@ -88,6 +88,8 @@ def mesh(earth: EarthModel, frequency: float, resolution: float) -> tuple[Elemen
             parts = math.ceil(max(phase[-1] / _MOST_PHASE, (top - bottom) / _THICKEST))
             share = phase[-1] / parts
             order = math.ceil(resolution * (share / 2 + 1.9 * share ** (1 / 3) + 1))
+            # Slow waves along a solid's edge fade quickly in the fluid beside it.
+            order += 3 * (fluid and share > 3)
             for ends in pairwise(np.interp(np.linspace(0, phase[-1], parts + 1), phase, x)):
                 elements.append(Element(float(ends[0]), float(ends[1]), order, fluid, first))
                 first += order + 1

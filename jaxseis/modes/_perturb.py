@@ -78,3 +78,24 @@ def perturbed_frequency(modes: Modes, earth: EarthModel) -> Float[Array, " modes
     traced = [x for x in jax.tree.leaves(earth) if isinstance(x, jax.Array)] or [earth.vs]
     arguments: Any = modes, earth, points, _interpolation(modes._basis, radius)
     return _frequency(*in_precision(arguments, floats(traced[0]).dtype))
+
+
+@jax.custom_jvp
+def _unknown_slope(frequency: Array) -> Array:
+    return jnp.zeros_like(frequency)
+
+
+_unknown_slope.defjvps(lambda change, *_: np.nan * change)
+
+
+def with_derivatives(modes: Modes, earth: EarthModel) -> Modes:
+    """The modes of a traced model. What has no derivative here gets NaN, and not a false zero."""
+    frequency = perturbed_frequency(modes, earth)
+    unknown, ratio = _unknown_slope(frequency), frequency / modes.frequency
+    phase = modes.phase_velocity * ratio * earth.radius[-1] / modes._basis.length
+    rest = modes.q + unknown, modes.group_velocity + unknown, modes._fields + unknown[:, None, None]
+    return eqx.tree_at(
+        lambda x: (x.frequency, x.phase_velocity, x.q, x.group_velocity, x._fields),
+        modes,
+        (frequency, phase, *rest),
+    )

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from jaxseis._errors import InputError
 from jaxseis.core._arrays import NOT_NEGATIVE, require, require_finite, require_positive
 from jaxseis.core._geography import EARTH_RADIUS, check_coordinates, geocentric, great_circle
 from jaxseis.core._instrument import Instrument
+from jaxseis.core._records import Seismograms
 from jaxseis.core._sampling import Sampling
 from jaxseis.core._trace import Trace, as_time, converted, cut_each
 
@@ -19,7 +20,8 @@ _VELOCITIES = {"R": (3400.0, 4000.0), "G": (4150.0, 4650.0)}
 # In s: room for a long wave on either side of its group arrival.
 _EARLY, _LATE = 100.0, 200.0
 _LEAD, _LONGEST = 4000.0, 100 * 86400.0
-_PER_TRACE = ("longitude", "latitude", "azimuth", "dip", "weight")
+_SITE = {"longitude": "longitude", "latitude": "latitude"}
+_SITE |= {"sensor_azimuth": "azimuth", "sensor_dip": "dip"}
 
 
 def low_pass(half_period: float = 150.0, stop_period: float = 45.0) -> Instrument:
@@ -65,14 +67,15 @@ def _path(origin: Any, longitude: Any, latitude: Any) -> tuple[Any, Any, Any]:
 
 
 @dataclass(frozen=True)
-class Records:
+class Records(Seismograms):
     """`data[trace, sample]`, a `step` s apart from `start` s after an `origin` (lon, lat, depth).
 
-    Each trace has a place, and a sensor that points to an `azimuth` and `dip`. All have passed one
+    Each trace has a place, and a sensor with an azimuth and a dip. All have passed one
     `instrument` and one low-pass `filter`. Only the `used` samples count, with their trace's
     `weight` on each residual. `left_out` names the traces that could not be used, with the causes.
     """
 
+    _PER_TRACE = "data", "used", "weight", *_SITE
     data: np.ndarray
     origin: tuple[float, float, float]
     longitude: Any
@@ -81,8 +84,8 @@ class Records:
     start: float
     instrument: Instrument
     filter: Instrument
-    azimuth: Any = 0.0
-    dip: Any = -90.0
+    sensor_azimuth: Any = 0.0
+    sensor_dip: Any = -90.0
     used: Any = True
     weight: Any = 1.0
     names: Sequence[str] = ()
@@ -92,7 +95,9 @@ class Records:
         data = np.atleast_2d(np.asarray(self.data, float))
         names = tuple(self.names) or tuple(str(n + 1) for n in range(len(data)))
         try:
-            own = {name: np.full(len(names), getattr(self, name), float) for name in _PER_TRACE}
+            own = {
+                name: np.full(len(names), getattr(self, name), float) for name in (*_SITE, "weight")
+            }
             used = np.full((len(names), data.shape[1]), self.used, bool)
             own |= {"used": used, "data": np.where(used, data.reshape(used.shape), 0)}
         except ValueError:
@@ -100,31 +105,8 @@ class Records:
             raise InputError(cause) from None
         for name, value in own.items():
             require_finite(name, value)
-            object.__setattr__(self, name, value)
-        object.__setattr__(self, "names", names)
-        check_coordinates(self.longitude, self.latitude)
-        require("weight", self.weight, *NOT_NEGATIVE)
-        if flat := [name for name, row in zip(names, self.data, strict=True) if not row.any()]:
-            raise InputError(f"these traces are zero throughout: {', '.join(flat)}")
-        if not self.weight.any():
-            raise InputError("every trace has a weight of zero")
-
-    def __len__(self) -> int:
-        return len(self.data)
-
-    def __getitem__(self, index: Any) -> Self:
-        """Some of the traces, by a slice, numbers or a mask."""
-        rows = np.atleast_1d(np.arange(len(self))[index])
-        parts = {name: getattr(self, name)[rows] for name in ("data", "used", *_PER_TRACE)}
-        return replace(self, names=[self.names[row] for row in rows], **parts)
-
-    @property
-    def _sampling(self) -> Sampling:
-        return Sampling(float(self.step), self.data.shape[1], float(self.start))
-
-    @property
-    def time(self) -> np.ndarray:
-        return self._sampling.time
+        check_coordinates(own["longitude"], own["latitude"])
+        self._settle(own | {"names": names})
 
     @property
     def distance(self) -> np.ndarray:
@@ -132,17 +114,9 @@ class Records:
         return _path(self.origin, self.longitude, self.latitude)[0]
 
     @property
-    def bearing(self) -> np.ndarray:
+    def azimuth(self) -> np.ndarray:
         """The azimuth from the origin to each station."""
         return _path(self.origin, self.longitude, self.latitude)[1]
-
-    def replace(self, **changes: Any) -> Self:
-        return replace(self, **changes)
-
-    def equalised(self) -> Self:
-        """With weights that give each trace the same say, whatever its size."""
-        size = np.linalg.norm(self.data, axis=1)
-        return replace(self, weight=self.weight * np.median(size) / size)
 
 
 def cut(
@@ -202,7 +176,7 @@ def cut(
         for each in rows
     )
     own: dict[str, Any] = {
-        name: [getattr(trace, name) for trace in found] for name in _PER_TRACE[:4]
+        name: [getattr(trace, x) for trace in found] for name, x in _SITE.items()
     }
     own |= {"used": used, "names": list(kept), "left_out": faults}
     return Records(

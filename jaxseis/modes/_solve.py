@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import count, groupby, islice
 from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 
@@ -18,7 +17,7 @@ from jaxseis.modes._eigen import Found, modes_of_degree
 from jaxseis.modes._matrices import Reach, System, assemble
 from jaxseis.modes._medium import SPEED, Medium, dispersion, medium, sample
 from jaxseis.modes._mesh import Element, mesh, sea_floor, slowest
-from jaxseis.modes._perturb import perturbed_frequency
+from jaxseis.modes._perturb import with_derivatives
 
 KINDS = {
     "all": ("radial", "spheroidal", "toroidal"),
@@ -147,10 +146,9 @@ def solve(
 
     The `kind` is "spheroidal" (with the radial modes), "radial", "toroidal" (of the outermost solid
     shell) or "all". Undertones, the Slichter mode and tsunamis are left out. `resolution` scales
-    the order of the elements. Under `jax.grad`, the frequencies carry their first derivatives.
+    the order of the elements. Under `jax.grad`, frequencies and phase velocities carry their
+    first derivatives, and those of all else are NaN.
     """
     check_choice("kind of mode", kind, KINDS)
     modes = _catalogue(on_host(earth), kind, max_frequency, gravity, resolution)
-    if is_traced(earth):
-        return eqx.tree_at(lambda x: x.frequency, modes, perturbed_frequency(modes, earth))
-    return modes
+    return with_derivatives(modes, earth) if is_traced(earth) else modes

@@ -146,8 +146,13 @@ def checked_timing(delay: Any, half_duration: Any) -> tuple[Array, Array]:
     ), half
 
 
-def require_within(band: Any, max_frequency: float) -> None:
-    if (highest := max(x or 0 for x in band)) > max_frequency:
+def require_within(band: Any, max_frequency: float, step: float = 0.0) -> None:
+    highest = max(x or 0 for x in band)
+    if 4 * step * highest > 1:
+        raise InputError(
+            f"a step of {step:g} s cannot hold {1e3 * highest:.3g} mHz", "Take four to a period."
+        )
+    if highest > max_frequency:
         cause = f"the band reaches {1e3 * highest:.3g} mHz, and the modes end at "
         remedy = "Solve to a higher max_frequency, or lower the filter."
         raise InputError(f"{cause}{1e3 * max_frequency:.3g} mHz", remedy)
@@ -180,8 +185,11 @@ def synthetics(
         raise InputError("origin is longitude, latitude and depth, and station the first two")
     if not len(modes):
         raise InputError("there is no mode to sum")
-    require_within(band or [0], modes.max_frequency)
-    instrument = (instrument or Instrument()) * Instrument.butterworth(*band or (None, None))
+    corners: Any = (None, None) if band is None else band
+    if np.shape(corners) != (2,):
+        raise InputError("the band is two corners in Hz, of which either may be None")
+    require_within(corners, modes.max_frequency, step)
+    instrument = (instrument or Instrument()) * Instrument.butterworth(*corners)
     check_coordinates(*origin[:2])
     check_coordinates(*station)
     tensor = as_tensor(source)

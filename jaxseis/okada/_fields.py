@@ -64,14 +64,14 @@ def _on_edge(group: Source, points: Sequence[Any]) -> Any:
 
 
 def on_edge(
-    sources: Source | Sequence[Source], east: ArrayLike, north: ArrayLike, depth: ArrayLike = 0.0
+    faults: Source | Sequence[Source], east: ArrayLike, north: ArrayLike, depth: ArrayLike = 0.0
 ) -> Bool[Array, "..."]:
     """Which points lie, to within rounding, on an edge of a fault that slips, or at a point source.
 
     The fields are unbounded there. What they return is what is left without the unbounded term,
     so sums and gradients stay finite. Outside `jit` they also give an `EdgeWarning`.
     """
-    groups, points, shape = _checked(sources, east, north, depth)
+    groups, points, shape = _checked(faults, east, north, depth)
     flags = np.zeros(len(points[0]), bool)
     for group in groups:
         flags = flags | _on_edge(group, points)

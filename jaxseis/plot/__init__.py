@@ -1,5 +1,6 @@
 """Figures. Each function draws on the Matplotlib axes that it is given."""
 
+from jaxseis.plot._beachball import beachball
 from jaxseis.plot._curves import cumulative_misfit, window_curves
 from jaxseis.plot._draws import (
     chain_traces,
@@ -27,7 +28,6 @@ from jaxseis.plot._maps import area_outlines, event_map, profile_marks, shmax_ma
 from jaxseis.plot._modes import dispersion_diagram, eigenfunction, moment_bars
 from jaxseis.plot._seismicity import amplification, decay_curves, step_histogram
 from jaxseis.plot._seismograms import (
-    beachball,
     directivity_curve,
     directivity_line,
     subevent_map,

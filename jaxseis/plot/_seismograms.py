@@ -8,9 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxseis.bodywave import Subevents
-from jaxseis.core import Mechanism, axis_vector
-from jaxseis.plot._stress import draw_net, equal_area
-from jaxseis.plot._style import BLUE, HALO, RED, SERIES
+from jaxseis.plot._style import BLUE, RED, SERIES
 
 
 def _stack(ax: Axes, time: Any, rows: Any, labels: Sequence[str], size: Any) -> np.ndarray:
@@ -88,33 +86,3 @@ def subevent_map(ax: Axes, subevents: Subevents) -> None:
     ax.set(aspect=1, xlabel="Along strike (km)", ylabel="Down dip (km)")
     ax.yaxis.set_inverted(True)
     ax.figure.colorbar(dots, cax=ax.inset_axes((1.03, 0, 0.025, 1)), label="Onset (s)")
-
-
-def beachball(
-    ax: Axes, source: Any, azimuth: Any = (), takeoff: Any = (), names: Sequence[str] = ()
-) -> None:
-    """The lower hemisphere of a Mechanism or a tensor, with rays at `takeoff` degrees from down."""
-    tensor = np.asarray(source.moment_tensor if isinstance(source, Mechanism) else source, float)
-    grid = np.meshgrid(np.linspace(0, 360, 241), np.linspace(0, 90, 91))
-    way = axis_vector(*grid)
-    push = np.einsum("...i,ij,...j", way, tensor / abs(tensor).max(), way)
-    ax.contourf(*equal_area(*grid), push, [0, 10], colors="0.7")
-    if push.min() < 0 < push.max():
-        ax.contour(*equal_area(*grid), push, [0], colors="black", linewidths=0.8)
-    draw_net(ax)
-    places = equal_area(np.asarray(azimuth), 90 - np.asarray(takeoff))
-    ax.plot(*places, "^", color=RED, mec="black", mew=0.4, ms=6)
-    for name, x, y in zip(names, *places, strict=False):
-        out = np.array([x, y]) / (np.hypot(x, y) or 1)
-        turn = np.degrees(np.arctan2(y * np.sign(x), abs(x)))
-        style = {"size": 7, "va": "center", "ha": "left" if x >= 0 else "right", "rotation": turn}
-        ax.annotate(
-            name,
-            (x, y),
-            tuple(6 * out),
-            textcoords="offset points",
-            rotation_mode="anchor",
-            path_effects=HALO,
-            parse_math=False,
-            **style,
-        )

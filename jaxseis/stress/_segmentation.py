@@ -108,7 +108,7 @@ def segment(
     *,
     references: StressModel | Sequence[StressModel] | None = None,
     boundaries: Any = None,
-    level: float = 0.05,
+    significance: float = 0.05,
     min_events: int = 15,
     windows: Sequence[int] = (17, 25, 31),
     split_at: Literal["all", "first-order"] = "all",
@@ -120,7 +120,7 @@ def segment(
     """Sort events by `position`, find where their misfit changes, and invert each segment.
 
     `position` is any number per event: a time, or a distance from `core.Profile`. `boundaries` are
-    positions; without them `find_boundaries` searches, with `key`, `level` and `min_events`.
+    positions; without them `find_boundaries` searches, with `key`, `significance` and `min_events`.
     Without `references`, six are made by turning the best model of all the events. The last four
     keywords are those of `invert`. Weights count in the inversions, but not in the tests.
     """
@@ -153,7 +153,7 @@ def segment(
     if given is None:
         assert key is not None
         cuts, chances = find_boundaries(
-            misfits, key, level=level, min_events=min_events, position=position
+            misfits, key, significance=significance, min_events=min_events, position=position
         )
         places = (position[cuts - 1] + position[cuts]) / 2
     else:

@@ -109,7 +109,11 @@ def _contrast(ranks: np.ndarray, cuts: np.ndarray) -> np.ndarray:
 
 
 def _strongest_cut(
-    misfits: np.ndarray, position: np.ndarray, fewest: int, level: float, rng: np.random.Generator
+    misfits: np.ndarray,
+    position: np.ndarray,
+    fewest: int,
+    significance: float,
+    rng: np.random.Generator,
 ) -> tuple[int, float]:
     """The best cut, and the share of shuffled orders in which some cut is as good."""
     count = misfits.shape[1]
@@ -119,13 +123,13 @@ def _strongest_cut(
     if not len(cuts):
         return 0, 1.0
     observed = _contrast(ranks, cuts).max(axis=1)
-    shuffles = min(int(_CHANCE_PASSES / level), _MOST_SHUFFLES)
+    shuffles = min(int(_CHANCE_PASSES / significance), _MOST_SHUFFLES)
     step, passes = max(1, _RANKS_PER_CHUNK // (len(cuts) * len(misfits))), 0
     for done in range(0, shuffles, step):
         rows = np.tile(np.arange(count), (min(step, shuffles - done), 1))
         chance = _contrast(ranks[rng.permuted(rows, axis=1).T], cuts).max(axis=0).max(axis=1)
         passes += int(np.count_nonzero(chance >= observed.max() - 1e-6))
-        if passes > level * (shuffles + 1):
+        if passes > significance * (shuffles + 1):
             break
     start, _, end = cuts[observed.argmax()]
     every = np.array(
@@ -146,7 +150,7 @@ def find_boundaries(
     misfits: Any,
     key: PRNGKeyArray,
     *,
-    level: float = 0.05,
+    significance: float = 0.05,
     min_events: int = 15,
     position: Any = None,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -154,13 +158,15 @@ def find_boundaries(
 
     `misfits` is (events,) or (references, events). The strongest cut is tested against the
     strongest in shuffled orders, so the p-value allows for the search over places and references.
-    Homogeneous data yields any boundary at all with a probability of at most `level`. Each side is
-    then searched in turn, with the share of `level` that its events make up. Events of equal
-    `position`, if that is given, are never parted.
+    Homogeneous data yields any boundary at all with a probability of at most `significance`. Each
+    side is then searched in turn, with the share of `significance` that its events make up. Events
+    of equal `position`, if that is given, are never parted.
     """
     misfits = np.atleast_2d(np.asarray(misfits, float))
     require_finite("misfits", misfits)
-    require("level", level, lambda x: (x >= 1e-3) & (x < 1), "at least 0.001 and below 1")
+    require(
+        "significance", significance, lambda x: (x >= 1e-3) & (x < 1), "at least 0.001 and below 1"
+    )
     require("min_events", min_events, lambda x: x >= 2, "2 or more")
     total = misfits.shape[1]
     check_room(total, min_events)
@@ -172,9 +178,9 @@ def find_boundaries(
         if end - start >= 2 * min_events:
             share = (end - start) / total
             cut, chance = _strongest_cut(
-                misfits[:, start:end], position[start:end], min_events, level * share, rng
+                misfits[:, start:end], position[start:end], min_events, significance * share, rng
             )
-            if chance <= level * share:
+            if chance <= significance * share:
                 found[start + cut] = chance / share
                 stretches += [(start, start + cut), (start + cut, end)]
     return np.array(sorted(found), int), np.array([found[index] for index in sorted(found)])

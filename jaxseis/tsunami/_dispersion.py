@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import concrete
+from jaxseis.core._geography import frame
 from jaxseis.tsunami._basin import Basin
-from jaxseis.tsunami._subfaults import frame
 
 _SOUND_SPEED = 1500.0
 _WATER_OVER_EARTH = 1025 / 5514

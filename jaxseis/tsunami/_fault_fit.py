@@ -36,7 +36,7 @@ class FaultFit:
     variance_reduction: float
     converged: bool
     at_bound: tuple[str, ...]
-    synthetics: list[np.ndarray] = field(repr=False)
+    synthetic: list[np.ndarray] = field(repr=False)
     rivals: Subfaults = field(repr=False)
     rival_variance_reduction: np.ndarray = field(repr=False)
 
@@ -135,7 +135,7 @@ def fit_fault(
     *,
     ranges: Mapping[str, Range | None] | None = None,
     starts: int = 8,
-    balance: bool = False,
+    equalise: bool = False,
     step: float | None = None,
     coriolis: bool = False,
     coupling: Coupling | None = None,
@@ -168,7 +168,7 @@ def fit_fault(
         coupling=coupling,
         dispersion=dispersion,
     )
-    weights = np.repeat(weights_of(records, balance), sizes)
+    weights = np.repeat(weights_of(records, equalise), sizes)
     data = weights * np.concatenate([record.height for record in records])
     low, span = (
         {name: x @ np.array(ends[name]) for name in ends} for x in np.array([[1, 0], [-1, 1]])

@@ -66,7 +66,7 @@ class Checkerboard(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SlipFit:
-    """`window_slip` is in m, [time window, subfault]. `synthetics` match the records' times.
+    """`window_slip` is in m, [time window, subfault]. `synthetic` has the records' times.
 
     `cross_validation` has the weights of smoothing that were tried, and the share of the data
     that each failed to predict.
@@ -108,13 +108,13 @@ class SlipFit:
         return float(magnitude_from_moment(self.moment)) if self.moment > 0 else np.nan
 
     @property
-    def synthetics(self) -> list[np.ndarray]:
+    def synthetic(self) -> list[np.ndarray]:
         return [matrix @ self.window_slip.ravel() for matrix in self._system.matrices]
 
     @property
     def rms(self) -> float:
         """Of the residuals in m, unweighted, at the gauges that have any weight."""
-        pairs = zip(self.records, self.synthetics, strict=True)
+        pairs = zip(self.records, self.synthetic, strict=True)
         residuals = np.concatenate([r.height - made for r, made in pairs if r.weight])
         return float(np.sqrt(np.mean(residuals**2)))
 
@@ -179,7 +179,7 @@ class SlipFit:
         given = 2 * (abs(self.slip).mean() or 0.5) * _mesh.squares(self._subfaults, size)
         count, random = len(self.window_slip), None if key is None else host_generator(key)
         data = [matrix @ np.tile(given / count, count) for matrix in self._system.matrices]
-        for made, fitted, record in zip(data, self.synthetics, self.records, strict=True):
+        for made, fitted, record in zip(data, self.synthetic, self.records, strict=True):
             if random is not None:
                 made += np.roll(record.height - fitted, random.integers(len(made)))
         everything = np.ones((1, len(data)))
@@ -232,16 +232,16 @@ def invert_slip(
     *,
     non_negative: bool = True,
     smoothing: float | Literal["auto"] = 0.0,
-    balance: bool = False,
+    equalise: bool = False,
     windows: int = 1,
     window_length: float | None = None,
     medium: Elastic | None = None,
 ) -> SlipFit:
     """The slip that best fits one record per gauge, by least squares.
 
-    `balance` scales every record to the same sum of squares before its own weight applies. A record
-    of weight 0 is predicted, not fitted. `smoothing` weighs the slip's gradient against the data,
-    and "auto" takes the weight that best predicts each gauge from the others. With a
+    `equalise` scales every record to the same sum of squares before its own weight applies. A
+    record of weight 0 is predicted, not fitted. `smoothing` weighs the slip's gradient against the
+    data, and "auto" takes the weight that best predicts each gauge from the others. With a
     `window_length` in s, each subfault slips in so many `windows` in turn, from its delay.
     """
     check_records(records, len(greens.height), greens.time[-1])
@@ -252,7 +252,7 @@ def invert_slip(
     system = System(
         [design(greens, n, record, windows, length) for n, record in enumerate(records)],
         [record.height for record in records],
-        weights_of(records, balance),
+        weights_of(records, equalise),
         np.kron(np.eye(windows), rough),
         non_negative,
     )

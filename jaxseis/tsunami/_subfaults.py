@@ -9,23 +9,15 @@ from jaxtyping import Array, Float
 
 from jaxseis._errors import InputError
 from jaxseis.core import Elastic, Fault, Projection
-from jaxseis.core._arrays import broadcast, floats, namespace, require, require_counts
+from jaxseis.core._arrays import broadcast, floats, require, require_counts
 from jaxseis.core._batch import Batch
-from jaxseis.core._geography import EARTH_RADIUS, check_coordinates, travel, true_north
-
-
-def frame(longitude: Any, latitude: Any) -> tuple[Any, Any, Any]:
-    """The unit vectors east, north and up at each place, as (..., 3)."""
-    xp = namespace(longitude, latitude)
-    lon, lat = xp.broadcast_arrays(xp.radians(longitude), xp.radians(latitude))
-    outward = xp.stack([xp.cos(lon), xp.sin(lon), xp.zeros_like(lon)], axis=-1)
-    east = xp.stack([-xp.sin(lon), xp.cos(lon), xp.zeros_like(lon)], axis=-1)
-    pole, sine, cosine = (
-        np.array([0, 0, 1], lon.dtype),
-        xp.sin(lat)[..., None],
-        xp.cos(lat)[..., None],
-    )
-    return east, cosine * pole - sine * outward, cosine * outward + sine * pole
+from jaxseis.core._geography import (
+    cartesian,
+    check_coordinates,
+    frame,
+    travel,
+    true_north,
+)
 
 
 class Subfaults(Batch):
@@ -162,7 +154,3 @@ class Subfaults(Batch):
     def flat(self) -> "Subfaults":
         """As a list."""
         return jax.tree.map(lambda leaf: leaf.ravel(), self)
-
-
-def cartesian(longitude: Any, latitude: Any, depth: Any) -> Any:
-    return frame(longitude, latitude)[2] * (EARTH_RADIUS - depth)[..., None]

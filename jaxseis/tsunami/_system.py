@@ -34,12 +34,12 @@ def check_records(records: Sequence[Record], gauges: int, end: float = np.inf) -
         raise InputError("every record is flat, or has no weight")
 
 
-def weights_of(records: Sequence[Record], balance: bool) -> np.ndarray:
-    """With `balance`, each record is first scaled to a sum of squares of 1."""
-    norms = [np.linalg.norm(record.height) if balance else 1.0 for record in records]
+def weights_of(records: Sequence[Record], equalise: bool) -> np.ndarray:
+    """With `equalise`, each record is first scaled to a sum of squares of 1."""
+    norms = [np.linalg.norm(record.height) if equalise else 1.0 for record in records]
     for record, norm in zip(records, norms, strict=True):
         if record.weight and not norm:
-            raise InputError(f"{record._label} is flat, so it cannot be balanced with the others")
+            raise InputError(f"{record._label} is flat, so it cannot be equalised with the others")
     return np.array(
         [record.weight / (norm or 1) for record, norm in zip(records, norms, strict=True)]
     )

@@ -35,9 +35,9 @@ def direct(records):
     return records[~records.rays.diffracted].equalised()
 
 
-@pytest.mark.parametrize("positive", [False, True])
-def test_deconvolution_is_scipys(direct, plane, positive):
-    found = bodywave.deconvolve(direct, plane, 40e3, duration=70, positive=positive)
+@pytest.mark.parametrize("non_negative", [False, True])
+def test_deconvolution_is_scipys(direct, plane, non_negative):
+    found = bodywave.deconvolve(direct, plane, 40e3, duration=70, non_negative=non_negative)
     options = {"start": -10.0, "instrument": direct.instrument}
     greens = 1e20 * np.asarray(bodywave.greens(plane, 40e3, direct.rays, 1.0, 111, **options))
     weights = direct.used * direct.weight[:, None]
@@ -47,7 +47,7 @@ def test_deconvolution_is_scipys(direct, plane, positive):
 
     def solved(matrix, data):
         matrix = np.vstack([matrix, 0.1 * np.linalg.norm(matrix[:, 0]) * np.eye(71)])
-        return (optimize.nnls if positive else linalg.lstsq)(matrix, np.pad(data, (0, 71)))[0]
+        return (optimize.nnls if non_negative else linalg.lstsq)(matrix, np.pad(data, (0, 71)))[0]
 
     data = weights * direct.data
     np.testing.assert_allclose(
@@ -59,7 +59,7 @@ def test_deconvolution_is_scipys(direct, plane, positive):
 
 
 def test_the_papers_rupture_is_found(records, plane):
-    found = bodywave.deconvolve(records, plane, 40e3, duration=70, positive=True)
+    found = bodywave.deconvolve(records, plane, 40e3, duration=70, non_negative=True)
     assert found.moment == pytest.approx(5.6e20, rel=0.06)
     shadow = records.rays.diffracted
     assert np.isnan(found.station_moment[shadow]).all()

@@ -28,7 +28,10 @@ TABLES = {
     ),
     "delays": (io.read_delays, "station,p_delay_s,s_delay_s\nABC,0.25,0.5\nDEF,-0.1,-0.2\n"),
     "layers": (io.read_layers, "top_km,vp,vs\n0,4.5,2.6\n12.5,6.1,3.5\n"),
-    "contours": (io.read_contours, "depth_km,longitude,latitude\n50,-160.5,55.25\n75,-160.1,55.9\n"),
+    "contours": (
+        io.read_contours,
+        "depth_km,longitude,latitude\n50,-160.5,55.25\n75,-160.1,55.9\n",
+    ),
     "gauges": (io.read_gauges, "name,longitude,latitude\nHilo,-155.06,19.73\nAttu,173.2,52.83\n"),
     "record": (_record, "time_s,height_m\n0,0.125\n60,0.25\n120,-0.5\n"),
     "subfaults": (io.read_subfaults, test_tsunami.TABLE + "b,179.5,0.5,12.5,90,30,40,20,75,8\n"),
@@ -65,7 +68,11 @@ def values_of(result):
     if dataclasses.is_dataclass(result):
         return values_of([getattr(result, field.name) for field in dataclasses.fields(result)])
     if isinstance(result, list | tuple | dict):
-        return [x for each in (result.values() if isinstance(result, dict) else result) for x in values_of(each)]
+        return [
+            x
+            for each in (result.values() if isinstance(result, dict) else result)
+            for x in values_of(each)
+        ]
     if getattr(result, "ndim", 0):
         return values_of(np.asarray(result).tolist())
     return [f"{result:.9g}" if isinstance(result, float) else str(result)]

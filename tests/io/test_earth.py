@@ -70,7 +70,7 @@ def test_obspys_1066a_is_the_card(public_data):
         (ND, "3000 12", "3500 12", "line 5: depth is '3000', which is out of order"),
         (ND, "0 8 4 ", "0 8 -4 ", "line 2: vs is '-4', which no rock has"),
         (ND, "3000 12", "3000 twelve", "line 3: the line is neither"),
-        (ND, "6371 9", "5000 9", "line 6: .* short of the centre"),
+        (ND, "6371 9", "5000 9", "line 6: .* not the centre"),
     ],
 )
 def test_a_bad_model_is_refused_at_its_line(read, text, old, new, cause):

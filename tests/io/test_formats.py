@@ -2,8 +2,6 @@ import numpy as np
 import obspy
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import jaxseis as js
 from tests.io.samples import CMTSOLUTION, NDK, QUAKEML, SAMPLES

@@ -77,7 +77,9 @@ def test_damage_gives_a_result_or_a_clear_error(read, name, data):
     content = FORMATS[name][1].encode()
     start = data.draw(st.integers(0, len(content)))
     end = start + data.draw(st.sampled_from([0, 1, 3, 20, 10_000]))
-    junk = data.draw(st.text('0189 .,;-e"#:x\n\t', max_size=3).map(str.encode) | st.binary(max_size=2))
+    junk = data.draw(
+        st.text('0189 .,;-e"#:x\n\t', max_size=3).map(str.encode) | st.binary(max_size=2)
+    )
     try:
         assert read(name, content[:start] + junk + content[end:])
     except js.InputError as error:
@@ -87,5 +89,5 @@ def test_damage_gives_a_result_or_a_clear_error(read, name, data):
 def test_a_huge_file_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as stream:
         stream.truncate(3_000_000_000)
-    with pytest.raises(js.InputError, match="3.0 GB, and the limit is 2"):
+    with pytest.raises(js.InputError, match=r"3\.0 GB, and the limit is 2"):
         js.io.read_catalog(tmp_path / "huge.csv")

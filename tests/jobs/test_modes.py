@@ -2,6 +2,9 @@ from pathlib import Path
 
 import pytest
 
+import jaxseis as js
+from tests.io.samples import CMTSOLUTION
+
 MODES, SURFACE, TENSOR = (
     (Path(__file__).parents[2] / f"configs/{name}.toml").read_text(encoding="utf-8")
     for name in ("prem_modes", "synthetic_surface_wave", "synthetic_moment_tensor")
@@ -39,8 +42,16 @@ def test_the_tensor_is_found_in_another_earth(run):
         (MODES, "half_duration_s", "dip", "both tensor_nm and dip", "[synthetics.event]"),
         (SURFACE, '"R3"', '"R1"', "does not cover the window", "[waveforms]"),
         (SURFACE, '"R3"', '"X3"', "no orbit", "[waveforms]"),
+        (TENSOR, "[modes]", "[modes]\nkind = 'toroidal'", "need spheroidal", "kind = '"),
+        (MODES, "duration_s = 21600", "step_s = 500", "cannot hold 10 mHz", "[synthetics]"),
         (TENSOR, "mhz = 12", "mhz = 5", "the modes end at 5 mHz", "[waveforms]"),
     ],
 )
 def test_a_bad_config_is_refused(refused, text, old, new, cause, line):
     refused(text.replace(old, new), cause, line)
+
+
+def test_an_events_file_gives_its_tensor(write, tmp_path):
+    (tmp_path / "event").write_text(CMTSOLUTION, encoding="utf-8")
+    config = write(MODES.partition("longitude =")[0] + 'path = "event"')
+    assert "Mw 5.78, at 38 km" in " ".join(js.jobs.check(config))

@@ -167,3 +167,23 @@ def test_an_impossible_band_or_name_is_refused(prem):
             modes.solve(SPHERE, "all", frequency)
     with pytest.raises(js.InputError, match="named '0S200'"):
         prem["0s200"]
+
+
+@pytest.mark.parametrize("thickness", [0.05, 3])
+def test_a_thin_layer_changes_next_to_nothing(prem, thickness):
+    earth = prem.earth
+    soil = {"density": 2000, "vp": 1800, "vs": 400, "q_kappa": 0, "q_mu": 50, "eta": 1}
+    knots = {name: np.r_[getattr(earth, name), x, x] for name, x in soil.items()}
+    radius = np.r_[earth.radius, RADIUS, RADIUS + thickness]
+    found = modes.solve(earth.replace(radius=radius, **knots), "all", 0.002)
+    np.testing.assert_allclose(found.frequency, prem[found.names].frequency, rtol=2e-5)
+
+
+def test_what_has_no_derivative_gets_nan(prem):
+    def values(x):
+        found = modes.solve(prem.earth.replace(vs=x * prem.earth.vs), "toroidal", 0.0004)
+        return found.phase_velocity[0], found.q[0]
+
+    speed, q = jax.jacfwd(values)(1.0)
+    assert speed == pytest.approx(prem["0T2"].phase_velocity[0], rel=1e-3) and np.isnan(q)
+    assert jax.grad(lambda x: values(x)[0])(1.0) == pytest.approx(speed)

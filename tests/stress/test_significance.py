@@ -28,7 +28,7 @@ def test_homogeneous_data_gives_false_boundaries_at_the_stated_level():
     false = naive = 0
     for trial in range(trials):
         misfits = rng.exponential(size=120) * rng.lognormal(size=(3, 120))
-        false += len(find_boundaries(misfits, jax.random.key(trial), level=0.1)[0]) > 0
+        false += len(find_boundaries(misfits, jax.random.key(trial), significance=0.1)[0]) > 0
         naive += any(compare(misfits[0, :k], misfits[0, k:]).rank for k in range(15, 106, 10))
     low, high = stats.binom.interval(0.99, trials, 0.1)
     assert low <= false <= high

@@ -1,6 +1,6 @@
 """Fit the decay, map the expected counts, and compare the decay by postseismic stress."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -22,8 +22,10 @@ from jaxseis.jobs._views import fault_table
 
 
 class AftershocksJob:
+    schema: ClassVar = AftershocksConfig
+
     def __init__(self, file: ConfigFile) -> None:
-        config = file.validate(AftershocksConfig)
+        config = file.validate(self.schema)
         if lack := config.lacks():
             with file.blame(lack[0]):
                 name = "the job" if lack[0] == "job" else f"[{lack[0]}]"

@@ -1,5 +1,7 @@
 """Invert all the events, and each subset, for the background stress and the stressing rate."""
 
+from typing import ClassVar
+
 import jax
 import numpy as np
 import pandas as pd
@@ -20,8 +22,10 @@ from jaxseis.jobs._views import fault_table
 
 
 class BackgroundJob:
+    schema: ClassVar = BackgroundConfig
+
     def __init__(self, file: ConfigFile) -> None:
-        self.config = config = file.validate(BackgroundConfig)
+        self.config = config = file.validate(self.schema)
         with file.blame("source"):
             self.model = model = config.source.read()
             self.projection = model.projection

@@ -76,7 +76,7 @@ class StructureTable(Table):
 class DeconvolutionTable(Table):
     duration_s: Positive | None = None
     damping: Positive = 0.1
-    positive: bool = True
+    non_negative: bool = True
     depth_km: NotNegative | None = None
     depths_km: Positives | None = None
 

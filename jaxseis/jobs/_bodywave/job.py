@@ -1,6 +1,6 @@
 """The source of an earthquake from its teleseismic P waves."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import numpy as np
@@ -20,9 +20,11 @@ from jaxseis.plot._report import Section
 
 
 class BodyWaveJob:
+    schema: ClassVar = BodyWaveConfig
+
     def __init__(self, file: ConfigFile) -> None:
         self.file = file
-        self.config = config = file.validate(BodyWaveConfig)
+        self.config = config = file.validate(self.schema)
         with file.blame("event"):
             origin, self.mechanism = config.event.origin(), config.event.mechanism()
         self.depth, waves, point = origin[3], config.waveforms, config.deconvolution
@@ -141,7 +143,7 @@ class BodyWaveJob:
                 records,
                 self.mechanism,
                 self.point_depth,
-                positive=settings.positive,
+                non_negative=settings.non_negative,
                 structure=self.structure,
                 **damped,
             )
@@ -159,7 +161,7 @@ class BodyWaveJob:
         if config.empirical is not None:
             with self.file.blame("empirical"):
                 ratio = bodywave.deconvolve_empirical(
-                    *self.pair, positive=settings.positive, **damped
+                    *self.pair, non_negative=settings.non_negative, **damped
                 )
                 steps.add_ratio(outcome, self.pair[0], ratio, config.empirical.moment_nm)
         picks: dict[str, np.ndarray] = {}

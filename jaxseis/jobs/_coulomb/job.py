@@ -1,6 +1,6 @@
 """Resolve the stress of a slip model on a map, on sections, on patches and at hypocentres."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -40,8 +40,10 @@ def _receivers(table: ReceiversTable, source: SlipModel) -> tuple[SlipModel, Fau
 
 
 class CoulombJob:
+    schema: ClassVar = CoulombConfig
+
     def __init__(self, file: ConfigFile) -> None:
-        self.config = config = file.validate(CoulombConfig)
+        self.config = config = file.validate(self.schema)
         with file.blame("source"):
             self.model = model = config.source.read()
         with file.blame("background"):

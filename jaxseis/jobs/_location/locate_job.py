@@ -1,6 +1,7 @@
 """Locating a catalogue from its picks."""
 
 from dataclasses import replace
+from typing import ClassVar
 
 from jaxseis import location
 from jaxseis.jobs._config import ConfigFile
@@ -12,8 +13,10 @@ from jaxseis.plot._report import Section
 
 
 class LocateJob:
+    schema: ClassVar = LocationConfig
+
     def __init__(self, file: ConfigFile) -> None:
-        self.config = file.validate(LocationConfig)
+        self.config = file.validate(self.schema)
         self.survey = Survey(file, self.config)
 
     def inputs(self) -> list[str]:

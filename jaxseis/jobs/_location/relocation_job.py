@@ -1,7 +1,7 @@
 """Relocating a catalogue through a slab, after Hauksson (1985)."""
 
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -69,8 +69,10 @@ class RelocationConfig(LocationConfig):
 
 
 class RelocationJob:
+    schema: ClassVar = RelocationConfig
+
     def __init__(self, file: ConfigFile) -> None:
-        self.config = config = file.validate(RelocationConfig)
+        self.config = config = file.validate(self.schema)
         method = config.relocation.method
         with file.blame("job"):
             if config.slab is None and (

@@ -16,6 +16,7 @@ class EarthTable(Table):
     model: str | None = None
     path: InputFile | None = None
     reference_period_s: Positive | None = None
+    radius_km: Positive | None = None
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -33,7 +34,8 @@ class EarthTable(Table):
         return [self.path] if self.path else []
 
     def earth(self) -> modes.EarthModel:
-        return io.read_earth_model(str(self.model or self.path), self.reference_period_s)
+        name, radius = str(self.model or self.path), self.radius_km and 1e3 * self.radius_km
+        return io.read_earth_model(name, self.reference_period_s, radius=radius)
 
     def described(self, earth: modes.EarthModel) -> str:
         knots = f"The Earth model {self.name} has {len(earth.radius)} knots."

@@ -1,14 +1,14 @@
 """The modes of an Earth model, and seismograms from them."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from jaxseis import io, modes
+from jaxseis import modes
 from jaxseis._errors import InputError
-from jaxseis.core import Instrument, tensor_from_harvard
+from jaxseis.core import Instrument, scalar_moment, tensor_from_harvard
 from jaxseis.core._geography import geocentric, great_circle
 from jaxseis.io._events import COMPONENTS
 from jaxseis.jobs._config import (
@@ -20,13 +20,13 @@ from jaxseis.jobs._config import (
     Point,
     Positive,
     Table,
-    input_path,
 )
 from jaxseis.jobs._grids import as_grid
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables
 from jaxseis.jobs._modes import modes_report
 from jaxseis.jobs._modes.earth import EarthTable, ModesTable
 from jaxseis.jobs._seismograms import EventTable, InstrumentTable, station_places
+from jaxseis.jobs._wording import moment_words
 from jaxseis.modes._earth import columns
 from jaxseis.modes._summation import checked_timing, require_within
 from jaxseis.plot._report import Section
@@ -46,8 +46,10 @@ class SourceTable(EventTable):
         if self.tensor_nm is not None and planar:
             raise InputError(f"the event has both tensor_nm and {next(iter(planar))}", "Keep one.")
         known = self.known()
-        if self.tensor_nm is not None or ("mrr" in known and not planar):
-            return tensor_from_harvard(*self.tensor_nm or [known[name] for name in COMPONENTS])
+        if self.tensor_nm is not None or ("mrr_nm" in known and not planar):
+            return tensor_from_harvard(
+                *self.tensor_nm or [known[f"{name}_nm"] for name in COMPONENTS]
+            )
         return self.values(("moment_nm",))[0] * np.asarray(self.mechanism().moment_tensor, float)
 
 
@@ -81,9 +83,11 @@ class ModesConfig(JobConfig):
 
 
 class ModesJob:
+    schema: ClassVar = ModesConfig
+
     def __init__(self, file: ConfigFile) -> None:
         self.file = file
-        self.config = config = file.validate(ModesConfig)
+        self.config = config = file.validate(self.schema)
         self.earth = config.earth.earth()
         with file.blame("modes", "max_frequency_mhz"):
             config.modes.check(self.earth)
@@ -95,7 +99,7 @@ class ModesJob:
             with file.blame("synthetics"):
                 self.sites, self.band = table.sites(), (table.high_pass_hz, table.low_pass_hz)
                 Instrument.butterworth(*self.band)
-                require_within(self.band, config.modes.max_frequency)
+                require_within(self.band, config.modes.max_frequency, table.step_s)
 
     def inputs(self) -> list[str]:
         table = self.config.synthetics
@@ -110,6 +114,11 @@ class ModesJob:
         )
         if config.synthetics is not None:
             hours = config.synthetics.duration_s / 3600
+            event = config.synthetics.event
+            lines.append(
+                f"The source has {moment_words(float(scalar_moment(self.tensor)))}, at "
+                f"{self.origin[2] / 1e3:g} km and {event.delay_s:g} ± {event.half_duration_s:g} s."
+            )
             lines.append(f"Synthetic seismograms of {hours:.3g} h at {len(self.sites)} stations.")
         return lines
 

@@ -115,6 +115,8 @@ class SurfaceWaveConfig(JobConfig):
     def _has_work(self) -> Self:
         if self.moments is None and self.tensor is None:
             raise InputError("there is nothing to invert for", "Add [moments] or [tensor].")
+        if len(self.earth) > 1 and any(table.absolute for table in self.maps):
+            raise InputError("absolute maps take one Earth model", "Run each model on its own.")
         if len({table.name for table in self.earth}) < len(self.earth):
             raise InputError("two Earth models have the same name")
         return self

@@ -1,6 +1,6 @@
 """A source from long-period waves: its moment along the fault, or its moment tensor."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import numpy as np
@@ -16,7 +16,7 @@ from jaxseis.jobs._job import Announce, Outcome, Record, Tables, plain
 from jaxseis.jobs._modes import surface_report
 from jaxseis.jobs._modes.surface_config import MomentsTable, SurfaceWaveConfig, TensorTable
 from jaxseis.jobs._wording import moment_words, number, span
-from jaxseis.modes._linear import require_band, stations_of
+from jaxseis.modes._linear import require_band, require_kinds, stations_of
 from jaxseis.modes._summation import checked_timing
 from jaxseis.plot._report import Section
 
@@ -26,9 +26,11 @@ _AS_GOOD = 0.1
 
 
 class SurfaceWaveJob:
+    schema: ClassVar = SurfaceWaveConfig
+
     def __init__(self, file: ConfigFile) -> None:
         self.file = file
-        self.config = config = file.validate(SurfaceWaveConfig)
+        self.config = config = file.validate(self.schema)
         with file.blame("event"):
             origin = config.event.origin()
         self.earths = {table.name: table.earth() for table in config.earth}
@@ -37,9 +39,13 @@ class SurfaceWaveJob:
                 config.modes.check(earth)
         with file.blame("waveforms"):
             records = modes.cut(config.waveforms.traces(), *origin, **config.waveforms.cutting())
-            order = np.argsort(records.bearing, kind="stable")
+            order = np.argsort(records.azimuth, kind="stable")
             self.records: modes.Records = config.waveforms.weighted(records[order])
             require_band(records, config.modes.max_frequency)
+        with file.blame("modes", "kind"):
+            require_kinds(
+                records, config.modes.kind in ("all", "spheroidal"), config.modes.kind == "all"
+            )
         for table in config.maps:
             table.read(None)
         if config.moments is not None:
@@ -165,7 +171,7 @@ class SurfaceWaveJob:
     def run(self, announce: Announce) -> Outcome:
         config, records = self.config, self.records
         stations = {"name": records.names, "distance_deg": records.distance}
-        stations |= {"azimuth": records.bearing, "weight": records.weight}
+        stations |= {"azimuth": records.azimuth, "weight": records.weight}
         results = {"left_out": dict(records.left_out)}
         outcome = Outcome(self.plan(), results, {"stations": pd.DataFrame(stations)})
         announce("Modes")

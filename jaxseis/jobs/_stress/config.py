@@ -64,7 +64,7 @@ class SegmentationTable(Table):
     references: Annotated[list[Reference], Field(min_length=1)] | None = None
     boundaries: list[Point] | None = None
     boundary_times: list[Moment] | None = None
-    level: Annotated[Number, Field(ge=0.001, lt=1)] = 0.05
+    significance: Annotated[Number, Field(ge=0.001, lt=1)] = 0.05
     min_events: _Events = 15
     windows: list[_Events] = Field(default=[17, 25, 31])
     split_at: Literal["all", "first-order"] = "all"

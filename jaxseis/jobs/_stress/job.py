@@ -1,6 +1,6 @@
 """Select the events, drop aftershock sequences that differ, segment, and invert."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import numpy as np
@@ -34,8 +34,10 @@ def _inside(zone: pd.DataFrame, sequence: SequenceTable) -> pd.Series:
 
 
 class StressJob:
+    schema: ClassVar = StressConfig
+
     def __init__(self, file: ConfigFile) -> None:
-        self.file, self.config = file, file.validate(StressConfig)
+        self.file, self.config = file, file.validate(self.schema)
         known = self.config.inversion.known_planes
         events = with_mechanisms(file, self.config.catalog, self.config.selection, known)
         self.events, self.counts = events.rows, events.counts
@@ -136,7 +138,9 @@ class StressJob:
                 key,
                 references=self.references or None,
                 boundaries=self.ordering.boundaries(),
-                **settings.model_dump(include={"level", "min_events", "windows", "split_at"}),
+                **settings.model_dump(
+                    include={"significance", "min_events", "windows", "split_at"}
+                ),
                 **self._settings(events),
             )
 

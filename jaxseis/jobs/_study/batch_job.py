@@ -1,6 +1,6 @@
 """One fit of a model to each cell, window or group of its observations."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import jax
 import numpy as np
@@ -40,8 +40,10 @@ class BatchConfig(StudyConfig):
 
 
 class BatchJob:
+    schema: ClassVar = BatchConfig
+
     def __init__(self, file: ConfigFile) -> None:
-        self.config = config = file.validate(BatchConfig)
+        self.config = config = file.validate(self.schema)
         with file.blame("model"):
             if len(config.model) > 1:
                 raise InputError("a batch takes one model", "A posterior can join several.")

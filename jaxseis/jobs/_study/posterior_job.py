@@ -1,7 +1,7 @@
 """The posterior of the parameters that any models share."""
 
 from dataclasses import replace
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import jax
 import numpy as np
@@ -57,8 +57,10 @@ def _summary(found: infer.Posterior) -> pd.DataFrame:
 
 
 class PosteriorJob:
+    schema: ClassVar = PosteriorConfig
+
     def __init__(self, file: ConfigFile) -> None:
-        self.config = config = file.validate(PosteriorConfig)
+        self.config = config = file.validate(self.schema)
         self.study, self.settings = Study(file, config, True), config.posterior
         self.priors = self.study.parameters()
         for name, row in config.parameters.items():

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import jax
 from pydantic import Field
@@ -42,10 +42,12 @@ class SweepConfig(StudyConfig):
 
 
 class SweepJob:
+    schema: ClassVar = SweepConfig
+
     checkpoint: infer.Checkpoint
 
     def __init__(self, file: ConfigFile) -> None:
-        self.config = config = file.validate(SweepConfig)
+        self.config = config = file.validate(self.schema)
         self.settings = settings = config.sweep
         self.study = study = Study(file, config, False, settings.precision == "single")
         self.parameters = study.parameters()

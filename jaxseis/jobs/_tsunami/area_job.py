@@ -1,6 +1,6 @@
 """The source area of a tsunami from its travel times."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -35,8 +35,10 @@ class SourceAreaConfig(JobConfig):
 
 
 class SourceAreaJob:
+    schema: ClassVar = SourceAreaConfig
+
     def __init__(self, file: ConfigFile) -> None:
-        self.config = config = file.validate(SourceAreaConfig)
+        self.config = config = file.validate(self.schema)
         self.basin = config.relief.basin(file)
         with file.blame("gauges"):
             rows = config.gauges.read()

@@ -2,7 +2,7 @@
 
 import hashlib
 from functools import partial
-from typing import Any, Literal
+from typing import Any, ClassVar
 
 import jax
 import numpy as np
@@ -13,26 +13,18 @@ from jaxseis._errors import InputError, check_choice
 from jaxseis.core import Elastic, magnitude_from_moment
 from jaxseis.jobs._config import (
     ConfigFile,
-    Count,
-    InputFile,
-    JobConfig,
-    NotNegative,
-    Number,
-    Positive,
-    Table,
     input_path,
 )
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
 from jaxseis.jobs._tsunami import inversion_report
-from jaxseis.jobs._tsunami.gauges import GaugesTable, describe_gauges
-from jaxseis.jobs._tsunami.observed import RecordsTable
-from jaxseis.jobs._tsunami.relief import ReliefTable, describe_basin
+from jaxseis.jobs._tsunami.gauges import describe_gauges
+from jaxseis.jobs._tsunami.inversion_config import (
+    FaultFitTable,
+    InversionConfig,
+    SlipTable,
+)
+from jaxseis.jobs._tsunami.relief import describe_basin
 from jaxseis.jobs._tsunami.source import (
-    COLUMNS,
-    Parts,
-    RuptureTable,
-    SubfaultRow,
-    as_subfaults,
     as_table,
 )
 from jaxseis.plot._report import Section
@@ -42,65 +34,12 @@ from jaxseis.tsunami._slip import check_settings
 from jaxseis.tsunami._system import check_records, weights_of
 from jaxseis.tsunami._uplift import ground_of
 
-_Range = tuple[Number, Number] | Literal[False] | None
-
-
-class GreensTable(Table):
-    path: InputFile | None = None
-    interval_s: Positive | None = None
-    step_s: Positive | None = None
-    coriolis: bool = False
-    dispersion: bool = False
-
-
-class SlipTable(Table):
-    non_negative: bool = True
-    smoothing: NotNegative | Literal["auto"] = 0.0
-    balance: bool = False
-    windows: Parts = 1
-    window_s: Positive | None = None
-    jackknife: bool = True
-    keep: list[str] = []
-    checkerboard: Count = 1
-
-
-class FaultFitTable(Table):
-    start: SubfaultRow
-    starts: Parts = 4
-    longitude: _Range = None
-    latitude: _Range = None
-    depth_km: _Range = None
-    strike: _Range = None
-    dip: _Range = None
-    length_km: _Range = None
-    width_km: _Range = None
-    rake: _Range = None
-
-    def fault(self) -> tsunami.Subfaults:
-        return as_subfaults(pd.DataFrame([self.start.model_dump()]))
-
-    def ranges(self) -> dict[str, Any]:
-        given = ((name, getattr(self, key, None), size) for name, (key, size) in COLUMNS.items())
-        return {
-            name: tuple(np.multiply(x, size)) if x else None
-            for name, x, size in given
-            if x is not None
-        }
-
-
-class InversionConfig(JobConfig):
-    relief: ReliefTable
-    source: RuptureTable
-    gauges: GaugesTable
-    records: RecordsTable
-    greens: GreensTable = GreensTable()
-    inversion: SlipTable = SlipTable()
-    fault_fit: FaultFitTable | None = None
-
 
 class InversionJob:
+    schema: ClassVar = InversionConfig
+
     def __init__(self, file: ConfigFile) -> None:
-        self.config = config = file.validate(InversionConfig)
+        self.config = config = file.validate(self.schema)
         self.file, self.basin = file, config.relief.basin(file)
         with file.blame("source"):
             self.source = config.source.read(self.basin)
@@ -112,7 +51,7 @@ class InversionJob:
         self.records = config.records.read(file, list(self.gauges["name"]))
         with file.blame("records"):
             check_records(self.records, len(self.gauges))
-            weights_of(self.records, config.inversion.balance)
+            weights_of(self.records, config.inversion.equalise)
         with file.blame("inversion"):
             self._check_inversion(config.inversion)
         with file.blame("greens"):
@@ -273,7 +212,7 @@ class InversionJob:
         options: dict[str, Any] = {
             "ranges": settings.ranges(),
             "starts": settings.starts,
-            "balance": self.config.inversion.balance,
+            "equalise": self.config.inversion.equalise,
         }
         with self.file.blame("fault_fit"):
             fit = tsunami.fit_fault(
@@ -298,7 +237,7 @@ class InversionJob:
         announce("Green's functions")
         greens = self._greens()
         announce("Inverting")
-        options = settings.model_dump(include={"non_negative", "smoothing", "balance", "windows"})
+        options = settings.model_dump(include={"non_negative", "smoothing", "equalise", "windows"})
         with self.file.blame("inversion"):
             fit = tsunami.invert_slip(
                 greens,
@@ -308,11 +247,11 @@ class InversionJob:
                 **options,
             )
             results, tables = self._slip_tables(fit, board_key)
-        made = {"synthetic_m": fit.synthetics}
+        made = {"synthetic_m": fit.synthetic}
         if config.fault_fit is not None:
             announce("Fitting one fault, which first compiles for up to a minute")
             one, tables["faults"] = self._one_fault(config.fault_fit, fault_key)
-            made["one_fault_m"] = one.synthetics
+            made["one_fault_m"] = one.synthetic
             results["fault"] = records(tables["faults"])[0] | {
                 "converged": one.converged,
                 "at_bound": one.at_bound,
@@ -324,7 +263,7 @@ class InversionJob:
             lines,
             results,
             tables,
-            {"greens.nc": partial(io.write_greens, greens, label=self._label())},
+            {"greens.nc": partial(io.write_greens, greens=greens, label=self._label())},
         )
 
     @staticmethod

@@ -1,6 +1,6 @@
 """A tsunami from subfaults or from a grid of heights: records, maps and a film."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -76,8 +76,10 @@ class TsunamiConfig(JobConfig):
 
 
 class TsunamiJob:
+    schema: ClassVar = TsunamiConfig
+
     def __init__(self, file: ConfigFile) -> None:
-        self.config = config = file.validate(TsunamiConfig)
+        self.config = config = file.validate(self.schema)
         if (config.source is None) == (config.height is None):
             raise InputError("give the source in one way: [source] or [height]")
         self.basin = basin = config.relief.basin(file)

@@ -1,20 +1,17 @@
-"""Models of the speed of P and S: layers, a slab's contours, and grids."""
+"""Layers of even speed."""
 
 import re
 from os import PathLike
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from jaxseis._errors import InputError, check_choice
-from jaxseis.io._columns import LENGTHS, PLACE, read_columns
+from jaxseis.io._columns import LENGTHS, read_columns
 from jaxseis.io._fields import Field, fields_of, split_rows
-from jaxseis.io._grid import axis_name, load_netcdf
 from jaxseis.io._hypoinverse import fixed_fields
 from jaxseis.io._table import is_workbook
 from jaxseis.io._text import Source
-from jaxseis.location import GriddedModel, LayeredModel
+from jaxseis.location import LayeredModel
 
 _SPEEDS = {
     "vp": "vp p_velocity velocity vp_km_s vp_km_per_s",
@@ -22,7 +19,7 @@ _SPEEDS = {
 }
 _SPELLINGS = _SPEEDS | {"top": "top depth top_depth depth_to_top", "vp_vs": "vp_vs vpvs"}
 _SPELLINGS |= {f"{name}_si": f"{name}_m_s {name}_m_per_s" for name in _SPEEDS}
-_USUAL_RATIO = 1.73
+USUAL_RATIO = 1.73
 Layers = tuple[Field, np.ndarray, np.ndarray, Any]
 
 
@@ -108,83 +105,5 @@ def read_layers(path: str | PathLike[str], vp_vs: float | None = None) -> Layere
     if ratio is not None and vp_vs is None:
         field.refuse(ratio <= 1, "and S is no slower than P there")
     return LayeredModel(
-        tops, vp, vp_vs if vp_vs is not None else _USUAL_RATIO if ratio is None else ratio
+        tops, vp, vp_vs if vp_vs is not None else USUAL_RATIO if ratio is None else ratio
     )
-
-
-def read_contours(path: str | PathLike[str]) -> pd.DataFrame:
-    """Read `depth` in m, `longitude` and `latitude`: the arguments of `Slab.from_contours`.
-
-    The file's depths are in km unless its header says otherwise, and may all be negative.
-    """
-    source = Source.open(path)
-    columns = read_columns(source, PLACE | {"depth": "depth dep"})
-    if columns is None:
-        raise source.error(
-            "no header line was found", "Name the columns: depth_km, longitude, latitude."
-        )
-    depth = columns.filled("depth", -8e5, 8e5, columns.size("depth", LENGTHS, None, "km"))
-    place = {
-        "longitude": columns.filled("longitude", -360, 360),
-        "latitude": columns.filled("latitude", -90, 90),
-    }
-    return pd.DataFrame({"depth": -depth if depth.max() <= 0 else depth} | place)
-
-
-def _in_si(source: Source, array: Any, is_km: bool) -> np.ndarray:
-    unit = str(array.attrs.get("units", "")).lower().strip()
-    if unit and not re.match(r"k?m|(kilo)?met", unit):
-        raise source.error(
-            f"{array.name} is in {unit}, and not in km or m", "Speeds must be whole, not changes."
-        )
-    return array.values.astype(float) * (1e3 if (unit.startswith("k") if unit else is_km) else 1)
-
-
-def read_velocity_grid(
-    path: str | PathLike[str],
-    vp: str | None = None,
-    vs: str | None = None,
-    *,
-    vp_vs: float | None = None,
-) -> GriddedModel:
-    """Read NetCDF over longitude, latitude and depth, as the IRIS Earth Model Collaboration has it.
-
-    The variables are `vp` and any `vs`, in either case, unless others are named. `vp_vs` takes the
-    place of the file's S, and 1.73 is taken if there is neither.
-    """
-    source = Source.open(path)
-    dataset = load_netcdf(source)
-    names = {str(name).lower(): str(name) for name in dataset.data_vars}
-    vp, vs = vp or names.get("vp", "vp"), None if vp_vs else vs or names.get("vs")
-    for name in filter(None, (vp, vs)):
-        check_choice(f"variable in {source.path}", name, list(names.values()))
-    level = [axis_name(source, dataset[vp].squeeze(), axis) for axis in ("lat", "lon")]
-    down = [str(name) for name in dataset[vp].squeeze().dims if name not in level]
-    if len(down) != 1 or down[0] not in dataset.coords:
-        raise source.error(f"{vp} is not a grid over longitude, latitude and depth")
-    axis = dataset[down[0]]
-    depth = _in_si(source, axis, float(abs(axis).max()) < 3000)
-    upward = axis.attrs.get("positive", "up" if depth.mean() < 0 else "down").lower() == "up"
-    axes = [
-        -depth if upward else depth,
-        dataset[level[0]].values * 1.0,
-        np.unwrap(dataset[level[1]].values * 1.0, period=360),
-    ]
-    # Turning, and not sorting, keeps the order of a depth that is listed twice.
-    ways = tuple(slice(None, None, 1 if x[-1] > x[0] else -1) for x in axes)
-    speeds = []
-    for name in filter(None, (vp, vs)):
-        array = dataset[name].squeeze().transpose(*down, *level)
-        if gaps := int(array.isnull().sum()):
-            raise source.error(
-                f"{name} has no value at {gaps:,} nodes", "Fill them, or cut the grid."
-            )
-        speeds.append(_in_si(source, array, float(array.max()) < 50)[ways])
-    try:
-        return GriddedModel(
-            *[x[way] for x, way in zip(axes, ways, strict=True)][::-1],
-            *speeds,
-            vp_vs=vp_vs or _USUAL_RATIO,
-        )
-    except InputError as error:
-        raise source.error(error.cause, error.remedy) from None
