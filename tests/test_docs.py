@@ -4,6 +4,7 @@ from pathlib import Path
 import jax
 import pytest
 
+import jaxseis as js
 from jaxseis.jobs._config import Table
 
 ROOT = Path(__file__).parents[1]
@@ -28,6 +29,13 @@ def test_the_examples_run_as_a_new_user_would_run_them(name):
     with jax.enable_x64(False):
         exec("\n".join(re.findall(r"```python\n(.*?)```", text(name), re.DOTALL)), names)
     assert "js" in names
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if "```toml\njob" in text(name)])
+def test_the_configs_are_sound(name, tmp_path):
+    for config in re.findall(r"```toml\n(job.*?)```", text(name), re.DOTALL):
+        (tmp_path / "job.toml").write_text(config, encoding="utf-8")
+        assert js.jobs.check(tmp_path / "job.toml")
 
 
 @pytest.mark.parametrize("name", PAGES)

@@ -9,10 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_counts, require_finite, require_positive
 
 # What outlasts the transform comes round again, smaller by e to this power.
 WRAP_DECAY = 7.0
+MOST_SAMPLES = 20_000_000
 
 
 def anti_alias(frequency: Any, step: float) -> Any:
@@ -48,6 +50,9 @@ class Sampling:
         require_positive("step", self.step)
         require_counts(samples=self.samples)
         require_finite("start", self.start)
+        if self.samples > MOST_SAMPLES:
+            cause = f"that is {self.samples:,} samples, and the limit is {MOST_SAMPLES:,}"
+            raise InputError(cause, "Take a longer step, or a shorter window.")
 
     @property
     def time(self) -> np.ndarray:

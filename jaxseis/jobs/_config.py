@@ -90,6 +90,7 @@ NotNegative = Annotated[Number, Field(ge=0)]
 Positives = Annotated[list[Positive], Field(min_length=1), BeforeValidator(listed)]
 Angle = Annotated[Number, Field(ge=-360, le=360)]
 Count = Annotated[int, Field(strict=True, ge=0)]
+Resamples = Annotated[Count, Field(le=100_000)]
 # A count of 1 or more, which may be written as 1e6.
 Times = Annotated[Count, Field(ge=1), BeforeValidator(_whole)]
 Longitude = Annotated[Number, Field(ge=-360, le=360)]

@@ -17,7 +17,7 @@ from jaxseis.plot._style import GREEN
 
 _STRESS = "Change of Coulomb stress (MPa)"
 Scale = Literal["linear", "log", "signed", "signed-log"]
-_COLOUR_MAPS = {"linear": "viridis", "log": "YlOrRd", "signed": "RdBu_r", "signed-log": "RdBu_r"}
+_COLOUR_MAPS = {"linear": "viridis", "log": "magma_r", "signed": "RdBu_r", "signed-log": "RdBu_r"}
 
 
 def _colours(stress: Any, limit: float | None = None) -> dict[str, Any]:
@@ -109,7 +109,7 @@ def count_map(
     """As `stress_map`, for numbers of events, over the four decades below the greatest."""
     top = np.nanmax(counts) or 1
     shown, norm = np.maximum(counts, top / 1e5), LogNorm(top / 1e4, top)
-    _map(ax, (east, north), projection, faults, shown, label, cmap="YlOrRd", norm=norm)
+    _map(ax, (east, north), projection, faults, shown, label, cmap="magma_r", norm=norm)
     if events is not None:
         _dots(ax, *_on_map(events[0], events[1], projection))
 

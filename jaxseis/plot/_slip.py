@@ -46,7 +46,7 @@ def slip_map(
     corners, values = _corners(subfaults), np.ravel(subfaults.slip if values is None else values)
     map_around(ax, corners[..., 0], corners[..., 1], relief)
     top = top or float(abs(values).max()) or 1.0
-    colours, low = ("RdBu_r", -top) if values.min() < 0 else ("YlOrRd", 0)
+    colours, low = ("RdBu_r", -top) if values.min() < 0 else ("magma_r", 0)
     # A small subfault may lie within a large one.
     order = np.argsort(-np.ravel(subfaults.length * subfaults.width), kind="stable")
     patches = PolyCollection(

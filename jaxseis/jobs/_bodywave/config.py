@@ -10,13 +10,13 @@ from jaxseis._errors import InputError
 from jaxseis.core import Instrument
 from jaxseis.jobs._config import (
     Angle,
-    Count,
     InputFiles,
     JobConfig,
     NotNegative,
     Number,
     Positive,
     Positives,
+    Resamples,
     Table,
     Times,
 )
@@ -114,7 +114,7 @@ class SubeventsTable(Table):
     duration_s: Positive | None = None
     max_velocity_km_per_s: Positive | None = None
     refine: bool = True
-    bootstrap: Annotated[Count, Field(le=100_000)] = 100
+    bootstrap: Resamples = 100
 
     def grid(self) -> list[np.ndarray]:
         """Along and down in m, at whole spacings from the hypocentre."""

@@ -10,6 +10,7 @@ from jaxseis import modes
 from jaxseis._errors import InputError
 from jaxseis.core import Instrument, scalar_moment, tensor_from_harvard
 from jaxseis.core._geography import geocentric, great_circle
+from jaxseis.core._sampling import Sampling
 from jaxseis.io._events import COMPONENTS
 from jaxseis.jobs._config import (
     ConfigFile,
@@ -99,6 +100,7 @@ class ModesJob:
             with file.blame("synthetics"):
                 self.sites, self.band = table.sites(), (table.high_pass_hz, table.low_pass_hz)
                 Instrument.butterworth(*self.band)
+                self.clock = Sampling(table.step_s, int(table.duration_s / table.step_s + 1e-9) + 1)
                 require_within(self.band, config.modes.max_frequency, table.step_s)
 
     def inputs(self) -> list[str]:
@@ -137,7 +139,7 @@ class ModesJob:
         return catalogue[[name for name in _SHOWN if name in known] or slice(4)]
 
     def _synthetics(self, table: SyntheticsTable, catalogue: modes.Modes) -> Tables:
-        sites, samples = self.sites, int(table.duration_s / table.step_s + 1e-9) + 1
+        sites, samples = self.sites, self.clock.samples
         place = sites["longitude"].to_numpy(float), sites["latitude"].to_numpy(float)
         made = modes.synthetics(
             catalogue,
@@ -154,7 +156,7 @@ class ModesJob:
         )
         ends = ((x[0], geocentric(x[1])) for x in (self.origin, place))
         path = dict(zip(("distance_deg", "azimuth"), great_circle(*ends), strict=False))
-        axes = {"station": 1 + np.arange(len(sites)), "time_s": table.step_s * np.arange(samples)}
+        axes = {"station": 1 + np.arange(len(sites)), "time_s": self.clock.time}
         parts = dict(zip(("east", "north", "up"), np.moveaxis(np.asarray(made), 1, 0), strict=True))
         return {"stations": sites.assign(**path), "synthetics": as_grid(axes, parts)}
 

@@ -8,13 +8,13 @@ from pydantic import BeforeValidator, Field, model_validator
 from jaxseis import io, modes
 from jaxseis._errors import InputError
 from jaxseis.jobs._config import (
-    Count,
     InputFile,
     JobConfig,
     NotNegative,
     Number,
     Positive,
     Positives,
+    Resamples,
     Table,
     input_path,
     listed,
@@ -77,7 +77,7 @@ class MomentsTable(Table):
     velocities_km_per_s: Positives = [x / 1e3 for x in VELOCITIES]
     half_duration_s: HalfDuration = 0.0
     non_negative: bool = False
-    bootstrap: Count = 200
+    bootstrap: Resamples = 200
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -99,7 +99,7 @@ class TensorTable(Table):
     delays_s: Numbers = [0.0]
     half_duration_s: HalfDuration = 0.0
     constraint: Literal["deviatoric", "none", "no-vertical-shear"] = "deviatoric"
-    bootstrap: Count = 200
+    bootstrap: Resamples = 200
 
 
 class SurfaceWaveConfig(JobConfig):

@@ -6,13 +6,12 @@ from pydantic import Field, model_validator
 
 from jaxseis._errors import InputError
 from jaxseis.jobs._catalog import CatalogTable, RegionTable, SelectionTable
-from jaxseis.jobs._config import Count, JobConfig, Moment, Number, Point, Table
+from jaxseis.jobs._config import Count, JobConfig, Moment, Number, Point, Resamples, Table
 from jaxseis.stress import StressModel
 from jaxseis.stress._events import FEWEST_EVENTS
 from jaxseis.stress._methods import Method
 
 _Events = Annotated[Count, Field(ge=FEWEST_EVENTS)]
-_Draws = Annotated[Count, Field(le=100_000)]
 
 
 class InversionTable(Table):
@@ -20,8 +19,8 @@ class InversionTable(Table):
     known_planes: bool = False
     friction: Annotated[Number, Field(ge=0)] | None = None
     prove_within_deg: Annotated[Number, Field(gt=0)] | None = None
-    bootstrap: _Draws = 1000
-    monte_carlo: _Draws = 0
+    bootstrap: Resamples = 1000
+    monte_carlo: Resamples = 0
     mechanism_error_deg: Annotated[Number, Field(ge=0, le=120)] | None = None
 
     @model_validator(mode="after")

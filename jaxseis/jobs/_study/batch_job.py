@@ -10,7 +10,7 @@ from pydantic import Field
 from jaxseis._errors import InputError
 from jaxseis.aftershocks._parameters import FEWEST_EVENTS as FEWEST_TIMES
 from jaxseis.infer._distributions import Space
-from jaxseis.jobs._config import ConfigFile, Count, NotNegative, Positive, Table, Times
+from jaxseis.jobs._config import ConfigFile, NotNegative, Positive, Resamples, Table, Times
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables
 from jaxseis.jobs._models.decay import Decay
 from jaxseis.jobs._models.misfit import Misfit
@@ -28,7 +28,7 @@ _LOW_SHEAR = 0.3
 class BatchTable(Table):
     method: Method | None = None
     friction: NotNegative | None = None
-    bootstrap: Annotated[Count, Field(le=100_000)] | None = None
+    bootstrap: Resamples | None = None
     fit_background: bool | None = None
     background_per_day: Positive | None = None
     starts: Annotated[Times, Field(le=1000)] | None = None

@@ -34,7 +34,7 @@ class SweepTable(Table):
     store: bool | None = None
     precision: Literal["single", "double"] = "double"
     checkpoint_s: NotNegative = 30.0
-    chunk_size: Times | None = None
+    chunk_size: Annotated[Times, Field(le=1 << 24)] | None = None
 
 
 class SweepConfig(StudyConfig):
