@@ -12,7 +12,7 @@ Line = tuple[int, str]
 _SETTING = re.compile(
     r"([A-Za-z]\w*)(?:\([^)]*\))?\s*=(?!=)\s*([-+]?[\d.,]*\d[.]?(?:[eEdD][-+]?\d+)?"
     # Letters that touch a number spoil it, unless they are its unit.
-    r"(?:(?!(?i:km|m|deg|s|sec|hz|nm)\b)\w[\w.]*)?)"
+    r"(?:(?!(?i:km|m|deg|s|sec|hz|nm)\b)\w[\w.]*)?|[^\s=]*\d[^\s=]*(?![^\s]))"
 )
 
 

@@ -22,7 +22,7 @@ def test_modes(run):
 def test_the_moment_lies_in_the_west(run):
     summary, saved = run(SURFACE)
     assert summary["results"]["moments"]["best_nm"] == pytest.approx(8.7e21, rel=0.15)
-    assert saved["subevents_average_nm"][:6].sum() > 0.75 * saved["subevents_average_nm"].sum()
+    assert saved["subevents_best_nm"][:6].sum() > 0.9 * saved["subevents_best_nm"].sum()
     assert saved["moments_moment_nm"].shape == (2, 16, 11)
 
 

@@ -184,6 +184,8 @@ def test_what_has_no_derivative_gets_nan(prem):
         found = modes.solve(prem.earth.replace(vs=x * prem.earth.vs), "toroidal", 0.0004)
         return found.phase_velocity[0], found.q[0]
 
-    speed, q = jax.jacfwd(values)(1.0)
-    assert speed == pytest.approx(prem["0T2"].phase_velocity[0], rel=1e-3) and np.isnan(q)
+    (speed, q), own = jax.jacfwd(values)(1.0), prem["0T2"]
+    assert speed == pytest.approx(
+        own.phase_velocity[0] / (1 - 1 / np.pi / own.q[0]), rel=1e-4
+    ) and np.isnan(q)
     assert jax.grad(lambda x: values(x)[0])(1.0) == pytest.approx(speed)
