@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxseis._errors import check_choice
-from jaxseis.io._fields import Field
+from jaxseis.io._fields import Field, after, require_no_lost_clock
 from jaxseis.io._table import plain_name, read_table
 from jaxseis.io._text import Source
 
@@ -17,7 +17,7 @@ PLACE = {"longitude": "longitude lon long lng", "latitude": "latitude lat"}
 _UNITS = {
     spelling: spellings.split()[0]
     for spellings in (
-        *("m meters metres meter metre", "ft feet", "km kilometers kilometres"),
+        *("m meters metres meter metre masl m_asl m_a_s_l", "ft feet", "km kilometers kilometres"),
         *("cm centimeters centimetres", "mm millimeters millimetres", "deg degree degrees e n"),
         *("s sec secs second seconds", "min mins minute minutes", "h hr hrs hour hours"),
         *("utc gmt", "local lst ldt lst_ldt", "pa", "gpa", "dyne_cm2"),
@@ -57,12 +57,27 @@ class Columns:
             raise self.source.error(f"the column {self[name].name!r} is not in {wanted}")
         return sizes[stated or given or usual]
 
+    def unread(self) -> list[Field]:
+        return [x for x in self.all if not any(x is own for own in self.named.values())]
+
+    def dates(self, day_first: bool | None) -> np.ndarray:
+        """From `time`, from `date`, or from a date and a time of day."""
+        if "local" in self.units.values():
+            raise self.source.error("its times are local", "Give them in UTC.")
+        if "date" in self and "time" in self and self["time"].is_clock():
+            return after(
+                self["date"].dates(day_first).astype("M8[D]"), self["time"].seconds_of_day()
+            )
+        dates = self["date" if "date" in self and "time" not in self else "time"].dates(day_first)
+        require_no_lost_clock(dates, self.unread())
+        return dates
+
     def others(self, taken: Collection[str]) -> dict[str, Any]:
         """The columns with no known name, as numbers or as text."""
         return {
             field.name: field.numbers() if field.is_numeric() else field.cells
-            for field in self.all
-            if field.name not in taken and not any(field is own for own in self.named.values())
+            for field in self.unread()
+            if field.name not in taken
         }
 
     def filled(self, name: str, low: float, high: float, size: float = 1.0) -> np.ndarray:

@@ -6,27 +6,34 @@ from typing import Any
 import numpy as np
 
 from jaxseis.core._moment import NEWTON_METRES_PER_DYNE_CM
-from jaxseis.io._columns import matcher
+from jaxseis.io._columns import TIMES, matcher
 from jaxseis.io._events import ANGLES, COMPONENTS, Columns, Options, checked, from_tensor
-from jaxseis.io._fields import Field, after, seconds_from_parts, times_from_parts
+from jaxseis.io._fields import (
+    Field,
+    after,
+    require_no_lost_clock,
+    seconds_from_parts,
+    times_from_parts,
+)
 from jaxseis.io._ndk import TIME
 from jaxseis.io._table import has_header, plain_name, read_table
 from jaxseis.io._text import Source
 
 # Where a file has several names of one column, the earliest here is taken.
 _SPELLINGS = {
-    "time": "time origin_time datetime date_time event_time timestamp origin ot",
+    "time": "time origin_time datetime date_time event_time timestamp origin ot time_of_day utc "
+    "time_days",
     "date": "date origin_date event_date",
     "year": "year yr yyyy",
     "month": "month mon mo mm",
     "day": "day dy dd",
     "hour": "hour hours hr hh",
     "minute": "minute minutes min mi mn",
-    "second": "second sec seconds ss",
+    "second": "second sec seconds ss secs sc ssss",
     "longitude": "longitude lon long lng evlo event_longitude",
     "latitude": "latitude lat evla event_latitude",
     "depth": "depth dep evdp event_depth hypo_depth centroid_depth centroiddep",
-    "magnitude": "magnitude mag mw moment_magnitude ml",
+    "magnitude": "magnitude mag mw moment_magnitude magnitude_mw ml magnitude_ml",
     "strike": "strike strike1 str str1 stk stk1 strk np1_strike strike_a",
     "dip": "dip dip1 np1_dip dip_a",
     "rake": "rake rake1 rak rak1 slip_angle np1_rake rake_a",
@@ -45,16 +52,17 @@ _SPELLINGS = {
     "magnitude_type": "magnitude_type mag_type",
     **{name: f"{name} {name.replace('p', 'f')}" for name in COMPONENTS},
 }
-_MATCH = matcher(_SPELLINGS, ("km", "m", "deg", "utc", "nm", "dyne_cm", "s"))
+_MATCH = matcher(_SPELLINGS, ("km", "m", "deg", "utc", "nm", "dyne_cm", *TIMES))
+_DAY = 86_400.0
 _KM_PER = {"km": 1.0, "m": 1e-3}
 _TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False, "": False}
 
 
 def _meaning(plain: str) -> tuple[str, int, str] | None:
     found = _MATCH(plain)
-    return (
-        None if found and found[2] == "s" and found[0] not in ("second", "time", "rms_s") else found
-    )
+    if found and found[2] in TIMES and found[0] != "time":
+        return found if found[2] == "s" and found[0] in ("second", "rms_s") else None
+    return found
 
 
 def _knows(plain: str) -> bool:
@@ -101,25 +109,35 @@ def _counts_days(time: np.ndarray, dates: np.ndarray) -> bool:
     return bool(known.any() and np.ptp((time - days)[known]) <= 1 <= np.ptp(days[known]))
 
 
-def _times(named: dict[str, Field], options: Options) -> Columns:
-    """Takes the fields that it uses out of `named`."""
-    time = named.get("time")
+def _times(named: dict[str, Field], unit: str, unread: list[Field], options: Options) -> Columns:
+    """Takes the fields that it uses out of `named`. Numbers with a unit become days."""
+    time, per_day = named.get("time"), _DAY / TIMES.get(unit, _DAY)
     first = "" if time is None else next(filter(None, time.cells), "")
     clock, packed = re.match(r"\d\d?:", first), re.fullmatch(r"\d{14}(\.\d*)?", first)
     if time is not None and not clock and (packed or not time.is_numeric()):
-        return {"time": named.pop("time").dates(options.day_first)}
+        days = named.pop("time").dates(options.day_first)
+        require_no_lost_clock(days, unread)
+        return {"time": days}
     if all(name in named for name in TIME[:3]):
         days = times_from_parts(*(named.pop(name) for name in TIME[:3]))
     elif "date" in named:
         days = named.pop("date").dates(options.day_first)
+    elif clock:
+        return {"time_of_day": named.pop("time").cells}
     else:
-        return {} if time is None or clock else {"time": named.pop("time").numbers()}
+        return {} if time is None else {"time": named.pop("time").numbers() / per_day}
     parts = [name for name in TIME[3:] if name in named]
-    if time is not None and not clock and not parts and _counts_days(time.numbers(), days):
-        return {"time": named.pop("time").numbers(), "date": days}
+    if (
+        time is not None
+        and not clock
+        and not parts
+        and _counts_days(time.numbers() / per_day, days)
+    ):
+        return {"time": named.pop("time").numbers() / per_day, "date": days}
     if time is not None:
         seconds = named.pop("time").seconds_of_day()
     elif not parts:
+        require_no_lost_clock(days, unread)
         return {"time": days}
     elif parts == list(TIME[3 : 3 + len(parts)]):
         seconds = seconds_from_parts(*map(named.pop, parts))
@@ -185,7 +203,8 @@ def read(source: Source, options: Options) -> Columns:
         raise source.error("no header line was found", remedy)
     named, units = _sort_out(fields)
     claimed = {id(field) for field in named.values()}
-    columns = _times(named, options)
+    unread = [field for field in fields if id(field) not in claimed]
+    columns = _times(named, units.get("time", ""), unread, options)
     if "depth" in named:
         columns["depth_km"] = _depths(named.pop("depth"), units["depth"], options)
     columns |= _mechanisms(named, units)
@@ -200,7 +219,7 @@ def read(source: Source, options: Options) -> Columns:
     if "magnitude" in columns and "magnitude_type" in columns:
         unknown = np.char.lower(np.array(columns["magnitude_type"], str)) == "unk"
         columns["magnitude"][unknown & (columns["magnitude"] == 0)] = np.nan
-    for field in [*named.values(), *(field for field in fields if id(field) not in claimed)]:
+    for field in [*named.values(), *unread]:
         name = field.name
         while name in columns:
             name += "_"

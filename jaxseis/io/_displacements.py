@@ -43,13 +43,14 @@ def read_displacements(path: str | PathLike[str]) -> pd.DataFrame:
         remedy = f"Is it in another unit? Head it {name}_mm, say."
         return size * columns[name].numbers(least / size, _MOST_METRES / size, remedy)
 
+    units = {x: columns.units[x] for x in (*_COMPONENTS, *_ERRORS, "error") if x in columns}
+    stated = [name for name, unit in units.items() if unit not in ("", "m")]
+    for bare in (name for name, unit in units.items() if stated and not unit):
+        cause = f"{columns[stated[0]].name!r} has a unit, and {columns[bare].name!r} has none"
+        raise source.error(cause, "Give it one.")
     for name in filter(columns.__contains__, _COMPONENTS):
         found[f"{name}_m"] = metres(name, -_MOST_METRES)
         if error := next(filter(columns.__contains__, (f"{name}_error", "error")), None):
-            bare, stated = sorted((name, error), key=columns.units.__getitem__)
-            if columns.units[stated] not in ("", "m") and not columns.units[bare]:
-                cause = f"{columns[stated].name!r} has a unit, and {columns[bare].name!r} has none"
-                raise source.error(cause, "Give it one.")
             found[f"{name}_error_m"] = errors = metres(error, 0)
             missing = np.isnan(errors) & ~np.isnan(found[f"{name}_m"])
             columns[error].refuse(missing, f"but the {name} displacement needs its error")

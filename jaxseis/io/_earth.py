@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from importlib.util import find_spec
+from itertools import pairwise, takewhile
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -75,7 +76,9 @@ def _card(source: Source, rows: Rows, period: float | None) -> EarthModel:
     lines = source.text.split("\n")
     rows = [(number, _split_card(cells, lines[number - 1].rstrip())) for number, cells in rows[2:]]
     wrong = total.whole_numbers(2, 1e6) != len(rows)
-    total.refuse(wrong, f"but {len(rows)} follow", "Is the file cut off?")
+    total.refuse(
+        wrong, f"but {len(rows)} follow", "Is the file cut off, or does more follow the knots?"
+    )
     fields = _fields(source, COLUMNS, rows, (9,) if anisotropic else (6, 7, 8, 9))
     knots = {name: filled(fields[name]) for name in COLUMNS[: 9 if anisotropic else 6]}
     if anisotropic:
@@ -86,6 +89,7 @@ def _card(source: Source, rows: Rows, period: float | None) -> EarthModel:
     remedy = "A card has m, kg/m³ and m/s, from the centre outward."
     model = _model(knots, fields, remedy, reference_period=period, cubic=True)
     first, last = (int(x.whole_numbers(0, len(rows))[0]) for x in (inner, outer))
+    inner.refuse(np.array([first > last]), "which is above the top of the outer core")
     outer.refuse(np.array([(model.vs[first:last] > 0).any()]), "but the core is not fluid up to it")
     if not anisotropic and len(fields) == 9:
         ignored = {name: filled(fields[name]) for name in COLUMNS[6:]}
@@ -157,15 +161,10 @@ def read_earth_model(
     text = re.sub(r"(?s)/\*.*?\*/", lambda comment: "\n" * comment[0].count("\n"), source.text)
     lines = enumerate(text.split("\n"), 1)
     rows = [(n, cells) for n, line in lines if not line.startswith("%") and (cells := _cells(line))]
-    # A card's title may be anything, or blank. Its flags are the first three numbers on a line.
-    for at, (_, cells) in enumerate(rows[:3]):
-        following = rows[at + 1][1] if at + 1 < len(rows) else []
-        if (
-            len(cells) == 3
-            and {cells[0], cells[2]} <= {"0", "1"}
-            and _is_numbers(cells)
-            and following
-            and all(map(str.isdigit, following))
-        ):
-            return _card(source, rows[at:], reference_period)
+    # A card's title may be anything, or blank. A remark may follow its flags and its counts.
+    heads = [(n, list(takewhile(lambda x: _is_numbers([x]), cells))) for n, cells in rows[:4]]
+    for at, ((_, flags), (_, counts)) in enumerate(pairwise(heads)):
+        is_card = len(flags) == 3 and {flags[0], flags[2]} <= {"0", "1"}
+        if is_card and counts and all(map(str.isdigit, counts[:3])):
+            return _card(source, heads[at : at + 2] + rows[at + 2 :], reference_period)
     return _named_discontinuities(source, rows, reference_period, radius)

@@ -1,8 +1,8 @@
 """Columns of text as numbers and times, with errors that name the line."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,16 +16,32 @@ _YEAR_LAST = re.compile(r"^(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?![\d/])")
 _YEAR_FIRST = re.compile(r"^(\d{4})[/.](\d{1,2})[/.](\d{1,2})")
 _HAS_DAY = re.compile(r"\d{4}-\d{1,2}-\d|^\d{8}|\d.*[A-Za-z]{3}.*\d{2}|[A-Za-z]{3}.*\d.*\d{4}")
 _CLOCK = re.compile(r"^(\d{1,2}):(\d{1,2})(?::(\d{1,2}(?:[.,]\d*)?))?\s*([ap]m)?z?$", re.IGNORECASE)
+# For each mark, a number in which it may part thousands, and one in which it cannot.
+_GROUPED = {
+    mark: rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{other}]\d*)?$"
+    for mark, other in (",.", ".,")
+}
+_DECIMAL = {
+    mark: re.compile(rf"(?m)^(?!{_GROUPED[mark]})[-+]?(?:\d+[{other}])*\d*[{mark}]\d+$")
+    for mark, other in (",.", ".,")
+}
+
+
+def decimal_marks(cells: Sequence[str]) -> set[str]:
+    """Those of the point and the comma that some cell can only mean as its decimal mark."""
+    text = "\n".join(cells)
+    return {mark for mark, number in _DECIMAL.items() if mark in text and number.search(text)}
 
 
 @dataclass(frozen=True)
 class Field:
-    """One column of a file, as text."""
+    """One column of a file, as text. `marks` are the decimal marks of its whole table."""
 
     source: Source
     name: str
     cells: Sequence[str]
     lines: Sequence[int]
+    marks: Collection[str] = ()
 
     def error(self, row: int, problem: str, remedy: str | None = None) -> InputError:
         cause = f"{self.name} is {self.cells[row][:40]!r}, {problem}"
@@ -42,14 +58,27 @@ class Field:
         self, low: float = -np.inf, high: float = np.inf, remedy: str | None = None
     ) -> np.ndarray:
         """NaN where a cell is blank. A comma may stand for the point."""
+        plain = self._without_thousands()
         try:
-            values = np.array(self.cells, float)
+            values = np.array(plain.cells, float)
         except ValueError:
-            values = np.array([self._number(row) for row in range(len(self.cells))])
+            values = np.array([plain._number(row) for row in range(len(self.cells))])
         self.refuse(abs(values) > 1e100, "which is not a finite number")
         outside = (values < low) | (values > high)
         self.refuse(outside, f"which is out of the range {low:g} to {high:g}", remedy)
         return values
+
+    def _without_thousands(self) -> "Field":
+        """1,250 is 1250 among decimal points. 1.250 among decimal commas may be pasted text."""
+        mark = "," if "." in self.marks else "."
+        if not self.marks or mark not in "".join(self.cells) or mark in decimal_marks(self.cells):
+            return self
+        grouped = np.array([bool(re.match(_GROUPED[mark], cell)) for cell in self.cells])
+        if "," in self.marks:
+            remedy = "Save the file with one decimal mark, and no separator of thousands."
+            self.refuse(grouped, f"whose {mark!r} may mark decimals or thousands", remedy)
+        cells = np.where(grouped, np.char.replace(self.cells, mark, ""), self.cells)
+        return replace(self, cells=cells.tolist())
 
     def _number(self, row: int) -> float:
         cell = self.cells[row].lower()
@@ -70,6 +99,9 @@ class Field:
         except InputError:
             return False
         return True
+
+    def is_clock(self) -> bool:
+        return bool(_CLOCK.match(next(filter(None, self.cells), "")))
 
     def seconds_of_day(self) -> np.ndarray:
         """From clock times. Catalogues round to second 60, which is taken as the next minute."""
@@ -133,6 +165,14 @@ class Field:
                     remedy = "Set day_first to true or false."
                     raise self.error(row, "which may have the day or the month first", remedy)
         return False
+
+
+def require_no_lost_clock(dates: np.ndarray, unread: Iterable[Field]) -> None:
+    """Dates with no time of day are refused, if that seems to be in a column that is not read."""
+    if not (dates > dates.astype("datetime64[D]")).any():
+        for field in filter(Field.is_clock, unread):
+            cause = f"the dates have no time of day, and the column {field.name!r} is not read"
+            raise field.source.error(cause, "If it has the time in UTC, head it time.")
 
 
 def after(days: np.ndarray, seconds: np.ndarray) -> np.ndarray:

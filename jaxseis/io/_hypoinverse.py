@@ -112,7 +112,7 @@ def degrees(fields: dict[str, Field]) -> dict[str, np.ndarray]:
         absent = fields[name].blank() & fields[f"minutes of {name}"].blank()
         return np.where(absent, np.nan, or_zero(fields[name]).numbers(0, most) + sum(rest))
 
-    south, east = (np.array(fields[name].cells) for name in ("north or south", "east or west"))
+    south, east = (np.char.upper(fields[name].cells) for name in ("north or south", "east or west"))
     return {
         "longitude": size("longitude", 360) * np.where(east == "E", 1, -1),
         "latitude": size("latitude", 90) * np.where(south == "S", -1, 1),

@@ -6,20 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from jaxseis._errors import InputError
 from jaxseis.io._columns import LENGTHS, read_columns
 from jaxseis.io._fields import Field, fields_of, split_rows
 from jaxseis.io._hypoinverse import fixed_fields
-from jaxseis.io._table import is_workbook
+from jaxseis.io._table import is_workbook, plain_name
 from jaxseis.io._text import Source
 from jaxseis.location import LayeredModel
 
 _SPEEDS = {
-    "vp": "vp p_velocity velocity vp_km_s vp_km_per_s",
-    "vs": "vs s_velocity vs_km_s vs_km_per_s",
+    "vp": "vp p_velocity velocity vp_km_s vp_km_per_s vp_km_sec",
+    "vs": "vs s_velocity vs_km_s vs_km_per_s vs_km_sec",
 }
-_SPELLINGS = _SPEEDS | {"top": "top depth top_depth depth_to_top", "vp_vs": "vp_vs vpvs"}
+_SPELLINGS = _SPEEDS | {"top": "top depth top_depth depth_to_top", "vp_vs": "vp_vs vp_vs_ratio"}
 _SPELLINGS |= {f"{name}_si": f"{name}_m_s {name}_m_per_s" for name in _SPEEDS}
 USUAL_RATIO = 1.73
+_OF_SHEAR = re.compile(r"vs|(^|_)s(_wave|_vel|_speed)|shear|poisson|ratio")
+_IN_COLUMNS = re.compile(r"(?=[ \d.]{4}\d[ \d.-]{4}\d(?: |$)) *[\d.]+ *[\d.-]+")
 Layers = tuple[Field, np.ndarray, np.ndarray, Any]
 
 
@@ -51,7 +54,16 @@ def _crust(source: Source) -> Layers:
         for n, x in enumerate(source.text.split("\n"), 1)
         if x.strip() and not x.startswith("#")
     ]
-    lines = lines[not re.fullmatch(r"[\d\s.]+", lines[0][1]) :] if lines else []
+    lines = (
+        lines[not re.fullmatch(r"\s*[\d.]+\s*[\d.]{2,}\s*|\s*[\d.]+\s+\d\s*", lines[0][1]) :]
+        if lines
+        else []
+    )
+    # A remark may follow the two columns.
+    lines = [
+        (n, x[:10] if _IN_COLUMNS.match(x) and re.match(r" +[^\W\d]", x[10:]) else x)
+        for n, x in lines
+    ]
     for number, line in lines or [(1, "")]:
         if not re.fullmatch(r"\s*[\d.]+\s+-?[\d.]+\s*|[ \d.]{5}[\d.-]{5}\s*", line):
             remedy = "Give a speed and a top on each line, or head a table with top_km and vp."
@@ -62,10 +74,12 @@ def _crust(source: Source) -> Layers:
         for at, (_, x) in enumerate(lines)
     ]
     vp, top = fields_of(source, list(fixed), pairs, [number for number, _ in lines]).values()
+    bare = [len(x.rstrip()) == 10 and re.fullmatch(r" +[1-9]\d*", x[5:10]) for _, x in lines]
+    top.refuse(np.array(bare, bool), "which HYPOINVERSE takes as hundredths", "Write a point.")
     return top, 1e3 * top.numbers(-10, 3000), _speed(vp), None
 
 
-def _table(source: Source) -> Layers | None:
+def _table(source: Source, needs_shear: bool) -> Layers | None:
     columns = read_columns(source, _SPELLINGS)
     if columns is None or ("top" not in columns and not is_workbook(source)):
         return None
@@ -80,8 +94,24 @@ def _table(source: Source) -> Layers | None:
     ratio = (
         columns.filled("vp_vs", 1, 20) if "vp_vs" in columns else None if vs is None else vp / vs
     )
+    for field in columns.unread() if ratio is None and needs_shear else ():
+        if _OF_SHEAR.search(plain_name(field.name)):
+            remedy = "Head it vs or vp_vs, or else set vp_vs."
+            raise source.error(f"the column {field.name!r} is not one that is read", remedy)
     tops = columns.filled("top", -1e4, 3e6, columns.size("top", LENGTHS, None, "km"))
     return columns["top"], tops, vp, ratio  # type: ignore[return-value]
+
+
+def _table_or_crust(source: Source, needs_shear: bool) -> Layers:
+    try:
+        found = _table(source, needs_shear)
+    except InputError:
+        # A crust model's title may hold words that a header would.
+        lines = [] if is_workbook(source) else source.text.rstrip().split("\n")
+        if len(lines) < 2 or not all(_IN_COLUMNS.fullmatch(x.rstrip()) for x in lines[1:]):
+            raise
+        found = None
+    return found or _crust(source)
 
 
 def read_layers(path: str | PathLike[str], vp_vs: float | None = None) -> LayeredModel:
@@ -96,7 +126,7 @@ def read_layers(path: str | PathLike[str], vp_vs: float | None = None) -> Layere
     ):
         field, tops, vp, ratio = _nlloc(source)
     else:
-        field, tops, vp, ratio = _table(source) or _crust(source)
+        field, tops, vp, ratio = _table_or_crust(source, vp_vs is None)
     field.refuse(
         np.diff(tops, prepend=-np.inf) <= 0,
         "which is not below the last",

@@ -21,6 +21,7 @@ _SPELLINGS = CODES | {
     "event": "event event_id evid event_index event_name id",
     "phase": "phase phase_type phase_hint iphase type",
     "time": "time phase_time pick_time arrival_time timestamp",
+    "date": "date",
     "weight": "weight wt",
     "quality": "quality weight_code",
     "uncertainty": "uncertainty time_uncertainty error sigma",
@@ -38,10 +39,12 @@ def _csv(source: Source, day_first: bool | None) -> PickColumns:
     found: PickColumns = {n: columns[n].cells for n in ("event", *CODES, "phase") if n in columns}
     time, seconds = columns["time"], {"s": 1.0}
     if time.is_numeric() and not (time.numbers() > 1e13).any():
+        if "date" in columns:
+            found["date"] = columns["date"].cells
         remedy = "Give dates, or seconds and not ms."
         found["time"] = time.numbers(-1e11, 1e11, remedy) * columns.size("time", seconds, None, "s")
     else:
-        found["time"] = time.dates(day_first)
+        found["time"] = columns.dates(day_first)
     if "weight" in columns:
         found["weight"] = columns["weight"].numbers(0, 1, "Head codes of 0 to 4 as quality.")
     if "quality" in columns:

@@ -10,7 +10,7 @@ import numpy as np
 from jaxseis._errors import check_choice
 from jaxseis.core._trace import as_time
 from jaxseis.io._columns import LENGTHS, TIMES, Columns, read_columns, splits
-from jaxseis.io._fields import Field, after, times_from_parts
+from jaxseis.io._fields import Field, times_from_parts
 from jaxseis.io._settings import table
 from jaxseis.io._table import is_workbook, plain_name
 from jaxseis.io._text import Source
@@ -52,15 +52,15 @@ def _headless(source: Source) -> Columns:
         for number, line in source.lines
     ]
     rows = [(number, [cell.strip() for cell in cells]) for number, cells in rows if any(cells)]
+    if rows and rows[0][1][0][:1].isalpha():
+        remedy = "Head them time and height. Any unit follows the name, and dates are in UTC."
+        raise source.error("the header does not name a time and a height", remedy, rows[0][0])
     for number, cells in rows or [(1, [])]:
         if len(cells) != 2:
             cause = f"the row has {len(cells)} values, not a time and a height"
             raise source.error(
                 cause, "Name the columns time_s and height_m, or set column.", number
             )
-    if rows[0][1][0][:1].isalpha():
-        remedy = "Head them time and height. Any unit follows the name, and dates are in UTC."
-        raise source.error("the header does not name a time and a height", remedy, rows[0][0])
     lines, cells = zip(*rows, strict=True)  # type: ignore[assignment]
     fields = [
         Field(source, name, [row[at] for row in cells], lines)
@@ -89,15 +89,9 @@ def _one_station(columns: Columns, station: str | None) -> Columns:
 def _dates(columns: Columns, day_first: bool | None) -> np.ndarray:
     if "year" in columns:
         return times_from_parts(*(columns[name] for name in _DART_COLUMNS[:6]))
-    if "local" in columns.units.values():
-        raise columns.source.error("its times are local", "Download the record in GMT.")
     if day_first is None and {"1min", "6min"} & {plain_name(field.name) for field in columns.all}:
         day_first = False
-    if "date" not in columns or "time" not in columns:
-        return columns["date" if "date" in columns else "time"].dates(day_first)
-    return after(
-        columns["date"].dates(day_first).astype("datetime64[D]"), columns["time"].seconds_of_day()
-    )
+    return columns.dates(day_first)
 
 
 def _heights(columns: Columns, unit: str | None, notes: list[str]) -> np.ndarray:

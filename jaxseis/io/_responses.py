@@ -18,7 +18,7 @@ _PER_TIME = {"": 0, "/S": 1, "/S**2": 2, "/S^2": 2, "/S2": 2, "/S/S": 2, "/(S**2
 _NOTE = re.compile(r"\*\s*([A-Z]+(?: UNIT| \(SEED\))?)[^:]*:\s*(.*)", re.IGNORECASE)
 _FILE_NAME = re.compile(r"SAC_PZs_([^_]*)_([^_]+)_([^_]{3})_(__|--|[^_]{0,2})", re.IGNORECASE)
 _CODES = "NETWORK", "STATION", "LOCATION", "CHANNEL"
-_MOST_ROOTS, _BLANK = 200, ("", "None")
+_MOST_ROOTS, _BLANK = 200, ("", "None", "N/A", "UNKNOWN")
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,8 @@ class Channel:
 
 def ground_unit(unit: str) -> Instrument | None:
     """What turns displacement in m into a unit such as NM/S. None if it is no ground motion."""
-    plain = unit.upper().replace("SEC", "S").replace(" ", "")
+    plain = re.sub(r"MET(ER|RE)S?", "M", re.sub(r"SEC(OND)?S?", "S", unit.upper()))
+    plain = plain.replace("NANO", "N").replace(" ", "")
     length, slash, time = plain.partition("/")
     if length not in _LENGTHS or slash + time not in _PER_TIME:
         return None
@@ -86,7 +87,7 @@ def inventory_channels(inventory: Any) -> list[Channel]:
         try:
             instrument = _from_stages(own.response, own.sample_rate)
         except InputError as error:
-            known["fault"], instrument = f"in its response, {error.cause}", None
+            known["problem"], instrument = f"in its response, {error.cause}", None
         dates = (x and np.datetime64(x.datetime, "us") for x in (own.start_date, own.end_date))
         return Channel(name, known | ({"instrument": instrument} if instrument else {}), *dates)
 
@@ -175,7 +176,9 @@ def _sac_channel(source: Source, block: _Block) -> Channel:
         # Zeros at the origin need not be listed.
         zeros += [0] * (block.counts.get("ZEROS", 0) - len(zeros))
         known = {
-            key.lower(): float(notes[key]) for key in ("LONGITUDE", "LATITUDE") if notes.get(key)
+            key.lower(): float(notes[key])
+            for key in ("LONGITUDE", "LATITUDE")
+            if notes.get(key, "") not in _BLANK
         } | _direction(notes)
         dates = [
             as_time(notes[x], x) if notes.get(x, "") not in _BLANK else None
@@ -202,8 +205,8 @@ def read_channels(path: str | PathLike[str]) -> list[Channel]:
 def read_instrument(path: str | PathLike[str]) -> Instrument:
     """The one response in a SAC pole-zero file or in StationXML."""
     channels = read_channels(path)
-    if faults := [f"{x.name}: {x.known['fault']}" for x in channels if "fault" in x.known]:
-        raise InputError(faults[0], path=path)
+    if problems := [f"{x.name}: {x.known['problem']}" for x in channels if "problem" in x.known]:
+        raise InputError(problems[0], path=path)
     found = [x.known["instrument"] for x in channels if "instrument" in x.known]
     if len(found) != 1:
         remedy = "Pass it to read_waveforms, which matches each to its trace."

@@ -24,7 +24,7 @@ _DELAYS = {"p_delay": "p_delay delay p_correction", "s_delay": "s_delay s_correc
 _SPELLINGS = CODES | PLACE | _DELAYS
 _SPELLINGS |= {
     "station": CODES["station"] + " code name id",
-    "elevation": "elevation elev altitude",
+    "elevation": "elevation elev altitude alt height station_elevation stel",
 }
 _SPELLINGS |= {"start": "start start_time", "end": "end end_time", "weight": "weight"}
 _HYPOINVERSE: Layout = {
@@ -57,7 +57,8 @@ _REGISTRY: Layout = {
 }
 _LINES = {
     "hypoinverse": re.compile(
-        r"\S.{14}[ \d]\d [ \d.]{7}[ NS][ \d]{2}\d [ \d.]{7}(?:[ EW][ \d-]{3}\d|[ EW]?$)"
+        r"\S.{14}[ \d]\d [ \d.]{7}[ NSns][ \d]{2}\d [ \d.]{7}"
+        r"(?:[ EWew](?:[ \d-]{3}\d| {4})|[ EWew]?$)"
     ),
     "registry": re.compile(r"\S.{5}[ \d]{6}\.\d[NS][ \d]{7}\.\d[EW][ \d-]{5}\.\d"),
     "nlloc": re.compile(r"(GTSRCE|LOCSRCE)\s"),
@@ -82,7 +83,8 @@ def _fixed(source: Source, format: str) -> tuple[dict[str, Field], Found]:
 
 def _hypoinverse(source: Source) -> Found:
     fields, found = _fixed(source, "hypoinverse")
-    found["elevation_m"] *= np.where(np.array(fields["sign of elevation"].cells) == "-", -1, 1)
+    below = np.array(fields["sign of elevation"].cells) == "-"
+    found["elevation_m"] = np.where(below, -abs(found["elevation_m"]), found["elevation_m"])
     codes = [{"*": "0"}.get(code, code) for code in fields["weight"].cells]
     weight = [int(code) / 10 if code.isdigit() else 1.0 for code in codes]
     return found | {"p_delay_s": fields["delay"].numbers(-100, 100), "weight": weight}
@@ -172,7 +174,9 @@ def _table(source: Source, day_first: bool | None = None) -> Found:
             "elevation", *_HEIGHTS, columns.size("elevation", LENGTHS, None, "m")
         )
     found |= {name: columns[name].dates(day_first) for name in ("start", "end") if name in columns}
-    return found | ({"weight": columns["weight"].numbers(0, 100)} if "weight" in columns else {})
+    if "weight" in columns:
+        found["weight"] = columns["weight"].numbers(0, 100)
+    return found | columns.others(found)
 
 
 _READERS = {
@@ -195,7 +199,8 @@ def read_stations(
     """Read `station`, `longitude`, `latitude` and `elevation_m`, with any other codes and delays.
 
     The format is told from the content unless given: stationxml, hypoinverse, registry (NEIC's and
-    the ISC's), nlloc (GTSRCE lines), hypodd or csv, which FDSN text is too.
+    the ISC's), nlloc (GTSRCE lines), hypodd or csv, which FDSN text is too. A table's other columns
+    follow.
     """
     source = Source.open(path)
     if format is None:

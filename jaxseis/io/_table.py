@@ -7,17 +7,23 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date, time
 from itertools import takewhile, zip_longest
+from zipfile import ZipFile
 
-from jaxseis.io._fields import Field
+from jaxseis.io._fields import Field, decimal_marks
 from jaxseis.io._text import COMMENT, Source
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 200  # lines
 
 _UNITS = {"", "km", "m", "deg", "degree", "degrees", "n", "e", "s", "utc", "nm", "n_m", "dyne_cm"}
-_UNITS |= {"cm", "mm", "ft", "min", "h"}
+_UNITS |= {"cm", "mm", "ft", "min", "h", "mw", "ml", "km_s", "m_s"}
 _NUMERIC = re.compile(r"[-+]?[\d.][-+\d.:/eETZ]*")
-_SUMMARY = re.compile(r"((grand )?totals?|average):?", re.IGNORECASE)
+_SUMMARY = re.compile(r"((grand )?totals?|sum|average|mean|median):?", re.IGNORECASE)
+_NOTE = re.compile(r"[^\W\d][^\d:]*: .*")
+_NAMES = re.compile(r".*(name|id|event|station|code|number)|sta|site|gauge|no|nr|n")
+_UNSAVED_FORMULA = re.compile(
+    rb'<c r="([A-Z]+)(\d+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
+)
 
 Row = tuple[int, list[str]]
 
@@ -45,15 +51,21 @@ def _workbook_rows(source: Source) -> list[Row]:
         with warnings.catch_warnings(action="ignore"):  # They are about styles, not values.
             sheet = load_workbook(io.BytesIO(source.content), data_only=True).worksheets[0]
             rows = list(sheet.iter_rows(values_only=True))
+        with ZipFile(io.BytesIO(source.content)) as parts:
+            first = min(x for x in parts.namelist() if re.search(r"worksheets/[^/]+\.xml$", x))
+            unsaved = _UNSAVED_FORMULA.search(parts.read(first))
     except Exception as error:  # openpyxl lets through whatever its parsers raise.
         remedy = "Unpack it, or save it again as .xlsx or CSV."
         raise source.error(f"it is not a readable .xlsx workbook ({error})", remedy) from None
+    if unsaved:
+        cause = f"the formula in column {unsaved[1].decode()} has no saved value"
+        raise source.error(cause, "Open the workbook and save it again.", int(unsaved[2]))
     return [(number, [_cell_text(cell) for cell in row]) for number, row in enumerate(rows, 1)]
 
 
 def _refuse_hashed_names(source: Source, lines: list[str], first: int, delimiter: str) -> None:
     """In a table that leads with names, a whole row behind # may be an event called "#7"."""
-    if plain_name(lines[0].split(delimiter)[0]).endswith(("name", "id", "event")):
+    if _NAMES.fullmatch(plain_name(lines[0].split(delimiter)[0])):
         for number, line in enumerate(lines[1:], first + 1):
             whole = line.count(delimiter) == lines[0].count(delimiter) and line != lines[0]
             if whole and re.match(r"#\S", line):
@@ -67,6 +79,7 @@ def _text_rows(source: Source, lines: list[str], first: int, delimiter: str) -> 
     """From the header on. `first` is the header's line number."""
     if delimiter == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
+        lines[0] = re.sub(r" +(?=[(\[])", "", lines[0])
     kept = [lines[0].lstrip("#% "), *("" if COMMENT.match(line) else line for line in lines[1:])]
     _refuse_hashed_names(source, lines, first, delimiter)
     if any('"' in line for line in kept):
@@ -93,6 +106,7 @@ def _is_data(line: str) -> bool:
     return (
         not line.lstrip().startswith(("#", "%"))
         and numbers >= 3
+        and not re.fullmatch(r"\D{4,}((19|20)\d\d\W*)+", line)  # A title with years.
         and numbers > min(len(words) / 2, 5)
     )
 
@@ -136,6 +150,10 @@ def _with_unit(name: str, unit: str) -> str:
     )
 
 
+def _parted_by_commas(source: Source, top: int, header: list[str]) -> bool:
+    return source.text.split("\n", top)[top - 1].count(",") > "".join(header).count(",")
+
+
 def read_table(source: Source, knows: Callable[[str], bool]) -> list[Field] | None:
     """The columns under the header, or None if there is no header.
 
@@ -162,6 +180,8 @@ def read_table(source: Source, knows: Callable[[str], bool]) -> list[Field] | No
         raise source.error(
             f"the last row is headed {first!r}, and so is no data", "Delete it.", rows[-1][0]
         )
+    if _NOTE.fullmatch(first) and sum(map(bool, rows[-1][1])) == 1:
+        raise source.error("the last row is a note, and no data", "Delete it.", rows[-1][0])
     width = len(header)
     while not header[width - 1]:
         width -= 1
@@ -176,9 +196,12 @@ def read_table(source: Source, knows: Callable[[str], bool]) -> list[Field] | No
             raise source.error(cause, remedy, number)
         cells += [""] * (len(header) - len(cells))
     numbers = [number for number, _ in rows]
-    columns = zip(header, zip(*(cells for _, cells in rows), strict=False), strict=False)
+    columns = list(zip(*(cells for _, cells in rows), strict=False))
+    marks = set().union(*map(decimal_marks, columns))
+    if is_workbook(source) or (not marks and _parted_by_commas(source, top, header)):
+        marks.add(".")
     return [
-        Field(source, name or f"column {place}", cells, numbers)
-        for place, (name, cells) in enumerate(columns, 1)
+        Field(source, name or f"column {place}", cells, numbers, marks)
+        for place, (name, cells) in enumerate(zip(header, columns, strict=False), 1)
         if name or any(cells)
     ]

@@ -122,7 +122,7 @@ def _from_channels(name: str, times: list[Any], channels: Iterable[Channel]) -> 
         if channel.name.upper() == name.upper() and any(map(channel.covers, times)):
             both = [x["instrument"] for x in (known, channel.known) if "instrument" in x]
             if len(both) == 2 and not alike(*both):
-                known["fault"] = "two responses that differ hold within its span of time"
+                known["problem"] = "two responses that differ hold within its span of time"
             known |= channel.known
     return known
 
@@ -177,6 +177,6 @@ def read_waveforms(
         try:
             data = _joined(pieces)
         except InputError as error:
-            data, known["fault"] = np.zeros(0), error.cause
+            data, known["problem"] = np.zeros(0), error.cause
         traces.append(Trace(name, span[0], stats.delta, data, **known))
     return traces

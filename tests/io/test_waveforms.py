@@ -177,5 +177,5 @@ def test_a_log_or_a_change_of_response_spoils_only_its_own_trace(tmp_path):
     (tmp_path / "pz").write_text(early + late.replace("2.5e9", "1e10"))
     pieces = [as_obspy(name, np.ones(999)) for name in ("ONE", "TWO", "LOG")]
     pieces[2].data = np.array(list("a log"), "S1")
-    faults = [x.fault for x in js.io.read_waveforms(obspy.Stream(pieces), tmp_path / "pz")]
+    faults = [x.problem for x in js.io.read_waveforms(obspy.Stream(pieces), tmp_path / "pz")]
     assert "two responses" in faults[0] and faults[1] is None and "a log" in faults[2]
