@@ -21,9 +21,7 @@ records = [js.io.read_record(js.data.path("synthetic_joint_records"), station=n)
 relief = js.io.read_grid(js.data.path("etopo5_north_pacific")).sel(
     lon=slice(172, 196), lat=slice(43, 58)
 )
-basin = js.tsunami.Basin.from_elevation(
-    relief.lon, relief.lat, relief.astype(float), least_depth=10
-)
+basin = js.tsunami.Basin.from_elevation(relief.lon, relief.lat, relief.astype(float), min_depth=10)
 sea = js.tsunami.response(
     basin,
     js.tsunami.Subfaults(*PLACE, **js.infer.draw(PRIORS, jax.random.key(1), 100)),

@@ -21,7 +21,7 @@ FAULT = {
 relief = js.io.read_grid(js.data.path("etopo5_north_pacific")).sel(
     lon=slice(170, 197), lat=slice(43, 58)
 )
-basin = js.tsunami.Basin.from_elevation(relief.lon, relief.lat, relief, least_depth=10)
+basin = js.tsunami.Basin.from_elevation(relief.lon, relief.lat, relief, min_depth=10)
 
 # Some draws mark out where the faults lie. One run of the waves from each gauge then serves all.
 likely = js.tsunami.Subfaults(**js.infer.draw(FAULT, jax.random.key(1), 4096))

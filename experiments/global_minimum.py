@@ -15,9 +15,11 @@ import jaxseis as js
 STARTS = 20_000
 
 
-def misfits(params, events):
-    axes = js.core.rotation_matrix(params["turn"], 57.29578 * (params["turn"] ** 2).sum() ** 0.5)
-    return js.stress.misfit(js.stress.StressModel(axes, params["ratio"]), events)
+def misfits(parameters, events):
+    axes = js.core.rotation_matrix(
+        parameters["turn"], 57.29578 * (parameters["turn"] ** 2).sum() ** 0.5
+    )
+    return js.stress.misfit(js.stress.StressModel(axes, parameters["ratio"]), events)
 
 
 events = js.Mechanism.from_catalog(public_mechanisms("bench100.csv"))

@@ -120,7 +120,9 @@ def main():
     print(
         f"One point at the centroid's depth: Mw {magnitude_from_moment(point.moment):.2f} jointly, and {np.median(each):.2f} ± {each.std():.2f} by station"
     )
-    print(f"  error {point.error:.2f}, correlation with SCARDEC {match:.2f} at a lag of {lag:+g} s")
+    print(
+        f"  misfit {point.misfit:.2f}, correlation with SCARDEC {match:.2f} at a lag of {lag:+g} s"
+    )
     centroids = bodywave.pick_times(point.time, point.station_rate, "centroid", (0, 90))
     way = bodywave.directivity(centroids, records.rays.azimuth, records.rays.slowness)
     print(
@@ -134,7 +136,7 @@ def main():
         match, lag = beside_scardec(time, found.rate(time))
         share, north = northward(found.moment, np.asarray(found.offsets(plane)[1]))
         print(
-            f"{name}: Mw {magnitude_from_moment(each.moment):.2f}, error {each.error:.2f}, correlation with SCARDEC {match:.2f} at {lag:+g} s"
+            f"{name}: Mw {magnitude_from_moment(each.moment):.2f}, misfit {each.misfit:.2f}, correlation with SCARDEC {match:.2f} at {lag:+g} s"
         )
         print(
             f"  {share:.0%} of the moment is north of the epicentre, and the centroid {north:.0f} km north"

@@ -50,7 +50,7 @@ def slip(random):
     relief = js.io.read_grid(js.data.path("etopo5_north_pacific")).sel(
         lon=slice(165, 210), lat=slice(37, 59)
     )
-    basin = js.tsunami.Basin.from_elevation(relief.lon, relief.lat, relief, least_depth=10)
+    basin = js.tsunami.Basin.from_elevation(relief.lon, relief.lat, relief, min_depth=10)
     source = js.io.read_subfaults(js.data.path("aleutian_1957_subfaults")).subfaults
     gauges = js.io.read_gauges(js.data.path("synthetic_tsunami_gauges"))
     greens = js.tsunami.greens(

@@ -56,7 +56,7 @@ def degrees(longitude):
 
 def source_area(data):
     relief = js.io.read_grid(data / "etopo1_6min_pacific.nc")
-    basin = tsunami.Basin.from_elevation(relief.lon, relief.lat, relief, least_depth=10)
+    basin = tsunami.Basin.from_elevation(relief.lon, relief.lat, relief, min_depth=10)
     gauges = js.io.read_gauges(data / "ncei_runups_1957.csv").query(
         "TYPE_MEASUREMENT_ID == 2 and travel_time_s > 0"
     )
@@ -98,7 +98,7 @@ def with_nests(relief, minutes):
     outer = relief.interp(
         lon=np.arange(160, 247, minutes / 60), lat=np.arange(12, 62, minutes / 60)
     )
-    basin = tsunami.Basin.from_elevation(outer.lon, outer.lat, outer, least_depth=10)
+    basin = tsunami.Basin.from_elevation(outer.lon, outer.lat, outer, min_depth=10)
     for box in NESTS:
         basin = basin.nest(
             relief.lon, relief.lat, relief, ratio=minutes, longitude=box[:2], latitude=box[2:]

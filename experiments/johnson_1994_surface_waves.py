@@ -57,7 +57,7 @@ print(
     f"\nError with the map, for a true {truth.VELOCITY / 1e3} km/s\nkm/s  PTM free  PTM non-negative  {len(NETWORK)} stations"
 )
 for row in zip(
-    free.velocities / 1e3, free.error[1], one[0].error[1], many[0].error[1], strict=True
+    free.velocities / 1e3, free.misfit[1], one[0].misfit[1], many[0].misfit[1], strict=True
 ):
     print("{:4.1f} {:9.3f} {:17.3f} {:11.3f}".format(*row))
 for name, each in {"PTM": one, f"{len(NETWORK)} stations": many}.items():

@@ -67,7 +67,7 @@ sequence, zone = config["sequences"][0], (longitude >= 180) & (longitude <= 188)
 start, end = (np.datetime64(sequence[name]) for name in ("start", "end"))
 during = zone & (events["time"] >= start) & (events["time"] < end)
 test = js.stress.compare_sequence(
-    misfits[zone], events["time"][zone], start, end, confidence=sequence["confidence"]
+    misfits[zone], events["time"][zone], start, end, significance=sequence["significance"]
 )
 print(
     f"\nThe 1986 sequence: {during.sum()} events at {misfits[during].mean():.1f}° against {misfits[zone & ~during].mean():.1f}°,"

@@ -38,7 +38,7 @@ def point_spectra(records, mechanism, depth, along, down):
 
 
 def iterate(records, s, spectra, first, tau1, tau2, count, onsets):
-    """Rows of (moment, point, onset in samples), and the normalised error."""
+    """Rows of (moment, point, onset in samples), and the normalised misfit."""
     samples, step = records.data.shape[1], records.step
     pulse = (1 - np.exp(-s * tau1)) * (1 - np.exp(-s * tau2)) / (s * s * tau1 * tau2)
     growth = np.exp(s[0].real * step * np.arange(samples + EARLY))
@@ -66,7 +66,7 @@ def iterate(records, s, spectra, first, tau1, tau2, count, onsets):
 
 
 def scan(records, mechanism, depths, along, down, pairs, count, onsets):
-    """The rows [depth, pair, subevent, 3], and the errors [depth, pair]."""
+    """The rows [depth, pair, subevent, 3], and the misfits [depth, pair]."""
     found = []
     for depth in depths:
         grid = point_spectra(records, mechanism, depth, along, down)

@@ -85,9 +85,9 @@ grid = np.arange(-60e3, 101e3, 20e3), np.arange(-40e3, 41e3, 20e3)
 fit = bodywave.find_subevents(
     records, plane, depths, *grid, rise, rise + flat, count=15, duration=60
 )
-print("\ndepth (km)  ringing  least subevent error  instability")
+print("\ndepth (km)  ringing  least subevent misfit  instability")
 for row in zip(
-    depths / 1e3, scans[0].ringing, fit.scan.error.min(axis=1), fit.scan.instability, strict=True
+    depths / 1e3, scans[0].ringing, fit.scan.misfit.min(axis=1), fit.scan.instability, strict=True
 ):
     print("{:10.0f} {:8.3f} {:21.3f} {:12.3f}".format(*row))
 print(

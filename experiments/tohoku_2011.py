@@ -26,7 +26,7 @@ def on_grid(relief, west, east, south, north, minutes):
         "lat": np.arange(south, north, minutes / 60),
     }
     relief = relief.interp(axes).astype(np.float32)
-    return tsunami.Basin.from_elevation(relief.lon, relief.lat, relief, least_depth=10)
+    return tsunami.Basin.from_elevation(relief.lon, relief.lat, relief, min_depth=10)
 
 
 def megathrust(relief):

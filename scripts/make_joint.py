@@ -27,7 +27,7 @@ HEADER = "# Synthetic: made by scripts/make_joint.py\n"
 def records(random: np.random.Generator) -> pd.DataFrame:
     relief = js.io.read_grid(js.data.path("etopo5_north_pacific"))
     relief = relief.sel(lon=slice(172, 196), lat=slice(43, 58))
-    basin = js.tsunami.Basin.from_elevation(relief.lon, relief.lat, relief, least_depth=10)
+    basin = js.tsunami.Basin.from_elevation(relief.lon, relief.lat, relief, min_depth=10)
     gauges = (
         js.io.read_gauges(js.data.path("synthetic_tsunami_gauges")).set_index("name").loc[GAUGES]
     )

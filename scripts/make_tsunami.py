@@ -41,7 +41,7 @@ def write_subfaults(relief):
 def write_records(relief):
     """With noise and two late picks, on a grid that the examples do not use."""
     relief = relief.interp(lon=np.arange(160, 215, 0.05), lat=np.arange(33, 60, 0.05))
-    basin = tsunami.Basin.from_elevation(relief.lon, relief.lat, relief, least_depth=10)
+    basin = tsunami.Basin.from_elevation(relief.lon, relief.lat, relief, min_depth=10)
     source = js.io.read_subfaults(js.data.path("aleutian_1957_subfaults")).subfaults
     waves = tsunami.propagate(basin, source, *np.transpose(GAUGES), 3 * 3600, step=10)
     time, height = np.asarray(waves.time), np.asarray(waves.pressure)

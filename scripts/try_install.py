@@ -1,7 +1,7 @@
 """Installs jaxseis as a user would, into a new environment outside the checkout, and runs it.
 
 With no arguments: the wheel, and the main example. `--git` installs the last commit from a git URL
-instead, and `--all` runs every example.
+instead, `--all` runs every example, and `--into` names a folder that is kept.
 """
 
 import argparse
@@ -16,10 +16,12 @@ CHECKOUT = Path(__file__).resolve().parents[1]
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--git", action="store_true")
 parser.add_argument("--all", action="store_true")
+parser.add_argument("--into", type=Path)
 options = parser.parse_args()
 
 with tempfile.TemporaryDirectory() as scratch:
-    folder = Path(scratch)
+    folder = Path(options.into or scratch).resolve()
+    folder.mkdir(exist_ok=True)
 
     def run(*command):
         subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)

@@ -34,6 +34,12 @@ def _signature(function):
     return f"({', '.join(words)})"
 
 
+def _needs_private_fields(value):
+    """Such a class is made by the package alone, so its constructor is not promised."""
+    arguments = inspect.signature(value).parameters.values()
+    return any(x.name.startswith("_") and x.default is x.empty for x in arguments)
+
+
 def _members(kind):
     own = [base for base in kind.__mro__ if base.__module__.startswith("jaxseis")]
     fields = [x.name for x in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
@@ -53,7 +59,7 @@ def _python():
             if package is js or (inspect.isclass(value) and issubclass(value, Exception)):
                 yield path
                 continue
-            yield path + _signature(value)
+            yield path + ("" if _needs_private_fields(value) else _signature(value))
             if inspect.isclass(value):
                 yield from (f"{path}.{member}" for member in _members(value))
 

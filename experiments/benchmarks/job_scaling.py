@@ -84,7 +84,7 @@ CASES = {
     "andreanof_seismicity": ("events", rows("catalog"), keys()),
     "prem_modes": ("stations", keys(synthetics={"places": PLACES}), keys()),
     "synthetic_moment_tensor": ("traces", traces, keys()),
-    "aleutian_stress_cells": ("events", rows("catalog"), keys(sets={"min_size": 10})),
+    "aleutian_stress_cells": ("events", rows("catalog"), keys(sets={"min_events": 10})),
     "synthetic_credible_counts": ("draws", keys(sweep={"draws": 5120}), keys(sweep={"draws": 512})),
     "synthetic_joint_fit": ("events", rows("catalog"), keys(posterior=None)),
 }

@@ -29,12 +29,12 @@ print(
 )
 print(f"jaxseis: {warm:.2f} s warm, {first:.1f} s at first, {peak_gigabytes():.2f} GB")
 start = time.perf_counter()
-rows, errors = plain_subevents.scan(*grid, PAIRS, COUNT, DURATION + 1)
+rows, misfits = plain_subevents.scan(*grid, PAIRS, COUNT, DURATION + 1)
 plain = time.perf_counter() - start
 same = np.isclose(fit.scan.subevents.onset, rows[..., 2]) & np.isclose(
     fit.scan.subevents.moment, rows[..., 0], rtol=0.01
 )
 print(f"NumPy: {plain:.1f} s, or {plain / warm:.1f} times as long")
 print(
-    f"The errors differ by {abs(errors - fit.scan.error).max():.1e} at most, and {same.mean():.1%} of the subevents are the same"
+    f"The misfits differ by {abs(misfits - fit.scan.misfit).max():.1e} at most, and {same.mean():.1%} of the subevents are the same"
 )

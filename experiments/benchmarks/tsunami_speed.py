@@ -30,7 +30,7 @@ fault = tsunami.Subfaults(184, 50.5, 1e3, 260, 15, 100e3, 150e3)
 
 
 def sea(elevation):
-    return tsunami.Basin.from_elevation(relief.lon, relief.lat, elevation, least_depth=10)
+    return tsunami.Basin.from_elevation(relief.lon, relief.lat, elevation, min_depth=10)
 
 
 def records(basin, source, **options):

@@ -156,7 +156,7 @@ def fit_many(
     named, pressed = list(enumerate(scales.fitted)), fits.at_bound & ~scales.may_vanish
     errors = [fits.errors[:, at] * (1 if p.logarithmic else scales.units[at]) for at, p in named]
     return RateFits(
-        {name: of_all(values) for name, values in scales.values(fits.params.T).items()},
+        {name: of_all(values) for name, values in scales.values(fits.parameters.T).items()},
         of_all(-fits.loss),
         events,
         of_all(fits.converged, False),

@@ -138,7 +138,7 @@ def stressing_rate(
         len(steps),
         key,
         resamples,
-        groups=clusters,
+        clusters=clusters,
     )
     *square, error = _least_squares(step, ratio, intercept)
     lines = zip((square, _least_absolute(step, ratio, intercept)), drawn.T, strict=True)

@@ -28,7 +28,7 @@ _NODAL = 1e-3
 class Deconvolution:
     """The moment `rate` in N·m/s at each `time` that fits all traces, and each trace's own.
 
-    `synthetic` and `station_synthetic` are their records. An `error` is the share of the records'
+    `synthetic` and `station_synthetic` are their records. A `misfit` is the share of the records'
     weighted sum of squares that is left. Diffracted traces give a shape alone: each was divided by
     a `gain` that brings it to the size of the direct ones, and its `station_moment` is NaN. If all
     are diffracted, `moment` is NaN too, and `rate` has an area of 1.
@@ -37,11 +37,11 @@ class Deconvolution:
     time: np.ndarray
     rate: np.ndarray
     moment: float
-    error: float
+    misfit: float
     synthetic: np.ndarray
     station_rate: np.ndarray
     station_moment: np.ndarray
-    station_error: np.ndarray
+    station_misfit: np.ndarray
     station_synthetic: np.ndarray
     gain: np.ndarray
 
@@ -91,7 +91,7 @@ def energy(records: Records, data: np.ndarray) -> np.ndarray:
     return (data**2 * records.used).sum(axis=-1)
 
 
-def normalised_error(records: Records, synthetic: np.ndarray, gain: np.ndarray) -> float:
+def normalised_misfit(records: Records, synthetic: np.ndarray, gain: np.ndarray) -> float:
     share = (records.weight * records._boost(gain) / gain) ** 2
     return float(
         share @ energy(records, records.data - synthetic) / (share @ energy(records, records.data))
@@ -164,11 +164,11 @@ def _deconvolved(
         time=step * np.arange(unknowns),
         rate=joint / step / scale,
         moment=float(joint.sum()) if has_scale(records) else np.nan,
-        error=normalised_error(records, synthetic, gain),
+        misfit=normalised_misfit(records, synthetic, gain),
         synthetic=synthetic,
         station_rate=own / step / scale,
         station_moment=np.where(records.rays.diffracted, np.nan, own.sum(axis=1)),
-        station_error=energy(records, records.data - station_synthetic)
+        station_misfit=energy(records, records.data - station_synthetic)
         / energy(records, records.data),
         station_synthetic=station_synthetic,
         gain=gain,

@@ -13,7 +13,7 @@ from jaxseis.bodywave._structure import Structure
 
 @dataclass(frozen=True)
 class DepthScan:
-    """For each `depth`: the traces' own time functions, their `ringing`, and the joint `error`.
+    """For each `depth`: the traces' own time functions, their `ringing`, and the joint `misfit`.
 
     A moment rate cannot be negative, so ringing is the share of a function's sum of squares that
     lies below zero, averaged over the traces.
@@ -23,7 +23,7 @@ class DepthScan:
     time: np.ndarray
     station_rate: np.ndarray
     ringing: np.ndarray
-    error: np.ndarray
+    misfit: np.ndarray
 
     @property
     def best(self) -> float:
@@ -53,5 +53,5 @@ def scan_depths(
     ]
     rates = np.array([each.station_rate for each in found])
     shares = (np.minimum(rates, 0) ** 2).sum(axis=-1) / (rates**2).sum(axis=-1)
-    ringing, error = shares[:, records.weight > 0].mean(axis=1), [each.error for each in found]
-    return DepthScan(depths, found[0].time, rates, ringing, np.array(error))
+    ringing, misfit = shares[:, records.weight > 0].mean(axis=1), [each.misfit for each in found]
+    return DepthScan(depths, found[0].time, rates, ringing, np.array(misfit))

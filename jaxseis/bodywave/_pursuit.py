@@ -49,12 +49,12 @@ class Trials(NamedTuple):
 
 
 class Picks(NamedTuple):
-    """[trial, subevent]: the index of its grid point and of its onset, and the error after it."""
+    """[trial, subevent]: the index of its grid point and of its onset, and the misfit after it."""
 
     moment: Any
     point: Any
     onset: Any
-    error: Any
+    misfit: Any
 
 
 def earliest(problem: Problem, depth: Any, along: Array, down: Array) -> Array:
@@ -139,4 +139,4 @@ def pursue(trials: Trials, problem: Problem, sampling: Sampling, onsets: int, co
         return residual, Picks(moment / unit, point, onset, (residual**2).sum(axis=(1, 2)))
 
     picks = Picks(*(x.T for x in lax.scan(take, window * data, length=count)[1]))
-    return picks._replace(error=picks.error / ((window * data) ** 2).sum(axis=(1, 2))[:, None])
+    return picks._replace(misfit=picks.misfit / ((window * data) ** 2).sum(axis=(1, 2))[:, None])

@@ -111,7 +111,7 @@ def _refine_each(fit: SubeventFit, starts: Subevents, weights: np.ndarray, steps
 
 
 def refine_subevents(fit: SubeventFit, steps: int = 30) -> SubeventFit:
-    """Move every subevent's place, onset and moment at once, to lower the error.
+    """Move every subevent's place, onset and moment at once, to lower the misfit.
 
     They keep to the grid's rectangle, to the rock, and to the search's limits on onset.
     """
@@ -139,4 +139,4 @@ def bootstrap_subevents(fit: SubeventFit, key: PRNGKeyArray, resamples: int = 20
         found = search.run([fit.depth], tau1, tau2, weights)[0][0]
         return _refine_each(fit, found, weights, fit._steps) if fit._steps else found
 
-    return bootstrap(estimate, len(station), key, resamples, groups=station)
+    return bootstrap(estimate, len(station), key, resamples, clusters=station)

@@ -10,7 +10,7 @@ from jaxseis._errors import InputError
 from jaxseis.bodywave._deconvolve import (
     diffraction_gains,
     has_scale,
-    normalised_error,
+    normalised_misfit,
     point_greens,
 )
 from jaxseis.bodywave._greens import MOMENT_UNIT, as_path, checked_depth
@@ -59,7 +59,7 @@ class Search:
         return diffraction_gains(self.records, greens)
 
     def run(self, depths: Any, tau1: Any, tau2: Any, weight: Any) -> tuple[Subevents, np.ndarray]:
-        """The subevents [depth, trial, subevent], and the error after each."""
+        """The subevents [depth, trial, subevent], and the misfit after each."""
         records, total = self.records, len(tau1)
         values = self.along.size * self.down.size * records._sampling.size
         chunks = -(-total // int(np.clip(_MOST_VALUES // values, 1, _MOST_TRIALS)))
@@ -84,12 +84,12 @@ class Search:
         places = picks.onset * float(records.step), self.along[column], self.down[row]
         return jax.device_get(
             Subevents(moment, *places, tau1[:, None], tau2[:, None])
-        ), picks.error.astype(float)
+        ), picks.misfit.astype(float)
 
 
 @dataclass(frozen=True)
 class SubeventScan:
-    """Every inversion of a scan: `error[depth, pair]`, and `subevents[depth, pair, subevent]`.
+    """Every inversion of a scan: `misfit[depth, pair]`, and `subevents[depth, pair, subevent]`.
 
     `instability[depth]` is how far the pairs' cumulative moments stray from their mean, as a share
     of the final moment. A wrong depth tends to make it large.
@@ -98,7 +98,7 @@ class SubeventScan:
     depth: np.ndarray
     tau1: np.ndarray
     tau2: np.ndarray
-    error: np.ndarray
+    misfit: np.ndarray
     subevents: Subevents
     instability: np.ndarray
 
@@ -107,7 +107,7 @@ class SubeventScan:
 class SubeventFit:
     """The best `subevents` in the order found, with their hypocentre's `depth` and their records.
 
-    `error` is the share of the records' weighted sum of squares that is left, and `history` that
+    `misfit` is the share of the records' weighted sum of squares that is left, and `history` that
     after each subevent of the search. Diffracted traces were divided by a `gain`; if all are
     diffracted, `moment` is NaN and the subevents' own have no scale.
     """
@@ -115,7 +115,7 @@ class SubeventFit:
     subevents: Subevents
     depth: float
     moment: float
-    error: float
+    misfit: float
     history: np.ndarray
     synthetic: np.ndarray
     gain: np.ndarray
@@ -144,8 +144,8 @@ def fit_of(
     )
     synthetic = gain[:, None] * np.asarray(made, float)
     moment = float(subevents.moment.sum()) if has_scale(records) else np.nan
-    error = normalised_error(records, synthetic, gain)
-    return SubeventFit(subevents, depth, moment, error, history, synthetic, gain, scan, search)
+    misfit = normalised_misfit(records, synthetic, gain)
+    return SubeventFit(subevents, depth, moment, misfit, history, synthetic, gain, scan, search)
 
 
 def _instability(subevents: Subevents, time: np.ndarray) -> np.ndarray:
@@ -209,12 +209,12 @@ def find_subevents(
     max_velocity: float | None = None,
     structure: Structure | None = None,
 ) -> SubeventFit:
-    """Fit `count` subevents in turn, each at the grid point and onset that lower the error most.
+    """Fit `count` subevents in turn, each at the grid point and onset that lower the misfit most.
 
     The grid is every pair of `along` and `down`, in m from the hypocentre on the mechanism's given
     plane, less any points above the rock. Onsets run up to `duration` s. None may reach a station
     before P, or need a rupture faster than `max_velocity`. Several `depths`, or pairs of
-    `tau1` and `tau2`, which broadcast together, are scanned; the least error wins.
+    `tau1` and `tau2`, which broadcast together, are scanned; the least misfit wins.
     """
     depths = _listed("depth", depths)
     search = prepare_search(
@@ -222,8 +222,8 @@ def find_subevents(
     )
     shapes = Subevents(0.0, 0.0, 0.0, 0.0, np.asarray(tau1, float), np.asarray(tau2, float)).shape
     tau1, tau2 = (_listed("tau1 or tau2", np.broadcast_to(x, shapes)) for x in (tau1, tau2))
-    found, errors = search.run(depths, tau1, tau2, np.tile(records.weight, (len(tau1), 1)))
+    found, misfits = search.run(depths, tau1, tau2, np.tile(records.weight, (len(tau1), 1)))
     time = np.arange(0, records.step * search.onsets + (tau1 + tau2).max(), records.step)
-    scan = SubeventScan(depths, tau1, tau2, errors[..., -1], found, _instability(found, time))
-    best = np.unravel_index(scan.error.argmin(), scan.error.shape)
-    return fit_of(search, found[best], float(depths[best[0]]), errors[best], scan)
+    scan = SubeventScan(depths, tau1, tau2, misfits[..., -1], found, _instability(found, time))
+    best = np.unravel_index(scan.misfit.argmin(), scan.misfit.shape)
+    return fit_of(search, found[best], float(depths[best[0]]), misfits[best], scan)

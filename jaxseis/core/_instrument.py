@@ -43,8 +43,8 @@ class Instrument(eqx.Module):
 
     zeros: Any
     poles: Any
-    log_gain: Any
-    sign: Any
+    _log_gain: Any
+    _sign: Any
 
     def __init__(self, zeros: Any = (), poles: Any = (), gain: Any = 1.0) -> None:
         self.zeros, self.poles = _roots("zeros", zeros), _roots("poles", poles)
@@ -52,7 +52,11 @@ class Instrument(eqx.Module):
         require("gain", gain, lambda x: x != 0, "a number other than zero")
         # The constants of real seismographs pass the range of float32.
         xp = namespace(gain)
-        self.log_gain, self.sign = (xp.asarray(f(reals(gain))) for f in (_log_size, xp.sign))
+        self._log_gain, self._sign = (xp.asarray(f(reals(gain))) for f in (_log_size, xp.sign))
+
+    @property
+    def gain(self) -> Any:
+        return self._sign * namespace(self._log_gain).exp(self._log_gain)
 
     @classmethod
     def ground(cls, motion: str) -> Self:
@@ -116,18 +120,18 @@ class Instrument(eqx.Module):
         zeros, poles = (
             xp.concatenate([getattr(self, x), getattr(other, x)]) for x in ("zeros", "poles")
         )
-        parts = zeros, poles, self.log_gain + other.log_gain, self.sign * other.sign
-        return eqx.tree_at(lambda x: (x.zeros, x.poles, x.log_gain, x.sign), self, parts)
+        parts = zeros, poles, self._log_gain + other._log_gain, self._sign * other._sign
+        return eqx.tree_at(lambda x: (x.zeros, x.poles, x._log_gain, x._sign), self, parts)
 
     @with_complex
     def response(self, frequency: Any) -> Any:
         """At frequencies in Hz, which may be complex."""
-        xp = namespace(frequency, self.zeros, self.poles, self.log_gain)
+        xp = namespace(frequency, self.zeros, self.poles, self._log_gain)
         s = (2j * np.pi * xp.asarray(frequency))[..., None]
         above, below = (s - xp.asarray(x, s.dtype) for x in (self.zeros, self.poles))
         silent = (above == 0).any(axis=-1)
         exponent = xp.log(xp.where(above == 0, 1, above)).sum(-1) - xp.log(below).sum(-1)
-        size, sign = (xp.asarray(x, s.dtype) for x in (self.log_gain, self.sign))
+        size, sign = (xp.asarray(x, s.dtype) for x in (self._log_gain, self._sign))
         return xp.where(silent, 0, sign * xp.exp(exponent + size))
 
 

@@ -22,7 +22,7 @@ class Trace:
 
     The sensor points to an `azimuth` and a `dip`, which is −90 for up. The `instrument` is that
     which made the data. What the files do not give is None or NaN. `pick` is a marked P onset,
-    and `fault` is any reason that the files give why the trace cannot be used.
+    and `problem` is any reason that the files give why the trace cannot be used.
     """
 
     name: str
@@ -35,7 +35,7 @@ class Trace:
     dip: float = -90.0
     instrument: Instrument | None = None
     pick: np.datetime64 | None = None
-    fault: str | None = None
+    problem: str | None = None
 
     @property
     def station(self) -> str:
@@ -78,8 +78,8 @@ def seconds_between(earlier: np.datetime64, later: np.datetime64) -> float:
 
 
 def require_known(trace: Trace) -> Instrument:
-    if trace.fault:
-        raise InputError(trace.fault)
+    if trace.problem:
+        raise InputError(trace.problem)
     if np.isnan(trace.longitude + trace.latitude):
         raise InputError("its place is not known")
     if np.isnan(trace.azimuth + trace.dip):

@@ -110,7 +110,7 @@ def _refined(starts: np.ndarray, events: Events, settings: _Settings) -> Trials:
     fit = infer.minimize(
         _score, starts, events, bounds=(lower, upper), steps=200, tolerance=1e-6, chunk_size=1
     )
-    return fit.params.astype(float), fit.loss.astype(float)
+    return fit.parameters.astype(float), fit.loss.astype(float)
 
 
 def _leaders(trials: Trials, strata: int) -> Trials:
@@ -203,7 +203,7 @@ def bootstrap_background(
             rows.append([*points[scores.argmin()], scores.min()])
         return np.array(rows)
 
-    rows = infer.bootstrap(estimate, len(hypocentres), draw_key, resamples, groups=clusters)
+    rows = infer.bootstrap(estimate, len(hypocentres), draw_key, resamples, clusters=clusters)
     parameters = _space.to_parameters(rows[:, :-1], fit._minima[0]) | {"score": rows[:, -1]}
     background = _space.to_background(rows[:, :-1], hypocentres.mean_depth)
     return BackgroundEnsemble(background, parameters, settings.ranges)

@@ -122,7 +122,7 @@ def least_absolute(
     steps: int = 50,
     tolerance: float = 1e-5,
 ) -> Fit:
-    """Minimise the weighted mean of `abs(residuals(params, data, *args))` from many starts.
+    """Minimise the weighted mean of `abs(residuals(parameters, data, *args))` from many starts.
 
     The first axis of `data` counts the observations. `residuals` is given a few of them at a time
     and returns one value for each. `starts` and `bounds` are as for `minimize`. It suits up to a

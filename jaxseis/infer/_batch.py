@@ -32,7 +32,7 @@ class BatchFit:
     in the order of `jax.flatten_util.ravel_pytree`. They are NaN for what is held or `at_bound`.
     """
 
-    params: PyTree
+    parameters: PyTree
     loss: np.ndarray
     converged: np.ndarray
     at_bound: PyTree
@@ -159,11 +159,11 @@ def fit_batch(
     block: int = 64,
     chunk_size: int | None = None,
 ) -> BatchFit:
-    """For each data set, minimise the sum of `loss(params, data, *args)`, by Newton's method.
+    """For each data set, minimise the sum of `loss(parameters, data, *args)`, by Newton's method.
 
     The loss is given a `block` of one set's data at a time, and returns a value for each datum.
-    `overall(params, *args)` is added once per set. `constants` has a row for each set, which both
-    functions then take before `args`. Sets of all sizes share one compiled program.
+    `overall(parameters, *args)` is added once per set. `constants` has a row for each set, which
+    both functions then take before `args`. Sets of all sizes share one compiled program.
 
     `starts` lead with (starts, sets), or (starts, 1) for all alike. Only the `keep` with the least
     loss are followed. `bounds` are as for `minimize`, and equal ones hold a parameter. A unit

@@ -19,7 +19,7 @@ Bounds = tuple[PyTree, PyTree]
 class Fit(eqx.Module):
     """Where each start ended. The first axis counts the starts."""
 
-    params: PyTree
+    parameters: PyTree
     loss: np.ndarray
     converged: np.ndarray
 
@@ -31,7 +31,7 @@ class Fit(eqx.Module):
 
     @property
     def best(self) -> PyTree:
-        return jax.tree.map(lambda leaf: leaf[0], self.ranked().params)
+        return jax.tree.map(lambda leaf: leaf[0], self.ranked().parameters)
 
 
 class Progress(NamedTuple):
@@ -93,12 +93,12 @@ def check_starts(starts: PyTree, bounds: Bounds | None) -> tuple[PyTree, Bounds]
     paths = [jax.tree_util.keystr(path) for path, _ in jax.tree.leaves_with_path(starts)]
     for path, leaf, low, high in zip(paths, leaves, lows, highs, strict=True):
         if not np.all((low <= leaf) & (leaf <= high) & np.isfinite(leaf)):
-            raise InputError(f"a start of params{path} is not finite or not within its bounds")
+            raise InputError(f"a start of parameters{path} is not finite or not within its bounds")
     return starts, (structure.unflatten(lows), structure.unflatten(highs))
 
 
-def flat_bounds(params: PyTree, bounds: Bounds) -> tuple[Array, Array]:
+def flat_bounds(parameters: PyTree, bounds: Bounds) -> tuple[Array, Array]:
     def flatten(bound: PyTree) -> Array:
-        return ravel_pytree(jax.tree.map(lambda b, p: jnp.full_like(p, b), bound, params))[0]
+        return ravel_pytree(jax.tree.map(lambda b, p: jnp.full_like(p, b), bound, parameters))[0]
 
     return flatten(bounds[0]), flatten(bounds[1])

@@ -17,12 +17,12 @@ from jaxseis.infer._chunks import concatenate, pad_rows, run_chunks
 class Ranking(eqx.Module):
     """The best points of a grid. The first axis is the rank; any others are the loss's own."""
 
-    params: PyTree
+    parameters: PyTree
     loss: np.ndarray
 
     @property
     def best(self) -> PyTree:
-        return jax.tree.map(lambda leaf: leaf[0], self.params)
+        return jax.tree.map(lambda leaf: leaf[0], self.parameters)
 
 
 @eqx.filter_jit
@@ -53,7 +53,7 @@ def grid_search(
     tile: PyTree | int = 1,
     chunk_size: int = 4096,
 ) -> Ranking:
-    """The `keep` points of least `loss(params, *args)` among all combinations of the grid's axes.
+    """The `keep` points of least `loss(parameters, *args)` among all combinations of the axes.
 
     `grid` is the pytree of parameters with a 1-D array in place of each. The grid itself is never
     stored; about `chunk_size` points are in memory at once. If the loss returns an array, each of

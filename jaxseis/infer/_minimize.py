@@ -110,7 +110,7 @@ def minimize(
     tolerance: float | None = None,
     chunk_size: int = 256,
 ) -> Fit:
-    """Minimise `loss(params, *args)` from each of many starts at once.
+    """Minimise `loss(parameters, *args)` from each of many starts at once.
 
     `starts` is the pytree of parameters with a first axis that counts the starts. `bounds` is
     (lower, upper), each one number or a pytree like the parameters, with None for no bound. The

@@ -45,21 +45,21 @@ def bootstrap(
     key: PRNGKeyArray,
     resamples: int = 1000,
     *,
-    groups: Any = None,
+    clusters: Any = None,
 ) -> PyTree:
     """An estimate for each resample, with replacement, of `size` observations.
 
     `estimate(counts)` gets a matrix (resamples, size) of how often each observation was drawn, to
     use as weights, and returns a pytree with one row per resample. Large runs call it several
-    times. With `groups`, one label per observation, whole groups are drawn. Resample k depends on
-    the key and k alone.
+    times. With `clusters`, one label per observation, whole clusters are drawn. Resample k depends
+    on the key and k alone.
     """
     check_key(key)
     if min(size, resamples) < 1:
         raise InputError("a bootstrap needs at least one observation and one resample")
-    member = np.arange(size) if groups is None else np.unique(groups, return_inverse=True)[1]
+    member = np.arange(size) if clusters is None else np.unique(clusters, return_inverse=True)[1]
     if member.shape != (size,):
-        raise InputError(f"{member.size} group labels were given for {size} observations")
+        raise InputError(f"{member.size} cluster labels were given for {size} observations")
     step = max(1, _COUNTS_PER_CHUNK // size)
     numbers = np.split(np.arange(resamples, dtype=np.uint32), range(step, resamples, step))
     kinds = int(member.max()) + 1

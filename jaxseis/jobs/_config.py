@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, time
 from glob import glob
+from os.path import expanduser  # Unlike Path's, it leaves a name such as ~data.csv alone.
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -45,7 +46,7 @@ def input_path(name: str) -> Path:
 def _resolve(name: str, info: ValidationInfo) -> str:
     if not name.startswith(_BUILTIN):
         assert info.context is not None
-        name = str((info.context["folder"] / Path(name).expanduser()).resolve())
+        name = str((info.context["folder"] / expanduser(name)).resolve())  # noqa: PTH111
     if not input_path(name).is_file():
         raise InputError(f"there is no file {name}", "Paths are relative to the config.")
     return name
@@ -60,7 +61,7 @@ def _matches(patterns: list[str], info: ValidationInfo) -> list[str]:
     assert info.context is not None
     folder, found = info.context["folder"], []
     for pattern in patterns:
-        names = sorted(glob(str(Path(pattern).expanduser()), root_dir=folder))  # noqa: PTH207
+        names = sorted(glob(expanduser(pattern), root_dir=folder))  # noqa: PTH111, PTH207
         found += names if names and not (folder / pattern).exists() else [pattern]
     return [_resolve(name, info) for name in dict.fromkeys(found)]
 
@@ -90,7 +91,7 @@ NotNegative = Annotated[Number, Field(ge=0)]
 Positives = Annotated[list[Positive], Field(min_length=1), BeforeValidator(listed)]
 Angle = Annotated[Number, Field(ge=-360, le=360)]
 Count = Annotated[int, Field(strict=True, ge=0)]
-Resamples = Annotated[Count, Field(le=100_000)]
+Resamples = Annotated[Count, Field(le=100_000), BeforeValidator(_whole)]
 # A count of 1 or more, which may be written as 1e6.
 Times = Annotated[Count, Field(ge=1), BeforeValidator(_whole)]
 Longitude = Annotated[Number, Field(ge=-360, le=360)]
@@ -119,6 +120,8 @@ class ConfigFile:
             line = re.match(r"line (\d+)", place)
             number = int(line[1]) if line else self.source.text.rstrip().count("\n") + 1
             remedy = "Put text in straight quotes, and a Windows path in single ones."
+            if re.search(r"=\s*[-+]?\d+,\d", self.source.text.split("\n")[number - 1]):
+                remedy = "Write a number with a decimal point, and a list in [ ]."
             raise self.source.error(f"it is not valid TOML: {cause}", remedy, number) from None
 
     def line_of(self, key: Key) -> int | None:
@@ -157,6 +160,8 @@ class ConfigFile:
                 first["msg"].removeprefix("Value error, ").replace("Input should", "it should")
             )
             expected = re.sub(r"a valid (tuple|list)", "a list in [ ]", expected)
+            expected = re.sub(r"a valid dictionary.*", "one table, headed in single [ ]", expected)
+            expected = re.sub(r"^(Tuple|List)", "it", expected).replace(" after validation", "")
             cause = f"{name} is {first['input']!r:.60}, but {expected[0].lower()}{expected[1:]}"
         raise self.source.error(cause, remedy, self.line_of(key))
 

@@ -1,6 +1,7 @@
 """The run folder: written whole or not at all, and read back."""
 
 import json
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -17,6 +18,8 @@ from jaxseis.jobs._job import Tables
 
 FORMAT_VERSION = 1
 _MOST_NODES_AS_TEXT = 100_000
+# NetCDF refuses or alters some other names, and a user's header may be anything.
+_PLAIN = re.compile(r"[A-Za-z0-9][\w.+-]{0,200}", re.ASCII)
 _UNITS = {
     "longitude": "degrees_east",
     "latitude": "degrees_north",
@@ -116,7 +119,13 @@ def _variable(table: str, column: pd.Series) -> xr.Variable:
 
 
 def _variables(name: str, table: pd.DataFrame) -> dict[str, xr.Variable]:
-    columns = {f"{name}_{key}": _variable(name, table[key]) for key in table}
+    columns = {}
+    for number, key in enumerate(table, 1):
+        variable = _variable(name, table[key])
+        if _PLAIN.fullmatch(str(key)):
+            columns[f"{name}_{key}"] = variable
+        else:
+            columns[f"{name}__{number}"], variable.attrs["column"] = variable, key
     if table.index.nlevels == 1:
         return columns
     axes = {
@@ -167,6 +176,8 @@ def read_run(folder: Path) -> tuple[dict[str, Any], Tables, str]:
         cause = f"its format version is {summary['format_version']}, and this is {FORMAT_VERSION}"
         raise InputError(cause, "Upgrade jaxseis.", folder)
     try:
+        if missing := sorted({"job", "title", "headlines", "results"} - summary.keys()):
+            raise ValueError(f"summary.json has no {missing[0]}")
         dataset = xr.load_dataset(folder / "result.nc", engine="netcdf4")
         config = (folder / "config.toml").read_text(encoding="utf-8")
     except (OSError, ValueError) as error:
@@ -179,7 +190,8 @@ def _tables(dataset: xr.Dataset) -> Tables:
     indexes = {}
     for name, variable in dataset.data_vars.items():
         table = variable.attrs.get("grid", variable.dims[0])
-        columns.setdefault(table, {})[str(name).removeprefix(f"{table}_")] = variable.values.ravel()
+        column = variable.attrs.get("column", str(name).removeprefix(f"{table}_"))
+        columns.setdefault(table, {})[column] = variable.values.ravel()
         if variable.ndim > 1:
             axes = {str(x).removeprefix(f"{table}_"): dataset[x].values for x in variable.dims}
             indexes[table] = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))

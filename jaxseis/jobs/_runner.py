@@ -32,7 +32,7 @@ from jaxseis.jobs._location.locate_job import LocateJob
 from jaxseis.jobs._location.relocation_job import RelocationJob
 from jaxseis.jobs._modes.modes_job import ModesJob
 from jaxseis.jobs._modes.surface_job import SurfaceWaveJob
-from jaxseis.jobs._seismicity import SeismicityJob
+from jaxseis.jobs._seismicity.job import SeismicityJob
 from jaxseis.jobs._stress.job import StressJob
 from jaxseis.jobs._study.batch_job import BatchJob
 from jaxseis.jobs._study.posterior_job import PosteriorJob

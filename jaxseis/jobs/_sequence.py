@@ -18,6 +18,8 @@ _DAY, _MINUTE = pd.Timedelta(days=1), pd.Timedelta(minutes=1)
 _ROUNDED_UP = 1.05
 # No sequence waits longer for its first event than so many then take.
 _FIRST_EVENTS = 21
+# Days. Decimal years, a spreadsheet's serial dates and Unix times all start later.
+_LATEST_START = 1000
 
 
 class SequenceCatalogTable(CatalogTable):
@@ -89,6 +91,9 @@ class Sequence:
                 raise InputError(cause, "They are taken as days since the mainshock.")
             else:
                 origin, days = None, catalog["time"]
+                if days.min() > max(_LATEST_START, days.max() - days.min()):
+                    cause = f"the catalogue's times start at {days.min():g}, and look like dates"
+                    raise InputError(cause, "Give whole dates, or days since the mainshock.")
                 notes = ["The catalogue's times are taken as days since the mainshock."]
         known = days.dropna().to_numpy(float)
         places = catalog[days == 0].reindex(columns=["longitude", "latitude", "depth_km"]).dropna()

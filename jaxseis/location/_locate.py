@@ -102,7 +102,7 @@ def locate(
     delays: pd.DataFrame | None = None,
     elevation: bool = True,
     fixed_depth: Any = None,
-    least_depth: float | None = None,
+    min_depth: float | None = None,
     starts: Any = None,
 ) -> Locations:
     """Locate every event, by Geiger's method from several starts.
@@ -110,13 +110,11 @@ def locate(
     The tables are as `io.read_picks`, `read_stations` and `read_delays` give them. Without
     `elevation`, stations are at a depth of 0, as HYPOINVERSE has them. Depths are in m:
     `fixed_depth` is one for all, one for each event with NaN for free, or a dict by name. No event
-    goes above the `least_depth`, by default its highest station's or 0. `starts` are depths to try,
+    goes above the `min_depth`, by default its highest station's or 0. `starts` are depths to try,
     in place of four about the first that is found.
     """
     options = {"weighting": weighting, "delays": delays, "elevation": elevation}
-    readings = read(
-        picks, stations, model, **options, fixed_depth=fixed_depth, least_depth=least_depth
-    )
+    readings = read(picks, stations, model, **options, fixed_depth=fixed_depth, min_depth=min_depth)
     ledger, layers = new_ledger(readings, model), layers_of(model)
     for block in readings.blocks():
         first, last = block.events.start, block.events.stop

@@ -87,7 +87,7 @@ class Readings:
         delays: pd.DataFrame | None = None,
         elevation: bool = True,
         fixed_depth: Any = None,
-        least_depth: float | None = None,
+        min_depth: float | None = None,
     ) -> None:
         require_columns("picks", picks, "event", "station", "phase", "time")
         self.picks, self.weighting = picks, weighting or Weighting()
@@ -116,9 +116,9 @@ class Readings:
         )[1]
         p, s = network.delays
         self._delays = np.nan_to_num([p, np.where(np.isnan(s), p * vp_vs, s)])
-        self.fixed, self.least_depth = self._fixed(fixed_depth), least_depth
-        if least_depth is not None:
-            require_range("least_depth", least_depth, -9000, 7e5)
+        self.fixed, self.min_depth = self._fixed(fixed_depth), min_depth
+        if min_depth is not None:
+            require_range("min_depth", min_depth, -9000, 7e5)
 
     def _fixed(self, given: Any) -> np.ndarray:
         if isinstance(given, Mapping):

@@ -106,7 +106,7 @@ def solve(
     time, slope = correction or Times(np.zeros(len(keep)), np.zeros((3, len(keep))))
     own, least = block._replace(time=block.time - time).only(keep), np.zeros(block.size)
     np.minimum.at(least, own.event, -own.elevation)
-    least = least if readings.least_depth is None else least * 0 + readings.least_depth
+    least = least if readings.min_depth is None else least * 0 + readings.min_depth
     unknown = np.full(block.size, np.nan)
     found = Solution(np.tile(unknown, (3, 1)), ~enough, unknown, least, np.zeros(len(keep)))
     if not keep.any():

@@ -176,12 +176,12 @@ class Problem:
         return (_levelled(self.records.data, self.records.used) ** 2).sum(axis=1)
 
     def solve(self, counts: Any = None) -> tuple[np.ndarray, np.ndarray]:
-        """The sizes and the normalised error, for each row of how often the traces count."""
+        """The sizes and the normalised misfit, for each row of how often the traces count."""
         shares = self.records.weight**2 * (np.ones((1, 1)) if counts is None else counts)
         with jax.enable_x64(True):
             sizes, explained = _solved(self.normal, self.target, shares, self.non_negative)
-        error = 1 - np.asarray(explained) / (shares @ self.energy)[:, None, None]
-        return np.asarray(sizes), np.maximum(error, 0)
+        misfit = 1 - np.asarray(explained) / (shares @ self.energy)[:, None, None]
+        return np.asarray(sizes), np.maximum(misfit, 0)
 
     def resampled(self, key: PRNGKeyArray, resamples: int) -> tuple[np.ndarray, np.ndarray]:
         """As `solve`, for resamples of the stations. The components of one are drawn together."""
@@ -194,4 +194,4 @@ class Problem:
             counts[:, live] = drawn
             return self.solve(counts)
 
-        return bootstrap(estimate, int(live.sum()), key, resamples, groups=station)
+        return bootstrap(estimate, int(live.sum()), key, resamples, clusters=station)

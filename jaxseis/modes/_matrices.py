@@ -145,7 +145,7 @@ def assemble(elements: tuple[Element, ...], knots: np.ndarray, medium: Medium, k
     nodal, reaches = _unknowns(elements, kind)
     by_element, size = nodal[np.concatenate(places)], reaches[-1].motion
     mass, *matrices = (
-        by_element.T @ sparse.block_diag(each, "csr") @ by_element
+        by_element.T @ sparse.block_diag([*map(sparse.coo_array, each)], "csr") @ by_element
         for each in zip(*blocks, strict=True)
     )
     scaling = np.eye(nodal.shape[1])

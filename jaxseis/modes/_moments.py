@@ -82,12 +82,12 @@ class Subevents:
 class MomentFit:
     """`moment[model, velocity, subevent]` in N·m, for each of the Earth `models` and `velocities`.
 
-    `error[model, velocity]` is the share of the records' weighted sum of squares that is left, and
+    `misfit[model, velocity]` is the share of the records' weighted sum of squares that is left, and
     `residual` its root mean square in their units. `synthetic` is [model, velocity, trace, sample].
     """
 
     moment: np.ndarray
-    error: np.ndarray
+    misfit: np.ndarray
     residual: np.ndarray
     synthetic: np.ndarray
     models: tuple[str, ...]
@@ -106,8 +106,8 @@ class MomentFit:
 
     @property
     def best(self) -> tuple[int, int]:
-        """The model and the velocity of the least error, as an index."""
-        return divmod(int(self.error.argmin()), len(self.velocities))
+        """The model and the velocity of the least misfit, as an index."""
+        return divmod(int(self.misfit.argmin()), len(self.velocities))
 
 
 def invert_moments(
@@ -144,12 +144,12 @@ def invert_moments(
             for suffix, some in choices.items():
                 models[name + suffix] = own, unit_spectra(records, own, some, *sources)
         problem = Problem.pose(records, list(models.values()), delays, non_negative)
-        (moment,), (error,) = problem.solve()
+        (moment,), (misfit,) = problem.solve()
         pairs = zip(models.values(), moment, strict=True)
         made = np.array([synthetic_records(records, *model, delays, x) for model, x in pairs])
     square = records.weight**2
-    residual = np.sqrt(error * (square @ problem.energy) / (square @ records.used.sum(axis=1)))
-    return MomentFit(moment, error, residual, made, tuple(models), velocities, problem)
+    residual = np.sqrt(misfit * (square @ problem.energy) / (square @ records.used.sum(axis=1)))
+    return MomentFit(moment, misfit, residual, made, tuple(models), velocities, problem)
 
 
 def bootstrap_moments(fit: MomentFit, key: PRNGKeyArray, resamples: int = 200) -> np.ndarray:
@@ -157,6 +157,6 @@ def bootstrap_moments(fit: MomentFit, key: PRNGKeyArray, resamples: int = 200) -
 
     Each resample chooses its own best velocity and Earth model.
     """
-    moment, error = fit._problem.resampled(key, resamples)
-    best = error.reshape(len(error), -1).argmin(axis=1)
+    moment, misfit = fit._problem.resampled(key, resamples)
+    best = misfit.reshape(len(misfit), -1).argmin(axis=1)
     return moment.reshape(len(best), -1, moment.shape[-1])[np.arange(len(best)), best]

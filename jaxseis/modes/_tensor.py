@@ -43,7 +43,7 @@ _WORST_CONDITION = 1e5
 class TensorFit:
     """The best `tensor` in N·m, east, north and up, with its centroid's `depth` and `delay`.
 
-    `error` is the share of the records' weighted sum of squares that is left, and `errors[depth,
+    `misfit` is the share of the records' weighted sum of squares that is left, and `misfits[depth,
     delay]` that of each trial. The worst held mix of components is `condition` times less well
     held than the best.
     """
@@ -51,12 +51,12 @@ class TensorFit:
     tensor: np.ndarray
     depth: float
     delay: float
-    error: float
+    misfit: float
     condition: float
     synthetic: np.ndarray
     depths: np.ndarray
     delays: np.ndarray
-    errors: np.ndarray
+    misfits: np.ndarray
     _problem: Problem = field(repr=False)
 
     @property
@@ -68,9 +68,9 @@ class TensorFit:
         return Mechanism.from_moment_tensor(self.tensor)
 
 
-def _best(sizes: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each row: the tensor of the least error, and the places of its depth and delay."""
-    depth, delay = np.divmod(errors.reshape(len(errors), -1).argmin(axis=1), errors.shape[-1])
+def _best(sizes: np.ndarray, misfits: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each row: the tensor of the least misfit, and the places of its depth and delay."""
+    depth, delay = np.divmod(misfits.reshape(len(misfits), -1).argmin(axis=1), misfits.shape[-1])
     own = sizes[np.arange(len(sizes)), depth, delay]
     return np.tensordot(own, _BASIS[: own.shape[-1]], 1), depth, delay
 
@@ -105,16 +105,16 @@ def invert_tensor(
         spectra = unit_spectra(records, modes, maps, tensors, origins, half_duration)
         models = [(modes, own) for own in np.split(spectra, len(depths), axis=1)]
         problem = Problem.pose(records, models, delays[:, None], False)
-        sizes, errors = problem.solve()
-        (tensor,), (row,), (column,) = _best(sizes, errors)
+        sizes, misfits = problem.solve()
+        (tensor,), (row,), (column,) = _best(sizes, misfits)
         own = delays[[column], None], sizes[:, row, column]
         (made,) = synthetic_records(records, *models[row], *own)
     held = np.linalg.eigvalsh(np.tensordot(records.weight**2, problem.normal[:, row, column], 1))
     if held[0] * _WORST_CONDITION**2 <= held[-1]:
         remedy = "Add stations or components, or tighten the constraint."
         raise InputError("the records cannot tell all the tensor's components apart", remedy)
-    best = map(float, (depths[row], delays[column], errors.min(), (held[-1] / held[0]) ** 0.5))
-    return TensorFit(tensor, *best, made, depths, delays, errors[0], problem)  # type: ignore
+    best = map(float, (depths[row], delays[column], misfits.min(), (held[-1] / held[0]) ** 0.5))
+    return TensorFit(tensor, *best, made, depths, delays, misfits[0], problem)  # type: ignore
 
 
 def bootstrap_tensor(fit: TensorFit, key: PRNGKeyArray, resamples: int = 200) -> np.ndarray:

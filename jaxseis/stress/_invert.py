@@ -108,17 +108,17 @@ def _invert_exact(events: Events, weights: np.ndarray, dtype: Any, within: float
 
     # A start that is still moving is on a slope, and no rival.
     minima = np.union1d(0, np.flatnonzero(fit.converged))
-    minima = minima[distinct(fit.params[minima], _RIVAL_SEPARATION, 1 + _MOST_RIVALS)]
+    minima = minima[distinct(fit.parameters[minima], _RIVAL_SEPARATION, 1 + _MOST_RIVALS)]
     limit = confidence_limit(float(fit.loss[0]), len(weights))
     inside = minima[fit.loss[minima] <= limit]
-    points, misfits = sample_region(events, weights, ranked, fit.params[inside], limit)
-    points, misfits = concatenate([(fit.params[inside], fit.loss[inside]), (points, misfits)])
+    points, misfits = sample_region(events, weights, ranked, fit.parameters[inside], limit)
+    points, misfits = concatenate([(fit.parameters[inside], fit.loss[inside]), (points, misfits)])
     return {
-        "model": frame.models(fit.params[0]),
+        "model": frame.models(fit.parameters[0]),
         "converged": bool(fit.converged[fit.loss <= fit.loss[0] + 1e-4].any()),
         "limit": limit,
         "region": Ensemble(frame.models(points), misfits),
-        "rivals": Ensemble(frame.models(fit.params[minima])[1:], fit.loss[minima[1:]]),
+        "rivals": Ensemble(frame.models(fit.parameters[minima])[1:], fit.loss[minima[1:]]),
         "lower_bound": lower_bound,
     }
 

@@ -98,7 +98,7 @@ def invert_many(
         own = rows[part.start : part.stop]
         if method == "exact":
             fit = search_subsets(frame.enter(events), own, CELLS)
-            models = jax.device_get(frame.models(fit.params))
+            models = jax.device_get(frame.models(fit.parameters))
             return LinearFit(models.axes, models.ratio, None, fit.converged)
         return concatenate(
             solve_linear(group.events.astype(dtype), group.weights.T, method, frictions)

@@ -97,7 +97,7 @@ def _screen(group: _Group, plan: Plan) -> np.ndarray:
         tile=plan.tile,
         chunk_size=_table.LOOKUPS_PER_CHUNK // max(weights.shape),
     )
-    return np.stack(best.params, axis=-1)[:, : group.weights.shape[1]]
+    return np.stack(best.parameters, axis=-1)[:, : group.weights.shape[1]]
 
 
 def _borrow(points: np.ndarray, group: _Group, count: int) -> np.ndarray:
@@ -115,7 +115,7 @@ def search_subsets(events: Events, weights: csr_array, plan: Plan) -> infer.Fit:
         if borrowed:
             starts.append(np.concatenate([_borrow(points, g, borrowed) for g in groups], axis=1))
         fit = refine(np.concatenate(starts), events, weights, steps)
-        points = fit.params
+        points = fit.parameters
     return jax.tree.map(lambda leaf: leaf[0], fit)
 
 
@@ -135,11 +135,11 @@ def search_whole(events: Events, weights: np.ndarray, ranked: np.ndarray) -> inf
     starts = int(np.clip(150_000 // len(weights), 256, 2048))
     tiles = (ranked[: 16 * starts] // (2 * _table.SPACING)).astype(int) + 9
     best_of_tile = np.unique(np.ravel_multi_index(tuple(tiles.T), [18] * 4), return_index=True)[1]
-    points = refine(ranked[np.sort(best_of_tile)[:starts]], events, weights, 4).params
+    points = refine(ranked[np.sort(best_of_tile)[:starts]], events, weights, 4).parameters
     for share, steps in ((8, 6), (32, 30)):
         spread = distinct(points, 10.0, 24)
         fit = refine(points[np.union1d(np.arange(starts // share), spread)], events, weights, steps)
-        points = fit.params
+        points = fit.parameters
     # The deepest pit is often a degree or two from another, too near for the grid to part them.
     hops = np.random.default_rng(0).normal(0.0, 2.0, (starts // 16, 4))
     centres = points[np.resize(distinct(points, 1.0, 8), len(hops))]

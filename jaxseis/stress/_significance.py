@@ -62,10 +62,10 @@ class SequenceTest:
 
 
 def compare_sequence(
-    misfits: Any, times: Any, start: Any, end: Any, *, confidence: float = 0.95
+    misfits: Any, times: Any, start: Any, end: Any, *, significance: float = 0.05
 ) -> SequenceTest:
     """Whether the events from `start` up to `end` differ, the same way, from those on each side."""
-    require("confidence", confidence, lambda x: (x > 0) & (x < 1), "between 0 and 1")
+    require("significance", significance, lambda x: (x > 0) & (x < 1), "between 0 and 1")
     misfits, times = np.asarray(misfits), np.asarray(times)
     if times.dtype.kind == "M":
         start, end = np.datetime64(start), np.datetime64(end)
@@ -78,7 +78,9 @@ def compare_sequence(
     before, after = (compare(during, side) if len(side) >= 2 else None for side in sides)
     made = [test for test in (before, after) if test is not None]
     one_way = len({test.statistic > 0 for test in made}) == 1
-    return SequenceTest(before, after, one_way and all(t.confidence >= confidence for t in made))
+    return SequenceTest(
+        before, after, one_way and all(1 - t.confidence <= significance for t in made)
+    )
 
 
 def _cuts(count: int, fewest: int, allowed: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PRNGKeyArray
-from scipy.sparse import block_diag
+from scipy.sparse import block_diag, coo_array
 
 from jaxseis import infer
 from jaxseis.core import Mechanism, rotation_matrix
@@ -28,7 +28,7 @@ _EVENTS_PER_BATCH = 1 << 18
 def _ensemble(fit: infer.Fit | LinearFit, frame: Frame) -> Ensemble:
     if isinstance(fit, LinearFit):
         return Ensemble(StressModel(fit.axes, fit.ratio), friction=fit.friction)
-    return Ensemble(frame.models(fit.params), fit.loss)
+    return Ensemble(frame.models(fit.parameters), fit.loss)
 
 
 def bootstrap(
@@ -94,7 +94,7 @@ def monte_carlo(
     def estimate(numbers: np.ndarray) -> infer.Fit | LinearFit:
         copies = [_perturbed(events, errors, jax.random.fold_in(key, k)) for k in numbers]
         if method == "exact":
-            blocks = normalised(block_diag([shares[None]] * len(copies), format="csr"))
+            blocks = normalised(block_diag([coo_array(shares[None])] * len(copies), format="csr"))
             return search_subsets(frame.enter(concatenate(copies)), blocks, SEPARATE)
         return concatenate(
             solve_linear(copy.astype(dtype), shares[None], method, frictions) for copy in copies

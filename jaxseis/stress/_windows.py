@@ -73,6 +73,6 @@ def moving_windows(
     fit = search_subsets(frame.enter(events), rows, WINDOWS)
     parts = np.split(np.argsort(order), np.cumsum([band.shape[0] for band in bands])[:-1])
     return tuple(
-        WindowCurve(int(size), fit.loss[part], frame.models(fit.params[part]))
+        WindowCurve(int(size), fit.loss[part], frame.models(fit.parameters[part]))
         for size, part in zip(sizes, parts, strict=True)
     )

@@ -21,12 +21,12 @@ from jaxseis.tsunami._relief import elevation_on, grid_of, refuse_dry, refuse_ga
 _NEAREST_THE_POLE = 89.0
 
 
-def _depth(grid: Grid, elevation: Any, least_depth: float, check_sign: bool) -> Array:
+def _depth(grid: Grid, elevation: Any, min_depth: float, check_sign: bool) -> Array:
     known = concrete(elevation)
     if known is not None:
         refuse_gaps(grid, known)
         refuse_dry(known, check_sign)
-    return jnp.where(elevation >= 0, 0, jnp.maximum(-elevation, least_depth))
+    return jnp.where(elevation >= 0, 0, jnp.maximum(-elevation, min_depth))
 
 
 def _open_sides(grid: Grid, edges: str | Collection[str]) -> tuple[str, ...]:
@@ -45,7 +45,7 @@ class Basin(eqx.Module):
     depths: tuple[Float[Array, "_ _"], ...]
     _layout: Layout = eqx.field(static=True)
     gravity: float = eqx.field(static=True)
-    least_depth: float = eqx.field(static=True)
+    min_depth: float = eqx.field(static=True)
     ocean: tuple[float, float] | None = eqx.field(static=True)
 
     @classmethod
@@ -56,7 +56,7 @@ class Basin(eqx.Module):
         elevation: Any,
         *,
         edges: str | Collection[str] = "open",
-        least_depth: float = 0.0,
+        min_depth: float = 0.0,
         ocean: tuple[float, float] | None = None,
         radius: float = EARTH_RADIUS,
         gravity: float = 9.81,
@@ -64,12 +64,12 @@ class Basin(eqx.Module):
     ) -> "Basin":
         """From `elevation[lat, lon]` in m, positive up, on evenly rising axes.
 
-        Nodes below zero are sea, and are deepened to `least_depth`. `edges` is "open", "closed",
+        Nodes below zero are sea, and are deepened to `min_depth`. `edges` is "open", "closed",
         or the open ones among "west", "east", "south" and "north". A grid that circles the Earth
         is joined to itself. Gauges are kept in the largest body of water, or in the one nearest to
         the longitude and latitude `ocean`. `check_sign` refuses a relief that seems upside down.
         """
-        require("least_depth", least_depth, lambda x: x >= 0, "0 or more")
+        require("min_depth", min_depth, lambda x: x >= 0, "0 or more")
         require_positive("radius", radius)
         require_positive("gravity", gravity)
         grid = grid_of(lon, lat)
@@ -78,10 +78,10 @@ class Basin(eqx.Module):
         if abs(grid.latitude).max() + grid.lat_step / 2 > _NEAREST_THE_POLE:
             remedy = "Cut it at 80° or less: the narrowest cell sets the time step."
             raise InputError("the grid reaches a pole", remedy)
-        depth = _depth(grid, elevation_on(grid, elevation), least_depth, check_sign)
+        depth = _depth(grid, elevation_on(grid, elevation), min_depth, check_sign)
         layout = Layout((grid,), _open_sides(grid, edges), float(radius))
         point = None if ocean is None else (float(ocean[0]), float(ocean[1]))
-        return cls((depth,), layout, float(gravity), float(least_depth), point)
+        return cls((depth,), layout, float(gravity), float(min_depth), point)
 
     def nest(
         self,
@@ -103,7 +103,7 @@ class Basin(eqx.Module):
         relief = grid_of(lon, lat)
         grid = place_nest(self._layout.grids, relief, ratio, longitude, latitude)
         heights = resample(elevation_on(relief, elevation), relief, grid)
-        depth = _depth(grid, heights, self.least_depth, check_sign).astype(self.depth.dtype)
+        depth = _depth(grid, heights, self.min_depth, check_sign).astype(self.depth.dtype)
         layout = replace(self._layout, grids=(*self._layout.grids, grid))
         return replace(self, depths=(*self.depths, depth), _layout=layout)
 

@@ -193,12 +193,12 @@ def fit_fault(
         chunk_size=1,
     )
     order = np.argsort(fits.loss)
-    rivals, made = _outcomes(jax.tree.map(lambda x: x[order], fits.params), problem)
+    rivals, made = _outcomes(jax.tree.map(lambda x: x[order], fits.parameters), problem)
     return FaultFit(
         rivals[0],
         float(1 - fits.loss[order[0]]),
         bool(fits.converged[order[0]]),
-        tuple(name for name in ends if abs(fits.params[name][order[0]] - 0.5) > 0.499),
+        tuple(name for name in ends if abs(fits.parameters[name][order[0]] - 0.5) > 0.499),
         np.split(np.asarray(made[0], float), np.cumsum(sizes)[:-1]),
         rivals,
         1 - np.asarray(fits.loss, float)[order],

@@ -29,7 +29,7 @@ class SourceArea:
 
     tolerance: float
     late_share: float
-    least_width: float
+    min_width: float
     zone: np.ndarray = field(repr=False)
     lead: np.ndarray = field(repr=False)
     epicentre_lead: np.ndarray | None = field(repr=False)
@@ -38,14 +38,12 @@ class SourceArea:
     gauges: Gauges = field(repr=False)
 
     def __post_init__(self) -> None:
-        _check_rules(self.tolerance, self.late_share, self.least_width)
+        _check_rules(self.tolerance, self.late_share, self.min_width)
         if not self.used.any():
             remedy = "Are the times in seconds, and counted from the earthquake?"
             raise InputError("every gauge is late even for a wave from the epicentre", remedy)
         if not self.inside.any():
-            cause = (
-                f"the gauges allow no part of the zone that is {self.least_width / 1e3:g} km wide"
-            )
+            cause = f"the gauges allow no part of the zone that is {self.min_width / 1e3:g} km wide"
             raise InputError(cause, "Loosen the rules, or widen the zone.")
 
     @property
@@ -70,7 +68,7 @@ class SourceArea:
 
         steps = np.radians([np.diff(x).mean() for x in (self.latitude, self.longitude)])
         steps *= EARTH_RADIUS * np.array([1, np.cos(np.radians(self.latitude.mean()))])
-        allowed, radius = self._allowed & self.zone, self.least_width / 2
+        allowed, radius = self._allowed & self.zone, self.min_width / 2
         core = distance(np.pad(allowed, 1), steps)[1:-1, 1:-1] > radius
         wide = distance(~core, steps) <= radius + steps.max() if core.any() else core
         return wide & allowed & np.isfinite(self.lead[0])
@@ -86,9 +84,9 @@ class SourceArea:
         return _open_ends(self.inside, self._allowed & ~self.zone)
 
 
-def _check_rules(tolerance: float, late_share: float, least_width: float) -> None:
+def _check_rules(tolerance: float, late_share: float, min_width: float) -> None:
     require("tolerance", tolerance, lambda x: x >= 0, "0 or more")
-    require("least_width", least_width, lambda x: x >= 0, "0 or more")
+    require("min_width", min_width, lambda x: x >= 0, "0 or more")
     require_range("late_share", late_share, 0, 0.5)
 
 
@@ -127,18 +125,18 @@ def source_area(
     epicentre: tuple[float, float] | None = None,
     tolerance: float = 600.0,
     late_share: float = 0.2,
-    least_width: float = 100e3,
+    min_width: float = 100e3,
 ) -> SourceArea:
     """The part of a zone from which no wave would have come before the times observed, in s.
 
     `zone` lists the (longitude, latitude) corners of where the source may be. A time may be wrong
     by the `tolerance`, and the `late_share` of the gauges may be later still. The `epicentre` is
     in the source, so gauges that are late even for a wave from there are not used. Parts narrower
-    than `least_width` m are left out.
+    than `min_width` m are left out.
     """
     observed = np.array(travel_time, float, ndmin=1)
     require_positive("travel_time", observed)
-    _check_rules(tolerance, late_share, least_width)
+    _check_rules(tolerance, late_share, min_width)
     if observed.shape != np.shape(np.atleast_1d(gauge_lon)):
         raise InputError(f"{observed.size} travel times were given for {np.size(gauge_lon)} gauges")
     inside, (longitude, latitude) = zone_of(basin, zone), basin.axes[0]
@@ -158,5 +156,5 @@ def source_area(
         if taps is not None:
             read = taps.weights > 0
             direct.append(time - atlas.flat[taps.cells[read]] @ taps.weights[read])
-    rules, at_epicentre = (tolerance, late_share, least_width), np.array(direct) if direct else None
+    rules, at_epicentre = (tolerance, late_share, min_width), np.array(direct) if direct else None
     return SourceArea(*rules, inside[window], np.array(leads), at_epicentre, *axes, gauges)

@@ -141,7 +141,7 @@ def fit(direct, plane):
 
 
 def test_the_search_is_the_papers_loop(fit, direct, plane):
-    rows, errors = plain_subevents.scan(
+    rows, misfits = plain_subevents.scan(
         direct, plane, [30e3, 40e3], *GRID, [(3, 5), (5, 10)], 8, 51
     )
     found, points = fit.scan.subevents, rows[..., 1].astype(int)
@@ -150,8 +150,8 @@ def test_the_search_is_the_papers_loop(fit, direct, plane):
     np.testing.assert_array_equal(
         [found.along, found.down], np.reshape(np.meshgrid(*GRID), (2, -1))[:, points]
     )
-    np.testing.assert_allclose(fit.scan.error, errors, atol=1e-3)
-    assert fit.error == pytest.approx(errors.min(), abs=1e-3)
+    np.testing.assert_allclose(fit.scan.misfit, misfits, atol=1e-3)
+    assert fit.misfit == pytest.approx(misfits.min(), abs=1e-3)
     assert fit.subevents.rate(np.arange(0, 70, 0.25)).sum() / 4 == pytest.approx(fit.moment)
 
 
@@ -177,7 +177,7 @@ def test_subevents_make_the_records_of_their_own_rays(plane):
 @pytest.mark.slow
 def test_refinement_and_the_bootstrap(fit):
     refined = bodywave.refine_subevents(fit)
-    assert refined.error < 0.7 * fit.error
+    assert refined.misfit < 0.7 * fit.misfit
     assert refined.moment == pytest.approx(5.6e20, rel=0.2)
     for each in (fit, refined):
         draws = bodywave.bootstrap_subevents(each, jax.random.key(0), 20)
@@ -205,7 +205,7 @@ def test_equalised_traces_have_one_say_diffracted_or_not(records, plane):
     left, whole = (
         ((x * equal.used) ** 2).sum(1) for x in (equal.data - found.synthetic, equal.data)
     )
-    assert np.ptp(found.gain) > 0.5 and found.error == pytest.approx((left / whole).mean())
+    assert np.ptp(found.gain) > 0.5 and found.misfit == pytest.approx((left / whole).mean())
 
 
 def test_a_deep_source_in_a_crust_and_a_pick_of_ripple_are_refused(records, plane):

@@ -40,7 +40,7 @@ def test_a_bound_holds_and_the_rest_adjusts():
 def test_more_data_than_a_chunk_holds():
     data = RNG.exponential(size=40_001)
     fit = js.infer.least_absolute(lambda centre, values: values - centre, np.zeros(3), data)
-    np.testing.assert_allclose(fit.params, np.median(data), atol=2e-3)
+    np.testing.assert_allclose(fit.parameters, np.median(data), atol=2e-3)
 
 
 @pytest.mark.parametrize("weights", [np.zeros(301), -np.ones(301), np.ones(5)])

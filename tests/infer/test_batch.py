@@ -24,7 +24,9 @@ def test_each_set_gets_its_own_estimate_and_error(curvature):
     fit = js.infer.fit_batch(gaussian, START, sets, curvature=curvature)
     mean, sd, size = np.array([(x.mean(), x.std(), len(x)) for x in sets]).T
     assert fit.converged.all()
-    assert_allclose([fit.params["mean"], np.exp(fit.params["log_sd"])], [mean, sd], atol=1e-4)
+    assert_allclose(
+        [fit.parameters["mean"], np.exp(fit.parameters["log_sd"])], [mean, sd], atol=1e-4
+    )
     assert_allclose(
         [fit.errors["mean"], fit.errors["log_sd"]], [sd / size**0.5, (2 * size) ** -0.5], 1e-3
     )
@@ -54,7 +56,7 @@ def test_constants_bounds_and_sets_that_fail():
         constants=np.array([20.0, 10, 5, 1]),
         bounds=(np.array([1e-3, 1]), np.array([20, 1])),
     )
-    assert_allclose(fit.params[:3, 0], [1.5, 20, 10], 1e-4)
+    assert_allclose(fit.parameters[:3, 0], [1.5, 20, 10], 1e-4)
     assert fit.converged.tolist() == [True, True, True, False]
     assert np.argwhere(fit.at_bound).tolist() == [[1, 0]]
     assert np.isfinite(fit.errors).tolist() == [[True, False], [False] * 2] * 2
@@ -65,7 +67,7 @@ def test_the_best_start_is_kept_and_a_short_run_says_so():
         return (jnp.cos(p * t) - jnp.cos(3 * t)) ** 2
 
     starts, sets = np.linspace(0.5, 6, 12)[:, None] + 0.1, [np.linspace(0, 6, n) for n in (30, 90)]
-    assert_allclose(js.infer.fit_batch(waves, starts, sets, keep=1).params, 3, atol=1e-4)
+    assert_allclose(js.infer.fit_batch(waves, starts, sets, keep=1).parameters, 3, atol=1e-4)
     assert not js.infer.fit_batch(waves, starts, sets, keep=1, steps=1).converged.any()
 
 

@@ -18,7 +18,9 @@ def test_ranks_as_numpy_does(chunk_size):
     order = np.argsort(values)[:9]
     found = js.infer.grid_search(bumpy, GRID, 0.33, keep=9, chunk_size=chunk_size)
     np.testing.assert_allclose(found.loss, values[order])
-    np.testing.assert_array_equal([found.params["x"], found.params["y"]], [x[order], y[order]])
+    np.testing.assert_array_equal(
+        [found.parameters["x"], found.parameters["y"]], [x[order], y[order]]
+    )
 
 
 def test_each_entry_of_the_loss_is_ranked_on_its_own():
@@ -29,12 +31,12 @@ def test_each_entry_of_the_loss_is_ranked_on_its_own():
 
 def test_tiles_give_one_point_each():
     found = js.infer.grid_search(lambda x: abs(x - 3.9), np.arange(10.0), keep=9, tile=4)
-    assert found.params.tolist() == [4, 3, 8]
+    assert found.parameters.tolist() == [4, 3, 8]
 
 
 def test_nan_ranks_last():
     found = js.infer.grid_search(jnp.sqrt, np.array([-1.0, 4.0, 1.0]), keep=3)
-    assert found.params.tolist() == [1, 4, -1]
+    assert found.parameters.tolist() == [1, 4, -1]
 
 
 def test_a_loss_that_calls_lapack_runs_to_its_end():

@@ -14,7 +14,7 @@ def rosenbrock(p):
 def test_lbfgs_solves_rosenbrock():
     fit = js.infer.minimize(rosenbrock, {"x": np.array([-1.2, 2, 0]), "y": np.array([1, -1, 0])})
     assert fit.converged.all()
-    np.testing.assert_allclose([fit.params["x"], fit.params["y"]], 1, atol=1e-6)
+    np.testing.assert_allclose([fit.parameters["x"], fit.parameters["y"]], 1, atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -36,7 +36,7 @@ def test_many_starts_find_the_deepest_of_many_minima(method, dtype):
 
     starts = np.random.default_rng(0).uniform(-3, 3, (150, 2)).astype(dtype)
     fit = js.infer.minimize(rastrigin, starts, 0.7, bounds=(-3, 3), method=method, chunk_size=64)
-    assert fit.params.dtype == dtype
+    assert fit.parameters.dtype == dtype
     np.testing.assert_allclose(fit.best, 0.7, atol=2e-3)
 
 
@@ -62,5 +62,5 @@ def test_parameters_may_be_a_module():
 
 
 def test_a_start_outside_its_bounds_is_named():
-    with pytest.raises(js.InputError, match=r"params\['y'\]"):
+    with pytest.raises(js.InputError, match=r"parameters\['y'\]"):
         js.infer.minimize(rosenbrock, {"x": np.zeros(1), "y": np.full(1, 2.0)}, bounds=(0, 1))

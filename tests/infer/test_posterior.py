@@ -58,7 +58,7 @@ def test_arviz_opens_the_file_and_agrees(sampled, tmp_path, monkeypatch):
         import arviz
 
         opened = arviz.from_netcdf(tmp_path / "posterior.nc")
-        sizes = [arviz.ess(opened, method=method)["m"] for method in ("bulk", "tail")]
+        sizes = arviz.ess(opened)["m"], arviz.ess(opened, method="tail", prob=(0.05, 0.95))["m"]
         assert_allclose(arviz.rhat(opened)["m"], sampled.r_hat["m"], 1e-6)
     assert_allclose(np.minimum(*sizes), sampled.effective_size["m"], 0.02)
     assert opened.sample_stats["diverging"].shape == (4, 1000)

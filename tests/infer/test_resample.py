@@ -21,7 +21,7 @@ def test_a_resample_does_not_depend_on_how_many_follow():
 
 
 def test_groups_are_drawn_whole():
-    counts = js.infer.bootstrap(lambda counts: counts, 5, KEY, 40, groups=list("abacb"))
+    counts = js.infer.bootstrap(lambda counts: counts, 5, KEY, 40, clusters=list("abacb"))
     np.testing.assert_array_equal(counts[:, [0, 1]], counts[:, [2, 4]])
     assert (counts[:, [0, 1, 3]].sum(axis=1) == 3).all()
     assert counts.std(axis=0).min() > 0

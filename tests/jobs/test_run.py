@@ -101,7 +101,7 @@ def test_a_change_in_time_is_found_once_a_sequence_is_removed(config, tmp_path, 
 
 
 def test_a_search_that_finds_nothing_says_so(config, tmp_path):
-    path = config("[segmentation]\norder = 'time'\nwindows = []\nlevel = 0.001")
+    path = config("[segmentation]\norder = 'time'\nwindows = []\nsignificance = 0.001")
     summary = jobs.run(path, tmp_path / "out")
     assert "No boundary" in summary["headlines"]
     assert len(summary["results"]["models"]) == 1

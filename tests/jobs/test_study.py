@@ -289,7 +289,7 @@ CELLS = job(
             "no prior",
             "duration",
         ),
-        (CELLS + "min_size = 999\n", "the largest has", "[sets]"),
+        (CELLS + "min_events = 999\n", "the largest has", "[sets]"),
         (CELLS + "depth_edges_km = [0, 60]\n", "events lie outside", "[sets]"),
         (CELLS + "[batch]\nstarts = 3\n", "not for a batch of misfit", "starts"),
     ],

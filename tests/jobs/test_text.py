@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import jaxseis as js
+from jaxseis.jobs._folder import read_run, write_summary, write_tables
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 NAME = r"=<img>$\x{$/../../x"
@@ -66,3 +67,12 @@ def test_any_column_or_index_of_text_is_guarded(tmp_path):
         "'=1,'@2,'-3,-1",
         "b,c,,'\t=4",
     ]
+
+
+def test_any_header_is_kept_in_a_run_folder(tmp_path):
+    table = pd.DataFrame({"speed (m/s)": [1.0], "é\n": ["a"], "x" * 300: [2], "time_s": [3.0]})
+    write_tables(tmp_path, {"picks": table}, "A title")
+    summary = {"format_version": 1, "job": "", "title": "", "headlines": [], "results": {}}
+    write_summary(tmp_path, summary)
+    (tmp_path / "config.toml").touch()
+    pd.testing.assert_frame_equal(read_run(tmp_path)[1]["picks"], table, check_dtype=False)

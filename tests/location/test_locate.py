@@ -101,7 +101,7 @@ def test_the_ellipsoids_hold_the_truth_as_often_as_they_say():
 def test_shallow_events_do_no_worse_than_from_forty_starts():
     table, options = (
         picks(times_of(scattered(200, (0, 45))), 0.1),
-        {"weighting": Weighting(residual=None), "least_depth": 2e3},
+        {"weighting": Weighting(residual=None), "min_depth": 2e3},
     )
     usual, many = (
         located(table, starts=x, **options).events for x in (None, np.arange(40) * 1300.0)

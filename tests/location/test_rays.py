@@ -160,7 +160,7 @@ def test_a_slab2_grid_is_the_slabs_top(public_data, longitude, south, north):
         location.Slab.from_grid(grid),
         grid.interp(lon=longitude).sel(lat=slice(south, north)).dropna("lat"),
     )
-    line = line[(line < -30) & (line > line.min() + 35)]
+    line = line[(line < -30) & (line > line.min() + 35)].astype(float)
     assert abs(own.inset(longitude, line.lat, -1e3 * line)).max() < 3e3
     assert own.inside(longitude, line.lat, 15e3 - 1e3 * line).min() == 1
     assert own.inside(longitude, line.lat, -15e3 - 1e3 * line).max() == 0

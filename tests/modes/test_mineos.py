@@ -48,5 +48,5 @@ def test_mineoss_seismograms_give_their_own_tensor(catalogues):
     ]
     records = modes.cut(traces, zero, *origin, window=(4000, 14_000))
     fit = modes.invert_tensor(records, catalogues["1066a"], [600e3, origin[2]], [-10, 0, 10])
-    assert (fit.depth, fit.delay) == (origin[2], 0) and fit.error < 1e-3
+    assert (fit.depth, fit.delay) == (origin[2], 0) and fit.misfit < 1e-3
     np.testing.assert_allclose(fit.tensor, tensor, atol=0.005 * abs(tensor).max())

@@ -45,7 +45,7 @@ def test_delay_duration_and_instrument_act_as_in_time(prem):
     plain = np.asarray(modes.synthetics(prem, TENSOR, ORIGIN, PLACES[0], 2, 9000))
     ptm = js.Instrument.galvanometer(15, 59, 3, 1, 114)
     triangle = np.maximum(30 - abs(np.arange(100) - 50), 0) / 900
-    system = ptm.zeros, ptm.poles, np.exp(ptm.log_gain)
+    system = ptm.zeros, ptm.poles, ptm.gain
     slow = signal.lsim(system, np.convolve(plain[2], triangle)[:9000], 2.0 * np.arange(9000))[1]
     close(made(prem, delay=100, half_duration=60, instrument=ptm)[2, 40:], slow[400::10], 0.005)
     close(made(prem, start=6000)[:, :600], made(prem)[:, 300:], 2e-3)
@@ -136,7 +136,7 @@ def test_the_inversion_is_scipys_and_finds_the_rupture(prem, rupture):
     points, records = rupture[0], rupture[1].equalised()
     settings = {"velocities": [1500, 2500, 3500], "maps": [even_map(0.002)], "non_negative": True}
     fit = modes.invert_moments(records, prem, points, **settings)
-    assert fit.best == (1, 1) and fit.error.min() < 1e-3
+    assert fit.best == (1, 1) and fit.misfit.min() < 1e-3
     np.testing.assert_allclose(fit.moment[fit.best] / 1e20, [2, 0, 3, 1], atol=0.05)
     draws = modes.bootstrap_moments(fit, jax.random.key(0), 50)
     assert 0 < draws.sum(axis=1).std() < 2e19
@@ -165,7 +165,7 @@ def test_the_inversion_is_scipys_and_finds_the_rupture(prem, rupture):
     table /= np.linalg.norm(table[:, -1])
     moments, left = optimize.nnls(table[:, :-1], table[:, -1])
     np.testing.assert_allclose(fit.moment[0, 0] / 1e20, moments, atol=1e-6)
-    assert fit.error[0, 0] == pytest.approx(left**2)
+    assert fit.misfit[0, 0] == pytest.approx(left**2)
     misses = records.weight[:, None] * (records.data - fit.synthetic[0, 0]) * records.used
     assert (misses**2).sum() / (records.weight**2 @ records.used.sum(1)) == pytest.approx(
         fit.residual[0, 0] ** 2

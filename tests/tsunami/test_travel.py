@@ -53,7 +53,7 @@ def test_the_source_area_bears_late_picks():
     times = distance(lon, lat, np.linspace(178, 182, 41)[:, None], 50).min(axis=0) / SPEED
     times[[0, 9]] += [1500, 600]
     zone = [(174, 49.45), (186, 49.45), (186, 50.55), (174, 50.55)]
-    rules = {"epicentre": (179, 50), "tolerance": 30, "late_share": 0.05, "least_width": 0}
+    rules = {"epicentre": (179, 50), "tolerance": 30, "late_share": 0.05, "min_width": 0}
     area = tsunami.source_area(
         tsunami.Basin.from_elevation(LON, LAT, FLAT), lon, lat, times, zone, **rules
     )
@@ -62,4 +62,4 @@ def test_the_source_area_bears_late_picks():
     assert replace(area, late_share=0).ends["east"] < 181
     assert replace(area, tolerance=300).open_ends == ("south", "north")
     with pytest.raises(js.InputError, match="100 km wide"):
-        replace(area, least_width=100e3)
+        replace(area, min_width=100e3)

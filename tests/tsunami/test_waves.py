@@ -149,7 +149,7 @@ def test_the_first_waves_are_easywaves(public_data):
     start = start.reindex_like(relief, method="nearest", tolerance=0.01, fill_value=0)
     elevation = np.float32(relief.where(relief != 0, -1))
     basin = tsunami.Basin.from_elevation(
-        relief.lon, relief.lat, elevation, least_depth=10, radius=6384e3
+        relief.lon, relief.lat, elevation, min_depth=10, radius=6384e3
     )
     waves = tsunami.propagate(
         basin, start, [184, 170, 205, 230, 200], [45, 48, 23, 42, 50], 18_000, step=10

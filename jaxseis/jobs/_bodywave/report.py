@@ -62,7 +62,7 @@ def _stations(results: Record, tables: Tables) -> Section:
             "Azimuth (°)": number(row["azimuth"], ".0f"),
             "Weight": number(row["weight"]),
             "Moment (N·m)": "shape alone" if row["diffracted"] else f"{row['moment_nm']:.2g}",
-            "Error": number(row["error"], ".3f"),
+            "Misfit": number(row["misfit"], ".3f"),
         }
         for row in stations.to_dict("records")
     ]
@@ -110,7 +110,7 @@ def _depths(results: Record, tables: Tables) -> Section:
         left, axis_of(rates), shaped(rates, "shape"), [f"{x:g} km" for x in scan["depth_km"]]
     )
     right.plot(scan["ringing"], scan["depth_km"], "o-", color=BLUE, label="Ringing")
-    right.plot(scan["error"], scan["depth_km"], "s--", color=RED, label="Error of the joint fit")
+    right.plot(scan["misfit"], scan["depth_km"], "s--", color=RED, label="Misfit of the joint fit")
     right.set(xlabel="Share of the sum of squares", ylabel="Depth (km)", xlim=(0, None))
     right.invert_yaxis()
     right.legend()
@@ -123,8 +123,8 @@ def _ratio(results: Record, tables: Tables) -> Section:
     ax.plot(tables["ratio"]["time_s"], tables["ratio"]["rate_per_s"], color=BLUE)
     ax.set(xlabel="Time after the origin (s)", ylabel="Small events per s", xmargin=0)
     rows = [
-        {"Trace": name, "Moment ratio": number(ratio), "Error": number(error, ".3f")}
-        for name, ratio, error in tables["station_ratios"][["name", "ratio", "error"]].to_numpy()
+        {"Trace": name, "Moment ratio": number(ratio), "Misfit": number(misfit, ".3f")}
+        for name, ratio, misfit in tables["station_ratios"][["name", "ratio", "misfit"]].to_numpy()
     ]
     text = "The records deconvolved by those of the small event."
     return Section("Empirical Green's function", text, rows, {"ratio": figure})
@@ -178,10 +178,10 @@ def _subevents(results: Record, tables: Tables) -> Section:
             "Depth (km)": number(row["depth_km"]),
             "Best τ1 (s)": number(row["tau1_s"]),
             "Best τ2 (s)": number(row["tau2_s"]),
-            "Normalised error": number(row["error"], ".3f"),
+            "Normalised misfit": number(row["misfit"], ".3f"),
             "Instability": number(row["instability"], ".3f"),
         }
-        for row in scan.loc[scan.groupby("depth_km")["error"].idxmin()].to_dict("records")
+        for row in scan.loc[scan.groupby("depth_km")["misfit"].idxmin()].to_dict("records")
     ]
     text = (
         "The table is the scan on the grid. Instability is how much the history of moment changes "

@@ -32,7 +32,7 @@ def _size(moment: float) -> str:
 def add_point_source(
     outcome: Outcome, records: Records, point: Deconvolution, depth: float
 ) -> None:
-    own = {"moment_nm": point.station_moment, "error": point.station_error, "gain": point.gain}
+    own = {"moment_nm": point.station_moment, "misfit": point.station_misfit, "gain": point.gain}
     made = {"observed": records.data, "station_synthetic": point.station_synthetic}
     waves = {
         name: _in_window(records, x) for name, x in (made | {"synthetic": point.synthetic}).items()
@@ -46,10 +46,10 @@ def add_point_source(
         ),
     )
     outcome.results["point_source"] = plain(
-        depth_km=depth / 1e3, moment_nm=point.moment, error=point.error
+        depth_km=depth / 1e3, moment_nm=point.moment, misfit=point.misfit
     )
     outcome.headlines.append(
-        f"One point at {depth / 1e3:g} km: {_size(point.moment)}; error {point.error:.3f}."
+        f"One point at {depth / 1e3:g} km: {_size(point.moment)}; misfit {point.misfit:.3f}."
     )
     if (direct := point.station_moment[~records.rays.diffracted]).size > 1:
         outcome.headlines.append(
@@ -61,7 +61,7 @@ def add_depth_scan(outcome: Outcome, scan: DepthScan) -> None:
     depths = {"depth_km": scan.depth / 1e3}
     shapes = scan.station_rate / abs(scan.station_rate).max(axis=-1, keepdims=True)
     outcome.tables.update(
-        depths=pd.DataFrame(depths | {"ringing": scan.ringing, "error": scan.error}),
+        depths=pd.DataFrame(depths | {"ringing": scan.ringing, "misfit": scan.misfit}),
         depth_rates=as_grid(depths | {"time_s": scan.time}, {"shape": shapes.mean(axis=1)}),
     )
     outcome.results["least_ringing_depth_km"] = scan.best / 1e3
@@ -75,11 +75,11 @@ def add_ratio(
     outcome.tables.update(
         ratio=pd.DataFrame({"time_s": ratio.time, "rate_per_s": ratio.rate}),
         station_ratios=pd.DataFrame(
-            {"name": records.names, "ratio": ratio.station_moment, "error": ratio.station_error}
+            {"name": records.names, "ratio": ratio.station_moment, "misfit": ratio.station_misfit}
         ),
     )
     moment = ratio.moment * (small or np.nan)
-    outcome.results["empirical"] = plain(ratio=ratio.moment, error=ratio.error, moment_nm=moment)
+    outcome.results["empirical"] = plain(ratio=ratio.moment, misfit=ratio.misfit, moment_nm=moment)
     each = span(ratio.station_moment.min(), ratio.station_moment.max())
     outcome.headlines.append(
         f"The moment is {number(ratio.moment)} times the small event's (by station, {each})"
@@ -174,19 +174,19 @@ def add_subevents(
         "east_km": east,
         "north_km": north,
     }
-    depth, pair = (x.ravel() for x in np.indices(scan.error.shape))
+    depth, pair = (x.ravel() for x in np.indices(scan.misfit.shape))
     whole = _centroid(found) | {"moment_nm": fit.moment}
     results = plain(
         depth_km=fit.depth / 1e3,
         tau1_s=tau1,
         tau2_s=tau2,
-        error=fit.error,
+        misfit=fit.misfit,
         grid_error=fit.history[-1],
         **whole,
     )
     outcome.headlines.append(
         f"{len(found)} subevents from {fit.depth / 1e3:g} km, with τ1 = {tau1:g} s and τ2 = "
-        f"{tau2:g} s: {_size(fit.moment)}; error {fit.error:.3f}. Their centroid is "
+        f"{tau2:g} s: {_size(fit.moment)}; misfit {fit.misfit:.3f}. Their centroid is "
         f"{number(whole['centroid_along_km'], '.0f')} km along strike and "
         f"{number(whole['centroid_down_km'], '.0f')} km down dip."
     )
@@ -218,7 +218,7 @@ def add_subevents(
                 "depth_km": scan.depth[depth] / 1e3,
                 "tau1_s": scan.tau1[pair],
                 "tau2_s": scan.tau2[pair],
-                "error": scan.error.ravel(),
+                "misfit": scan.misfit.ravel(),
                 "instability": scan.instability[depth],
             }
         ),

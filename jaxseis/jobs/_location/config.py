@@ -130,7 +130,7 @@ class WeightingTable(Table):
 class DepthTable(Table):
     fixed_km: Depth | None = None
     fixed_by_event_km: dict[str, Depth] = {}
-    least_km: Depth | None = None
+    min_km: Depth | None = None
     starts_km: Annotated[list[Depth], Field(min_length=1, max_length=100)] | None = None
 
 

@@ -8,6 +8,7 @@ from jaxseis.jobs._config import ConfigFile
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables
 from jaxseis.jobs._location import views
 from jaxseis.jobs._location.config import LocationConfig
+from jaxseis.jobs._location.outcome import outcome_of
 from jaxseis.jobs._location.survey import Survey
 from jaxseis.plot._report import Section
 
@@ -32,8 +33,8 @@ class LocateJob:
     def run(self, announce: Announce) -> Outcome:
         announce("Locating")
         survey = self.survey
-        outcome = survey.outcome(
-            location.locate(survey.picks, survey.stations, survey.model, **survey.options)
+        outcome = outcome_of(
+            survey, location.locate(survey.picks, survey.stations, survey.model, **survey.options)
         )
         return replace(outcome, headlines=self.plan() + outcome.headlines)
 

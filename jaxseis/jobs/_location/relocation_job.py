@@ -15,6 +15,7 @@ from jaxseis.jobs._grids import as_grid
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
 from jaxseis.jobs._location import relocation_report, views
 from jaxseis.jobs._location.config import Depth, LocationConfig, SlabValues, metres
+from jaxseis.jobs._location.outcome import outcome_of, slab_table
 from jaxseis.jobs._location.survey import Survey
 from jaxseis.location._globe import offsets
 from jaxseis.plot._report import Section
@@ -225,7 +226,7 @@ class RelocationJob:
         steps, model, results, tables = self._relocate()
         survey, initial = self.survey, steps[0].events
         survey.slab = getattr(model, "slab", None)
-        outcome = survey.outcome(steps[-1])
+        outcome = outcome_of(survey, steps[-1])
         if not outcome.results["line"]:
             raise InputError("no event could be located", "A locate job lists each one's cause.")
         results, tables = outcome.results | results, outcome.tables | tables
@@ -241,9 +242,7 @@ class RelocationJob:
             tables["comparison"] = location.compare_models(
                 survey.picks, survey.stations, self.rivals, **survey.options
             )
-            tables["compared_slabs"] = survey.slab_table(
-                [x.slab for x in self.rivals.values()], results
-            )
+            tables["compared_slabs"] = slab_table([x.slab for x in self.rivals.values()], results)
         results |= {
             "steps": records(tables["steps"]),
             "models": relocation_report.model_rms(tables),

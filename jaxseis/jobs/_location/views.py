@@ -11,7 +11,8 @@ from jaxseis import plot
 from jaxseis.core import Profile
 from jaxseis.jobs._grids import field, fitted, map_axes
 from jaxseis.jobs._job import Record, Tables
-from jaxseis.jobs._location.survey import COVARIANCES, named
+from jaxseis.jobs._location.outcome import COVARIANCES
+from jaxseis.jobs._location.survey import named
 from jaxseis.jobs._wording import number
 from jaxseis.plot._hypocentres import shade_slab
 from jaxseis.plot._report import Section, new_figure

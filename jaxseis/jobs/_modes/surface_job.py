@@ -21,7 +21,7 @@ from jaxseis.modes._summation import checked_timing
 from jaxseis.plot._report import Section
 
 _FEWEST_STATIONS = 3
-# A fit whose error is within this share of the least is called as good.
+# A fit whose misfit is within this share of the least is called as good.
 _AS_GOOD = 0.1
 
 
@@ -92,14 +92,14 @@ class SurfaceWaveJob:
         subevents = {"name": self.names, **place, "along_km": distance / 1e3}
         subevents |= {"average_nm": fit.average, "scatter_nm": fit.scatter}
         subevents["best_nm"] = fit.moment[best]
-        totals, good = fit.moment.sum(axis=-1), fit.error <= (1 + _AS_GOOD) * fit.error.min()
+        totals, good = fit.moment.sum(axis=-1), fit.misfit <= (1 + _AS_GOOD) * fit.misfit.min()
         like = speeds[good.any(axis=0)]
         outcome.headlines.extend(
             [
                 f"The average model has {moment_words(totals.mean())}, with a scatter of "
                 f"{totals.std():.2g} N·m, and most in subevent {self.names[fit.average.argmax()]}.",
-                f"The least error is {fit.error[best]:.3f}, at {speeds[best[1]]:g} km/s in "
-                f"{fit.models[best[0]]}, with {totals[best]:.3g} N·m. Errors within "
+                f"The least misfit is {fit.misfit[best]:.3f}, at {speeds[best[1]]:g} km/s in "
+                f"{fit.models[best[0]]}, with {totals[best]:.3g} N·m. Misfits within "
                 f"{_AS_GOOD:.0%} of it come at {span(like.min(), like.max())} km/s.",
             ]
         )
@@ -107,7 +107,7 @@ class SurfaceWaveJob:
             average_nm=totals.mean(),
             scatter_nm=totals.std(),
             best_nm=totals[best],
-            error=fit.error[best],
+            misfit=fit.misfit[best],
             strike=self.subevents.strike[abs(distance).argmin()],
             velocity_km_per_s=speeds[best[1]],
         )
@@ -119,7 +119,7 @@ class SurfaceWaveJob:
             outcome.headlines.append(f"95% of resamples have {low:.3g} to {high:.3g} N·m.")
         outcome.results["moments"] = results | {"model": fit.models[best[0]], "models": fit.models}
         axes = {"model": 1 + np.arange(len(fit.models)), "velocity_km_per_s": speeds}
-        fits = {"error": fit.error, "residual": fit.residual, "moment_nm": totals}
+        fits = {"misfit": fit.misfit, "residual": fit.residual, "moment_nm": totals}
         each = axes | {"subevent": 1 + np.arange(len(distance))}
         outcome.tables.update(
             subevents=pd.DataFrame(subevents),
@@ -142,12 +142,12 @@ class SurfaceWaveJob:
         plane: Mechanism = fit.mechanism
         angles = {name: float(getattr(plane, name)) for name in ("strike", "dip", "rake")}
         components = {"component": COMPONENTS, "moment_nm": harvard_components(fit.tensor)}
-        found = {"depth_km": fit.depth / 1e3, "delay_s": fit.delay, "error": fit.error}
+        found = {"depth_km": fit.depth / 1e3, "delay_s": fit.delay, "misfit": fit.misfit}
         results = plain(moment_nm=fit.moment, condition=fit.condition, **angles, **found)
         outcome.headlines.append(
             f"The tensor has {moment_words(fit.moment)}, and "
             f"{', '.join(f'{name} {x:.0f}°' for name, x in angles.items())}. It lies "
-            f"{number(fit.depth / 1e3)} km down, at {number(fit.delay)} s; error {fit.error:.3f}."
+            f"{number(fit.depth / 1e3)} km down, at {number(fit.delay)} s; misfit {fit.misfit:.3f}."
         )
         for name, tried, own in (
             ("depth", fit.depths, fit.depth),
@@ -164,7 +164,7 @@ class SurfaceWaveJob:
             outcome.headlines.append(f"95% of resamples have {low:.3g} to {high:.3g} N·m.")
         outcome.results["tensor"] = results
         axes = {"depth_km": fit.depths / 1e3, "delay_s": fit.delays}
-        scan = as_grid(axes, {"error": fit.errors})
+        scan = as_grid(axes, {"misfit": fit.misfits})
         outcome.tables.update(tensor=pd.DataFrame(components), centroids=scan)
         return fit.synthetic
 

@@ -45,8 +45,8 @@ def _by_velocity(tables: Tables, model: int, name: str, strike: float) -> Figure
         plot.moment_bars(
             ax, along, shaped(tables["moments"], "moment_nm")[model, at], strike=strike
         )
-        error = shaped(tables["fits"], "error")[model, at]
-        ax.set_title(f"{speeds[at]:g} km/s: {error:.2f}", size=9, loc="right")
+        misfit = shaped(tables["fits"], "misfit")[model, at]
+        ax.set_title(f"{speeds[at]:g} km/s: {misfit:.2f}", size=9, loc="right")
         label = ax.get_xlabel()
         ax.set(xlabel="", ylabel="")
     figure.supxlabel(f"{label}, in {name}", size=10, parse_math=False)
@@ -59,9 +59,9 @@ def _moments(results: Record, tables: Tables) -> Section:
     bars, curves = figure.subplots(1, 2)
     strike, along = results["moments"]["strike"], 1e3 * subevents["along_km"]
     plot.moment_bars(bars, along, subevents["average_nm"], subevents["scatter_nm"], strike=strike)
-    for at, (name, errors) in enumerate(zip(names, shaped(tables["fits"], "error"), strict=True)):
-        curves.plot(axis_of(tables["fits"]), errors, "o-", ms=3, color=SERIES[at % 6], label=name)
-    curves.set(xlabel="Rupture velocity (km/s)", ylabel="Error", ylim=(0, None))
+    for at, (name, misfits) in enumerate(zip(names, shaped(tables["fits"], "misfit"), strict=True)):
+        curves.plot(axis_of(tables["fits"]), misfits, "o-", ms=3, color=SERIES[at % 6], label=name)
+    curves.set(xlabel="Rupture velocity (km/s)", ylabel="Misfit", ylim=(0, None))
     for text in curves.legend(frameon=False).get_texts():
         text.set_parse_math(False)
     figures = {"average": figure, "subevent_fits": _fits(tables, "subevents")}
@@ -78,8 +78,8 @@ def _moments(results: Record, tables: Tables) -> Section:
         for row in subevents.to_dict("records")
     ]
     text = (
-        "The average of all the inversions with their scatter, and the error of each; the best "
-        "one's waveforms; and the moments for each velocity, with their errors. The scatter shows "
+        "The average of all the inversions with their scatter, and the misfit of each; the best "
+        "one's waveforms; and the moments for each velocity, with their misfits. The scatter shows "
         "what the velocity and the Earth model leave open, and holds neither the noise nor any "
         "doubt about the instruments."
     )
@@ -91,9 +91,9 @@ def _tensor(results: Record, tables: Tables) -> Section:
     ball, *axes = figure.subplots(1, 3)
     plot.beachball(ball, tensor_from_harvard(*tables["tensor"]["moment_nm"]))
     for axis, label in enumerate(("Depth (km)", "Centroid time (s)")):
-        least = shaped(scan, "error").min(axis=1 - axis)
+        least = shaped(scan, "misfit").min(axis=1 - axis)
         axes[axis].plot(axis_of(scan, axis), least, "o-", ms=3, color=BLUE)
-        axes[axis].set(xlabel=label, ylabel="Least error")
+        axes[axis].set(xlabel=label, ylabel="Least misfit")
     rows = [
         {"Component": row["component"].title()} | _with_interval(row, "moment_nm")
         for row in tables["tensor"].to_dict("records")

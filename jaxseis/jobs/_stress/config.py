@@ -51,7 +51,7 @@ class SequenceTable(RegionTable):
     start: Moment
     end: Moment
     reference: Reference | None = None
-    confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.95
+    significance: Annotated[Number, Field(gt=0, lt=1)] = 0.05
 
     def region(self) -> dict[str, Any]:
         return self.model_dump(include=set(RegionTable.model_fields))

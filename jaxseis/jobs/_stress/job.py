@@ -116,7 +116,7 @@ class StressJob:
                 misfits = event_misfits(model, _mechanisms(zone), known)[0]
             span = sequence.start, sequence.end
             test = stress.compare_sequence(
-                misfits, zone["time"], *span, confidence=sequence.confidence
+                misfits, zone["time"], *span, significance=sequence.significance
             )
             inside = _inside(zone, sequence)
             tests.append(tables.TestedSequence(sequence.name, zone, misfits, inside, test))

@@ -78,7 +78,7 @@ class BatchJob:
                 raise InputError("a law is fitted to whole sequences, and not to windows of one")
             self.sets, self.members = config.sets.part(model.observed)
             self.sets["size"] = list(map(len, self.members))
-            self.fewest = max(config.sets.min_size or 0, fewest)
+            self.fewest = max(config.sets.min_events or 0, fewest)
             self.enough = np.flatnonzero(self.sets["size"] >= self.fewest)
             if not len(self.enough):
                 largest = f"the largest has {self.sets['size'].max()}"

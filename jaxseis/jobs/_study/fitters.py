@@ -102,7 +102,7 @@ def within_ranges(
             _values(
                 {
                     n: np.clip(x + way * fits.errors[n], 0, 1) if way else x
-                    for n, x in fits.params.items()
+                    for n, x in fits.parameters.items()
                 },
                 space,
             ),

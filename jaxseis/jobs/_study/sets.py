@@ -21,7 +21,7 @@ class SetsTable(Table):
     depth_edges_km: Annotated[list[Number], Field(min_length=2)] | None = None
     window: Times | None = None
     overlap: Annotated[Times, Field(le=1000)] = 1
-    min_size: Times | None = None
+    min_events: Times | None = None
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:

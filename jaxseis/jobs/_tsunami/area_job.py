@@ -25,7 +25,7 @@ class ZoneTable(Table):
     epicentre: Point | None = None
     tolerance_min: NotNegative = 10.0
     late_share: Annotated[NotNegative, Field(le=0.5)] = 0.2
-    least_width_km: NotNegative = 100.0
+    min_width_km: NotNegative = 100.0
 
 
 class SourceAreaConfig(JobConfig):
@@ -80,7 +80,7 @@ class SourceAreaJob:
             epicentre=settings.epicentre,
             tolerance=60 * settings.tolerance_min,
             late_share=settings.late_share,
-            least_width=1e3 * settings.least_width_km,
+            min_width=1e3 * settings.min_width_km,
         )
         gauges = gauges.assign(used=area.used, residual_s=area.lead[:, area.inside].max(axis=1))
         axes = {"latitude": area.latitude, "longitude": area.longitude}

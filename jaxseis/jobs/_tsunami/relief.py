@@ -113,7 +113,7 @@ class NestTable(GridTable):
 
 class ReliefTable(GridTable):
     step_arcmin: Positive | None = None
-    least_depth_m: NotNegative = 10.0
+    min_depth_m: NotNegative = 10.0
     edges: Literal["open", "closed"] | list[Side] = "open"
     ocean: Point | None = None
     nests: Annotated[list[NestTable], Field(max_length=200)] = []
@@ -124,7 +124,7 @@ class ReliefTable(GridTable):
             if self.step_arcmin is not None:
                 grid = _resampled(grid, self.step_arcmin / 60)
             options = self.model_dump(include={"edges", "ocean"})
-            options["least_depth"] = self.least_depth_m
+            options["min_depth"] = self.min_depth_m
             basin = Basin.from_elevation(
                 grid["lon"], grid["lat"], grid.values, check_sign=False, **options
             )
@@ -165,7 +165,7 @@ def describe_basin(basin: Basin, path: str) -> list[str]:
             f"{grid.describe()}. {np.sum(depth > 0):,} are sea"
             + (
                 f", {least:,} of them at the least depth."
-                if (least := np.sum((depth > 0) & (depth <= basin.least_depth)))
+                if (least := np.sum((depth > 0) & (depth <= basin.min_depth)))
                 else "."
             )
         )

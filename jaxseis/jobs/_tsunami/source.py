@@ -98,7 +98,7 @@ class RuptureTable(CouplingTable):
     divide: tuple[Parts, Parts] | None = None
     euler_pole: Point | None = None
     hypocentre: tuple[Longitude, Latitude, NotNegative] | None = None
-    rupture_km_per_s: Positive | None = None
+    rupture_velocity_km_per_s: Positive | None = None
     rise_s: NotNegative | None = None
     shear_modulus_gpa: Annotated[Positive, Field(le=1000)] | None = None
     poisson: Annotated[Number, Field(gt=-1, lt=0.5)] = 0.25
@@ -141,11 +141,11 @@ class RuptureTable(CouplingTable):
             names = tuple(f"{name}.{part + 1}" for name in names for part in range(count))
         if self.euler_pole is not None:
             subfaults = subfaults.with_plate_motion(*self.euler_pole)
-        if (self.hypocentre is None) != (self.rupture_km_per_s is None):
-            raise InputError("a rupture needs both hypocentre and rupture_km_per_s")
-        if self.hypocentre is not None and self.rupture_km_per_s is not None:
+        if (self.hypocentre is None) != (self.rupture_velocity_km_per_s is None):
+            raise InputError("a rupture needs both hypocentre and rupture_velocity_km_per_s")
+        if self.hypocentre is not None and self.rupture_velocity_km_per_s is not None:
             start = *self.hypocentre[:2], 1e3 * self.hypocentre[2]
-            subfaults = subfaults.with_rupture(start, 1e3 * self.rupture_km_per_s)
+            subfaults = subfaults.with_rupture(start, 1e3 * self.rupture_velocity_km_per_s)
         if self.rise_s is not None:
             subfaults = subfaults.replace(rise=self.rise_s)
         ground_of(basin, listed(subfaults, basin), self.coupling)
