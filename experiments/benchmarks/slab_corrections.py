@@ -9,6 +9,7 @@ import os
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -45,17 +46,21 @@ def main():
         depth,
     )
     stations = shipped("stations")
-    grid, first, warm = measure(
-        lambda: js.location.correction_grid(models[0], stations, *places), 3
-    )
-    print(f"jaxseis: {warm:.2f} s warm, {first:.1f} s first call")
-    ends = grid.longitude, grid.latitude, grid.depth
+    ends = [x.ravel() for x in np.broadcast_arrays(*places)]
     finer = js.location.corrections(
         models[0], *np.array(ends)[..., None], *sites(), starts=24, segments=120
     )
-    print(
-        f"  {1e3 * np.sqrt(np.mean((grid.p - finer) ** 2)):.1f} ms rms from 24 starts of 120 segments"
-    )
+    warm = []
+    for search in ({}, {"starts": 3, "segments": 16}):
+        grid, first, seconds = measure(
+            partial(js.location.correction_grid, models[0], stations, *places, **search), 9
+        )
+        warm.append(seconds)
+        off = 1e3 * (grid.p - finer)
+        print(
+            f"jaxseis, {search or 'by default'}: {seconds:.3f} s warm, {first:.1f} s first call; "
+            f"{np.sqrt(np.mean(off**2)):.1f} ms rms from 24 starts of 120 segments, and at most {abs(off).max():.0f}"
+        )
 
     up, north = on_sphere(-161.5, 55.8), on_sphere(-161.5, 55.81)
     east = np.cross(north, up) / np.linalg.norm(np.cross(north, up))
@@ -101,7 +106,7 @@ def main():
             ]
             apart = np.subtract(*theirs) - np.subtract(*ours)
             print(
-                f"eikonalfm at {spacing / 1e3:g} km: {seconds[0]:.1f} s, or {seconds[0] / warm:.1f} times as long; "
+                f"eikonalfm at {spacing / 1e3:g} km: {seconds[0]:.2f} s, or {seconds[0] / warm[0]:.1f} and {seconds[0] / warm[1]:.1f} times as long; "
                 f"{1e3 * np.sqrt(np.mean(apart**2)):.0f} ms rms from ours, and at most {1e3 * abs(apart).max():.0f}",
                 flush=True,
             )

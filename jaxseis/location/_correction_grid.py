@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxseis._errors import InputError
 from jaxseis.core._geography import cartesian
-from jaxseis.location._arrivals import corrections, require_earth
+from jaxseis.location._arrivals import SEGMENTS, STARTS, corrections, require_earth
 from jaxseis.location._earth import Earth
 from jaxseis.location._layers import LayeredModel, is_shear
 from jaxseis.location._readings import Block
@@ -73,8 +73,13 @@ def correction_grid(
     depth: Any,
     *,
     elevation: bool = True,
+    starts: int = STARTS,
+    segments: int = SEGMENTS,
 ) -> CorrectionGrid:
-    """From these points, as `Slab.position` gives them, to every station. For `relocate`."""
+    """From these points, as `Slab.position` gives them, to every station. For `relocate`.
+
+    `starts` and `segments` are those of `first_arrival`.
+    """
     require_earth(model)
     network = Network(stations, None, elevation)
     sites = np.vstack([network.place, network.elevation])
@@ -82,7 +87,14 @@ def correction_grid(
     points = [np.ravel(x) * 1.0 for x in np.broadcast_arrays(longitude, latitude, depth)]
 
     def traced(phase: str) -> np.ndarray:
-        found = corrections(model, *(x[:, None] for x in points), *distinct, phase=phase)
+        found = corrections(
+            model,
+            *(x[:, None] for x in points),
+            *distinct,
+            phase=phase,
+            starts=starts,
+            segments=segments,
+        )
         return np.asarray(found, float)[:, back.ravel()]
 
     p, ratio = traced("P"), even_ratio(model)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -9,7 +10,7 @@ from jaxtyping import Array
 from jaxseis.core._arrays import namespace
 from jaxseis.core._elementary import arctan2
 from jaxseis.core._geography import ECCENTRICITY_SQUARED, nearest_turn, seen_from
-from jaxseis.core._lanes import root
+from jaxseis.core._lanes import inverse, inverse_root, root
 
 _EQUATOR = 6_378_137.0
 
@@ -22,12 +23,29 @@ def radii(latitude: Any) -> tuple[Any, Any]:
     return east, east * (1 - ECCENTRICITY_SQUARED) / squeeze
 
 
+@jax.custom_jvp
+def _angles(east: Array, out: Array, polar: Array) -> tuple[Array, Array]:
+    return arctan2(east, out), arctan2(polar, root(out * out + east * east))
+
+
+@_angles.defjvp
+def _angles_slope(primals: tuple, tangents: tuple) -> tuple:
+    """In closed form, as XLA does not vectorise the one that it is given otherwise."""
+    (east, out, polar), (d_east, d_out, d_polar) = primals, tangents
+    level = out * out + east * east
+    per_level, tilt = inverse(level), inverse_root(level) * inverse(level + polar * polar)
+    return _angles(*primals), (
+        per_level * (out * d_east - east * d_out),
+        tilt * (level * d_polar - polar * (out * d_out + east * d_east)),
+    )
+
+
 def geographic(origin: Any, east: Array, north: Array, up: Array) -> tuple[Array, Array]:
     """The inverse of `seen_from`, for a vector of any length."""
     sine, cosine = jnp.sin(jnp.radians(origin[1])), jnp.cos(jnp.radians(origin[1]))
     out, polar = up * cosine - north * sine, up * sine + north * cosine
-    latitude = arctan2(polar, root(out * out + east * east))
-    return origin[0] + jnp.degrees(arctan2(east, out)), jnp.degrees(latitude)
+    turn, latitude = _angles(east, out, polar)
+    return origin[0] + jnp.degrees(turn), jnp.degrees(latitude)
 
 
 def fitting_radius(origin: Any, place: Any) -> Any:

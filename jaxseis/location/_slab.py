@@ -4,13 +4,14 @@ from dataclasses import replace
 from typing import Any, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import between, broadcast, checked, floats, in_precision
-from jaxseis.core._lanes import apart
+from jaxseis.core._lanes import apart, clamp, inverse, with_sign
 from jaxseis.location import _contours, _globe
 from jaxseis.location._layers import FAR
 from jaxseis.location._volume import Volume
@@ -27,16 +28,38 @@ _RANGES = {
 }
 # Past the end of a grid's contour, the slab fades out about this far on, in m.
 _OVERHANG = 2e4
+_SHORT = 1e-2
 
 
+@jax.custom_jvp
 def _mean_step(x: Array) -> Array:
     """Of a smooth step from −½ to ½, between each entry of the first axis and the next."""
     inner, outer = jnp.clip(x, -0.5, 0.5), jnp.maximum(x, 0.5)
     (a, b), run = (inner[:-1], inner[1:]), x[1:] - x[:-1]
     mean = 0.5 + (a + b) * (0.75 - 0.5 * (a * a + b * b))
-    short = abs(run) < 1e-2
+    short = abs(run) < _SHORT
     whole = ((b - a) * mean + outer[1:] - outer[:-1]) / jnp.where(short, 1, run)
     return jnp.where(short, mean, whole)
+
+
+@_mean_step.defjvp
+def _mean_step_slope(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """In closed form, as XLA does not vectorise the one that it is given otherwise."""
+    (x,), (change,) = primals, tangents
+
+    def slopes() -> list[Array]:
+        inner, run = clamp(x, 0.5), x[1:] - x[:-1]
+        step, short = 0.5 + inner * (1.5 - 2 * inner * inner), abs(run) < _SHORT
+        per_run = with_sign(inverse(jnp.where(short, 1, abs(run))), run)
+        a, b = inner[:-1], inner[1:]
+        return [
+            jnp.where(short, 0.75 - 0.5 * (a * a + b * b) - end * (a + b), rise * per_run)
+            for end, rise in ((a, mean - step[:-1]), (b, step[1:] - mean))
+        ]
+
+    mean = apart(lambda: _mean_step(x), x.ravel()[0])
+    first, last = apart(slopes, x.ravel()[0])
+    return mean, first * change[:-1] + last * change[1:]
 
 
 def _mean_between(x: Array, low: Any, high: Any, width: Any) -> Array:
