@@ -42,6 +42,7 @@ def _slice_section(results: Record, tables: Tables) -> Section:
     for index, (ax, name) in enumerate(zip(panels(figure, len(names), 2), names, strict=True), 1):
         inside = (events["slice"] == index).to_numpy()
         map_around(ax, longitude, latitude, None)
+        ax.locator_params(axis="x", nbins=5)
         ax.plot(longitude[inside], latitude[inside], ".", color=BLUE, ms=3, rasterized=True)
         ax.set_title(f"{name}: {inside.sum()} events", loc="left", size=10)
         for count, cut in enumerate(results["sections"], 1):

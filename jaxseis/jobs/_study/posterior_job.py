@@ -85,7 +85,7 @@ class PosteriorJob:
             else "Laplace's approximation,"
         )
         return [
-            *self.study.describe(),
+            *self.study.describe("Prior of"),
             f"Fit {count:,} observations: {how} with {settings.draws:,} draws.",
         ]
 

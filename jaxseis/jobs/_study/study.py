@@ -89,10 +89,11 @@ class Study:
         # Grids keep the config's order.
         return {name: built[name] for name in (*self.config.parameters, *built)}
 
-    def describe(self) -> list[str]:
+    def describe(self, role: str = "Parameter") -> list[str]:
         lines = describe_source(self.source) if self.source else []
         lines += [line for model in self.models for line in model.describe()]
-        rows = [f"{name}: {row.describe()}." for name, row in self.config.parameters.items()]
+        parameters = self.config.parameters.items()
+        rows = [f"{role} {name}: {row.describe()}." for name, row in parameters]
         return list(dict.fromkeys(lines)) + rows
 
     def prepare(self, parameters: dict[str, Any]) -> list[PyTree]:
