@@ -37,9 +37,13 @@ def require_band(records: Records, max_frequency: float) -> None:
     require_within([highest], max_frequency)
 
 
+def horizontal(records: Records) -> np.ndarray:
+    """Which traces have weight, and feel toroidal modes."""
+    return (abs(records.sensor_dip) < 89) & (records.weight > 0)
+
+
 def require_kinds(records: Records, spheroidal: bool, toroidal: bool) -> None:
-    level = (abs(records.sensor_dip) < 89) & (records.weight > 0)
-    if not spheroidal or (level.any() and not toroidal):
+    if not spheroidal or (horizontal(records).any() and not toroidal):
         cause = f"the records need {'toroidal' if spheroidal else 'spheroidal'} modes too"
         raise InputError(cause, 'Solve for the kind "all".')
 

@@ -55,3 +55,10 @@ def test_an_events_file_gives_its_tensor(write, tmp_path):
     (tmp_path / "event").write_text(CMTSOLUTION, encoding="utf-8")
     config = write(MODES.partition("longitude =")[0] + 'path = "event"')
     assert "Mw 5.78, at 38 km" in " ".join(js.jobs.check(config))
+
+
+@pytest.mark.parametrize("wave", ["rayleigh", "love"])
+def test_a_map_that_vertical_traces_cannot_feel_is_named(write, wave):
+    table = f'[[maps]]\npath = "builtin:synthetic_phase_map"\nperiod_s = 200\nwave = "{wave}"\n'
+    plan = " ".join(js.jobs.check(write(SURFACE + table)))
+    assert ("The Love maps change nothing" in plan) == (wave == "love")

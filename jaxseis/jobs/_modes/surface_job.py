@@ -16,7 +16,7 @@ from jaxseis.jobs._job import Announce, Outcome, Record, Tables, plain
 from jaxseis.jobs._modes import surface_report
 from jaxseis.jobs._modes.surface_config import MomentsTable, SurfaceWaveConfig, TensorTable
 from jaxseis.jobs._wording import moment_words, number, span
-from jaxseis.modes._linear import require_band, require_kinds, stations_of
+from jaxseis.modes._linear import horizontal, require_band, require_kinds, stations_of
 from jaxseis.modes._summation import checked_timing
 from jaxseis.plot._report import Section
 
@@ -70,6 +70,8 @@ class SurfaceWaveJob:
         ]
         lines += [f"Left out, {name}: {cause}." for name, cause in records.left_out.items()]
         lines += [table.described(self.earths[table.name]) for table in config.earth]
+        if any(table.wave == "love" for table in config.maps) and not horizontal(records).any():
+            lines.append("The Love maps change nothing, as no trace in use is horizontal.")
         if config.moments is not None:
             models = len(self.earths) * (1 + bool(config.maps))
             speeds = len(config.moments.velocities_km_per_s)
