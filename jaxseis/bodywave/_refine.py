@@ -125,7 +125,7 @@ def bootstrap_subevents(fit: SubeventFit, key: PRNGKeyArray, resamples: int = 20
     """The inversion again for resamples of the stations, as subevents [resample, subevent].
 
     Each is searched for afresh, at the fit's depth and with its trapezoid, and is refined if the
-    fit was. Components of one station are drawn together.
+    fit was. Components of one station are drawn together. The moments are always float64.
     """
     search, records = fit._search, fit._search.records
     live = records.weight > 0
@@ -139,4 +139,6 @@ def bootstrap_subevents(fit: SubeventFit, key: PRNGKeyArray, resamples: int = 20
         found = search.run([fit.depth], tau1, tau2, weights)[0][0]
         return _refine_each(fit, found, weights, fit._steps) if fit._steps else found
 
-    return bootstrap(estimate, len(station), key, resamples, clusters=station)
+    draws = bootstrap(estimate, len(station), key, resamples, clusters=station)
+    # In float32, the variance of moments in N·m would overflow.
+    return eqx.tree_at(lambda x: x.moment, draws, np.asarray(draws.moment, float))

@@ -185,6 +185,15 @@ def test_refinement_and_the_bootstrap(fit):
         assert draws.shape == (20, 8) and moments.min() < each.moment < moments.max()
 
 
+@pytest.mark.slow
+def test_the_scatter_of_moments_does_not_overflow_in_float32(records, plane):
+    with jax.enable_x64(False):
+        given = js.core._arrays.in_precision((records, plane), np.float32)
+        fit = bodywave.find_subevents(*given, [40e3], [0.0, 40e3], [0.0], 3, 5, count=4)
+        moments = bodywave.bootstrap_subevents(fit, jax.random.key(0), 4).moment
+    assert 1e19 < moments.std() < 1e21
+
+
 def test_raw_and_processed_illapel_records_agree(public_data):
     match, size, lag = np.transpose(list(illapel_2015.raw_beside_processed().values()))
     assert len(match) == 7 and match.min() > 0.995
