@@ -37,10 +37,17 @@ def _forward(scheme: Heights, state: State, cells: Array, pairs: int) -> tuple[A
     return records, state, rises
 
 
-def _across(adjoint: State, waves: State, north: int, east: int) -> Array:
-    """For each face, the product of the two fields' steps across it, summed over both levels."""
-    steps = [[beside(x, north, east) - beside(x) for x in state[:2]] for state in (adjoint, waves)]
-    return bordered(steps[0][0] * steps[1][0] + steps[0][1] * steps[1][1])
+def _across(adjoint: State, waves: State) -> Array:
+    """For each face, the product of the two fields' steps across it, summed over both levels.
+
+    As [row, east or north, column], so that each row of the fields is read from memory once.
+    """
+
+    def product(*way: int) -> Array:
+        steps = [[beside(x, *way) - beside(x) for x in state[:2]] for state in (adjoint, waves)]
+        return (steps[0][0] * steps[1][0] + steps[0][1] * steps[1][1])[:, None]
+
+    return jnp.where(jnp.array([[True], [False]]), product(0, 1), product(1, 0))
 
 
 def _adjoint_pair(scheme: Heights, adjoint: State, cells: Array, felt: Array) -> State:
@@ -69,13 +76,13 @@ def _back_to_both(
     scheme: Heights, step: Array, cells: Array, last: State, rises: Array, felt: Array
 ) -> tuple[Medium, State]:
     operator, rise = scheme.operator, scheme.edge_rise(last)
-    medium = {name: getattr(operator, name) for name in _MEDIUM}
+    medium = {name: getattr(operator, name) for name in ("leak", "weights", "link")}
     # Two steps back must land on the heights whose equations a pair of the adjoint belongs to.
     beyond = scheme.leap(last, rise)
     following = jnp.concatenate([rises[1:, 0], rise[None]])
 
     def pair(carry: tuple, given: tuple) -> tuple[tuple, None]:
-        (waves, adjoint, total), (felt, (first, second), third) = carry, given
+        (waves, adjoint, faces, total), (felt, (first, second), third) = carry, given
         waves = scheme.leap(scheme.leap(waves, third), second)
         adjoint = _adjoint_pair(scheme, adjoint, cells, felt)
 
@@ -85,15 +92,15 @@ def _back_to_both(
             leaked = (late * (second + third) + early * (first + second)) / (2 * step)
             steps = operator._replace(**medium).link_steps
             linked = sum(steps(a) * steps(h) for a, h in zip(adjoint[:2], waves[:2], strict=True))
-            terms = {"leak": leaked, "link": jnp.ravel(linked)}
-            terms |= {"east": _across(adjoint, waves, 0, 1), "north": _across(adjoint, waves, 1, 0)}
-            return -sum((medium[name] * term).sum() for name, term in terms.items())  # type: ignore[return-value]
+            return -(medium["leak"] * leaked).sum() - (medium["link"] * jnp.ravel(linked)).sum()
 
-        return (waves, adjoint, jax.tree.map(jnp.add, total, jax.grad(work)(medium))), None
+        total = jax.tree.map(jnp.add, total, jax.grad(work)(medium))
+        return (waves, adjoint, faces - _across(adjoint, waves), total), None
 
-    rest, total = jax.tree.map(jnp.zeros_like, (last, medium))
-    start = State(beyond.height, beyond.earlier), rest, total
-    (_, adjoint, total), _ = lax.scan(pair, start, (felt, rises, following), reverse=True)
+    zeros = jax.tree.map(jnp.zeros_like, (last, _across(last, last), medium))
+    start = State(beyond.height, beyond.earlier), *zeros
+    (_, adjoint, faces, total), _ = lax.scan(pair, start, (felt, rises, following), reverse=True)
+    total |= {"east": bordered(faces[:, 0]), "north": bordered(faces[:, 1])}
     return total, _at_the_start(scheme, adjoint)
 
 
