@@ -28,6 +28,15 @@ def gcmt():
     return js.io.read_catalog(js.data.path("aleutian_gcmt"))
 
 
+@pytest.fixture(autouse=True, scope="module")
+def room_to_compile():
+    """Each compiled kernel takes memory maps, and Linux allows a process only 65,530."""
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 40_000:
+        jax.clear_caches()
+        gc.collect()
+
+
 def pytest_collection_modifyitems(items):
     """The longest file goes first, so that the two processes end together."""
     items.sort(key=lambda item: item.path.name != "test_cli.py")
