@@ -122,6 +122,8 @@ def test_when_process_0_dies_the_other_stops_and_one_can_finish(start, assert_as
 
 @pytest.mark.slow
 def test_ctrl_c_and_then_resume(start, assert_as_alone):
+    # A shell's background job ignores Ctrl-C, and would pass that on to the run.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     under_way(start, "stopped", process := start("stopped"))
     process.send_signal(signal.SIGINT)
     assert "--resume" in ended(process, 1)
