@@ -126,8 +126,8 @@ def checksum(tree: PyTree) -> str:
 def require_alike(identity: Mapping[str, str]) -> None:
     first, *others = share(identity)
     for number, other in enumerate(others, 1):
-        # In reverse, so that a part is named before the whole that it belongs to.
-        for name in sorted(first.keys() | other.keys(), reverse=True):
+        # What only one of them has, and then the rest in the order given.
+        for name in [*sorted(first.keys() ^ other.keys()), *first]:
             if str(first.get(name)) != str(other.get(name)):
                 cause = f"processes 0 and {number} differ in {name}"
                 raise InputError(cause, "Start them all with the same config and inputs.")
