@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
-from jaxseis._errors import InputError
+from jaxseis._errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from jaxseis import (
@@ -29,6 +29,7 @@ __all__ = [
     "Elastic",
     "Fault",
     "InputError",
+    "InputWarning",
     "Instrument",
     "Mechanism",
     "PointSource",

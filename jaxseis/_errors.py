@@ -1,4 +1,4 @@
-"""The one error that bad input raises."""
+"""The one error that bad input raises, and the one warning of input that is likely a mistake."""
 
 from collections.abc import Collection
 from difflib import get_close_matches
@@ -23,6 +23,10 @@ class InputError(ValueError):
         if place and self.line is not None:
             place = f"{self.path}, line {self.line}: "
         return f"{place}{self.cause}." + (f" {self.remedy}" if self.remedy else "")
+
+
+class InputWarning(UserWarning):
+    """Input that can be used, but is likely a mistake. A job prints it before its results."""
 
 
 def suggest(word: str, choices: Collection[str]) -> str:
