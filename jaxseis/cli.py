@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxseis._cache import cache_folder
+from jaxseis._cache import keep_compiled_kernels, kernel_cache
 from jaxseis._errors import InputError, check_choice
 
 app = typer.Typer(
@@ -27,12 +27,7 @@ def _set_up_jax() -> None:
     import jax
 
     jax.config.update("jax_enable_x64", True)
-    try:
-        cache_folder().mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return  # The cache only saves time.
-    jax.config.update("jax_compilation_cache_dir", str(cache_folder()))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    keep_compiled_kernels()
 
 
 def _examples() -> dict[str, Path]:
@@ -130,7 +125,7 @@ def info() -> None:
     """Show versions and devices."""
     from jaxseis.jobs._environment import devices, versions
 
-    rows = versions() | {"devices": ", ".join(devices()), "cache": str(cache_folder())}
+    rows = versions() | {"devices": ", ".join(devices()), "cache": kernel_cache()}
     print(*(f"{name:10} {value}" for name, value in rows.items()), sep="\n")
 
 

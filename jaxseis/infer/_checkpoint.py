@@ -2,9 +2,10 @@
 
 import json
 import os
+import re
 import zipfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -14,10 +15,12 @@ import numpy as np
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require
+from jaxseis.infer._lock import locked
 from jaxseis.infer._processes import Arrays
 
 FORMAT_VERSION = 1
 _STATE = "state.npz"
+_OWN = re.compile(r"(state|outputs-\d{10})\.(npz|partial)")
 _AFRESH = "Restore it, or start afresh."
 
 
@@ -37,6 +40,34 @@ class Checkpoint:
 
     def __post_init__(self) -> None:
         require("interval", self.interval, lambda x: x >= 0, "0 or more")
+
+
+@contextmanager
+def held(folder: str | PathLike[str]) -> Iterator[None]:
+    """Keep other sweeps out of this folder, and see that nothing in it is in the way."""
+    folder, made = Path(folder), not os.path.lexists(folder)
+    try:
+        with locked(folder / "sweep.lock", folder):
+            for path in _own_files(folder):
+                if not path.is_file() or (path.name == _STATE and _is_foreign(path)):
+                    remedy = "Move it, or choose another folder."
+                    raise InputError("it is in the way of the checkpoint", remedy, path)
+            yield
+    finally:
+        if made:
+            with suppress(OSError):
+                folder.rmdir()
+
+
+def _own_files(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob("*") if _OWN.fullmatch(path.name))
+
+
+def _is_foreign(path: Path) -> bool:
+    """Whether it is a sound archive that no sweep wrote."""
+    with suppress(Exception), zipfile.ZipFile(path) as archive:
+        return not {"identity.npy", "format_version.npy"} & set(archive.namelist())
+    return False
 
 
 def has_state(folder: str | PathLike[str]) -> bool:
@@ -81,7 +112,7 @@ def _opened(path: Path) -> Iterator[Any]:
             yield arrays
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile) as error:
+    except Exception as error:  # NumPy and zipfile answer a flipped bit in a dozen ways.
         raise InputError(f"the checkpoint is damaged: {error}", _AFRESH, path) from None
 
 
@@ -118,10 +149,19 @@ def load(checkpoint: Checkpoint, identity: Mapping[str, str], stores: bool) -> A
     return state
 
 
+def require_whole(folder: Path, stores: bool) -> None:
+    """That every file of the checkpoint can be read."""
+    with _opened(folder / _STATE) as arrays:
+        done, first = int(dict(arrays)["done"]), 0
+    while stores and first < done:
+        with _opened(_part(folder, first)) as arrays:
+            first += len(arrays["outputs"])
+
+
 def remove(folder: Path) -> None:
     """Only what a sweep wrote."""
-    for pattern in ("state.npz", "state.partial", "outputs-*.npz", "outputs-*.partial"):
-        for path in folder.glob(pattern):
+    with held(folder):
+        for path in _own_files(folder):
             path.unlink()
-    if folder.is_dir() and not any(folder.iterdir()):
+    with suppress(OSError):
         folder.rmdir()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from jaxtyping import PRNGKeyArray, PyTree
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import require, require_counts, require_range
-from jaxseis.infer._checkpoint import Checkpoint
+from jaxseis.infer._checkpoint import Checkpoint, held
 from jaxseis.infer._design import Design, Sampler
 from jaxseis.infer._distributions import Space
 from jaxseis.infer._histogram import bin_count
@@ -165,5 +166,7 @@ def sweep(
             "a statistic": checksum((plan.bins, limits, factors, stores)),
         }
     rounds = Rounds(plan, design, args, outputs, limits, node_count(design))
-    tally, scale, rows = rounds.finish(checkpoint, identity)
+    with ExitStack() as stack:
+        by_first(lambda: stack.enter_context(held(checkpoint.folder)) if checkpoint else None)
+        tally, scale, rows = rounds.finish(checkpoint, identity)
     return summarise(tally, scale, design, outputs, levels, limits, rows)

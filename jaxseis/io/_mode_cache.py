@@ -6,7 +6,6 @@ from contextlib import suppress
 from functools import cache
 from os import PathLike
 from pathlib import Path
-from zipfile import BadZipFile
 
 import numpy as np
 
@@ -50,7 +49,7 @@ def cached_modes(
     key = _solver() + np.array(list(columns(earth).values())).tobytes() + repr(settings).encode()
     path = Path(folder or cache_folder() / "modes") / f"{hashlib.sha256(key).hexdigest()[:32]}.npz"
     basis = prepare(earth, max_frequency, gravity, resolution)[0]
-    with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile):
+    with suppress(Exception):  # Whatever is wrong with the file, a new one takes its place.
         with path.open("rb") as stream, np.load(stream) as saved:
             rows = {name: saved[f"arr_{at}"] for at, name in enumerate(ROWS)}
         rest = earth, float(max_frequency), basis, int(rows["l"].max()) + 1

@@ -1,11 +1,7 @@
-"""The run folder: written whole or not at all, and read back."""
+"""The tables and the summary of a run folder, written and read back."""
 
 import json
 import re
-import shutil
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +11,7 @@ import xarray as xr
 from jaxseis._errors import InputError
 from jaxseis.io import write_csv
 from jaxseis.jobs._job import Tables
+from jaxseis.jobs._manifest import is_run
 
 FORMAT_VERSION = 1
 _MOST_NODES_AS_TEXT = 100_000
@@ -49,58 +46,6 @@ _UNITS = {
     "per_day": "day-1",
     "per_mpa": "MPa-1",
 }
-
-
-def _is_run(folder: Path) -> bool:
-    try:
-        return "format_version" in json.loads((folder / "summary.json").read_bytes())
-    except (OSError, ValueError, TypeError):
-        return False
-
-
-def _check_target(folder: Path, force: bool) -> None:
-    if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
-        return
-    if not _is_run(folder):
-        raise InputError("it exists, and is not a run folder", "Choose another --out.", folder)
-    if not force:
-        raise InputError("an earlier run is here", "Pass --force, or choose another --out.", folder)
-
-
-def _scratch(folder: Path) -> Path:
-    try:
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        return Path(tempfile.mkdtemp(prefix=f".{folder.name}.", dir=folder.parent))
-    except OSError as error:
-        cause = f"it cannot be written: {error.strerror}"
-        raise InputError(cause, "Choose another --out.", folder) from None
-
-
-def check_place(folder: Path, force: bool, needed: list[Path]) -> None:
-    """Before the work, that its result can be put here."""
-    _check_target(folder, force)
-    for path in (Path.cwd(), *needed):
-        if path.resolve().is_relative_to(folder):
-            raise InputError(f"replacing it would remove {path}", "Choose another --out.", folder)
-    _scratch(folder).rmdir()
-
-
-@contextmanager
-def staged(folder: Path, force: bool) -> Iterator[Path]:
-    """A hidden folder to fill, which takes the place of `folder` only if the block succeeds."""
-    scratch = _scratch(folder)
-    new, old = scratch / "new", scratch / "old"
-    try:
-        new.mkdir()
-        yield new
-        _check_target(folder, force)
-        if folder.exists():
-            folder.rename(old)
-        new.rename(folder)
-    finally:
-        if old.exists() and not folder.exists():
-            old.rename(folder)
-        shutil.rmtree(scratch)
 
 
 def unit_of(name: str) -> str:
@@ -153,15 +98,6 @@ def write_tables(folder: Path, tables: Tables, title: str) -> None:
     dataset.to_netcdf(folder / "result.nc", engine="netcdf4", encoding=packing)
 
 
-def finished(folder: Path, config: str, inputs: dict[str, str]) -> dict[str, Any] | None:
-    """The summary of the run here, if it is of this config and these inputs."""
-    with suppress(OSError, ValueError):
-        summary = json.loads((folder / "summary.json").read_bytes())
-        if (folder / "config.toml").read_text(encoding="utf-8") == config:
-            return summary if summary.get("inputs") == inputs else None
-    return None
-
-
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:
     text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
     (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
@@ -169,18 +105,20 @@ def write_summary(folder: Path, summary: dict[str, Any]) -> None:
 
 def read_run(folder: Path) -> tuple[dict[str, Any], Tables, str]:
     """The summary, the tables, and the text of the config."""
-    if not _is_run(folder):
-        raise InputError("it is not a run folder: it has no readable summary.json", path=folder)
-    summary = json.loads((folder / "summary.json").read_bytes())
-    if summary["format_version"] != FORMAT_VERSION:
-        cause = f"its format version is {summary['format_version']}, and this is {FORMAT_VERSION}"
-        raise InputError(cause, "Upgrade jaxseis.", folder)
+    if not is_run(folder):
+        raise InputError("it is not a run folder: it has no summary.json of jaxseis", path=folder)
     try:
+        summary = json.loads((folder / "summary.json").read_bytes())
+        if (version := summary["format_version"]) != FORMAT_VERSION:
+            cause = f"its format version is {version}, and this is {FORMAT_VERSION}"
+            raise InputError(cause, "Upgrade jaxseis.", folder)
         if missing := sorted({"job", "title", "headlines", "results"} - summary.keys()):
             raise ValueError(f"summary.json has no {missing[0]}")
         dataset = xr.load_dataset(folder / "result.nc", engine="netcdf4")
         config = (folder / "config.toml").read_text(encoding="utf-8")
-    except (OSError, ValueError) as error:
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         raise InputError(f"the run folder is damaged: {error}", "Run it again.", folder) from None
     return summary, _tables(dataset), config
 

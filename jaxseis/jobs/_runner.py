@@ -2,15 +2,26 @@
 
 import hashlib
 import json
+import tempfile
+import tomllib
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import jax
 import tomli_w
 
-from jaxseis._errors import InputError, check_choice
-from jaxseis.infer._checkpoint import Checkpoint, has_state, remove, require_same
+from jaxseis._errors import InputError, InputWarning, check_choice
+from jaxseis.infer._checkpoint import (
+    Checkpoint,
+    has_state,
+    held,
+    remove,
+    require_same,
+    require_whole,
+)
 from jaxseis.infer._processes import by_first, require_alike
 from jaxseis.jobs._aftershocks.job import AftershocksJob
 from jaxseis.jobs._background.job import BackgroundJob
@@ -18,21 +29,15 @@ from jaxseis.jobs._bodywave.job import BodyWaveJob
 from jaxseis.jobs._config import ConfigFile, input_path
 from jaxseis.jobs._coulomb.job import CoulombJob
 from jaxseis.jobs._environment import devices, versions
-from jaxseis.jobs._folder import (
-    FORMAT_VERSION,
-    check_place,
-    finished,
-    read_run,
-    staged,
-    write_summary,
-    write_tables,
-)
-from jaxseis.jobs._job import Announce, Job, Outcome
+from jaxseis.jobs._folder import FORMAT_VERSION, read_run, write_summary, write_tables
+from jaxseis.jobs._job import Announce, Job, Outcome, Record
 from jaxseis.jobs._location.locate_job import LocateJob
 from jaxseis.jobs._location.relocation_job import RelocationJob
+from jaxseis.jobs._manifest import is_run, missing
 from jaxseis.jobs._modes.modes_job import ModesJob
 from jaxseis.jobs._modes.surface_job import SurfaceWaveJob
 from jaxseis.jobs._seismicity.job import SeismicityJob
+from jaxseis.jobs._staging import add_files, check_place, claimed, staged
 from jaxseis.jobs._stress.job import StressJob
 from jaxseis.jobs._study.batch_job import BatchJob
 from jaxseis.jobs._study.posterior_job import PosteriorJob
@@ -77,9 +82,39 @@ def _checksum(name: str) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+@contextmanager
+def _cautions() -> Iterator[list[str]]:
+    """Gathers the warnings about input, each once, as lines to print."""
+    lines: list[str] = []
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        show = warnings.showwarning
+
+        def gather(message: Warning | str, *place: object) -> None:
+            if not isinstance(message, InputWarning):
+                show(message, *place)  # type: ignore[arg-type]
+            elif (line := f"Caution: {message}") not in lines:
+                lines.append(line)
+
+        warnings.showwarning = gather  # type: ignore[assignment]
+        yield lines
+
+
 def check(config: str | PathLike[str]) -> list[str]:
-    """Read and validate a config and all its inputs. Says what would run."""
-    return _load(config)[1].plan()
+    """Read and validate a config and all its inputs.
+
+    Parameters
+    ----------
+    config : path
+        A TOML config.
+
+    Returns
+    -------
+    list of str
+        Any cautions about the input, and then what would run.
+    """
+    with _cautions() as cautions:
+        plan = _load(config)[1].plan()
+    return cautions + plan
 
 
 def _identity(job: Job, checksums: dict[str, str]) -> dict[str, str]:
@@ -94,24 +129,82 @@ def _identity(job: Job, checksums: dict[str, str]) -> dict[str, str]:
     )
 
 
-def _make_way(checkpoint: Checkpoint, force: bool) -> None:
+def _make_way(checkpoint: Checkpoint, stores: bool, force: bool) -> None:
+    """Leave a checkpoint only if the sweep is to go on from it."""
     folder = Path(checkpoint.folder)
-    if has_state(folder) and checkpoint.resume:
-        require_same(folder, checkpoint.identity or {}, whole=False)
-    elif has_state(folder) and not force:
-        remedy = "Pass --resume to go on with it, or --force to start afresh."
-        raise InputError("an unfinished sweep is here", remedy, folder)
-    else:
-        remove(folder)
+    with held(folder):
+        if has_state(folder) and checkpoint.resume:
+            try:
+                require_same(folder, checkpoint.identity or {}, whole=False)
+                return require_whole(folder, stores)
+            except InputError as error:
+                if not force:
+                    remedy = f"{error.remedy} With --force the sweep starts afresh."
+                    raise InputError(error.cause, remedy, error.path) from None
+        elif has_state(folder) and not force:
+            remedy = "Pass --resume to go on with it, or --force to start afresh."
+            raise InputError("an unfinished sweep is here", remedy, folder)
+    return remove(folder)
 
 
-def _write(folder: Path, config: str, summary: dict[str, Any], outcome: Outcome) -> None:
+def _is_same_run(folder: Path, job: Job, checksums: dict[str, str]) -> bool | None:
+    """Whether the run here is of this config and these inputs. None if it no longer shows."""
+    answers = []
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        answers.append(json.loads((folder / "summary.json").read_bytes())["inputs"] == checksums)
+    with suppress(OSError, UnicodeError, tomllib.TOMLDecodeError):
+        if content := tomllib.loads((folder / "config.toml").read_text(encoding="utf-8")):
+            try:
+                # Not as text, which lacks the keys that a later version adds.
+                saved = job.schema.model_validate(content, context={"folder": folder})
+                answers.append(saved.model_dump() == job.config.model_dump())
+            except ValueError:
+                answers.append(False)
+            return all(answers)
+    return None if all(answers) else False
+
+
+def _ended(folder: Path) -> Record | None:
+    """The summary of a run that has all its results. A lost report is drawn again."""
+    lost = missing(folder)
+    if any(name != "report.html" and not name.startswith("figures/") for name in lost):
+        return None
+    try:
+        summary = read_run(folder)[0]
+    except InputError as error:
+        if "damaged" in error.cause:
+            return None
+        raise
+    if lost or b"</html>" not in (folder / "report.html").read_bytes()[-99:]:
+        report(folder)
+    return summary
+
+
+def _write(folder: Path, job: Job, summary: Record, outcome: Outcome) -> None:
+    config = tomli_w.dumps(job.config.model_dump(exclude_none=True))
     (folder / "config.toml").write_text(config, encoding="utf-8")
     write_summary(folder, summary)
     write_tables(folder, outcome.tables, str(summary["title"]))
     for name, write in outcome.files.items():
         write(folder / name)
-    report(folder)
+    _draw(folder, folder)
+
+
+def _summary(
+    job: Job, name: str, checksums: dict[str, str], outcome: Outcome, cautions: list[str]
+) -> Record:
+    synthetic = any(name.startswith("builtin:synthetic") for name in checksums)
+    return {
+        "format_version": FORMAT_VERSION,
+        "job": job.config.job,
+        "title": job.config.title or name,
+        "synthetic": synthetic,
+        "headlines": ["The data are synthetic."] * synthetic + cautions + outcome.headlines,
+        "results": outcome.results,
+        "versions": versions(),
+        "device": devices()[0],
+        "inputs": checksums,
+    }
 
 
 def run(
@@ -121,71 +214,98 @@ def run(
     force: bool = False,
     resume: bool = False,
     announce: Announce = lambda stage: None,
-) -> dict[str, Any]:
-    """Run a config into the folder `out`, and return its summary.
+) -> Record:
+    """Run a config into a folder.
 
-    A sweep keeps a checkpoint beside that folder until it ends. With `resume` it goes on from any
-    that is there, and a run that has already ended is left as it is.
+    Parameters
+    ----------
+    config : path
+        A TOML config.
+    out : path
+        The run folder. A sweep keeps its checkpoint beside it until it ends.
+    force : bool
+        Replace the files of an earlier run, and a checkpoint that is not resumed. Other files in
+        the folder stay.
+    resume : bool
+        Go on from any checkpoint. A run that has ended is left as it is, unless a part of it is
+        lost.
+    announce : callable
+        Gets the name of each stage as it begins.
+
+    Returns
+    -------
+    dict
+        What the folder's summary.json holds.
     """
-    file, job = _load(config)
-    if jax.process_count() > 1 and not isinstance(job, SweepJob | BatchJob):
-        with file.blame("job"):
-            raise InputError(f"a {job.config.job} job runs in one process", "Start just one.")
-    out, checksums = Path(out).resolve(), {name: _checksum(name) for name in job.inputs()}
-    resolved = tomli_w.dumps(job.config.model_dump(exclude_none=True))
-    saved = out.with_name(f"{out.name or 'run'}.checkpoint")
-    checkpoint = Checkpoint(saved, resume, identity=_identity(job, checksums))
-    require_alike(checkpoint.identity or {})
+    with _cautions() as cautions, ExitStack() as locks:
+        file, job = _load(config)
+        if jax.process_count() > 1 and not isinstance(job, SweepJob | BatchJob):
+            with file.blame("job"):
+                raise InputError(f"a {job.config.job} job runs in one process", "Start just one.")
+        out, checksums = Path(out).resolve(), {name: _checksum(name) for name in job.inputs()}
+        saved = out.parent / f"{out.name or 'run'}.checkpoint"
+        checkpoint = Checkpoint(saved, resume, identity=_identity(job, checksums))
+        require_alike(checkpoint.identity or {})
 
-    def begin() -> dict[str, Any]:
-        if (
-            resume
-            and not (force and has_state(saved))
-            and (done := finished(out, resolved, checksums))
-        ):
-            return {"summary": json.dumps(done)}
-        if resume and not force and (out / "summary.json").exists():
-            cause = "the run here has ended, and had another config or input"
-            raise InputError(cause, "Pass --force to replace it.", out)
-        check_place(out, force, [Path(config), *map(input_path, checksums)])
+        def begin() -> dict[str, str]:
+            locks.enter_context(claimed(out))
+            if resume and is_run(out):
+                same = _is_same_run(out, job, checksums)
+                if same is False and not force:
+                    cause = "the run here has ended, and had another config or input"
+                    raise InputError(cause, "Pass --force to replace it.", out)
+                if same and not (force and has_state(saved)) and (done := _ended(out)):
+                    # A run that was killed just as it ended has left its checkpoint.
+                    if isinstance(job, SweepJob) and has_state(saved):
+                        with suppress(InputError):
+                            require_same(saved, checkpoint.identity or {}, whole=False)
+                            remove(saved)
+                    return {"summary": json.dumps(done)}
+            check_place(out, force or resume, [Path(config), *map(input_path, checksums)])
+            if isinstance(job, SweepJob):
+                _make_way(checkpoint, job.stores, force)
+            return {}
+
+        if earlier := by_first(begin):
+            return json.loads(str(earlier["summary"]))
         if isinstance(job, SweepJob):
-            _make_way(checkpoint, force)
-        return {}
+            job.checkpoint = checkpoint
+        with file.blame():
+            outcome = job.run(announce)
+        announce("Drawing the report")
+        summary = _summary(job, Path(config).stem, checksums, outcome, cautions)
 
-    if earlier := by_first(begin):
-        return json.loads(str(earlier["summary"]))
-    if isinstance(job, SweepJob):
-        job.checkpoint = checkpoint
-    with file.blame():
-        outcome = job.run(announce)
-    announce("Drawing the report")
-    synthetic = any(name.startswith("builtin:synthetic") for name in checksums)
-    summary = {
-        "format_version": FORMAT_VERSION,
-        "job": job.config.job,
-        "title": job.config.title or Path(config).stem,
-        "synthetic": synthetic,
-        "headlines": ["The data are synthetic."] * synthetic + outcome.headlines,
-        "results": outcome.results,
-        "versions": versions(),
-        "device": devices()[0],
-        "inputs": checksums,
-    }
+        def end() -> None:
+            with staged(out, force or resume) as folder:
+                _write(folder, job, summary, outcome)
+            if isinstance(job, SweepJob):
+                remove(saved)
 
-    def end() -> None:
-        with staged(out, force) as folder:
-            _write(folder, resolved, summary, outcome)
-        if isinstance(job, SweepJob):
-            remove(saved)
-
-    by_first(end)
+        by_first(end)
     return summary
 
 
-def report(folder: str | PathLike[str]) -> Path:
-    """Draw the figures and the report again from a run folder. Returns the report's path."""
-    summary, tables, config = read_run(Path(folder))
+def _draw(run: Path, into: Path) -> None:
+    summary, tables, config = read_run(run)
     check_choice("job", summary.get("job", ""), _JOBS)
     sections = _JOBS[summary["job"]].sections(summary["results"], tables)
-    write_report(Path(folder), summary, sections, config)
+    write_report(into, summary, sections, config)
+
+
+def report(folder: str | PathLike[str]) -> Path:
+    """Draw the figures and the report again.
+
+    Parameters
+    ----------
+    folder : path
+        A run folder. Nothing else is read.
+
+    Returns
+    -------
+    Path
+        The report.
+    """
+    with tempfile.TemporaryDirectory() as scratch:
+        _draw(Path(folder), Path(scratch))
+        add_files(Path(scratch), Path(folder))
     return Path(folder) / "report.html"

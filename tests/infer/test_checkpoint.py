@@ -104,3 +104,17 @@ def test_a_damaged_checkpoint_is_refused(begun, name, harm):
     (begun / name).write_bytes(harm((begun / name).read_bytes()))
     with pytest.raises(js.InputError, match=f"{name}: the checkpoint is damaged"):
         run(begun, resume=True)
+
+
+def test_a_second_sweep_cannot_use_a_checkpoint_at_the_same_time(tmp_path, whole):
+    refusals = []
+
+    def second(done, total):
+        if done > 1000 and not refusals:
+            refusals.append(None)
+            with pytest.raises(js.InputError, match="another run is using"):
+                run(tmp_path, resume=True)
+
+    with js.infer.report_progress(second):
+        assert_same(run(tmp_path), whole)
+    assert refusals and {path.suffix for path in tmp_path.iterdir()} == {".npz"}

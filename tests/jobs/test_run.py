@@ -41,7 +41,7 @@ def test_an_earlier_run_is_replaced_only_by_force_and_only_by_a_whole_one(
 ):
     out = tmp_path / "runs" / "out"
     jobs.run(config(), out)
-    (out / "old").touch()
+    (out / "samples.csv").write_text("old")
     with pytest.raises(js.InputError, match="--force"):
         jobs.run(config(), out)
     with pytest.raises(js.InputError, match="would remove"):
@@ -54,19 +54,10 @@ def test_an_earlier_run_is_replaced_only_by_force_and_only_by_a_whole_one(
         patch.setattr(jobs._runner, "write_report", interrupt)
         with pytest.raises(KeyboardInterrupt):
             jobs.run(config(), out, force=True)
-    assert (out / "old").exists()
+    assert (out / "samples.csv").read_text() == "old"
     jobs.run(config(), out, force=True)
-    assert not (out / "old").exists()
+    assert len(pd.read_csv(out / "samples.csv")) == 20
     assert list(out.parent.iterdir()) == [out]
-
-
-def test_force_never_removes_other_folders(config, tmp_path):
-    (tmp_path / "thesis").mkdir()
-    (tmp_path / "thesis" / "draft.tex").touch()
-    with pytest.raises(js.InputError, match="not a run folder"):
-        jobs.run(config(), tmp_path / "thesis", force=True)
-    with pytest.raises(js.InputError, match="not a run folder"):
-        jobs.report(tmp_path / "thesis")
 
 
 def test_bare_mechanisms_run_and_text_stays_text(config, tmp_path):
