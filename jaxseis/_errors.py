@@ -35,6 +35,12 @@ def suggest(word: str, choices: Collection[str]) -> str:
     return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(choices)}."
 
 
+def column_remedy(name: str, headers: Collection[object]) -> str:
+    """A remedy for a table that lacks a column."""
+    listed = ", ".join(repr(str(header)) for header in list(headers)[:60])
+    return f"It has: {listed}. If one of them is meant, set columns = {{ {name} = 'its header' }}."
+
+
 def check_choice(what: str, word: str, choices: Collection[str]) -> None:
     if word not in choices:
         raise InputError(f"unknown {what} {word!r}", suggest(str(word), choices))

@@ -20,10 +20,24 @@ from jaxseis.core._arrays import (
 _MOTIONS = ("displacement", "velocity", "acceleration")
 
 
+def _require_pairs(name: str, roots: np.ndarray) -> None:
+    """Only then is the response to a real motion real. Files round the two of a pair apart."""
+    left = list(roots[abs(roots.imag) > 0.01 * abs(roots)])
+    while left:
+        root = left.pop()
+        gaps = abs(np.array(left) - root.conjugate())
+        if not left or gaps.min() > 0.03 * abs(root):
+            cause = f"{root:.5g} is among the {name}, but its complex conjugate is not"
+            raise InputError(cause, "Look for a lost line or a wrong sign in the response.")
+        left.pop(int(gaps.argmin()))
+
+
 def _roots(name: str, values: Any) -> Any:
     xp = namespace(values)
     roots = xp.ravel(values) if xp is jnp else np.ravel(np.asarray(values, complex))
     require_finite(name, abs(roots))
+    if xp is np:
+        _require_pairs(name, roots)
     return roots
 
 
@@ -37,7 +51,8 @@ def _oscillator(period: Any, damping: Any) -> Any:
 class Instrument(eqx.Module):
     """What turns ground displacement in m into a record: gain · Π(s − zeros) / Π(s − poles).
 
-    The roots are in rad/s, and s = iω. The default records displacement as it is. The product of
+    The roots are in rad/s, and s = iω. Complex ones come in conjugate pairs.
+    The default records displacement as it is. The product of
     two instruments is the one followed by the other.
     """
 

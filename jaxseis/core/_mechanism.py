@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxseis._errors import InputError
+from jaxseis._errors import InputError, column_remedy
 from jaxseis.core._arrays import broadcast, floats, namespace, reals, require_finite, require_range
 from jaxseis.core._batch import Batch
 from jaxseis.core._orientation import plane_angles, plane_vectors, rotate
@@ -32,7 +32,8 @@ class Mechanism(Batch):
         """From the `strike`, `dip` and `rake` columns of a table."""
         missing = [name for name in ("strike", "dip", "rake") if name not in catalog]
         if missing:
-            raise InputError(f"the catalogue has no {' or '.join(missing)}, so no mechanisms")
+            cause = f"the catalogue has no {' or '.join(missing)}, so no mechanisms"
+            raise InputError(cause, column_remedy(missing[0], list(catalog)))
         return cls(catalog["strike"], catalog["dip"], catalog["rake"])
 
     @classmethod

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxseis._errors import InputError, check_choice
+from jaxseis._errors import InputError, check_choice, column_remedy
 from jaxseis.core._geography import EARTH_RADIUS, check_coordinates, wrap_longitude
 from jaxseis.core._orientation import plane_vectors
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 STYLES = ("thrust", "normal", "strike-slip", "oblique")
 # ANSS codes, and the QuakeML names that ComCat and FDSN services write for them.
 _EVENT_TYPES = {"eq": "earthquake", "le": "earthquake", "qb": "quarry blast", "ex": "explosion"}
+_EVENT_TYPES["quarry"] = "quarry blast"
 Range = Sequence[Any]
 
 
@@ -77,7 +78,8 @@ def _slope(values: NDArray, axis: NDArray) -> NDArray:
 
 def _column(catalog: pd.DataFrame, name: str) -> Any:
     if name not in catalog:
-        raise InputError(f"cannot select by {name}: the catalogue has no such column")
+        cause = f"cannot select by {name}: the catalogue has no such column"
+        raise InputError(cause, column_remedy(name, list(catalog)))
     return catalog[name]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from difflib import get_close_matches
 from typing import Any
 
@@ -14,6 +15,7 @@ from jaxseis.core._sampling import WRAP_DECAY, Sampling, anti_alias
 # The record before a window lets the filters settle, and that after it spares them an edge.
 _LEAD, _LAG = 600.0, 30
 _FLAT_SAMPLES, _FLAT_DROP = 3, 8
+TimeLike = str | date | np.datetime64
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def require_named(what: str, keys: Iterable[str], names: Iterable[str]) -> None:
             raise InputError(f"{what} names {key!r}, which no trace has", remedy)
 
 
-def as_time(time: Any, name: str = "the origin time") -> np.datetime64:
+def as_time(time: TimeLike, name: str = "the origin time") -> np.datetime64:
     import pandas as pd
 
     try:

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from jaxseis.io._events import magnitudes
 from jaxseis.io._fields import after, times_from_parts
 from jaxseis.io._hypoinverse import Layout, fixed_fields, or_zero
 from jaxseis.io._pick_table import PickColumns, events_of
@@ -24,8 +25,8 @@ _MINUTE: Layout = {
     "hour": (26, 27, 0),
     "minute": (28, 29, 0),
 }
-# The columns of a phase's remark, of its seconds and of its weight code.
-_PHASES = {"P": ((14, 15), (30, 34, 2), 17), "S": ((47, 48), (42, 46, 2), 50)}
+# The columns of a phase's remark (with P's first motion), of its seconds and of its weight code.
+_PHASES = {"P": ((14, 16), (30, 34, 2), 17), "S": ((47, 48), (42, 46, 2), 50)}
 
 
 def detect(source: Source) -> bool:
@@ -44,7 +45,7 @@ def _sorted_out(
         if line.startswith(("$", "#")):
             continue
         if not line[:4].strip():
-            if len(line[:7].strip()) or _PICK.match(line.strip()):
+            if len(line[:6].strip()) or _PICK.match(line.strip()):
                 raise source.error(
                     "the line is out of its columns", "Remove the spaces before it.", number
                 )
@@ -63,7 +64,7 @@ def _sorted_out(
         else:
             raise source.error(
                 "the line is neither a Y2000 pick nor an event's header",
-                "Is the file cut off?",
+                source.cut_off(number),
                 number,
             )
     closed = re.search(r"(?m)^ {4}.*\S", source.text)
@@ -75,7 +76,7 @@ def _sorted_out(
 
 
 def read(source: Source) -> PickColumns:
-    """A phase is there if it has a remark. Lines with only an amplitude have no picks."""
+    """A phase is there if it has a remark or a first motion. An amplitude alone is no pick."""
     headers, names, lines, owners = _sorted_out(source)
     codes, minute = fixed_fields(source, _STATION, lines), fixed_fields(source, _MINUTE, lines)
     start = times_from_parts(*map(or_zero, minute.values()))
@@ -99,7 +100,7 @@ def read(source: Source) -> PickColumns:
     row, *rest = (np.concatenate(x) for x in zip(*parts, strict=True))
     order = np.argsort(row, kind="stable")
     event = np.array(owners, int)[row[order]]
-    size = fixed_fields(source, {"magnitude": (148, 150, 2)}, headers)["magnitude"].numbers(-10, 10)
+    size = magnitudes(fixed_fields(source, {"magnitude": (148, 150, 2)}, headers)["magnitude"])
     labelled = np.array([bool(line[146:147].strip()) for _, line in headers], bool)
     return (
         {"event": events_of(names, event.tolist())}

@@ -3,7 +3,7 @@
 import re
 
 from jaxseis.core._moment import NEWTON_METRES_PER_DYNE_CM
-from jaxseis.io._events import COMPONENTS, Columns, Options, from_tensor
+from jaxseis.io._events import COMPONENTS, Found, Options, from_tensor
 from jaxseis.io._fields import Field, fields_of
 from jaxseis.io._ndk import PLACE, TIME, chosen_origin
 from jaxseis.io._text import Source
@@ -44,7 +44,7 @@ def _value(source: Source, place: int) -> tuple[str, ...]:
     return (value.strip(),)
 
 
-def read(source: Source, options: Options) -> Columns:
+def read(source: Source, options: Options) -> Found:
     rows = [_value(source, place) for place in range(len(source.lines))]
     numbers = [number for number, _ in source.lines]
     if len(rows) % _LINES:

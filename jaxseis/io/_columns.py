@@ -1,130 +1,222 @@
-"""Finding the columns of a small table by their usual names, and the units that follow them."""
+"""The columns of a table under our names. Each is used, refused, or named as left out."""
 
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from jaxseis._errors import check_choice
-from jaxseis.io._fields import Field, after, require_no_lost_clock
-from jaxseis.io._table import plain_name, read_table
+from jaxseis._errors import InputError, check_choice, column_remedy
+from jaxseis.io._fields import Field
+from jaxseis.io._headers import ABOUT_A_VALUE, Meaning, Schema, words_of
+from jaxseis.io._marks import missing_marks
+from jaxseis.io._qualifiers import Qualifiers, qualifiers_in
+from jaxseis.io._readings import Reading, Use, Values, record
 from jaxseis.io._text import Source
 
-LENGTHS = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
-TIMES = {"s": 1.0, "min": 60.0, "h": 3600.0}
-PLACE = {"longitude": "longitude lon long lng", "latitude": "latitude lat"}
-_UNITS = {
-    spelling: spellings.split()[0]
-    for spellings in (
-        *("m meters metres meter metre masl m_asl m_a_s_l", "ft feet", "km kilometers kilometres"),
-        *("cm centimeters centimetres", "mm millimeters millimetres", "deg degree degrees e n"),
-        *("s sec secs second seconds", "min mins minute minutes", "h hr hrs hour hours"),
-        *("utc gmt", "local lst ldt lst_ldt", "pa", "gpa", "dyne_cm2"),
-        *("nm n_m", "dyne_cm dynecm dyn_cm dyncm"),
-    )
-    for spelling in spellings.split()
-}
-_GLUED = "km", "meters", "metres", "deg", "degree", "degrees", "utc", "nm", "dynecm", "dyncm"
-Matcher = Callable[[str], tuple[str, int, str] | None]
+Sizes = Mapping[str, float]
+Range = tuple[float, float]
+IGNORE = "ignore"
 
 
-@dataclass(frozen=True)
+def ignoring(column: Field) -> str:
+    return f"set columns = {{ {IGNORE} = {column.name!r} }}"
+
+
+@dataclass(eq=False)
 class Columns:
-    """The `named` fields with the `units` in their headers, and `all` the fields."""
+    """`all` the fields of a table, of which some are `named`, each with the meaning of its header.
+
+    `hints` are what the user's keys say, as `depth_m` does. They yield to the header.
+    """
 
     source: Source
-    named: dict[str, Field]
-    units: dict[str, str]
+    schema: Schema
     all: list[Field]
+    named: dict[str, Field]
+    meanings: dict[str, Meaning] = field(default_factory=dict)
+    hints: dict[str, Qualifiers] = field(default_factory=dict)
+    ignored: list[Field] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    _uses: dict[str, Use] = field(default_factory=dict)
+    _used: set[Field] = field(default_factory=set)
 
     def __contains__(self, name: str) -> bool:
         return name in self.named
 
     def __getitem__(self, name: str) -> Field:
         if name not in self.named:
-            found = ", ".join(field.name for field in self.all)
-            raise self.source.error(f"the table has no column {name}", f"It has: {found}.")
+            remedy = column_remedy(name, [column.name for column in self.all])
+            raise self.source.error(f"the table has no column {name}", remedy)
         return self.named[name]
 
-    def size(self, name: str, sizes: Mapping[str, float], given: str | None, usual: str) -> float:
-        """The size in SI of a column's unit: the header's, else the one given, else the usual."""
-        stated = self.units.get(name, "")
-        if given is not None:
-            check_choice("unit", given, sizes)
-        if stated and (stated not in sizes or given not in (None, stated)):
-            wanted = given or " or ".join(sizes)
-            raise self.source.error(f"the column {self[name].name!r} is not in {wanted}")
-        return sizes[stated or given or usual]
+    def said(self, name: str) -> Qualifiers:
+        """What qualifies a column that is about to be used."""
+        column, meaning = self[name], self.meanings.get(name, Meaning(name))
+        hint = self.hints.get(name, Qualifiers())
+        if meaning.unknown and hint == Qualifiers():
+            what = (
+                "a local time zone, or another word"
+                if self.schema.kind(name) == "time"
+                else "a word"
+            )
+            cause = f"the column {column.name!r} is not read, since {meaning.unknown!r} is "
+            cause += f"{what} that is not understood"
+            key = {"time": f"'{name} (UTC+9)'", "depth": f"{name}_km", "height": f"{name}_m"}
+            example = key.get(self.schema.kind(name), name)
+            remedy = f"Say what it holds, as in columns = {{ {example} = {column.name!r} }}."
+            raise self.source.error(cause, remedy)
+        stated = {key: x for key, x in vars(meaning.said).items() if x not in (None, "")}
+        return replace(hint, **stated)
 
     def unread(self) -> list[Field]:
-        return [x for x in self.all if not any(x is own for own in self.named.values())]
+        """Those with no name of ours, which the user has not set aside either."""
+        known = {*self.named.values(), *self.ignored, *self._used}
+        return [column for column in self.all if column not in known]
 
-    def dates(self, day_first: bool | None) -> np.ndarray:
-        """From `time`, from `date`, or from a date and a time of day."""
-        if "local" in self.units.values():
-            raise self.source.error("its times are local", "Give them in UTC.")
-        if "date" in self and "time" in self and self["time"].is_clock():
-            return after(
-                self["date"].dates(day_first).astype("M8[D]"), self["time"].seconds_of_day()
-            )
-        dates = self["date" if "date" in self and "time" not in self else "time"].dates(day_first)
-        require_no_lost_clock(dates, self.unread())
-        return dates
+    def beside(self, name: str, step: int = 1) -> Field | None:
+        place = self.all.index(self[name]) + step
+        return self.all[place] if 0 <= place < len(self.all) else None
 
-    def others(self, taken: Collection[str]) -> dict[str, Any]:
-        """The columns with no known name, as numbers or as text."""
-        return {
-            field.name: field.numbers() if field.is_numeric() else field.cells
-            for field in self.unread()
-            if field.name not in taken
-        }
+    def use(self, name: str, fields: Sequence[Field], unit: str, values: Values) -> None:
+        self._uses[name] = Use(tuple(column.name for column in fields), unit, values)
+        self._used.update(fields)
 
-    def filled(self, name: str, low: float, high: float, size: float = 1.0) -> np.ndarray:
-        """In SI, as are the limits."""
-        self[name].refuse(self[name].blank(), "but a number is needed")
-        remedy = None if self.units.get(name) else f"Is it in another unit? Head it {name}_m, say."
-        return size * self[name].numbers(low / size, high / size, remedy if size != 1 else None)
-
-
-def splits(plain: str) -> list[tuple[str, str]]:
-    """Each way to read a plain name as a stem and a unit."""
-    # A short unit needs its separator, or "lats" and "dips" would pass.
-    endings = [(f"_{spelling}", unit) for spelling, unit in _UNITS.items()]
-    endings += [(spelling, _UNITS[spelling]) for spelling in _GLUED]
-    return [(plain.removesuffix(end), unit) for end, unit in endings if plain.endswith(end)]
-
-
-def matcher(spellings: Mapping[str, str], units: Collection[str] = _UNITS.values()) -> Matcher:
-    """What tells a plain header's standard name, the rank of its spelling, and its unit."""
-    meanings = {
-        spelling.replace("_", ""): (name, rank)
-        for name, words in spellings.items()
-        for rank, spelling in enumerate(words.split())
-    }
-
-    def meaning(plain: str) -> tuple[str, int, str] | None:
-        readings = [(plain, ""), *(x for x in splits(plain) if x[1] in units)]
-        known = ((stem.replace("_", ""), unit) for stem, unit in readings)
-        return next(((*meanings[stem], unit) for stem, unit in known if stem in meanings), None)
-
-    return meaning
-
-
-def read_columns(source: Source, spellings: Mapping[str, str]) -> Columns | None:
-    """Of several columns for one name, the earliest spelling wins. None if there is no header."""
-    meaning = matcher(spellings)
-    fields = read_table(source, lambda plain: len(plain) < 60 and meaning(plain) is not None)
-    if fields is None:
+    def _unit_column(self, name: str, sizes: Sizes) -> tuple[Field, str] | None:
+        """A column such as `depth_unit`, or a bare `unit`, and the one unit that it gives."""
+        for column in self.all:
+            *stem, last = words_of(column.name) or [""]
+            if last not in ("unit", "units") or column in self.ignored:
+                continue
+            if stem and getattr(self.schema.meaning("_".join(stem)), "name", None) != name:
+                continue
+            cells = {cell for cell in column.cells if cell}
+            found = [qualifiers_in(words_of(cell), self.schema.kind(name), ()) for cell in cells]
+            units = {said.unit if said else "" for said in found}
+            if not cells or not (stem or units & sizes.keys()):
+                continue
+            lengths = [x for x in self.named if self.schema.kind(x) in ("length", "depth")]
+            if len(units) > 1 or not units <= sizes.keys() or (not stem and "slip" in lengths):
+                cause = f"the column {column.name!r} gives no one known unit of {self[name].name!r}"
+                remedy = f"Put the unit in the header, and {ignoring(column)}."
+                raise self.source.error(cause, remedy, column.header_line)
+            self._used.add(column)
+            return column, units.pop()
         return None
-    best: dict[str, tuple[int, str, Field]] = {}
-    for field in fields:
-        if found := meaning(plain_name(field.name)):
-            name, rank, unit = found
-            if name in best and best[name][0] == rank:
-                cause = f"two columns give {name}: {best[name][2].name!r} and {field.name!r}"
-                raise source.error(cause, "Rename or remove one.")
-            if name not in best or rank < best[name][0]:
-                best[name] = rank, unit, field
-    named, units = ({name: entry[at] for name, entry in best.items()} for at in (2, 1))
-    return Columns(source, named, units, fields)  # type: ignore[arg-type]
+
+    def unit(self, name: str, sizes: Sizes, given: str | None = None) -> str:
+        """That of the header or of a column of units, else the one given, else the key's."""
+        hinted, stated = self.said(name).unit, self.meanings.get(name, Meaning(name)).said.unit
+        if given is not None:
+            check_choice("unit", given, sizes)
+        if not stated and (beside := self._unit_column(name, sizes)):
+            stated = beside[1]
+        unit = stated or given or hinted
+        if unit and (unit not in sizes or given not in (None, unit)):
+            cause = f"the column {self[name].name!r} is not in {given or ' or '.join(sizes)}"
+            raise self.source.error(cause, line=self[name].header_line)
+        return unit
+
+    def without_marks(self, name: str, plausible: Range, least: float = 99) -> Field:
+        """The column, with a blank for each mark of a missing value."""
+        column = self[name]
+        return self.blanked(column, missing_marks(column.numbers(), plausible, least))
+
+    def blanked(self, column: Field, marks: np.ndarray) -> Field:
+        if not marks.any():
+            return column
+        shown = " or ".join(list(dict.fromkeys(np.array(column.cells)[marks]))[:5])
+        rows = (
+            f"{marks.sum():,} of {len(marks):,} rows, from line {column.lines[int(marks.argmax())]}"
+        )
+        self.notes.append(f"{column.name} is taken as missing where it is {shown} ({rows}).")
+        return replace(column, cells=np.where(marks, "", column.cells).tolist())
+
+    def numbers(
+        self,
+        name: str,
+        low: float = -np.inf,
+        high: float = np.inf,
+        sizes: Sizes | None = None,
+        usual: str = "",
+        *,
+        given: str | None = None,
+        plausible: Range | None = None,
+        needed: bool = False,
+        remedy: str | None = None,
+    ) -> np.ndarray:
+        """The values times the size of their unit, in which the limits are too. NaN if missing.
+
+        A mark such as -999 is data only within the `plausible` range of the file's own numbers.
+        """
+        column, sign = self[name], self.said(name).sign or 1
+        stated = self.unit(name, sizes, given) if sizes else ""
+        size = sizes[stated or usual] if sizes else 1.0
+        if remedy is None and sizes and not stated and usual not in ("deg", "s"):
+            other = next(unit for unit in sizes if unit != usual)
+            remedy = f"Is it in another unit? Head it {name}_{other}, say."
+        if plausible and sign < 0:
+            plausible = -plausible[1], -plausible[0]
+        if needed:
+            column.refuse(column.blank(), "but a number is needed")
+            if plausible:
+                marks = missing_marks(column.numbers(), plausible)
+                column.refuse(marks, "which marks a missing value, but a number is needed")
+        elif plausible:
+            column = self.without_marks(name, plausible)
+        limits = sorted((sign * low / size, sign * high / size))
+        values = sign * column.numbers(limits[0], limits[1], remedy) + 0.0
+        unit = (stated or usual) + ", with the sign turned" * (sign < 0)
+        self.use(name, [self[name]], unit, values)
+        return size * values
+
+    def text(self, name: str) -> Sequence[str]:
+        self.use(name, [self[name]], "", self[name].cells)
+        return self[name].cells
+
+    def names(self) -> Sequence[str]:
+        """The column `name`, or else the rows' numbers."""
+        count = len(self.all[0].cells)
+        return self.text("name") if "name" in self else [str(n + 1) for n in range(count)]
+
+    def require_no_likeness(self, name: str, words: Collection[str], to: str = "") -> None:
+        """Refuses to go on without `name` if an unread column of numbers seems to hold it."""
+        for column in () if name in self else self.unread():
+            own = set(words_of(column.name))
+            about = own & ABOUT_A_VALUE - set(words)
+            if own & set(words) and not about and column.is_numeric() and column.numbers().any():
+                cause = f"the column {column.name!r} is not one that is read, and none gives {name}"
+                remedy = (
+                    f"Set columns = {{ {name}{to} = {column.name!r} }}, or else {ignoring(column)}."
+                )
+                raise self.source.error(cause, remedy, column.header_line)
+
+    def rows(self, chosen: Sequence[int]) -> "Columns":
+        cut = {column: column.rows(chosen) for column in self.all}
+        named = {name: cut[column] for name, column in self.named.items()}
+        ignored = [cut[column] for column in self.ignored]
+        return replace(self, all=list(cut.values()), named=named, ignored=ignored)
+
+    def finish(self) -> list[Field]:
+        """Records how the table was read. Returns the columns that were not used."""
+        left = [column for column in self.all if column not in self._used]
+        headers = [column.name for column in left]
+        record(Reading(self.source.path, uses=self._uses, left_out=headers, notes=self.notes))
+        return left
+
+    def with_others(self, found: Mapping[str, Values]) -> dict[str, Values]:
+        """What was found, and then the unused columns as numbers or as text."""
+        table = dict(found)
+        for column in self.finish():
+            name = column.name
+            while name in table:
+                name += "_"
+            table[name] = column.numbers() if column.is_numeric() else column.cells
+        return table
+
+
+def no_header(
+    source: Source, names: str, cause: str = "no header line was found", line: int | None = None
+) -> InputError:
+    listed = ", ".join(map(repr, names.split()))
+    remedy = f"Head the columns, or list them in order, as in columns = [{listed}]."
+    return source.error(cause, remedy, line)

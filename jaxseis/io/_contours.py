@@ -4,24 +4,36 @@ from os import PathLike
 
 import pandas as pd
 
-from jaxseis.io._columns import LENGTHS, PLACE, read_columns
+from jaxseis.io._binding import ColumnNames, read_columns
+from jaxseis.io._columns import no_header
+from jaxseis.io._headers import Schema
+from jaxseis.io._places import PLACE, place
+from jaxseis.io._qualifiers import LENGTHS
 from jaxseis.io._text import Source
 
+_SCHEMA = Schema(PLACE | {"depth": ("depth", "depth dep")}, fillers="slab contour")
 
-def read_contours(path: str | PathLike[str]) -> pd.DataFrame:
-    """Read `depth` in m, `longitude` and `latitude`: the arguments of `Slab.from_contours`.
 
-    The file's depths are in km unless its header says otherwise, and may all be negative.
+def read_contours(path: str | PathLike[str], *, columns: ColumnNames | None = None) -> pd.DataFrame:
+    """Read the contours of a slab's top, as the arguments of `Slab.from_contours`.
+
+    Parameters
+    ----------
+    path : path
+        A table of depth, longitude and latitude. Its depths are in km unless the header gives a
+        unit, and may all be negative.
+    columns : dict or list, optional
+        Our names with the file's headers, or the names of all the columns of a file with none.
+
+    Returns
+    -------
+    DataFrame
+        One row per point: `depth` in m, and `longitude` and `latitude` in degrees.
     """
     source = Source.open(path)
-    columns = read_columns(source, PLACE | {"depth": "depth dep"})
-    if columns is None:
-        raise source.error(
-            "no header line was found", "Name the columns: depth_km, longitude, latitude."
-        )
-    depth = columns.filled("depth", -8e5, 8e5, columns.size("depth", LENGTHS, None, "km"))
-    place = {
-        "longitude": columns.filled("longitude", -360, 360),
-        "latitude": columns.filled("latitude", -90, 90),
-    }
-    return pd.DataFrame({"depth": -depth if depth.max() <= 0 else depth} | place)
+    if (table := read_columns(source, _SCHEMA, columns)) is None:
+        raise no_header(source, "depth_km longitude latitude")
+    depth = table.numbers("depth", -8e5, 8e5, LENGTHS, "km", plausible=(-800, 800), needed=True)
+    found = {"depth": -depth if depth.max() <= 0 else depth} | place(table)
+    table.finish()
+    return pd.DataFrame(found)

@@ -1,12 +1,14 @@
 """The .inp and .inr files of Coulomb 3 (Toda et al. 2011)."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from jaxseis.core import Elastic, Fault, PointSource, Projection, axis_vector
 from jaxseis.io._fields import Field, fields_of, split_rows
+from jaxseis.io._segments import ABOVE_GROUND_REMEDY
 from jaxseis.io._settings import Line, Settings, all_lines, filled
 from jaxseis.io._slip_model import Origin, SlipModel
 from jaxseis.io._text import Source
@@ -90,7 +92,7 @@ def _sources(
     kodes, slip, rake, opening, inflation = _slips(fields, by_rake)
     plane = kodes < 400
     fields["dip"].refuse((dip <= 0) | (dip >= 180), "but must be above 0 and below 180")
-    fields["top"].refuse(top < 0, "which is above the surface")
+    fields["top"].refuse(top < 0, "which is above the surface", ABOVE_GROUND_REMEDY)
     fields["bottom"].refuse(
         (bottom < top) | (plane & (bottom == top)), "which is not below the top"
     )
@@ -147,7 +149,44 @@ def _frame(source: Source, place: list[float], origin: Origin | None) -> tuple[A
     return origin or own, np.array(Projection(*origin).to_local(*own)) if origin else np.zeros(2)
 
 
-def read(source: Source, origin: Origin | None) -> SlipModel:
+def _is_by_rake(source: Source, heading: str, notes: list[str]) -> bool:
+    """The heading decides, as in Coulomb 4, and the suffix only where that is silent."""
+    by_suffix = source.path.suffix.lower() == ".inr"
+    if "rake" in heading or not re.search(r"lat\b|reverse|shear", heading):
+        return "rake" in heading or by_suffix
+    if by_suffix:
+        notes.append(
+            "It is named .inr, but is read by its heading: right-lateral and reverse slip."
+        )
+    return False
+
+
+def _below_ground(fields: dict[str, Field], how: str, notes: list[str]) -> dict[str, Field]:
+    """With the rows of faults that rise above the surface trimmed, or all rows lowered."""
+    values = {name: filled(fields[name]) for name in (*_ENDS, "dip", "top", "bottom")}
+    height = np.maximum(-values["top"], 0)
+    if how == "refuse" or not height.any():
+        return fields
+    if how == "lower":
+        values |= {name: values[name] + height.max() for name in ("top", "bottom")}
+    else:
+        east, north = values["X-fin"] - values["X-start"], values["Y-fin"] - values["Y-start"]
+        with np.errstate(all="ignore"):  # A flat row, or one of no length, is refused later.
+            across = np.nan_to_num(
+                height / np.tan(np.radians(values["dip"])) / np.hypot(east, north), posinf=0
+            )
+        values |= {
+            name: values[name] + across * (north if name[0] == "X" else -east) for name in _ENDS
+        }
+        values["top"] += height
+    done = {"lower": "The whole model was lowered", "trim": "It was trimmed"}[how]
+    notes.append(f"A fault rose {1e3 * height.max():.0f} m above the surface. {done}.")
+    return fields | {
+        n: replace(fields[n], cells=list(map(repr, x.tolist()))) for n, x in values.items()
+    }
+
+
+def read(source: Source, origin: Origin | None, above_ground: str) -> SlipModel:
     lines = all_lines(source)
     rule = next((at for at, (_, line) in enumerate(lines) if _RULE.match(line)), 0)
     first = next((at for at, (_, line) in enumerate(lines[:rule]) if "#fixed" in line), None)
@@ -164,7 +203,8 @@ def read(source: Source, origin: Origin | None) -> SlipModel:
     medium = Elastic(_PA_PER_BAR * header.positive("E1") / (2 + 2 * poisson), poisson)
     origin, shift = _frame(source, blocks.get("map", []), origin)
     fields, names = _fields(source, rows)
-    by_rake = "rake" in lines[rule - 1][1].lower() or source.path.suffix.lower() == ".inr"
+    by_rake = _is_by_rake(source, lines[rule - 1][1].lower(), notes)
+    fields = _below_ground(fields, above_ground, notes)
     faults, points, plane = _sources(fields, by_rake, shift, poisson)
     if points is not None:
         notes.append("Point sources are taken in m³, and positive for opening and inflation.")

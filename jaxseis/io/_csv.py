@@ -1,105 +1,121 @@
-"""Catalogues as tables with a header, under the names that their columns usually have."""
+"""Catalogues as tables, under the names that their columns usually have."""
 
 import re
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
+from jaxseis._errors import InputError
 from jaxseis.core._moment import NEWTON_METRES_PER_DYNE_CM
-from jaxseis.io._columns import TIMES, matcher
-from jaxseis.io._events import ANGLES, COMPONENTS, Columns, Options, checked, from_tensor
-from jaxseis.io._fields import (
-    Field,
-    after,
-    require_no_lost_clock,
-    seconds_from_parts,
-    times_from_parts,
+from jaxseis.io import _places, _qualifiers, _times
+from jaxseis.io._binding import read_columns
+from jaxseis.io._columns import Columns, no_header
+from jaxseis.io._events import (
+    ANGLES,
+    COMPONENTS,
+    RANGES,
+    Found,
+    Options,
+    all_or_none,
+    from_tensor,
+    magnitudes,
 )
-from jaxseis.io._ndk import TIME
-from jaxseis.io._table import has_header, plain_name, read_table
+from jaxseis.io._fields import Field, serial_remedy
+from jaxseis.io._headers import Schema, plain_name
+from jaxseis.io._marks import magnitude_marks, missing_marks
+from jaxseis.io._qualifiers import LENGTHS, TIMES
+from jaxseis.io._table import has_header
 from jaxseis.io._text import Source
 
-# Where a file has several names of one column, the earliest here is taken.
-_SPELLINGS = {
-    "time": "time origin_time datetime date_time event_time timestamp origin ot time_of_day utc "
-    "time_days",
-    "date": "date origin_date event_date",
-    "year": "year yr yyyy",
-    "month": "month mon mo mm",
-    "day": "day dy dd",
-    "hour": "hour hours hr hh",
-    "minute": "minute minutes min mi mn",
-    "second": "second sec seconds ss secs sc ssss",
-    "longitude": "longitude lon long lng evlo event_longitude",
-    "latitude": "latitude lat evla event_latitude",
-    "depth": "depth dep evdp event_depth hypo_depth centroid_depth centroiddep",
-    "magnitude": "magnitude mag mw moment_magnitude magnitude_mw ml magnitude_ml",
-    "strike": "strike strike1 str str1 stk stk1 strk np1_strike strike_a",
-    "dip": "dip dip1 np1_dip dip_a",
-    "rake": "rake rake1 rak rak1 slip_angle np1_rake rake_a",
-    "exponent": "exponent iexp exp",
-    "dip_direction": "dip_direction dipdir dip_azimuth",
-    "name": "name event_name event_id id evid cid event",
-    "weight": "weight wt",
-    "known": "known known_plane",
-    "uncertainty_deg": "uncertainty fp_unc fault_plane_uncertainty",
-    "horizontal_error_km": "horizontal_error erh herr",
-    "depth_error_km": "depth_error vertical_error erz zerr",
-    "rms_s": "rms rms_residual",
-    "phases": "phases n_phases nph nst",
-    "gap_deg": "gap azimuthal_gap az_gap",
-    "event_type": "event_type ev_type etype",
-    "magnitude_type": "magnitude_type mag_type",
-    **{name: f"{name} {name.replace('p', 'f')}" for name in COMPONENTS},
-}
-_MATCH = matcher(_SPELLINGS, ("km", "m", "deg", "utc", "nm", "dyne_cm", *TIMES))
 _DAY = 86_400.0
-_KM_PER = {"km": 1.0, "m": 1e-3}
+_DAYS = {unit: size / _DAY for unit, size in TIMES.items()} | {"day": 1.0}
+_KM = {unit: size / 1e3 for unit, size in LENGTHS.items()}
+_MOMENTS = {"nm": 1.0, "dyne_cm": NEWTON_METRES_PER_DYNE_CM}
 _TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False, "": False}
+# The units of the other numbers, and the range within which a row of nines is no mark.
+_MEASURES = {
+    "weight": (None, "", (0, 100)),
+    "uncertainty_deg": (_qualifiers.ANGLES, "deg", (0, 120)),
+    "horizontal_error_km": (_KM, "km", (0, 100)),
+    "depth_error_km": (_KM, "km", (0, 100)),
+    "rms_s": ({"s": 1.0, "ms": 1e-3}, "s", (0, 50)),
+    "phases": (None, "", (0, 9000)),
+    "gap_deg": (_qualifiers.ANGLES, "deg", (0, 360)),
+}
 
 
-def _meaning(plain: str) -> tuple[str, int, str] | None:
-    found = _MATCH(plain)
-    if found and found[2] in TIMES and found[0] != "time":
-        return found if found[2] == "s" and found[0] in ("second", "rms_s") else None
-    return found
+def _are_magnitudes(column: Field) -> bool:
+    if not (column.first and column.is_numeric()):
+        return False
+    values = column.numbers()
+    return not (abs(values[~magnitude_marks(values)]) > 10).any()
 
 
-def _knows(plain: str) -> bool:
+def _are_words(column: Field) -> bool:
+    return column.first.isalpha()
+
+
+def _component(name: str) -> tuple[str, str]:
+    orders = dict.fromkeys((name, f"m{name[2]}{name[1]}"))
+    return "moment", " ".join(dict.fromkeys(x.replace("p", p) for x in orders for p in "pf"))
+
+
+SCHEMA = Schema(
+    _times.CALENDAR
+    | _places.PLACE
+    | _places.DIP_DIRECTION
+    | {
+        "time": (
+            "time",
+            "time origin_time datetime date_time event_time timestamp origin ot utc origin_times",
+        ),
+        "date": ("time", "date origin_date event_date"),
+        "longitude": ("longitude", "longitude lon long lng evlo event_longitude longitudes"),
+        "latitude": ("latitude", "latitude lat evla event_latitude latitudes"),
+        "depth": (
+            "depth",
+            "depth dep evdp event_depth hypo_depth centroid_depth centroiddep depths",
+        ),
+        "magnitude": (
+            "magnitude",
+            "magnitude mag mw moment_magnitude magnitude_mw ml magnitude_ml",
+        ),
+        "strike": ("angle", "strike strike1 str str1 stk stk1 strk np1_strike strike_a"),
+        "dip": ("angle", "dip dip1 np1_dip dip_a"),
+        "rake": ("angle", "rake rake1 rak rak1 slip_angle np1_rake rake_a"),
+        "exponent": ("number", "exponent iexp exp fac"),
+        "name": ("text", "name event_name event_id id evid cid event public_id"),
+        "weight": ("number", "weight wt"),
+        "known": ("text", "known known_plane"),
+        "uncertainty_deg": ("angle", "uncertainty fp_unc fault_plane_uncertainty"),
+        "horizontal_error_km": ("length", "horizontal_error erh herr"),
+        "depth_error_km": ("length", "depth_error vertical_error erz zerr"),
+        "rms_s": ("duration", "rms rms_residual"),
+        "phases": ("number", "phases n_phases nph nst"),
+        "gap_deg": ("angle", "gap azimuthal_gap az_gap"),
+        "event_type": ("text", "event_type ev_type etype"),
+        "magnitude_type": ("text", "magnitude_type mag_type"),
+        **{name: _component(name) for name in COMPONENTS},
+    },
+    fillers="preferred pref origin orig hypo hypocenter hypocentre hypocentral epi epicenter "
+    "epicentre epicentral focal event ev eq source jma mt centroid",
+    weak={
+        "magnitude": ("m mww mwc mj mjma mb md ms", _are_magnitudes),
+        "magnitude_type": ("m", _are_words),
+        "event_type": ("et", _are_words),
+        # GeoNet's centroid depth.
+        "depth": ("cd", Field.is_numeric),
+    },
+)
+
+
+def _knows(header: str) -> bool:
     # With a time alone, the name of an event's sequence is all that marks the header.
-    return plain in ("sequence", "cluster") or (len(plain) < 40 and _meaning(plain) is not None)
+    return plain_name(header) in ("sequence", "cluster") or SCHEMA.knows(header)
 
 
 def detect(source: Source) -> bool:
     return has_header(source, _knows)
-
-
-def _plane_of(field: Field) -> str:
-    """The mark that tells one set of strike, dip and rake from another: "", "1" or "a"."""
-    plain = plain_name(field.name)
-    return "1" if "1" in plain else "a" if re.search(r"(strike|dip|rake)_?a(_|$)", plain) else ""
-
-
-def _sort_out(fields: list[Field]) -> tuple[dict[str, Field], dict[str, str]]:
-    known = [(field, m) for field in fields if (m := _meaning(plain_name(field.name)))]
-    angles = {(_plane_of(field), name) for field, (name, _, _) in known if name in ANGLES}
-    plane = next((p for p in ("", "1", "a") if all((p, name) in angles for name in ANGLES)), None)
-    best: dict[str, tuple[int, str, Field]] = {}
-    for field, (name, rank, unit) in known:
-        if name in ANGLES and plane not in (None, _plane_of(field)):
-            continue
-        if plain_name(field.name) == "mm" and "hour" in best:
-            name = "minute"
-        if name in best and best[name][:2] == (rank, unit):
-            cause = f"two columns give {name}: {best[name][2].name!r} and {field.name!r}"
-            raise field.source.error(cause, "Rename or remove one.")
-        if name not in best or rank < best[name][0]:
-            best[name] = rank, unit, field
-    for field in fields:
-        # Only in ComCat's company does a bare "type" surely tell earthquakes from blasts.
-        if plain_name(field.name) == "type" and "magnitude_type" in best:
-            best.setdefault("event_type", (0, "", field))
-    return {name: e[2] for name, e in best.items()}, {name: e[1] for name, e in best.items()}
 
 
 def _counts_days(time: np.ndarray, dates: np.ndarray) -> bool:
@@ -109,119 +125,206 @@ def _counts_days(time: np.ndarray, dates: np.ndarray) -> bool:
     return bool(known.any() and np.ptp((time - days)[known]) <= 1 <= np.ptp(days[known]))
 
 
-def _times(named: dict[str, Field], unit: str, unread: list[Field], options: Options) -> Columns:
-    """Takes the fields that it uses out of `named`. Numbers with a unit become days."""
-    time, per_day = named.get("time"), _DAY / TIMES.get(unit, _DAY)
-    first = "" if time is None else next(filter(None, time.cells), "")
-    clock, packed = re.match(r"\d\d?:", first), re.fullmatch(r"\d{14}(\.\d*)?", first)
-    if time is not None and not clock and (packed or not time.is_numeric()):
-        days = named.pop("time").dates(options.day_first)
-        require_no_lost_clock(days, unread)
-        return {"time": days}
-    if all(name in named for name in TIME[:3]):
-        days = times_from_parts(*(named.pop(name) for name in TIME[:3]))
-    elif "date" in named:
-        days = named.pop("date").dates(options.day_first)
-    elif clock:
-        return {"time_of_day": named.pop("time").cells}
-    else:
-        return {} if time is None else {"time": named.pop("time").numbers() / per_day}
-    parts = [name for name in TIME[3:] if name in named]
-    if (
-        time is not None
-        and not clock
-        and not parts
-        and _counts_days(time.numbers() / per_day, days)
-    ):
-        return {"time": named.pop("time").numbers() / per_day, "date": days}
-    if time is not None:
-        seconds = named.pop("time").seconds_of_day()
-    elif not parts:
-        require_no_lost_clock(days, unread)
-        return {"time": days}
-    elif parts == list(TIME[3 : 3 + len(parts)]):
-        seconds = seconds_from_parts(*map(named.pop, parts))
-    else:
-        cause = f"the time of day has {' and '.join(parts)}, but not all the parts before"
-        raise named[parts[0]].source.error(cause, "Name the columns hour, minute and second.")
-    return {"time": after(days.astype("datetime64[D]"), seconds)}
-
-
-def _depths(field: Field, unit: str, options: Options) -> np.ndarray:
-    if unit in _KM_PER and options.depth_unit and _KM_PER[unit] != _KM_PER[options.depth_unit]:
-        raise field.source.error(
-            f"depth_unit is {options.depth_unit}, but the header says {field.name!r}"
+def _elapsed(columns: Columns) -> np.ndarray:
+    """Plain numbers, in days since a mainshock."""
+    column = columns["time"]
+    if not columns.unit("time", _DAYS) and _times.looks_serial(column.numbers()):
+        remedy = f"If so, {serial_remedy(column)}. Head days since a mainshock time_days."
+        raise column.error(
+            column.cells.index(column.first), "which looks like a spreadsheet's serial date", remedy
         )
-    size = _KM_PER.get(unit, _KM_PER[options.depth_unit or "km"])
-    depths = field.numbers() * size
+    return columns.numbers("time", sizes=_DAYS, usual="day", plausible=(-98, 998))
+
+
+def _read_times(columns: Columns, day_first: bool | None) -> Found:
+    if not _times.has_dates(columns):
+        if "time" in columns and re.match(r"\d\d?:", columns["time"].first):
+            return {"time_of_day": columns.text("time")}
+        return {"time": _elapsed(columns)} if "time" in columns else {}
+    if "time" in columns and "hour" not in columns and columns["time"].is_numeric():
+        fields, days = _times.days_of(columns, day_first)
+        size = _DAYS.get(columns.said("time").unit, 1.0)
+        if columns["time"] not in fields and _counts_days(size * columns["time"].numbers(), days):
+            time = _elapsed(columns)
+            columns.use("date", fields, "", days)
+            return {"time": time, "date": days}
+    return {"time": _times.dates(columns, day_first)}
+
+
+def _depths(columns: Columns, options: Options) -> np.ndarray:
+    column, sign = columns["depth"], columns.said("depth").sign
+    given = {"down": 1, "up": -1, None: None}[options.depth_positive]
+    stated = columns.meanings["depth"].said.unit
+    if stated and options.depth_unit not in (None, stated):
+        raise columns.source.error(
+            f"depth_unit is {options.depth_unit}, but the header says {column.name!r}"
+        )
+    if sign and given not in (None, sign):
+        cause = f"depth_positive is {options.depth_positive}, but the header says {column.name!r}"
+        raise columns.source.error(cause)
+    unit = columns.unit("depth", _KM, options.depth_unit) or "km"
+    size, values = _KM[unit], column.numbers()
+    sure = size * values[~missing_marks(values, (0, 0), 9)]
     # No mountain is 10 km high, so such a column can only be negative down.
-    upward = (depths < -10).any() and not (depths > 0).any()
+    sign = sign or given or (-1 if (sure < -10).any() and not (sure > 0).any() else 1)
+    # In metres, -999 is a mark before it is an event under a mountain.
+    plausible = sorted((sign * max(-5 / size, -98), sign * 800 / size))
+    column = columns.without_marks("depth", (plausible[0], plausible[1]), 9 if unit == "km" else 99)
     remedy = 'If it is in metres, set depth_unit to "m"; if negative down, depth_positive to "up".'
-    if options.depth_positive == "up" or (upward and options.depth_positive is None):
-        return 0.0 - field.numbers(-1000 / size, 10 / size, remedy) / round(1 / size)
-    return field.numbers(-10 / size, 1000 / size, remedy) / round(1 / size)
+    low, high = sorted(sign * limit / size for limit in RANGES["depth_km"])
+    depths = sign * column.numbers(low, high, remedy) + 0.0
+    columns.use("depth", [columns["depth"]], unit + ", with the sign turned" * (sign < 0), depths)
+    return depths / 1e3 if unit == "m" else size * depths
 
 
-def _mechanisms(named: dict[str, Field], units: dict[str, str]) -> Columns:
-    columns: Columns = {}
-    if all(name in named for name in COMPONENTS):
-        sizes = {"nm": 1.0, "dyne_cm": NEWTON_METRES_PER_DYNE_CM}
-        if len({units[name] for name in COMPONENTS}) > 1:
-            raise named["mrr"].source.error("the components of the moment tensor differ in unit")
-        size: Any = sizes.get(units["mrr"])
-        if "exponent" in named:  # Without a unit it is of dyne·cm, as in psmeca.
-            power = named.pop("exponent").numbers(0 if size else 10, 35)
-            size = 10.0**power * (size or NEWTON_METRES_PER_DYNE_CM)
-        columns = from_tensor({name: named.pop(name) for name in COMPONENTS}, size)
-    from_dip_direction = "dip_direction" in named and "strike" not in named
-    if from_dip_direction:
-        named["strike"] = named.pop("dip_direction")
-    stated = checked(named)
-    if from_dip_direction:
-        stated["strike"] = (stated["strike"] - 90) % 360
-    for name, values in stated.items():
-        del named[name]
-        if name not in columns:
-            columns[name] = values
-        elif name not in ANGLES or all(angle in stated for angle in ANGLES):
-            columns[name] = np.where(np.isnan(values), columns[name], values)
-    return columns
-
-
-def _flags(field: Field) -> np.ndarray:
-    field.refuse(
-        np.array([cell.lower() not in _TRUTH for cell in field.cells]), "not true or false"
+def _magnitudes(columns: Columns) -> np.ndarray:
+    values = magnitudes(
+        columns.blanked(column := columns["magnitude"], magnitude_marks(column.numbers()))
     )
-    return np.array([_TRUTH[cell.lower()] for cell in field.cells])
+    if "magnitude_type" in columns:
+        unknown = np.isin(np.char.lower(columns["magnitude_type"].cells), ("unk", "n"))
+        values[unknown & (values == 0)] = np.nan
+    columns.use("magnitude", [columns["magnitude"]], "", values)
+    return values
 
 
-def read(source: Source, options: Options) -> Columns:
+def _tensors(columns: Columns) -> Found:
+    units = {columns.unit(name, _MOMENTS) for name in COMPONENTS}
+    if len(units) > 1:
+        raise columns.source.error("the components of the moment tensor differ in unit")
+    unit = units.pop()
+    size: np.ndarray | float | None = _MOMENTS.get(unit)
+    if "exponent" in columns:
+        # Without a unit it is of dyne·cm, as in psmeca. ISC-GEM's `fac` is of N·m.
+        unit = unit or ("nm" if plain_name(columns["exponent"].name) == "fac" else "")
+        size = (
+            10.0 ** columns.numbers("exponent", 0 if unit else 10, 35) * _MOMENTS[unit or "dyne_cm"]
+        )
+        unit = f"{unit or 'dyne_cm'}, times ten to the exponent"
+    parts = np.array([columns[name].numbers() for name in COMPONENTS])
+    # A tensor of six equal parts is none that an earthquake has.
+    marks = (parts == parts[0]).all(axis=0) & missing_marks(parts[0], (0, 0), 9)
+    fields = {name: columns.blanked(columns[name], marks) for name in COMPONENTS}
+    for name, column in fields.items():
+        columns.use(name, [columns[name]], unit, column.numbers())
+    return from_tensor(fields, size)
+
+
+def _first_planes(columns: Columns) -> Found:
+    """F-net writes both planes in each cell, as in 20;200. Returns the second planes."""
+    found: Found = {}
+    for name in ANGLES:
+        if name in columns and re.fullmatch(r"[-\d.]+ ?[;/] ?[-\d.]+", columns[name].first):
+            column = columns[name]
+            pairs = [[*re.split(" ?[;/] ?", cell, maxsplit=1), ""] for cell in column.cells]
+            first, second = (replace(column, cells=[x[at] for x in pairs]) for at in (0, 1))
+            columns.all[columns.all.index(column)] = columns.named[name] = first
+            found[f"{name}2"] = second.numbers()
+    return found
+
+
+def _planes(columns: Columns) -> Found:
+    """Of the angles that the table has. A strike with no dip may be an error ellipse's."""
+    names = [name for name in ANGLES if name in columns]
+    ellipse = any(plain_name(column.name) == "smajax" for column in columns.all)
+    if ellipse and "strike" in names and plain_name(columns["strike"].name) == "strike":
+        return {"ellipse_strike": columns.numbers("strike")}
+    second = _first_planes(columns)
+    values = np.array([columns[name].numbers() for name in names])
+    marks = np.array(
+        [
+            missing_marks(x, (0, 90) if n == "dip" else (-360, 360))
+            for n, x in zip(names, values, strict=True)
+        ]
+    )
+    found: dict[str, np.ndarray] = {}
+    for name, own in zip(names, values, strict=True):
+        # A row has no mechanism if its dip is a mark, and the other angles are the same.
+        lost = marks[names.index("dip")] & (values == own).all(axis=0) if "dip" in names else False
+        column, unit = (
+            columns.blanked(columns[name], np.asarray(marks.all(axis=0) | lost)),
+            columns.unit(name, _qualifiers.ANGLES) or "deg",
+        )
+        size = _qualifiers.ANGLES[unit]
+        low, high = RANGES[name]
+        own = column.numbers(low / size, high / size + 1e-3 * (size > 1))
+        columns.use(name, [columns[name]], unit, own)
+        found[name] = np.minimum(size * own, high)
+    if (
+        "dip" in found
+        and (strike := _places.strikes(columns, found.get("strike"), found["dip"])) is not None
+    ):
+        found["strike"] = strike
+    if len(found) == 3:
+        fields = [columns.named.get(name) or columns["dip_direction"] for name in ANGLES]
+        all_or_none(fields, [found[name] for name in ANGLES])
+    return {**found, **second}
+
+
+def _mechanisms(columns: Columns) -> Found:
+    derived = _tensors(columns) if all(name in columns for name in COMPONENTS) else {}
+    stated = _planes(columns)
+    if derived and not all(name in stated for name in ANGLES):
+        stated = {f"{name}_" if name in ANGLES else name: x for name, x in stated.items()}
+    if "magnitude" in columns:
+        stated["magnitude"] = _magnitudes(columns)
+    both = derived.keys() & stated.keys()
+    return (
+        derived | stated | {x: np.where(np.isnan(stated[x]), derived[x], stated[x]) for x in both}
+    )
+
+
+def _flags(columns: Columns, name: str) -> np.ndarray:
+    cells = [cell.lower() for cell in columns.text(name)]
+    columns[name].refuse(np.array([cell not in _TRUTH for cell in cells]), "not true or false")
+    return np.array([_TRUTH[cell] for cell in cells])
+
+
+def _require_both_coordinates(columns: Columns) -> None:
+    for name, other in (("latitude", "longitude"), ("longitude", "latitude")):
+        alike = any(name[:3] in plain_name(column.name) for column in columns.unread())
+        if other in columns and alike:
+            columns.said(name)
+
+
+def _note_catalogues(columns: Columns) -> None:
+    """A CSEP forecast holds many simulated catalogues in one file."""
+    for column in columns.unread():
+        if plain_name(column.name) == "catalog_id" and (count := len(set(column.cells))) > 1:
+            columns.notes.append(f"It holds {count} catalogues, by {column.name}, as one.")
+
+
+def read(source: Source, options: Options) -> Found:
     """Columns with other names are kept as they are."""
-    fields = read_table(source, _knows)
-    if fields is None:
-        remedy = "Name the columns, as in: time, longitude, latitude, depth_km, strike, dip, rake."
-        raise source.error("no header line was found", remedy)
-    named, units = _sort_out(fields)
-    claimed = {id(field) for field in named.values()}
-    unread = [field for field in fields if id(field) not in claimed]
-    columns = _times(named, units.get("time", ""), unread, options)
-    if "depth" in named:
-        columns["depth_km"] = _depths(named.pop("depth"), units["depth"], options)
-    columns |= _mechanisms(named, units)
-    if "known" in named:
-        columns["known"] = _flags(named.pop("known"))
-    for name in ("horizontal_error_km", "depth_error_km"):
+    columns = read_columns(source, SCHEMA, options.columns)
+    if columns is None:
+        raise no_header(source, "time longitude latitude depth_km strike dip rake")
+    for column in columns.unread():
+        # Only in ComCat's company does a bare "type" surely tell earthquakes from blasts.
+        if plain_name(column.name) == "type" and "magnitude_type" in columns:
+            columns.named.setdefault("event_type", column)
+    try:
+        found = _read_times(columns, options.day_first)
+    except InputError as error:
+        if options.time_errors is None:
+            raise
+        options.time_errors.append(error)
+        columns.notes.append(f"Its times are left out, since {error.cause}.")
+        found = {"time": []}
+    found |= {x: _places.coordinate(columns, x) for x in ("longitude", "latitude") if x in columns}
+    _require_both_coordinates(columns)
+    if "depth" in columns:
+        found["depth_km"] = _depths(columns, options)
+    found |= _mechanisms(columns)
+    for name, (sizes, usual, plausible) in _MEASURES.items():
         if name in columns:
-            columns[name] *= _KM_PER.get(units[name], 1)
-    for name in ("name", "event_type", "magnitude_type"):
-        if name in named:
-            columns[name] = named.pop(name).cells
-    if "magnitude" in columns and "magnitude_type" in columns:
-        unknown = np.char.lower(np.array(columns["magnitude_type"], str)) == "unk"
-        columns["magnitude"][unknown & (columns["magnitude"] == 0)] = np.nan
-    for field in [*named.values(), *unread]:
-        name = field.name
-        while name in columns:
-            name += "_"
-        columns[name] = field.numbers() if field.is_numeric() else field.cells
-    return columns
+            in_metres = sizes is _KM and columns.unit(name, _KM) not in ("", "km")
+            limits = (0, 1e5) if in_metres else plausible
+            found[name] = columns.numbers(name, *RANGES[name], sizes, usual, plausible=limits)
+    if "known" in columns:
+        found["known"] = _flags(columns, "known")
+    found |= {x: columns.text(x) for x in ("name", "event_type", "magnitude_type") if x in columns}
+    _note_catalogues(columns)
+    found = columns.with_others(found)
+    options.notes.extend(columns.notes)
+    return {name: values for name, values in found.items() if len(values)}

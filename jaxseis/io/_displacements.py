@@ -1,57 +1,101 @@
 """Tables of the ground's displacement at stations, as from GNSS or levelling."""
 
 from os import PathLike
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxseis.io._columns import LENGTHS, PLACE, read_columns
+from jaxseis.io._binding import ColumnNames, read_columns
+from jaxseis.io._columns import Columns, no_header
+from jaxseis.io._fields import Field
+from jaxseis.io._headers import Schema
+from jaxseis.io._places import PLACE, place
+from jaxseis.io._qualifiers import LENGTHS
+from jaxseis.io._readings import Values, noted
 from jaxseis.io._text import Source
 
 _COMPONENTS = {
-    "east": "east de ue d_east u_east ew",
-    "north": "north dn un d_north u_north ns",
-    "up": "up uplift vertical du uu uz dz d_up u_up ud",
+    "east": ("east", "east de ue d_east u_east ew"),
+    "north": ("north", "north dn un d_north u_north ns"),
+    "up": ("height", "up uplift vertical du uu uz dz d_up u_up ud"),
 }
-_ERRORS = {
-    f"{name}_error": f"{name}_error {name}_sigma sigma_{name} sigma_{name[0]} s{name[0]} {name}_sd"
-    for name in _COMPONENTS
-}
-_SPELLINGS = PLACE | {"name": "name station site id", "error": "error sigma sd"}
+_OF_ERROR = "error", "sigma", "sig", "sd", "std", "err", "unc", "uncertainty"
 _MOST_METRES = 100.0
 
 
-def read_displacements(path: str | PathLike[str]) -> pd.DataFrame:
-    """Read `name`, `longitude`, `latitude`, and any of `east_m`, `north_m` and `up_m`.
+def _error_spellings(name: str) -> tuple[str, str]:
+    own = name, name[0], *_COMPONENTS[name][1].split()[1:4]
+    pairs = (x for word in _OF_ERROR for each in own for x in (each + word, word + each))
+    return "length", " ".join([*pairs, f"s{name[0]}"])
 
-    Each of those may have a standard error, such as `up_error_m`, for which a column `error` stands
-    in. A header gives its unit, as in `up_mm`, and m is assumed. The other columns follow.
-    """
-    source = Source.open(path)
-    columns = read_columns(source, _SPELLINGS | _COMPONENTS | _ERRORS)
-    if columns is None:
-        remedy = "Name the columns: longitude, latitude, east_m, north_m, up_m, error_m."
-        raise source.error("no header line was found", remedy)
-    longitude = columns.filled("longitude", -360, 360)
-    numbers = [str(n + 1) for n in range(len(longitude))]
-    found: dict[str, Any] = {"name": columns["name"].cells if "name" in columns else numbers}
-    found |= {"longitude": longitude, "latitude": columns.filled("latitude", -90, 90)}
 
-    def metres(name: str, least: float) -> np.ndarray:
-        size = columns.size(name, LENGTHS, None, "m")
-        remedy = f"Is it in another unit? Head it {name}_mm, say."
-        return size * columns[name].numbers(least / size, _MOST_METRES / size, remedy)
+def _is_no_coordinate(column: Field) -> bool:
+    """E and N may also head the metres of a map's grid."""
+    return column.is_numeric() and not (abs(column.numbers()) > 1e5).any()
 
-    units = {x: columns.units[x] for x in (*_COMPONENTS, *_ERRORS, "error") if x in columns}
+
+_SCHEMA = Schema(
+    PLACE
+    | _COMPONENTS
+    | {f"{name}_error": _error_spellings(name) for name in _COMPONENTS}
+    | {
+        "name": ("text", "name station site id sta stn code"),
+        "error": ("length", "error sigma sd"),
+    },
+    fillers="station site displacement disp offset observed obs coseismic",
+    weak={name: (name[0], _is_no_coordinate) for name in _COMPONENTS},
+)
+
+
+def _metres(table: Columns, name: str, least: float) -> np.ndarray:
+    # Among millimetres, 99 is a displacement like any other.
+    reach = 20 if table.unit(name, LENGTHS) in ("", "m") else 99.5
+    remedy = f"Is it in another unit? Head it {name}_mm, say."
+    return table.numbers(
+        name, least, _MOST_METRES, LENGTHS, "m", plausible=(-reach, reach), remedy=remedy
+    )
+
+
+def _require_units_alike(table: Columns) -> None:
+    lengths = [x for x in table.named if x == "error" or x.removesuffix("_error") in _COMPONENTS]
+    units = {name: table.unit(name, LENGTHS) for name in lengths}
     stated = [name for name, unit in units.items() if unit not in ("", "m")]
     for bare in (name for name, unit in units.items() if stated and not unit):
-        cause = f"{columns[stated[0]].name!r} has a unit, and {columns[bare].name!r} has none"
-        raise source.error(cause, "Give it one.")
-    for name in filter(columns.__contains__, _COMPONENTS):
-        found[f"{name}_m"] = metres(name, -_MOST_METRES)
-        if error := next(filter(columns.__contains__, (f"{name}_error", "error")), None):
-            found[f"{name}_error_m"] = errors = metres(error, 0)
-            missing = np.isnan(errors) & ~np.isnan(found[f"{name}_m"])
-            columns[error].refuse(missing, f"but the {name} displacement needs its error")
-    return pd.DataFrame(found | columns.others(found))
+        cause = f"{table[stated[0]].name!r} has a unit, and {table[bare].name!r} has none"
+        raise table.source.error(cause, "Give it one.")
+
+
+def read_displacements(
+    path: str | PathLike[str], *, columns: ColumnNames | None = None
+) -> pd.DataFrame:
+    """Read the displacements of stations.
+
+    Parameters
+    ----------
+    path : path
+        A table with a place and any of `east`, `north` and `up`. Each may have a standard error,
+        such as `up_error`, or all may share one `error`. They are in m unless the header gives a
+        unit, as in `up_mm`.
+    columns : dict or list, optional
+        Our names with the file's headers, or the names of all the columns of a file with none.
+
+    Returns
+    -------
+    DataFrame
+        One row per station: `name`, `longitude` and `latitude` in degrees, any of `east_m`,
+        `north_m` and `up_m` with their errors such as `up_error_m`, and then the other columns.
+    """
+    source = Source.open(path)
+    if (table := read_columns(source, _SCHEMA, columns)) is None:
+        raise no_header(source, "longitude latitude east_m north_m up_m error_m")
+    found: dict[str, Values] = {"name": table.names(), **place(table)}
+    _require_units_alike(table)
+    for name in filter(table.__contains__, _COMPONENTS):
+        found[f"{name}_m"] = moved = _metres(table, name, -_MOST_METRES)
+        if error := next(filter(table.__contains__, (f"{name}_error", "error")), None):
+            found[f"{name}_error_m"] = errors = _metres(table, error, 0)
+            missing = np.isnan(errors) & ~np.isnan(moved)
+            table[error].refuse(missing, f"but the {name} displacement needs its error")
+    for name in _COMPONENTS:
+        table.require_no_likeness(name, _COMPONENTS[name][1].split(), "_m")
+    return noted(pd.DataFrame(table.with_others(found)), table.notes)

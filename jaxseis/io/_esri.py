@@ -20,9 +20,16 @@ _NAMES += ("cellsize", "dx", "dy", "nodata_value")  # type: ignore[assignment]
 
 
 def _header(source: Source) -> dict[str, Field]:
-    header = {}
+    header: dict[str, Field] = {}
     for number, line in source.lines:
         words = [_OTHER_NAMES.get(word, word) for word in line[:200].lower().split()]
+        if len(words) == 3 and "cellsize" in words[::2]:  # GeoClaw takes a size for each axis.
+            sizes = [word for word in words if word != "cellsize"]
+            header |= {
+                x: Field(source, x, [size], [number])
+                for x, size in zip(("dx", "dy"), sizes, strict=False)
+            }
+            continue
         if len(words) != 2 or not set(words) & set(_NAMES):
             break
         name, value = words if words[0] in _NAMES else words[::-1]
@@ -38,8 +45,7 @@ def _axis(source: Source, header: dict[str, Field], axis: str, count: str) -> np
     def first_of(*names: str) -> Field:
         found = next((header[name] for name in names if name in header), None)
         if found is None:
-            remedy = "jaxseis reads grids in NetCDF and ESRI ASCII."
-            raise source.error(f"the header gives no {names[0]}", remedy, source.lines[0][0])
+            raise source.error(f"the header gives no {names[0]}", line=source.lines[0][0])
         return found
 
     nodes = first_of(count)
@@ -54,7 +60,7 @@ def read(source: Source) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The longitudes, the latitudes and the values. The file's rows run from north to south."""
     header = _header(source)
     longitude, latitude = _axis(source, header, "x", "ncols"), _axis(source, header, "y", "nrows")
-    rows = source.lines[len(header) :]
+    rows = source.lines[len({field.lines[0] for field in header.values()}) :]
     cells = ((number, line.split()) for number, line in rows)
     parts = [Field(source, "a value", row, [number] * len(row)).numbers() for number, row in cells]
     values, promised = np.concatenate([[], *parts]), len(longitude) * len(latitude)
@@ -65,6 +71,7 @@ def read(source: Source) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         cause = f"the header promises {promised:,} values, but the file has {len(values):,}"
         remedy = "Is it cut off?" if len(values) < promised else None
         raise source.error(cause, remedy, odd[0] if odd else source.lines[-1][0])
-    if "nodata_value" in header:
-        values[values == header["nodata_value"].numbers()[0]] = np.nan
+    # The format's default.
+    gap = header["nodata_value"].numbers()[0] if "nodata_value" in header else -9999
+    values[values == gap] = np.nan
     return longitude, latitude[::-1], values.reshape(len(latitude), len(longitude))

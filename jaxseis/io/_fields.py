@@ -1,9 +1,10 @@
 """Columns of text as numbers and times, with errors that name the line."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,9 @@ _MISSING = frozenset(["", "-", "--", "na", "n/a", "#n/a", "nan", "nat", "null", 
 _YEAR_LAST = re.compile(r"^(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?![\d/])")
 _YEAR_FIRST = re.compile(r"^(\d{4})[/.](\d{1,2})[/.](\d{1,2})")
 _HAS_DAY = re.compile(r"\d{4}-\d{1,2}-\d|^\d{8}|\d.*[A-Za-z]{3}.*\d{2}|[A-Za-z]{3}.*\d.*\d{4}")
-_CLOCK = re.compile(r"^(\d{1,2}):(\d{1,2})(?::(\d{1,2}(?:[.,]\d*)?))?\s*([ap]m)?z?$", re.IGNORECASE)
+_CLOCK = re.compile(
+    r"^(\d{1,2}): ?(\d{1,2})(?:: ?(\d{1,2}(?:[.,]\d*)?))?\s*([ap]m)?(?:z|utc)?$", re.IGNORECASE
+)
 # For each mark, a number in which it may part thousands, and one in which it cannot.
 _GROUPED = {
     mark: rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{other}]\d*)?$"
@@ -33,7 +36,7 @@ def decimal_marks(cells: Sequence[str]) -> set[str]:
     return {mark for mark, number in _DECIMAL.items() if mark in text and number.search(text)}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Field:
     """One column of a file, as text. `marks` are the decimal marks of its whole table."""
 
@@ -42,6 +45,16 @@ class Field:
     cells: Sequence[str]
     lines: Sequence[int]
     marks: Collection[str] = ()
+    header_line: int | None = None
+
+    def rows(self, chosen: Sequence[int]) -> "Field":
+        cells, lines = ([each[at] for at in chosen] for each in (self.cells, self.lines))
+        return replace(self, cells=cells, lines=lines)  # type: ignore[arg-type]
+
+    @property
+    def first(self) -> str:
+        """The first cell that has a value."""
+        return next((cell for cell in self.cells if cell.lower() not in _MISSING), "")
 
     def error(self, row: int, problem: str, remedy: str | None = None) -> InputError:
         cause = f"{self.name} is {self.cells[row][:40]!r}, {problem}"
@@ -58,15 +71,19 @@ class Field:
         self, low: float = -np.inf, high: float = np.inf, remedy: str | None = None
     ) -> np.ndarray:
         """NaN where a cell is blank. A comma may stand for the point."""
-        plain = self._without_thousands()
-        try:
-            values = np.array(plain.cells, float)
-        except ValueError:
-            values = np.array([plain._number(row) for row in range(len(self.cells))])
+        values = self._numbers.copy()
         self.refuse(abs(values) > 1e100, "which is not a finite number")
         outside = (values < low) | (values > high)
         self.refuse(outside, f"which is out of the range {low:g} to {high:g}", remedy)
         return values
+
+    @cached_property
+    def _numbers(self) -> np.ndarray:
+        plain = self._without_thousands()
+        for cells in (plain.cells, (cell.replace(",", ".") or "nan" for cell in plain.cells)):
+            with suppress(ValueError):
+                return np.array(list(cells), float)
+        return np.array([plain._number(row) for row in range(len(self.cells))])
 
     def _without_thousands(self) -> "Field":
         """1,250 is 1250 among decimal points. 1.250 among decimal commas may be pasted text."""
@@ -101,7 +118,7 @@ class Field:
         return True
 
     def is_clock(self) -> bool:
-        return bool(_CLOCK.match(next(filter(None, self.cells), "")))
+        return bool(_CLOCK.match(self.first))
 
     def seconds_of_day(self) -> np.ndarray:
         """From clock times. Catalogues round to second 60, which is taken as the next minute."""
@@ -122,11 +139,14 @@ class Field:
         """Dates, with or without a time, in UTC. NaT where a cell is blank."""
         blank = self.blank()
         cells = pd.Series(self.cells, dtype=object).mask(blank, "")
-        cells = cells.str.replace(r"^(\d{8})(\d{6})", r"\1T\2", regex=True)
+        if any(cell[:12].isdigit() and len(cell) > 11 for cell in self.cells):
+            cells = cells.str.replace(r"^(\d{8})(\d{4})", r"\1T\2", regex=True)
         times = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
         if (times.isna() & ~blank).any():
             times = self._spelled_dates(cells, day_first)
         remedy = "Write it like 1986-05-07T22:47:10.8."
+        if re.fullmatch(r"[2-7]\d{4}([.,]\d*)?", self.first):
+            remedy = f"If it is a spreadsheet's serial date, {serial_remedy(self)}."
         self.refuse(times.isna().to_numpy() & ~blank, "which is not a date", remedy)
         short = cells.str.fullmatch(r"\d{4}\D?\d{0,2}").to_numpy(bool)
         self.refuse(short & ~blank, "which is not a whole date", remedy)
@@ -136,6 +156,8 @@ class Field:
         order = r"\4-\3-\1" if self._is_day_first(day_first) else r"\4-\1-\3"
         cells = cells.str.replace(_YEAR_LAST, order, regex=True)
         cells = cells.str.replace(_YEAR_FIRST, r"\1-\2-\3", regex=True)
+        cells = cells.str.replace(r"^([\d-]+), ?(?=\d+:)", r"\1 ", regex=True)
+        cells = cells.str.replace(r": (?=\d(?!\d))", ":0", regex=True)
         cells = cells.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
         # The general parser takes UTC+9 to mean nine hours behind.
         cells = cells.str.replace(r"\s*(GMT|UTC?)\s*([-+])(\d)(?!\d)", r" \g<2>0\3", regex=True)
@@ -167,12 +189,8 @@ class Field:
         return False
 
 
-def require_no_lost_clock(dates: np.ndarray, unread: Iterable[Field]) -> None:
-    """Dates with no time of day are refused, if that seems to be in a column that is not read."""
-    if not (dates > dates.astype("datetime64[D]")).any():
-        for field in filter(Field.is_clock, unread):
-            cause = f"the dates have no time of day, and the column {field.name!r} is not read"
-            raise field.source.error(cause, "If it has the time in UTC, head it time.")
+def serial_remedy(column: Field) -> str:
+    return f"set columns = {{ time_excel = {column.name!r} }}"
 
 
 def after(days: np.ndarray, seconds: np.ndarray) -> np.ndarray:
@@ -194,9 +212,9 @@ def times_from_parts(year: Field, month: Field, day: Field, *clock: Field) -> np
     return after(days.astype("datetime64[us]"), seconds_from_parts(*clock))
 
 
-def seconds_from_parts(*clock: Field) -> Any:
+def seconds_from_parts(*clock: Field) -> np.ndarray:
     parts = zip(clock, (3600, 60, 1), (24, 60, 61), strict=False)
-    return sum(unit * field.numbers(0, most) for field, unit, most in parts)
+    return np.asarray(sum(unit * field.numbers(0, most) for field, unit, most in parts))
 
 
 def fields_of(
@@ -217,5 +235,5 @@ def split_rows(
     for (number, _), row in zip(lines, rows, strict=True):
         if len(row) < count:
             cause = f"the line has {len(row)} values, but {layout} needs {count}"
-            raise source.error(cause, "Is the file cut off?", number)
+            raise source.error(cause, source.cut_off(number), number)
     return rows

@@ -10,7 +10,7 @@ import re
 import numpy as np
 
 from jaxseis.core._orientation import inner, plane_vectors
-from jaxseis.io._events import Columns, Options
+from jaxseis.io._events import Found, Options, rake_of
 from jaxseis.io._fields import fields_of, split_rows
 from jaxseis.io._text import Source
 
@@ -19,10 +19,11 @@ _SQUARENESS = 10.0  # degrees by which rounding may leave two nodal planes off s
 
 
 def detect(source: Source) -> bool:
-    return bool(_COUNTS.fullmatch(source.lines[0][1]))
+    rows = [re.split(r"[\s,]+", line) for _, line in source.lines[1:2]]
+    return bool(_COUNTS.fullmatch(source.lines[0][1])) and all(len(row) > 4 for row in rows)
 
 
-def read(source: Source, options: Options) -> Columns:
+def read(source: Source, options: Options) -> Found:
     (top, first), *lines = source.lines
     counts = _COUNTS.fullmatch(first)
     if counts is None or int(counts[2]) > int(counts[1]):
@@ -43,10 +44,10 @@ def read(source: Source, options: Options) -> Columns:
     strike, dip, other_strike, other_dip, q = values
     fields["q"].refuse(q == 0, "which gives no sense of slip")
 
-    normal, along = plane_vectors(strike, dip, np.zeros_like(dip))
+    normal = plane_vectors(strike, dip, np.zeros_like(dip))[0]
     slip = -np.sign(q)[:, None] * plane_vectors(other_strike, other_dip, np.zeros_like(dip))[0]
     skew = np.abs(inner(normal, slip)) > np.sin(np.radians(_SQUARENESS))
     fields["dip 2"].refuse(skew, f"which leaves the planes over {_SQUARENESS:g}° from square")
-    rake = np.degrees(np.arctan2(inner(slip, np.cross(normal, along)), inner(slip, along)))
+    rake = rake_of(strike, dip, slip)
     known = np.arange(len(q)) < int(counts[2])
     return {"strike": strike, "dip": dip, "rake": rake, "weight": np.abs(q), "known": known}

@@ -6,21 +6,32 @@ from itertools import pairwise
 
 import numpy as np
 
+from jaxseis._errors import InputError
 from jaxseis.core import Fault, Projection
 from jaxseis.core._fault import patch_corners
+from jaxseis.io._fields import Field
 from jaxseis.io._segments import Segment, grid_indices, rounding_of, times_in, timing, to_faults
 from jaxseis.io._settings import Line, Settings, all_lines, filled, table
 from jaxseis.io._slip_model import Origin, SlipModel
 from jaxseis.io._text import Source
 
 _SEGMENT = re.compile(r"%\s*SEGMENT\s*#", re.IGNORECASE)
-_COLUMNS = re.compile(r"%\s*LAT\s+LON\s", re.IGNORECASE)
+_COLUMNS = re.compile(r"%?\s*LAT\s+LON\s+(?!.*\s=\s)", re.IGNORECASE)
 _ANCHOR = re.compile(r"given\s+for\s+(?:the\s+)?(top)?[- ]*cent(?:er|re)", re.IGNORECASE)
 _UNKNOWN = 999
+# The headers under which a row may give its own, with their range and their unit.
+_SHAPES = {
+    "strike": (("STRIKE", "STRK", "STK"), -360, 360, 1.0),
+    "dip": (("DIP",), 0, 180, 1.0),
+    "length": (("LEN", "LENGTH", "DX"), 1e-3, 2e3, 1e3),
+    "width": (("WID", "WIDTH", "DZ"), 1e-3, 500, 1e3),
+}
 
 
 def detect(source: Source) -> bool:
-    return any(_COLUMNS.match(line) for _, line in all_lines(source))
+    headings = [line for _, line in all_lines(source) if _COLUMNS.match(line)]
+    # A plain table may be headed LAT LON too.
+    return any(line[0] == "%" or re.search(r"(?mi)^%.*\bDx\s*=", source.text) for line in headings)
 
 
 def _comments(lines: list[Line]) -> list[Line]:
@@ -32,17 +43,61 @@ def _exact_size(size: float, whole: float, count: int) -> float:
     return whole / count if abs(whole / count - size) <= 5.001 else size
 
 
+def _row_shapes(fields: dict[str, Field], segment: Segment) -> Segment:
+    """With the strike, dip and size that the rows give for themselves."""
+    shapes = []
+    for name, (headers, low, high, unit) in _SHAPES.items():
+        header = next(filter(fields.__contains__, headers), None)
+        stated = np.full(len(segment.slip), getattr(segment, name))
+        shapes.append(unit * filled(fields[header], low, high) if header else stated)
+    if np.ptp(shapes, axis=1).any():
+        return replace(segment, shapes=np.array(shapes))
+    return replace(segment, **{name: x[0] for name, x in zip(_SHAPES, shapes, strict=True)})
+
+
+def _own_sizes(own: Settings, segment: Segment) -> Segment:
+    """A segment that states no size of its patches may not share that of the file's header."""
+    whole = [1e3 * own.number(name) for name in ("LEN", "WID")]
+    if "Dx" in own or not all(0 < size != 1e3 * _UNKNOWN for size in whole):
+        return segment
+    steep = segment.axes[1, 2] > 0.02
+    fine = min(segment.width, whole[1] / len(segment.slip)) if steep else segment.width
+    try:
+        counts = grid_indices(replace(segment, width=fine)).max(axis=0) + 1
+    except InputError:
+        return segment
+    sizes, spans = [segment.length, segment.width], np.ptp(segment.axes @ segment.places.T, axis=1)
+    for axis, (size, count) in enumerate(zip(whole / counts, counts, strict=True)):
+        step = spans[axis] / (count - 1) if count > 1 else size
+        if abs(step - size) < abs(step - sizes[axis]) - 0.02 * size:
+            sizes[axis] = size
+    return replace(segment, length=sizes[0], width=sizes[1])
+
+
+def _rows(lines: list[Line], notes: list[str]) -> tuple[Line | None, list[Line]]:
+    """The heading of the table, and the rows under it."""
+    heading = next(((n, line) for n, line in lines if _COLUMNS.match(line)), None)
+    rows = [(n, line) for n, line in lines if line[0] not in "%#" and not _COLUMNS.match(line)]
+    above = [number for number, _ in rows if heading is None or number < heading[0]]
+    notes += [f"Line {number} stands in the header, and is passed over." for number in above]
+    return heading, [(n, line) for n, line in rows[len(above) :] if line.strip("-= ")]
+
+
 def _segment(
-    header: Settings, lines: list[Line], alone: bool, projection: Projection, anchor: float
+    header: Settings,
+    lines: list[Line],
+    alone: bool,
+    projection: Projection,
+    anchor: float,
+    notes: list[str],
 ) -> tuple[Segment, float]:
     """With the rounding of its places."""
     source = header.source
     own = Settings(source, _comments(lines))
-    rows = [(number, line) for number, line in lines if line[0] not in "%#"]
-    heading = next(((n, line) for n, line in lines if _COLUMNS.match(line)), None)
+    heading, rows = _rows(lines, notes)
     if heading is None or not rows:
         raise source.error("the segment has no table of patches", "Is it cut off?", lines[0][0])
-    names = re.sub(r"\s*==\s*\w+", "", heading[1][1:]).upper().split()
+    names = re.sub(r"\s*==\s*\w+", "", heading[1].lstrip("%")).upper().split()
     for name in ("Z", "SLIP"):
         if name not in names:
             raise source.error(f"the table has no column {name}", line=heading[0])
@@ -67,6 +122,11 @@ def _segment(
         times_in(fields, "TRUP"),
         times_in(fields, "RISE"),
     )
+    segment = _row_shapes(fields, segment)
+    if segment.shapes is not None:
+        return segment, 0.0
+    if not (alone or {*_SHAPES["length"][0], *_SHAPES["width"][0]} & fields.keys()):
+        segment = _own_sizes(own, segment)
     columns, levels = grid_indices(segment).max(axis=0) + 1
     if alone and "Nx" in own and 0 < own.number("Nx") < _UNKNOWN:
         own.require_count("Nx", own.number("Nx"), columns, "patches along strike")
@@ -98,23 +158,24 @@ def _hypocentre(
     return None
 
 
-def _moment(header: Settings, faults: Fault, notes: list[str]) -> float:
+def _moment(header: Settings, faults: Fault, kept: float, notes: list[str]) -> float:
+    """`kept` is the share of the file's slip that trimming has left."""
     stated, summed = header.number("Mo") if "Mo" in header else 0, float(faults.moment().sum())
     if stated <= _UNKNOWN:
         return summed
     # Rigidities run from a tenth of 30 GPa in sediment to five times it in the mantle.
     if not summed / 10 < stated < 5 * summed:
         notes.append(f"The header's moment is {stated:.3g} N·m, but the patches have {summed:.3g}.")
-    return stated
+    return kept * stated
 
 
-def read(source: Source, origin: Origin | None) -> SlipModel:
+def read(source: Source, origin: Origin | None, above_ground: str) -> SlipModel:
     lines = all_lines(source)
     starts = [place for place, (_, line) in enumerate(lines) if _SEGMENT.match(line)]
     top = lines[: starts[0]] if starts else lines
-    for number, line in top if starts else []:
-        if line[0] not in "%#":
-            raise source.error("the row is in no segment", line=number)
+    notes: list[str] = []
+    if starts and (rows := _rows(top, notes)[1]):
+        raise source.error("the row is in no segment", line=rows[0][0])
     header = Settings(source, _comments(top))
     if "Nsg" in header:
         header.require_count("Nsg", header.number("Nsg"), max(len(starts), 1), "segments")
@@ -127,14 +188,23 @@ def read(source: Source, origin: Origin | None) -> SlipModel:
     parts = [lines[first:last] for first, last in pairwise([*starts, None])] or [lines]
     share = 0.0 if anchor[1] else 0.5
     segments, roundings = zip(
-        *(_segment(header, part, not starts, projection, share) for part in parts), strict=True
+        *(_segment(header, part, not starts, projection, share, notes) for part in parts),
+        strict=True,
     )
-    faults, numbers, notes = to_faults(list(segments), max(roundings))
+    faults, numbers, left, more = to_faults(list(segments), max(roundings), above_ground)
+    notes += more
+    whole = np.concatenate(
+        [
+            abs(x.slip) * (x.length * x.width if x.shapes is None else x.shapes[2:].prod(axis=0))
+            for x in segments
+        ]
+    )
+    kept = float(whole @ left / whole.sum()) if whole.any() and (left < 1).any() else 1.0
     east, north = projection.to_local(*epicentre)
     return SlipModel(
         faults=faults,
         origin=origin,
-        moment=_moment(header, faults, notes),
+        moment=_moment(header, faults, kept, notes),
         segment=numbers,
         **timing(segments),
         hypocentre=_hypocentre(header, float(east), float(north), faults, notes),

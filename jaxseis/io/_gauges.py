@@ -5,46 +5,66 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
-from jaxseis.io._columns import PLACE, TIMES, Columns, read_columns
+from jaxseis.io._binding import ColumnNames, read_columns
+from jaxseis.io._columns import Columns, no_header
+from jaxseis.io._headers import Schema
+from jaxseis.io._places import PLACE, place
+from jaxseis.io._qualifiers import TIMES
+from jaxseis.io._readings import Values, noted
 from jaxseis.io._text import Source
 
-_SPELLINGS = PLACE | {
-    "name": "name station gauge location_name location id",
-    "travel_time": "travel_time",
-    "hours": "travel_time_hours travel_hours",
-    "minutes": "travel_time_minutes travel_minutes",
-}
+_SCHEMA = Schema(
+    PLACE
+    | {
+        "name": ("text", "name station gauge location_name location id"),
+        "travel_time": ("duration", "travel_time"),
+        "travel_hours": ("duration", "travel_time_hours travel_hours travel_time_h travel_time_hr"),
+        "travel_minutes": ("duration", "travel_time_minutes travel_minutes travel_time_min"),
+    },
+    fillers="station gauge site observed",
+)
 
 
-def _travel_times(columns: Columns) -> np.ndarray | None:
-    if "travel_time" in columns:
-        if not columns.units["travel_time"]:
+def _travel_times(table: Columns) -> np.ndarray | None:
+    if "travel_time" in table:
+        if not table.unit("travel_time", TIMES):
             remedy = "Head the column travel_time_s, travel_time_min or travel_time_h."
-            raise columns.source.error("the travel times have no unit", remedy)
-        return columns["travel_time"].numbers(0) * columns.size("travel_time", TIMES, None, "s")
-    sizes = {"hours": TIMES["h"], "minutes": TIMES["min"]}
-    parts = [columns[name].numbers(0) * size for name, size in sizes.items() if name in columns]
+            raise table.source.error("the travel times have no unit", remedy)
+        return table.numbers("travel_time", 0, sizes=TIMES, plausible=(0, 998))
+    units = {"travel_hours": ("h", 48), "travel_minutes": ("min", 998)}
+    parts = [
+        table.numbers(name, 0, np.inf, TIMES, unit, plausible=(0, most))
+        for name, (unit, most) in units.items()
+        if name in table
+    ]
+    if len(parts) == 2:
+        whole = (parts[0] > 0) & (parts[1] > TIMES["h"])
+        table["travel_minutes"].refuse(whole, "which is over an hour, beside a column of hours")
     return (
         np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0)) if parts else None
     )
 
 
-def read_gauges(path: str | PathLike[str]) -> pd.DataFrame:
-    """Read `name`, `longitude`, `latitude` and any `travel_time_s`, and then the other columns."""
+def read_gauges(path: str | PathLike[str], *, columns: ColumnNames | None = None) -> pd.DataFrame:
+    """Read a list of sea-level gauges.
+
+    Parameters
+    ----------
+    path : path
+        A table with a place, and any name and travel time.
+    columns : dict or list, optional
+        Our names with the file's headers, or the names of all the columns of a file with none.
+
+    Returns
+    -------
+    DataFrame
+        One row per gauge: `name`, `longitude` and `latitude` in degrees, any `travel_time_s`, and
+        then the other columns.
+    """
     source = Source.open(path)
-    columns = read_columns(source, _SPELLINGS)
-    if columns is None:
-        raise source.error(
-            "no header line was found", "Name the columns: name, longitude, latitude."
-        )
-    longitude, latitude = (
-        columns["longitude"].numbers(-360, 360),
-        columns["latitude"].numbers(-90, 90),
-    )
-    names = (
-        columns["name"].cells if "name" in columns else [str(n + 1) for n in range(len(latitude))]
-    )
-    found = {"name": names, "longitude": longitude, "latitude": latitude}
-    if (times := _travel_times(columns)) is not None:
+    if (table := read_columns(source, _SCHEMA, columns)) is None:
+        raise no_header(source, "name longitude latitude")
+    found: dict[str, Values] = {"name": table.names(), **place(table, needed=False)}
+    if (times := _travel_times(table)) is not None:
         found["travel_time_s"] = times
-    return pd.DataFrame(found | columns.others(found))
+    return noted(pd.DataFrame(table.with_others(found)), table.notes)

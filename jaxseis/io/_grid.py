@@ -8,8 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxseis._errors import check_choice
-from jaxseis.io import _esri
+from jaxseis.io import _esri, _geotiff, _xyz
+from jaxseis.io._binding import ColumnNames, unknown_format
+from jaxseis.io._table import headers_of
 from jaxseis.io._text import Source
+from jaxseis.io._workbook import is_workbook
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,10 +55,13 @@ def _old_gmt(source: Source, dataset: xr.Dataset) -> tuple[np.ndarray, np.ndarra
     return longitude, latitude, dataset["z"].values.reshape(rows, columns)
 
 
-def _as_grid(longitude: np.ndarray, latitude: np.ndarray, values: np.ndarray) -> xr.DataArray:
+def _as_grid(
+    longitude: np.ndarray, latitude: np.ndarray, values: np.ndarray, unit: str = ""
+) -> xr.DataArray:
     import xarray as xr
 
-    return xr.DataArray(values, {"lat": latitude, "lon": longitude}, ("lat", "lon"), "z")
+    stated = {"units": unit} if unit else {}
+    return xr.DataArray(values, {"lat": latitude, "lon": longitude}, ("lat", "lon"), "z", stated)
 
 
 def _mark(source: Source) -> bytes:
@@ -67,6 +73,17 @@ def is_netcdf(source: Source) -> bool:
     return _mark(source).startswith((b"CDF", b"\x89HDF"))
 
 
+def _read_to_the_end(source: Source) -> None:
+    """SciPy cannot read CDF-5, but the NetCDF library will not read past the end of memory."""
+    from netCDF4 import Dataset
+
+    with Dataset("grid", memory=source.path.read_bytes()) as dataset:
+        dataset.set_auto_maskandscale(False)
+        for variable in dataset.variables.values():
+            if variable.size:
+                variable[(-1,) * variable.ndim]
+
+
 def load_netcdf(source: Source) -> xr.Dataset:
     import xarray as xr
 
@@ -74,6 +91,8 @@ def load_netcdf(source: Source) -> xr.Dataset:
     try:
         # The NetCDF library fills out a cut-off classic file with zeros, where SciPy refuses it.
         reader: dict = {"engine": "scipy", "mmap": False} if classic else {"engine": "netcdf4"}
+        if _mark(source) == b"CDF\x05":
+            _read_to_the_end(source)
         return xr.load_dataset(source.path, decode_times=False, **reader)
     except (OSError, ValueError, RuntimeError, IndexError) as error:
         reason = getattr(error, "strerror", None) or error
@@ -88,14 +107,53 @@ def _netcdf(source: Source, variable: str | None) -> xr.DataArray:
     return grid.rename({axis_name(source, grid, axis): axis for axis in _AXES})
 
 
-def read_grid(path: str | PathLike[str], variable: str | None = None) -> xr.DataArray:
-    """Read a NetCDF or ESRI ASCII grid over (lat, lon), both rising.
+def grid_format(source: Source) -> str | None:
+    """Of those that are no list of nodes."""
+    if is_netcdf(source):
+        return "netcdf"
+    if _mark(source) in _geotiff.MARKS:
+        return "geotiff"
+    return "esri" if not is_workbook(source) and _esri.has_header(source) else None
 
-    Values keep the file's unit, and gaps are NaN. Longitudes run on without a jump, so a grid
-    across the date line passes 180.
+
+def _read(source: Source, variable: str | None, columns: ColumnNames | None) -> xr.DataArray:
+    format = grid_format(source)
+    if format and columns:
+        raise source.error(f"the {format} format has no columns", "Leave columns out.")
+    if format == "netcdf":
+        return _netcdf(source, variable)
+    if format:
+        return _as_grid(
+            *(_esri.read(source) if format == "esri" else _geotiff.read(source, variable))
+        )
+    if not (columns or _xyz.is_bare(source) or headers_of(source)):
+        formats = "NetCDF", "GeoTIFF", "ESRI ASCII", "GeoClaw's types 1 to 3", "XYZ"
+        raise unknown_format(source, "grids", formats, "longitude latitude value")
+    return _as_grid(*_xyz.read(source, columns, (-11_000, 9000), needed=False))
+
+
+def read_grid(
+    path: str | PathLike[str], variable: str | None = None, *, columns: ColumnNames | None = None
+) -> xr.DataArray:
+    """Read a grid over longitude and latitude.
+
+    Parameters
+    ----------
+    path : path
+        NetCDF, GeoTIFF, ESRI ASCII, one of GeoClaw's types 1 to 3, or a table of longitude,
+        latitude and value.
+    variable : str, optional
+        Chooses among the grids of a NetCDF file, or the bands of a GeoTIFF, which count from "1".
+    columns : dict or list, optional
+        Our names with the file's headers, or the names of all the columns of a file with none.
+
+    Returns
+    -------
+    DataArray
+        Of shape (lat, lon), with both axes rising. Values keep the file's unit, and gaps are NaN.
+        Longitudes run on without a jump, so a grid across the date line passes 180.
     """
-    source = Source.open(path)
-    grid = _netcdf(source, variable) if is_netcdf(source) else _as_grid(*_esri.read(source))
+    grid = _read(source := Source.open(path), variable, columns)
     if not (np.abs(grid["lat"]).max() <= 90.001 and np.abs(grid["lon"]).max() <= 720):
         raise source.error("its axes are not longitude and latitude in degrees")
     grid = grid.assign_coords(lon=np.unwrap(grid["lon"].values.astype(float), period=360))

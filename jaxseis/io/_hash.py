@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from jaxseis.io._events import ANGLES, Columns, Options, checked
+from jaxseis.io._events import ANGLES, Found, Options, checked
 from jaxseis.io._fields import fields_of, split_rows, times_from_parts
 from jaxseis.io._ndk import TIME
 from jaxseis.io._text import Source
@@ -34,7 +34,7 @@ def _filled(line: str) -> str:
     return " ".join(cells)
 
 
-def read(source: Source, options: Options) -> Columns:
+def read(source: Source, options: Options) -> Found:
     """An event with several solutions keeps a row for each, and shares one weight among them."""
     lines = [(number, _filled(line)) for number, line in source.lines]
     rows = split_rows(source, lines, len(_NAMES), "HASH output")

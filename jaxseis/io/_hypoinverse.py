@@ -1,11 +1,12 @@
 """The summary lines of HYPOINVERSE (Klein 2002), in its own layout or in HYPO71's."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
-from jaxseis.io._events import Columns, Options, checked
+from jaxseis.io._events import Found, Options, checked, magnitudes
 from jaxseis.io._fields import Field, times_from_parts
 from jaxseis.io._ndk import TIME
 from jaxseis.io._text import Source
@@ -57,6 +58,21 @@ _HYPO71 = _DATE | {
     "remark": (80, 80, 0),
     "name": (84, 93, 0),
 }
+# FPFIT (Reasenberg & Oppenheimer 1985) adds these to a HYPO71 summary.
+_FPFIT: Layout = {
+    "dip direction": (84, 86, 0),
+    "dip": (88, 89, 0),
+    "rake": (90, 93, 0),
+    "misfit": (96, 99, 2),
+    "polarities": (101, 103, 0),
+    "station_distribution": (111, 114, 2),
+    "strike_range_deg": (122, 123, 0),
+    "dip_range_deg": (125, 126, 0),
+    "rake_range_deg": (128, 129, 0),
+    "unconverged": (130, 130, 0),
+    "name": (132, 141, 0),
+}
+_PLANE = re.compile(r" [ \d]{2}\d [ \d]\d[ \d-]{3}\d(?: +\d*\.\d|$)")
 _TEXT = ("name", "magnitude_type", "remark")
 _STARTS = (
     (re.compile(r"[12]\d{3}[ \d]{14}[ NS][ \d]{7}[ EW][ \d]{4}"), _Y2000),
@@ -74,7 +90,12 @@ def detect(source: Source) -> bool:
     return _layout(source.lines[0][1]) is not None
 
 
-def _fields(source: Source) -> dict[str, Field]:
+def detect_fpfit(source: Source) -> bool:
+    line = source.lines[0][1]
+    return _layout(line) is _HYPO71 and bool(_PLANE.match(line, 82))
+
+
+def _fields(source: Source, more: Layout | None = None) -> dict[str, Field]:
     layout = _layout(source.lines[0][1]) or _Y2000
     events = [(n, x) for n, x in source.lines if _layout(x) or not _NOT_AN_EVENT.fullmatch(x)]
     for number, line in events:
@@ -84,8 +105,8 @@ def _fields(source: Source) -> dict[str, Field]:
             )
         cut = [n for n, (a, b, _) in layout.items() if a <= len(line) < b and n not in _TEXT]
         if cut or len(line) < layout["depth_km"][1]:
-            raise source.error("the line stops short", "Is the file cut off?", number)
-    return fixed_fields(source, layout, events)
+            raise source.error("the line stops short", source.cut_off(number), number)
+    return fixed_fields(source, layout | (more or {}), events)
 
 
 def fixed_fields(source: Source, layout: Layout, lines: list[tuple[int, str]]) -> dict[str, Field]:
@@ -119,16 +140,32 @@ def degrees(fields: dict[str, Field]) -> dict[str, np.ndarray]:
     }
 
 
-def read(source: Source, options: Options) -> Columns:
+def _events(fields: dict[str, Field]) -> Found:
     """A magnitude of zero with no label means that there is none."""
-    fields = _fields(source)
     columns = checked(fields) | degrees(fields)
     size = columns["magnitude"]
     size[(size == 0) & fields["magnitude_type"].blank()] = np.nan
     for name in ("duration magnitude", "amplitude magnitude"):
         if name in fields:
-            other = fields[name].numbers(-10, 10)
+            other = magnitudes(fields[name])
             size = np.where(np.isnan(size) & (other != 0), other, size)
     time = times_from_parts(*(or_zero(fields[name]) for name in TIME))
     text = {name: fields[name].cells for name in _TEXT if any(fields[name].cells)}
-    return columns | {"time": time, "magnitude": size} | text
+    return {**columns, "time": time, "magnitude": size, **text}
+
+
+def read(source: Source, options: Options) -> Found:
+    return _events(_fields(source))
+
+
+def read_fpfit(source: Source, options: Options) -> Found:
+    """An event with several solutions keeps a row for each, and shares one weight among them."""
+    for number, line in source.lines:
+        if not _PLANE.match(line, 82):
+            raise source.error("the line has no plane of FPFIT", source.cut_off(number), number)
+    fields = _fields(source, _FPFIT)
+    found = _events(fields) | {"strike": (fields["dip direction"].numbers(0, 360) - 90) % 360}
+    found |= {name: fields[name].numbers() for name in list(_FPFIT)[3:-2]}
+    solutions = Counter(origins := [line[:45] for _, line in source.lines])
+    weight = np.array([1 / solutions[origin] for origin in origins])
+    return found | {"converged": fields["unconverged"].blank(), "weight": weight}

@@ -1,36 +1,45 @@
 """Layers of even speed."""
 
 import re
+from contextlib import suppress
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from jaxseis._errors import InputError
-from jaxseis.io._columns import LENGTHS, read_columns
+from jaxseis.io._binding import ColumnNames, read_columns
+from jaxseis.io._columns import ignoring
 from jaxseis.io._fields import Field, fields_of, split_rows
+from jaxseis.io._headers import Schema, plain_name
 from jaxseis.io._hypoinverse import fixed_fields
-from jaxseis.io._table import is_workbook, plain_name
+from jaxseis.io._qualifiers import LENGTHS
 from jaxseis.io._text import Source
+from jaxseis.io._workbook import is_workbook
 from jaxseis.location import LayeredModel
 
-_SPEEDS = {
-    "vp": "vp p_velocity velocity vp_km_s vp_km_per_s vp_km_sec",
-    "vs": "vs s_velocity vs_km_s vs_km_per_s vs_km_sec",
-}
-_SPELLINGS = _SPEEDS | {"top": "top depth top_depth depth_to_top", "vp_vs": "vp_vs vp_vs_ratio"}
-_SPELLINGS |= {f"{name}_si": f"{name}_m_s {name}_m_per_s" for name in _SPEEDS}
+_SCHEMA = Schema(
+    {
+        "vp": ("speed", "vp p_velocity velocity p_wave_velocity"),
+        "vs": ("speed", "vs s_velocity s_wave_velocity"),
+        "top": ("depth", "top depth top_depth depth_to_top"),
+        "vp_vs": ("number", "vp_vs vp_vs_ratio"),
+    },
+    fillers="layer",
+)
+_SPEEDS = {"km/s": 1e3, "m/s": 1.0}
+_IN_KM_PER_S = "Speeds are in km/s, or in m/s if headed vp_m_s."
+# HYPOINVERSE's table of times in gradients starts with a name, a count and a reducing slowness.
+_CRT = re.compile(r".{20}[ \d]\d[ \d]{3}\.\d{4} *\n[ \d.]+\n[ \d.]+\n[ \d]{2}\.\d{4}")
 USUAL_RATIO = 1.73
 _OF_SHEAR = re.compile(r"vs|(^|_)s(_wave|_vel|_speed)|shear|poisson|ratio")
 _IN_COLUMNS = re.compile(r"(?=[ \d.]{4}\d[ \d.-]{4}\d(?: |$)) *[\d.]+ *[\d.-]+")
 Layers = tuple[Field, np.ndarray, np.ndarray, Any]
 
 
-def _speed(field: Field, size: float = 1e3) -> np.ndarray:
+def _speed(field: Field) -> np.ndarray:
     field.refuse(field.blank(), "but a number is needed")
-    return size * field.numbers(
-        50 / size, 2e4 / size, "Speeds are in km/s, or in m/s if headed vp_m_s."
-    )
+    return 1e3 * field.numbers(0.05, 20, _IN_KM_PER_S)
 
 
 def _nlloc(source: Source) -> Layers:
@@ -66,7 +75,7 @@ def _crust(source: Source) -> Layers:
     ]
     for number, line in lines or [(1, "")]:
         if not re.fullmatch(r"\s*[\d.]+\s+-?[\d.]+\s*|[ \d.]{5}[\d.-]{5}\s*", line):
-            remedy = "Give a speed and a top on each line, or head a table with top_km and vp."
+            remedy = "Give a speed and a top on each line, or set columns = ['top_km', 'vp', 'vs']."
             raise source.error("the line is not a layer", remedy, number)
     fixed = fixed_fields(source, {"vp": (1, 5, 2), "top": (6, 10, 2)}, lines)
     pairs = [
@@ -79,54 +88,83 @@ def _crust(source: Source) -> Layers:
     return top, 1e3 * top.numbers(-10, 3000), _speed(vp), None
 
 
-def _table(source: Source, needs_shear: bool) -> Layers | None:
-    columns = read_columns(source, _SPELLINGS)
-    if columns is None or ("top" not in columns and not is_workbook(source)):
+def _table(source: Source, needs_shear: bool, columns: ColumnNames | None) -> Layers | None:
+    if (table := read_columns(source, _SCHEMA, columns)) is None:
         return None
-    vp, vs = (
-        _speed(columns[f"{n}_si"], 1)
-        if f"{n}_si" in columns
-        else _speed(columns[n])
-        if n in columns or n == "vp"
-        else None
-        for n in _SPEEDS
+    if table.said("top").point not in ("", "top"):
+        raise source.error(f"the column {table['top'].name!r} does not give the layers' tops")
+    vp, *vs = (
+        table.numbers(name, 50, 2e4, _SPEEDS, "km/s", needed=True, remedy=_IN_KM_PER_S)
+        for name in ("vp", "vs")
+        if name in table or name == "vp"
     )
     ratio = (
-        columns.filled("vp_vs", 1, 20) if "vp_vs" in columns else None if vs is None else vp / vs
+        table.numbers("vp_vs", 1, 20, needed=True)
+        if "vp_vs" in table
+        else vp / vs[0]
+        if vs
+        else None
     )
-    for field in columns.unread() if ratio is None and needs_shear else ():
-        if _OF_SHEAR.search(plain_name(field.name)):
+    for column in table.unread():
+        plain = plain_name(column.name)
+        if ratio is None and needs_shear and _OF_SHEAR.search(plain):
             remedy = "Head it vs or vp_vs, or else set vp_vs."
-            raise source.error(f"the column {field.name!r} is not one that is read", remedy)
-    tops = columns.filled("top", -1e4, 3e6, columns.size("top", LENGTHS, None, "km"))
-    return columns["top"], tops, vp, ratio  # type: ignore[return-value]
+            raise source.error(f"the column {column.name!r} is not one that is read", remedy)
+        if "grad" in plain and column.is_numeric():
+            remedy = f"Use a gridded model, or {ignoring(column)}."
+            column.refuse(abs(column.numbers()) > 0, "but layers must have even speeds", remedy)
+    tops = table.numbers("top", -1e4, 3e6, LENGTHS, "km", needed=True)
+    table.finish()
+    return table["top"], tops, vp, ratio
 
 
-def _table_or_crust(source: Source, needs_shear: bool) -> Layers:
+def _table_or_crust(source: Source, needs_shear: bool, columns: ColumnNames | None) -> Layers:
+    if not is_workbook(source) and _CRT.match(source.text):
+        remedy = "Give a CRH file of even layers, or a gridded model."
+        raise source.error("it is a CRT table of times in a model with gradients", remedy)
     try:
-        found = _table(source, needs_shear)
-    except InputError:
+        found = _table(source, needs_shear, columns)
+    except InputError as error:
         # A crust model's title may hold words that a header would.
-        lines = [] if is_workbook(source) else source.text.rstrip().split("\n")
+        if columns or is_workbook(source):
+            raise
+        lines = source.text.rstrip().split("\n")
+        if "has no column" in error.cause:
+            with suppress(InputError):
+                return _crust(source)
         if len(lines) < 2 or not all(_IN_COLUMNS.fullmatch(x.rstrip()) for x in lines[1:]):
             raise
         found = None
     return found or _crust(source)
 
 
-def read_layers(path: str | PathLike[str], vp_vs: float | None = None) -> LayeredModel:
-    """Read a HYPOINVERSE crust model of even layers, NonLinLoc's LAYER lines, or a table.
+def read_layers(
+    path: str | PathLike[str], vp_vs: float | None = None, *, columns: ColumnNames | None = None
+) -> LayeredModel:
+    """Read a model of layers, each of even speed.
 
-    A table has `top` and `vp`, and any `vs` or `vp_vs`. The argument `vp_vs` takes the place of the
-    file's own, and 1.73 is taken if there is neither.
+    Parameters
+    ----------
+    path : path
+        HYPOINVERSE's CRH file, NonLinLoc's LAYER lines, or a table of `top` and `vp` with any `vs`
+        or `vp_vs`. A table is in km and km/s unless its header gives other units.
+    vp_vs : float, optional
+        Takes the place of the file's own ratio. With neither, it is 1.73.
+    columns : dict or list, optional
+        Our names with the file's headers, or the names of all the columns of a file with none.
+
+    Returns
+    -------
+    LayeredModel
+        Tops in m and speeds in m/s, each of shape (layers,).
     """
     source = Source.open(path)
-    if not is_workbook(source) and any(
+    if not (is_workbook(source) or columns) and any(
         re.match(r"LAYER\s+[-\d.]+\s+\d", x) for _, x in source.lines
     ):
         field, tops, vp, ratio = _nlloc(source)
     else:
-        field, tops, vp, ratio = _table_or_crust(source, vp_vs is None)
+        field, tops, vp, ratio = _table_or_crust(source, vp_vs is None, columns)
     field.refuse(
         np.diff(tops, prepend=-np.inf) <= 0,
         "which is not below the last",

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxseis.core import magnitude_from_moment
 from jaxseis.core._moment import NEWTON_METRES_PER_DYNE_CM
-from jaxseis.io._events import ANGLES, COMPONENTS, Columns, Options, checked
+from jaxseis.io._events import ANGLES, COMPONENTS, Found, Options, checked
 from jaxseis.io._fields import Field, after, fields_of, times_from_parts
 from jaxseis.io._text import Source
 
@@ -60,9 +60,7 @@ def _parse(source: Source) -> list[dict[str, Field]]:
     return [fields_of(source, _LAYOUT[i][2], rows[i::5], numbers[i::5]) for i in range(5)]
 
 
-def chosen_origin(
-    header: dict[str, Field], centroid: dict[str, Field], options: Options
-) -> Columns:
+def chosen_origin(header: dict[str, Field], centroid: dict[str, Field], options: Options) -> Found:
     """The time and place asked for, with the centroid's depth beside them."""
     time = times_from_parts(*(header[name] for name in TIME))
     hypocentre, centre = ({name: fields[name] for name in PLACE} for fields in (header, centroid))
@@ -72,10 +70,10 @@ def chosen_origin(
             "time": after(time, centroid["time shift"].numbers(-1e4, 1e4)),
             **checked(centre),
         }
-    return columns | {"centroid_depth_km": checked(centre)["depth_km"]}
+    return {**columns, "centroid_depth_km": checked(centre)["depth_km"]}
 
 
-def read(source: Source, options: Options) -> Columns:
+def read(source: Source, options: Options) -> Found:
     header, label, centroid, tensor, planes = _parse(source)
     unit = 10.0 ** tensor["exponent"].numbers(10, 35) * NEWTON_METRES_PER_DYNE_CM
     moment = planes["moment"].numbers(0.001, np.inf) * unit

@@ -17,7 +17,7 @@ from jaxseis.io._text import Source
 _SEGMENT = re.compile(r"#\s*Fault_segment\s*=", re.IGNORECASE)
 _COLUMNS = re.compile(r"#\s*Lat\.?\s+Lon\.?\s+depth\s+slip\s", re.IGNORECASE)
 _EPICENTRE = re.compile(r"Lon:\s*(\S+)\s+Lat:\s*(\S+)", re.IGNORECASE)
-_CELL = re.compile(r"EQ in cell\s*(\d+)\s*,\s*(\d+)")
+_CELL = re.compile(r"(?i)EQ in cell\W*(\d+)[\s,]+(\d+)")
 _NEEDED = ("lat", "lon", "depth", "slip", "rake", "strike", "dip")
 
 
@@ -111,7 +111,7 @@ def segment_starts(source: Source, lines: list[Line]) -> list[int]:
     return starts
 
 
-def read(source: Source, origin: Origin | None) -> SlipModel:
+def read(source: Source, origin: Origin | None, above_ground: str) -> SlipModel:
     lines = all_lines(source)
     starts = segment_starts(source, lines)
     epicentre = _epicentre(source, lines)
@@ -121,12 +121,17 @@ def read(source: Source, origin: Origin | None) -> SlipModel:
         *(_segment(source, lines[a:b], projection) for a, b in pairwise([*starts, None])),
         strict=True,
     )
-    faults, numbers, notes = to_faults(list(segments), rounding_of(tables[0]["lat"]))
+    rounding = rounding_of(tables[0]["lat"])
+    faults, numbers, left, notes = to_faults(list(segments), rounding, above_ground)
     moment = float(faults.moment().sum())
     if all("mo" in fields for fields in tables):
-        moment = NEWTON_METRES_PER_DYNE_CM * sum(filled(fields["mo"]).sum() for fields in tables)
+        moment = (
+            NEWTON_METRES_PER_DYNE_CM * left @ np.concatenate([filled(x["mo"]) for x in tables])
+        )
     east, north = projection.to_local(*epicentre)
     depth = _hypocentral_depth(segments[0], source.text)
+    if depth is None:
+        notes.append('No "EQ in cell" names a patch, so the hypocentre is taken as unknown.')
     return SlipModel(
         faults=faults,
         origin=origin,

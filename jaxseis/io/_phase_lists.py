@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxseis.io._events import magnitudes
 from jaxseis.io._fields import after, fields_of, split_rows, times_from_parts
 from jaxseis.io._ndk import TIME
 from jaxseis.io._pick_table import PickColumns, events_of
@@ -60,7 +61,7 @@ def read_hypodd(source: Source) -> PickColumns:
         "phase": picks["phase"].cells,
         "time": after(origin, picks["travel time"].numbers(-100, 3600)),
         "weight": abs(picks["weight"].numbers(-100, 100)),
-        "magnitude": events["magnitude"].numbers(-10, 10)[owners],
+        "magnitude": magnitudes(events["magnitude"])[owners],
     }
 
 
@@ -68,15 +69,25 @@ def detect_nlloc(source: Source) -> bool:
     return any(_OBSERVATION.match(line) for _, line in source.lines[:5])
 
 
+def _is_remark(line: str) -> bool:
+    return line.startswith("#") and not _OBSERVATION.match(line.lstrip("# "))
+
+
 def read_nlloc(source: Source) -> PickColumns:
-    """Blank lines part the events, and a PUBLIC_ID line names the next."""
+    """A blank line, a comment or !END_EVENT ends an event, and a PUBLIC_ID line names the next.
+
+    A pick that is commented out ends none.
+    """
     names: list[str] = []
     owners: list[int] = []
     lines, is_open = [], False
     for number, line in enumerate(map(str.strip, source.text.split("\n")), 1):
         if line.startswith("PUBLIC_ID"):
             names, is_open = [*names, line[9:].strip()], True
-        elif not line:
+        elif line.startswith("!END_FILE"):
+            if later := [n for n, _ in source.lines if n > number]:
+                raise source.error("the line comes after !END_FILE", "Delete one.", later[0])
+        elif not line or line.startswith("!END_EVENT") or _is_remark(line):
             is_open = is_open and owners[-1:] != [len(names) - 1]
         elif not line.startswith("#"):
             names, is_open = names + [""] * (not is_open), True
@@ -100,5 +111,6 @@ def read_nlloc(source: Source) -> PickColumns:
         "phase": fields["phase"].cells,
         "time": after(fields["date"].dates(), seconds),
         "weight": prior.numbers(0, 100),
-        "uncertainty_s": fields["error"].numbers(0),
+        # A negative error asks for the default one.
+        "uncertainty_s": np.where((error := fields["error"].numbers()) < 0, np.nan, error),
     }

@@ -1,171 +1,182 @@
 """Records of sea level: NDBC's DART files, NOAA CO-OPS tables, and plain tables."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
-from typing import Any
 
 import numpy as np
 
-from jaxseis._errors import check_choice
-from jaxseis.core._trace import as_time
-from jaxseis.io._columns import LENGTHS, TIMES, Columns, read_columns, splits
-from jaxseis.io._fields import Field, times_from_parts
-from jaxseis.io._settings import table
-from jaxseis.io._table import is_workbook, plain_name
+from jaxseis._errors import check_choice, column_remedy
+from jaxseis.core._trace import TimeLike, as_time
+from jaxseis.io import _settings, _times
+from jaxseis.io._binding import ColumnNames, read_columns
+from jaxseis.io._columns import Columns, no_header
+from jaxseis.io._fields import serial_remedy
+from jaxseis.io._headers import Schema, plain_name
+from jaxseis.io._marks import missing_marks
+from jaxseis.io._qualifiers import LENGTHS, TIMES
 from jaxseis.io._text import Source
+from jaxseis.io._workbook import is_workbook
 from jaxseis.tsunami import Record
 
 _DART = re.compile(r"(?im)^\W*YY(YY)?\s+MM\s+DD\s+hh\s+mm\s+ss\s+T\s+HEIGHT")
 _DART_COLUMNS = ["year", "month", "day", "hour", "minute", "second", "type", "height"]
-_SPELLINGS = {
-    "time": "time t date_time datetime timestamp seconds minutes hours",
-    "date": "date",
-    "station": "name station gauge station_id",
-    "height": "1min verified water_level height eta sea_level elevation level surface 6min",
-    "preliminary": "preliminary",
-}
+_SCHEMA = Schema(
+    _times.CALENDAR
+    | {
+        "time": ("time", "time t date_time datetime timestamp"),
+        "station": ("text", "name station gauge station_id"),
+        "height": (
+            "height",
+            "1min verified water_level height eta sea_level elevation level surface 6min "
+            "water_surface",
+        ),
+        "preliminary": ("height", "preliminary"),
+    }
+)
+# These are marks even among the heights of a water column 10 km deep.
 _NO_VALUE = [sign * x for sign in (1, -1) for x in (9999, 9999.9, 9999.99, 9999.999, 99999)]
 _NO_VALUE += [-99.9, -99.99, -99.999, -999, -999.9, -999.99]
-
-
-def _since(times: np.ndarray, origin_time: Any, source: Source) -> np.ndarray:
-    if origin_time is None:
-        raise source.error("its times are dates", "Give origin_time, that of the earthquake.")
-    return (times - as_time(origin_time, "origin_time")) / np.timedelta64(1, "s")
+_PAIR = re.compile(r"[^;]+;[^;]+|[^\t]+\t+[^\t]+|\S+\s+\S+|[^,]+,[^,]+")
+_ELAPSED = {"second": "s", "minute": "min", "hour": "h"}
 
 
 def _dart(source: Source) -> Columns:
     rows = [(number, line) for number, line in source.lines if not line[0].isalpha()]
     if not rows:
         raise source.error("there are no rows under the header")
-    fields = table(source, rows, _DART_COLUMNS)
+    fields = _settings.table(source, rows, _DART_COLUMNS)
     fields["type"].whole_numbers(1, 3)
-    return Columns(source, fields, {"height": "m"}, list(fields.values()))
+    return Columns(source, _SCHEMA, list(fields.values()), fields)
 
 
-def _headless(source: Source) -> Columns:
-    first = source.lines[0][1] if source.lines else ""
-    split = ";" if ";" in first else r"\s+" if len(first.split()) > 1 and ", " not in first else ","
-    rows = [
-        (number, re.split(split, line.replace('"', "").removesuffix(split)))
-        for number, line in source.lines
-    ]
-    rows = [(number, [cell.strip() for cell in cells]) for number, cells in rows if any(cells)]
-    if rows and rows[0][1][0][:1].isalpha():
-        remedy = "Head them time and height. Any unit follows the name, and dates are in UTC."
-        raise source.error("the header does not name a time and a height", remedy, rows[0][0])
-    for number, cells in rows or [(1, [])]:
-        if len(cells) != 2:
-            cause = f"the row has {len(cells)} values, not a time and a height"
-            raise source.error(
-                cause, "Name the columns time_s and height_m, or set column.", number
-            )
-    lines, cells = zip(*rows, strict=True)  # type: ignore[assignment]
-    fields = [
-        Field(source, name, [row[at] for row in cells], lines)
-        for at, name in enumerate(("time", "height"))
-    ]
-    return Columns(source, {field.name: field for field in fields}, {}, fields)
+def _table(source: Source, columns: ColumnNames | None, column: str | None) -> Columns:
+    if column is not None:
+        if not isinstance(columns or {}, Mapping):
+            raise source.error("column names a header, but columns lists the names", "Give one.")
+        columns = {**dict(columns or {}), "height": column}  # type: ignore[arg-type]
+    if (table := read_columns(source, _SCHEMA, columns)) is not None:
+        if column is not None:
+            table.named.pop("preliminary", None)
+        return table
+    for number, line in source.lines or [(1, "")]:
+        if line.strip(",;") and not _PAIR.fullmatch(line.rstrip(",;")):
+            cause = "the file has no header, and the row is not a time and a height"
+            raise no_header(source, "time_s height_m", cause, number)
+    return read_columns(source, _SCHEMA, ["time", "height"])  # type: ignore[return-value]
 
 
-def _one_station(columns: Columns, station: str | None) -> Columns:
-    names = list(dict.fromkeys(columns["station"].cells)) if "station" in columns else []
+def _one_station(table: Columns, station: str | None) -> Columns:
+    names = list(dict.fromkeys(table.text("station"))) if "station" in table else []
     if len(names) > 1 and station is None:
-        raise columns.source.error("it holds several stations", f"Choose from: {', '.join(names)}.")
+        raise table.source.error("it holds several stations", f"Choose from: {', '.join(names)}.")
     if not names or station is None:
-        return columns
-    check_choice(f"station of {columns.source.path}", station, names)
-    rows = [at for at, name in enumerate(columns["station"].cells) if name == station]
-    named = {
-        name: replace(
-            field, cells=[field.cells[at] for at in rows], lines=[field.lines[at] for at in rows]
+        return table
+    check_choice(f"station of {table.source.path}", station, names)
+    table = table.rows([at for at, name in enumerate(table["station"].cells) if name == station])
+    table.text("station")
+    return table
+
+
+def _elapsed(table: Columns, unit: str | None) -> np.ndarray:
+    """Seconds since the earthquake, from a time, or from hours, minutes and seconds."""
+    if "time" not in table and (parts := [name for name in _ELAPSED if name in table]):
+        spans = [table.numbers(x, sizes=TIMES, given=unit or _ELAPSED[x]) for x in parts]
+        for name in parts[:-1]:
+            table[name].refuse(
+                abs(table[name].numbers()) > 60, "which is over 60, beside a larger unit"
+            )
+        return np.sum(spans, axis=0)
+    if not table.unit("time", TIMES, unit):
+        table.notes.append("Times are taken as seconds since the earthquake.")
+        values = table["time"].numbers()
+        if _times.looks_serial(values) and np.nanmax(abs(np.diff(values)), initial=0) < 0.9:
+            remedy = f"If so, {serial_remedy(table['time'])}. If not, set time_unit."
+            raise table["time"].error(0, "which looks like a spreadsheet's serial date", remedy)
+    return table.numbers("time", sizes=TIMES, usual="s", given=unit)
+
+
+def _heights(table: Columns, name: str, unit: str | None) -> np.ndarray:
+    stated, values = table.unit(name, LENGTHS, unit), table[name].numbers()
+    reach = 99.5 if stated in ("cm", "mm") else 20
+    marks = missing_marks(values, (-20, reach)) | np.isin(values, _NO_VALUE)
+    values = (table.said(name).sign or 1) * np.where(marks, np.nan, values)
+    table.use(name, [table[name]], stated or "m", values)
+    return LENGTHS[stated or "m"] * values
+
+
+def _sea_level(table: Columns, unit: str | None, dart: bool) -> np.ndarray:
+    if "preliminary" in table:
+        verified = _heights(table, "height", unit) if "height" in table else np.nan
+        return np.where(np.isnan(verified), _heights(table, "preliminary", unit), verified)
+    if "height" not in table:
+        remedy = column_remedy("height", [column.name for column in table.all])
+        raise table.source.error(
+            "the table has no column height", f"{remedy} The keyword column does the same."
         )
-        for name, field in columns.named.items()
-    }
-    return replace(columns, named=named)
-
-
-def _dates(columns: Columns, day_first: bool | None) -> np.ndarray:
-    if "year" in columns:
-        return times_from_parts(*(columns[name] for name in _DART_COLUMNS[:6]))
-    if day_first is None and {"1min", "6min"} & {plain_name(field.name) for field in columns.all}:
-        day_first = False
-    return columns.dates(day_first)
-
-
-def _heights(columns: Columns, unit: str | None, notes: list[str]) -> np.ndarray:
-    def of(name: str) -> np.ndarray:
-        values = columns[name].numbers()
-        return np.where(np.isin(values, _NO_VALUE), np.nan, values) * columns.size(
-            name, LENGTHS, unit, "m"
-        )
-
-    if "preliminary" not in columns:
-        if not (unit or columns.units.get("height")):
-            notes.append("Heights are taken as metres.")
-        return of("height")
-    verified = of("height") if "height" in columns else np.nan
-    return np.where(np.isnan(verified), of("preliminary"), verified)
+    if not (dart or table.unit("height", LENGTHS, unit)):
+        table.notes.append("Heights are taken as metres.")
+    return _heights(table, "height", "m" if dart and unit is None else unit)
 
 
 def read_record(
     path: str | PathLike[str],
-    origin_time: Any = None,
+    origin_time: TimeLike | None = None,
     *,
     station: str | None = None,
     column: str | None = None,
     time_unit: str | None = None,
     height_unit: str | None = None,
     day_first: bool | None = None,
+    columns: ColumnNames | None = None,
 ) -> Record:
-    """Read a record of sea level, with its tide. Dates become seconds since `origin_time`, in UTC.
+    """Read a record of sea level, with its tide.
 
-    `station` chooses the rows of a table that names several, and `column` the one of heights. Units
-    that the header lacks are s and m, unless given. Samples with no value are left out, and counted
-    in the record's `notes`.
+    Parameters
+    ----------
+    path : path
+        A DART file, or a table of times and heights.
+    origin_time : str or datetime, optional
+        The time of the earthquake in UTC, which is needed where the file has dates.
+    station : str, optional
+        Chooses the rows of a table that names several stations.
+    column : str, optional
+        The header of the heights.
+    time_unit, height_unit : str, optional
+        The units that the header lacks. By default they are s and m.
+    day_first : bool, optional
+        Whether a date such as 01/02/1990 has the day first.
+    columns : dict or list, optional
+        Our names with the file's headers, or the names of all the columns of a file with none.
+
+    Returns
+    -------
+    Record
+        Times in s since the earthquake and heights in m, each of shape (samples,). Samples with
+        no value are left out, and counted in its `notes`.
     """
-    source, notes = Source.open(path), []
-    dart = not is_workbook(source) and bool(_DART.search(source.text[:5000]))
-    spellings = _SPELLINGS
-    if column is not None:
-        spellings = {name: _SPELLINGS[name] for name in ("time", "date", "station")}
-        spellings["height"] = plain_name(column)
-    columns = _dart(source) if dart else read_columns(source, spellings)
-    if columns is None and column is not None:
-        raise source.error(f"no header line has both a time and the column {column!r}")
-    if columns is not None and column is not None:
-        columns.units.update(
-            ("height", unit) for _, unit in splits(plain_name(column)) if unit in LENGTHS
-        )
-    columns = _one_station(columns or _headless(source), station)
-    if dart or "date" in columns or not _starts_with_a_number(columns["time"]):
-        time = _since(_dates(columns, day_first), origin_time, source)
+    source = Source.open(path)
+    dart = not (is_workbook(source) or columns) and bool(_DART.search(source.text[:5000]))
+    table = _one_station(_dart(source) if dart else _table(source, columns, column), station)
+    if _times.has_dates(table):
+        # CO-OPS writes the month first.
+        if day_first is None and {"1min", "6min"} & {plain_name(x.name) for x in table.all}:
+            day_first = False
+        dates = _times.dates(table, day_first)
+        height = _sea_level(table, height_unit, dart)
+        if origin_time is None:
+            raise source.error("its times are dates", "Give origin_time, that of the earthquake.")
+        time = (dates - as_time(origin_time, "origin_time")) / np.timedelta64(1, "s")
     else:
-        named = {"seconds": "s", "minutes": "min", "hours": "h"}.get(
-            plain_name(columns["time"].name)
-        )
-        if not (time_unit or named or columns.units.get("time")):
-            notes.append("Times are taken as seconds since the earthquake.")
-        time = columns["time"].numbers() * columns.size("time", TIMES, time_unit or named, "s")
-    height = _heights(columns, height_unit, notes)
-    next(iter(columns.named.values())).refuse(
-        np.isnan(time) & np.isfinite(height), "in a row with no time"
-    )
+        time, height = _elapsed(table, time_unit), _sea_level(table, height_unit, dart)
     known = np.isfinite(height)
+    next(iter(table.named.values())).refuse(np.isnan(time) & known, "in a row with no time")
     if not known.any():
         raise source.error("no sample has a height", "Set column to another." * (not dart) or None)
     if not known.all():
-        notes.append(f"{np.sum(~known)} of its {len(known)} samples have no height.")
-    return Record(
-        time[known],
-        height[known],
-        station or column or source.path.stem,
-        pressure=dart,
-        notes=tuple(notes),
-    )
-
-
-def _starts_with_a_number(field: Field) -> bool:
-    """So that one bad number among many is reported as that, and not as a bad date."""
-    return replace(field, cells=field.cells[:1]).is_numeric()
+        table.notes.append(f"{np.sum(~known)} of its {len(known)} samples have no height.")
+    # The record carries its own notes.
+    replace(table, notes=[]).finish()
+    name = station or column or source.path.stem
+    return Record(time[known], height[known], name, pressure=dart, notes=tuple(table.notes))

@@ -1,4 +1,4 @@
-"""Instrument responses: SAC's files of poles and zeros, and StationXML."""
+"""Instrument responses: SAC's files of poles and zeros, StationXML and AH."""
 
 import re
 from dataclasses import dataclass, field
@@ -10,6 +10,8 @@ import numpy as np
 from jaxseis._errors import InputError
 from jaxseis.core._instrument import Instrument
 from jaxseis.core._trace import as_time
+from jaxseis.io import _ah
+from jaxseis.io._pieces import pieces_in
 from jaxseis.io._stations import parsed_inventory
 from jaxseis.io._text import Source
 
@@ -193,8 +195,24 @@ def _sac_channel(source: Source, block: _Block) -> Channel:
         ) from None
 
 
+def _ah_channels(source: Source) -> list[Channel]:
+    channels = {}
+    known: dict[str, Instrument | str]
+    for piece in pieces_in(source):
+        try:
+            instrument = _ah.response_of(piece.stats.ah)
+            known = {"instrument": instrument} if instrument else {}
+        except InputError as error:
+            known = {"problem": f"in its response, {error.cause}"}
+        channels[piece.id] = Channel(piece.id, known)
+    return list(channels.values())
+
+
 def read_channels(path: str | PathLike[str]) -> list[Channel]:
     source = Source.open(path)
+    # AH is the one binary format here, and starts with the length of a code or with 1100.
+    if source.content[:4] in (b"\0\0\0\6", b"\0\0\4L"):
+        return _ah_channels(source)
     if source.text.lstrip().startswith("<"):
         return inventory_channels(parsed_inventory(source, "response"))
     if not (blocks := _blocks(source)):
@@ -203,7 +221,18 @@ def read_channels(path: str | PathLike[str]) -> list[Channel]:
 
 
 def read_instrument(path: str | PathLike[str]) -> Instrument:
-    """The one response in a SAC pole-zero file or in StationXML."""
+    """Read the response of one channel.
+
+    Parameters
+    ----------
+    path : path
+        A SAC pole-zero file, StationXML or an AH seismogram, with one response.
+
+    Returns
+    -------
+    Instrument
+        From ground displacement in m to the record's unit, with roots in rad/s.
+    """
     channels = read_channels(path)
     if problems := [f"{x.name}: {x.known['problem']}" for x in channels if "problem" in x.known]:
         raise InputError(problems[0], path=path)

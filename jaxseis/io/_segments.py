@@ -16,11 +16,19 @@ from jaxseis.io._fields import Field
 # Rounded angles and sizes, and the author's map projection, move a row by this share of its
 # distance from the segment's middle.
 _DRIFT = 0.02
+ABOVE_GROUND = "refuse", "trim", "lower"
+ABOVE_GROUND_REMEDY = (
+    'Set above_ground to "trim" to cut that part off, or to "lower" to sink it all.'
+)
 
 
 @dataclass(frozen=True)
 class Segment:
-    """`places` is east, north and depth for each row, at `anchor` of the way down its patch."""
+    """`places` is east, north and depth for each row, at `anchor` of the way down its patch.
+
+    If the rows differ in strike, dip or size, `shapes` has those four for each, and they lie on no
+    grid.
+    """
 
     strike: float
     dip: float
@@ -33,12 +41,12 @@ class Segment:
     rake: np.ndarray
     delay: np.ndarray | None
     rise: np.ndarray | None
+    shapes: np.ndarray | None = None
 
     @property
     def axes(self) -> np.ndarray:
         """Unit vectors along strike and down dip, as east, north and depth."""
-        strike, dip = np.radians([self.strike, self.dip])
-        down = np.cos(dip) * np.cos(strike), -np.cos(dip) * np.sin(strike), np.sin(dip)
+        strike, down = np.radians(self.strike), _down_dip(*np.array([self.strike, self.dip]))
         return np.array([(np.sin(strike), np.cos(strike), 0), down])
 
 
@@ -59,8 +67,8 @@ def grid_indices(segment: Segment) -> np.ndarray:
     return np.stack([columns, rows], axis=-1)
 
 
-def _tops(segment: Segment, rounding: float, notes: list[str]) -> np.ndarray:
-    """The middle of each patch's top edge."""
+def _on_grid(segment: Segment, rounding: float, notes: list[str]) -> np.ndarray:
+    """The place of each row."""
     indices, sizes = grid_indices(segment), [segment.length, segment.width]
     offsets = ((indices - indices.mean(axis=0)) * sizes) @ segment.axes
     places = segment.places.mean(axis=0) + offsets
@@ -75,13 +83,54 @@ def _tops(segment: Segment, rounding: float, notes: list[str]) -> np.ndarray:
     if excess.max() > min(sizes) / 20:
         notes.append(f"Line {line} lies {where}, so its segment keeps each row's own place.")
         places = segment.places
-    tops = places - segment.anchor * segment.width * segment.axes[1]
-    height = -tops[:, 2].min()
-    too_high = tops[:, 2] < -(10 + 0.02 * segment.width)
-    segment.depths.refuse(too_high, f"which puts the fault {height:.0f} m above the surface")
-    if height > 1:
-        notes.append(f"The segment of line {line} was lowered by {height:.0f} m, to the surface.")
-    return tops + np.array([0, 0, max(height, 0)])
+    return places
+
+
+def _down_dip(strike: np.ndarray, dip: np.ndarray) -> np.ndarray:
+    strike, dip = np.radians([strike, dip])
+    return np.array([np.cos(dip) * np.cos(strike), -np.cos(dip) * np.sin(strike), np.sin(dip)])
+
+
+def _patches(segment: Segment, rounding: float, notes: list[str], refuse: bool) -> np.ndarray:
+    """The arguments of a `Fault`, as rows. A top that rounding has lifted is lowered."""
+    shapes, places = segment.shapes, segment.places
+    if shapes is None:
+        own = segment.strike, segment.dip, segment.length, segment.width
+        shapes, places = np.outer(own, np.ones(len(places))), _on_grid(segment, rounding, notes)
+    tops = places.T - segment.anchor * shapes[3] * _down_dip(*shapes[:2])
+    height, too_high = -tops[2].min(), tops[2] < -(10 + 0.02 * shapes[3])
+    if refuse:
+        problem = f"which puts the fault {height:.0f} m above the surface"
+        segment.depths.refuse(too_high, problem, ABOVE_GROUND_REMEDY)
+    if height > 0 and not too_high.any():
+        tops[2] += height
+        line = segment.depths.lines[0]
+        notes += [
+            f"The segment of line {line} was lowered by {height:.0f} m, to the surface."
+        ] * int(height > 1)
+    return np.vstack([tops, shapes, segment.slip, segment.rake])
+
+
+def below_ground(patches: np.ndarray, how: str, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of `_patches`, trimmed or lowered; and the share of each patch that is left."""
+    patches, height, left = patches.copy(), -patches[2].min(), np.ones(patches.shape[1])
+    if height <= 0:
+        return patches, left
+    if how == "lower":
+        patches[2] += height
+        notes.append(f"The whole model was lowered by {height:.0f} m, to the surface.")
+        return patches, left
+    down, width = _down_dip(*patches[3:5]), patches[6]
+    cut = np.minimum(np.maximum(-patches[2], 0) / np.maximum(down[2], 1e-12), width)
+    left = 1 - cut / width
+    patches[:3] += cut * down
+    # A patch that is wholly in the air keeps its row, as a sliver that does not slip.
+    patches[2], patches[6] = np.maximum(patches[2], 0), np.where(left > 0, width - cut, 1.0)
+    patches[7] *= left > 0
+    notes.append(
+        f"{np.sum(left < 1)} patches rose up to {height:.0f} m above the surface, and were trimmed."
+    )
+    return patches, left
 
 
 def times_in(fields: dict[str, Field], *names: str) -> np.ndarray | None:
@@ -98,17 +147,18 @@ def timing(segments: Sequence[Segment]) -> dict[str, Any]:
     return {name: np.concatenate(x) for name, x in parts.items() if all(y is not None for y in x)}
 
 
-def to_faults(segments: list[Segment], rounding: float) -> tuple[Fault, np.ndarray, list[str]]:
-    """The patches, the segment of each, and notes. `rounding` is that of the places, in m."""
+def to_faults(
+    segments: list[Segment], rounding: float, above_ground: str
+) -> tuple[Fault, np.ndarray, np.ndarray, list[str]]:
+    """The patches, the segment of each, the share of each that is left, and notes.
+
+    `rounding` is that of the places, in m.
+    """
     notes: list[str] = []
-    parts = [
-        np.broadcast_arrays(
-            *_tops(s, rounding, notes).T, s.strike, s.dip, s.length, s.width, s.slip, s.rake
-        )
-        for s in segments
-    ]
+    parts = [_patches(each, rounding, notes, above_ground == "refuse") for each in segments]
+    patches, left = below_ground(np.hstack(parts), above_ground, notes)
     numbers = np.repeat(np.arange(len(segments)), [len(s.slip) for s in segments])
-    return Fault(*np.concatenate(parts, axis=1)), numbers, notes
+    return Fault(*patches), numbers, left, notes
 
 
 def rounding_of(latitudes: Field) -> float:

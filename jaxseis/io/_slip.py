@@ -1,12 +1,14 @@
 """Telling the format of a slip model, and reading it."""
 
 from os import PathLike
+from typing import Literal
 
 import numpy as np
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._geography import check_coordinates
 from jaxseis.io import _coulomb, _fsp, _param
+from jaxseis.io._segments import ABOVE_GROUND
 from jaxseis.io._slip_model import Origin, SlipModel
 from jaxseis.io._text import Source
 
@@ -19,12 +21,29 @@ def read_slip_model(
     format: str | None = None,
     *,
     origin: tuple[float, float] | None = None,
+    above_ground: Literal["refuse", "trim", "lower"] = "refuse",
 ) -> SlipModel:
-    """Read a SRCMOD or USGS fsp file, a USGS param file, or a Coulomb input file.
+    """Read a finite-fault model.
 
-    The format is told from the content unless given. Places are measured from `origin`, a longitude
-    and latitude. By default that is the epicentre, or a Coulomb file's own zero.
+    Parameters
+    ----------
+    path : path
+        A SRCMOD or USGS fsp file, a USGS param file, or a Coulomb input file.
+    format : {"fsp", "param", "coulomb"}, optional
+        By default it is told from the content.
+    origin : (float, float), optional
+        The longitude and latitude from which places are measured. By default it is the epicentre,
+        or a Coulomb file's own zero.
+    above_ground : {"refuse", "trim", "lower"}
+        What to do with a model that rises above the surface: refuse it, cut that part off, or
+        lower the whole model.
+
+    Returns
+    -------
+    SlipModel
+        Its `faults` have the shape (rows,), and are in m and degrees.
     """
+    check_choice("value of above_ground", above_ground, ABOVE_GROUND)
     if origin is not None:
         if np.shape(origin) != (2,):
             raise InputError(f"origin is {origin!r}, but must be a longitude and a latitude")
@@ -36,4 +55,4 @@ def read_slip_model(
         raise source.error("it is not a slip model", remedy)
     check_choice("slip model format", format.lower(), SLIP_FORMATS)
     chosen = None if origin is None else Origin(*map(float, origin))
-    return _FORMATS[format.lower()].read(source, chosen)
+    return _FORMATS[format.lower()].read(source, chosen, above_ground)

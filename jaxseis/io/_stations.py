@@ -10,23 +10,44 @@ import numpy as np
 import pandas as pd
 
 from jaxseis._errors import check_choice
-from jaxseis.io._columns import LENGTHS, PLACE, Columns, read_columns
-from jaxseis.io._fields import Field, fields_of, split_rows
+from jaxseis.io._binding import ColumnNames, read_columns, table_format, unknown_format
+from jaxseis.io._columns import Columns
+from jaxseis.io._fields import Field, after, fields_of, split_rows
+from jaxseis.io._headers import Schema, words_of
 from jaxseis.io._hypoinverse import Layout, degrees, fixed_fields, or_zero
 from jaxseis.io._picks import CODES
+from jaxseis.io._places import PLACE, place
 from jaxseis.io._quakeml import parsed_xml
-from jaxseis.io._table import is_workbook
+from jaxseis.io._qualifiers import LENGTHS
+from jaxseis.io._readings import noted, record_format
+from jaxseis.io._table import has_header
 from jaxseis.io._text import Source
+from jaxseis.io._times import read_dates
+from jaxseis.io._workbook import is_workbook
 
 Found = dict[str, Any]
 _HEIGHTS = -15_000, 9000
-_DELAYS = {"p_delay": "p_delay delay p_correction", "s_delay": "s_delay s_correction"}
-_SPELLINGS = CODES | PLACE | _DELAYS
-_SPELLINGS |= {
-    "station": CODES["station"] + " code name id",
-    "elevation": "elevation elev altitude alt height station_elevation stel",
+_DELAYS = {
+    "p_delay": ("duration", "p_delay delay p_correction"),
+    "s_delay": ("duration", "s_delay s_correction"),
 }
-_SPELLINGS |= {"start": "start start_time", "end": "end end_time", "weight": "weight"}
+_ELEVATION = "elevation elev altitude alt height station_elevation stel"
+_SCHEMA = Schema(
+    CODES
+    | PLACE
+    | _DELAYS
+    | {
+        "station": ("text", CODES["station"][1] + " code name id"),
+        "longitude": ("longitude", "longitude lon long lng stlo"),
+        "latitude": ("latitude", "latitude lat stla"),
+        "elevation": ("height", _ELEVATION),
+        "start": ("time", "start start_time"),
+        "end": ("time", "end end_time"),
+        "weight": ("number", "weight"),
+    },
+    fillers="station sta site",
+)
+_SOURCES = re.compile(r"(GTSRCE|LOCSRCE)\s")
 _HYPOINVERSE: Layout = {
     "station": (1, 5, 0),
     "network": (7, 8, 0),
@@ -61,7 +82,6 @@ _LINES = {
         r"(?:[ EWew](?:[ \d-]{3}\d| {4})|[ EWew]?$)"
     ),
     "registry": re.compile(r"\S.{5}[ \d]{6}\.\d[NS][ \d]{7}\.\d[EW][ \d-]{5}\.\d"),
-    "nlloc": re.compile(r"(GTSRCE|LOCSRCE)\s"),
     "hypodd": re.compile(r"\S+(\s+[-+]?[\d.]+){2,3}$"),
 }
 
@@ -90,26 +110,39 @@ def _hypoinverse(source: Source) -> Found:
     return found | {"p_delay_s": fields["delay"].numbers(-100, 100), "weight": weight}
 
 
-def _free(source: Source, names: list[str], least: int) -> tuple[dict[str, Field], Found]:
-    rows = [[*row, "0"] for row in split_rows(source, source.lines, least, "a station")]
-    fields = fields_of(source, names, rows, [number for number, _ in source.lines])
+def _free(
+    source: Source, lines: list[tuple[int, str]], names: list[str], least: int
+) -> tuple[dict[str, Field], Found]:
+    if not lines:
+        raise source.error("it has no stations")
+    rows = [[*row, "0"] for row in split_rows(source, lines, least, "a station")]
+    fields = fields_of(source, names, rows, [number for number, _ in lines])
     if "kind" in fields:
         fields["kind"].refuse(np.array(fields["kind"].cells) != "LATLON", "but only LATLON is read")
-    place = {
+    return fields, {
+        "station": fields["station"].cells,
         "longitude": fields["longitude"].numbers(-360, 360),
         "latitude": fields["latitude"].numbers(-90, 90),
     }
-    return fields, {"station": fields["station"].cells} | place
 
 
 def _hypodd(source: Source) -> Found:
-    fields, found = _free(source, ["station", "latitude", "longitude", "elevation"], 3)
+    fields, found = _free(
+        source, source.lines, ["station", "latitude", "longitude", "elevation"], 3
+    )
     return found | {"elevation_m": fields["elevation"].numbers(*_HEIGHTS)}
 
 
 def _nlloc(source: Source) -> Found:
     names = ["statement", "station", "kind", "latitude", "longitude", "depth", "elevation"]
-    fields, found = _free(source, names, 7)
+    # They may stand among the other statements of a control file.
+    lines = [(number, line) for number, line in source.lines if _SOURCES.match(line)]
+    for number, line in source.lines:
+        if not re.match(r"[A-Z][A-Z0-9_]{3,}(\s|$)", line):
+            raise source.error(
+                "the line is no statement of NonLinLoc", source.cut_off(number), number
+            )
+    fields, found = _free(source, lines, names, 7)
     return found | {
         "elevation_m": 1e3 * (fields["elevation"].numbers(-15, 9) - fields["depth"].numbers(-9, 15))
     }
@@ -147,36 +180,43 @@ def _stationxml(source: Source) -> Found:
     return {name: list(x) for name, x in zip(names, zip(*rows, strict=True), strict=True)}
 
 
-def _codes_and_delays(columns: Columns) -> Found:
-    columns["station"].refuse(np.array(columns["station"].cells) == "", "but a code is needed")
-    found: Found = {name: columns[name].cells for name in CODES if name in columns}
-    for name in filter(columns.__contains__, _DELAYS):
-        found[f"{name}_s"] = columns[name].numbers(-100, 100) * columns.size(
-            name, {"s": 1}, None, "s"
-        )
+def _codes_and_delays(table: Columns) -> Found:
+    table["station"].refuse(np.array(table["station"].cells) == "", "but a code is needed")
+    found: Found = {name: table.text(name) for name in CODES if name in table}
+    for name in filter(table.__contains__, _DELAYS):
+        sizes = {"s": 1.0, "ms": 1e-3}
+        reach = 20 / sizes[table.unit(name, sizes) or "s"]
+        found[f"{name}_s"] = table.numbers(name, -100, 100, sizes, "s", plausible=(-reach, reach))
     return found
 
 
-def _table(source: Source, day_first: bool | None = None) -> Found:
-    columns = read_columns(source, _SPELLINGS)
-    if columns is None:
-        remedy = (
-            "Head a table with station, longitude, latitude and elevation_m. Or set the format."
+def _elevations(table: Columns) -> Found:
+    table.require_no_likeness("elevation", [*_ELEVATION.split(), "z"], "_m")
+    for column in table.unread():
+        # In FDSN text, a channel's elevation is already that of its sensor.
+        deep = (
+            "depth" in words_of(column.name) and not {"channel", "elevation"} <= table.named.keys()
         )
-        raise source.error("the format is not one of stations that jaxseis knows", remedy)
-    found = _codes_and_delays(columns)
-    found |= {
-        "longitude": columns.filled("longitude", -360, 360),
-        "latitude": columns.filled("latitude", -90, 90),
-    }
-    if "elevation" in columns:
-        found["elevation_m"] = columns.filled(
-            "elevation", *_HEIGHTS, columns.size("elevation", LENGTHS, None, "m")
+        if deep and column.is_numeric() and np.nan_to_num(column.numbers()).any():
+            table.notes.append(f"The column {column.name!r} is not taken from the elevations.")
+    if "elevation" not in table:
+        return {}
+    heights = table.numbers(
+        "elevation", *_HEIGHTS, LENGTHS, "m", plausible=(-98, 9000), needed=True
+    )
+    return {"elevation_m": heights}
+
+
+def _from_table(table: Columns, day_first: bool | None, dated: bool) -> pd.DataFrame:
+    found = _codes_and_delays(table) | place(table) | _elevations(table)
+    for name in filter(table.__contains__, ("start", "end") if dated else ()):
+        found[name] = after(
+            read_dates(table, name, day_first), -np.array(table.said(name).zone or 0)
         )
-    found |= {name: columns[name].dates(day_first) for name in ("start", "end") if name in columns}
-    if "weight" in columns:
-        found["weight"] = columns["weight"].numbers(0, 100)
-    return found | columns.others(found)
+        table.use(name, [table[name]], "UTC", found[name])
+    if "weight" in table:
+        found["weight"] = table.numbers("weight", 0, 100)
+    return noted(pd.DataFrame(table.with_others(found)), table.notes)
 
 
 _READERS = {
@@ -185,45 +225,97 @@ _READERS = {
     "registry": lambda source: _fixed(source, "registry")[1],
     "nlloc": _nlloc,
     "hypodd": _hypodd,
-    "csv": _table,
 }
 
 
-def _first_line(source: Source) -> str:
-    return "" if is_workbook(source) or not source.lines else source.lines[0][1]
+def _format(source: Source) -> str:
+    if is_workbook(source) or not source.lines:
+        return "csv"
+    if (first := source.lines[0][1]).startswith("<"):
+        return "stationxml"
+    if any(_SOURCES.match(line) for _, line in source.lines):
+        return "nlloc"
+    format = next((name for name, line in _LINES.items() if line.match(first)), "csv")
+    # A header in a comment may give another order than hypoDD's.
+    return "csv" if format == "hypodd" and has_header(source, _SCHEMA.knows) else format
+
+
+def stations_in(
+    path: str | PathLike[str],
+    format: str | None = None,
+    day_first: bool | None = None,
+    columns: ColumnNames | None = None,
+    dated: bool = True,
+) -> pd.DataFrame:
+    """Unless `dated`, a table's start and end are left as they are written."""
+    source, formats = Source.open(path), (*_READERS, "csv")
+    check_choice(
+        "format of stations",
+        format := table_format(source, format, columns) or _format(source),
+        formats,
+    )
+    if format in _READERS:
+        record_format(source.path, format, stations := pd.DataFrame(_READERS[format](source)))
+        return stations
+    if (table := read_columns(source, _SCHEMA, columns)) is None:
+        raise unknown_format(source, "stations", formats, "station longitude latitude elevation_m")
+    return _from_table(table, day_first, dated)
 
 
 def read_stations(
-    path: str | PathLike[str], format: str | None = None, *, day_first: bool | None = None
+    path: str | PathLike[str],
+    format: str | None = None,
+    *,
+    day_first: bool | None = None,
+    columns: ColumnNames | None = None,
 ) -> pd.DataFrame:
-    """Read `station`, `longitude`, `latitude` and `elevation_m`, with any other codes and delays.
+    """Read seismic stations.
 
-    The format is told from the content unless given: stationxml, hypoinverse, registry (NEIC's and
-    the ISC's), nlloc (GTSRCE lines), hypodd or csv, which FDSN text is too. A table's other columns
-    follow.
+    Parameters
+    ----------
+    path : path
+        A table, or a file in one of the formats below.
+    format : str, optional
+        "csv" (which FDSN text is too), "stationxml", "hypoinverse", "registry" (that of the NEIC
+        and the ISC), "nlloc" (GTSRCE lines) or "hypodd". By default it is told from the content.
+    day_first : bool, optional
+        Whether a date such as 01/02/1990 has the day first.
+    columns : dict or list, optional
+        Our names with the file's headers, or the names of all the columns of a file with none.
+
+    Returns
+    -------
+    DataFrame
+        One row per station or channel: `station`, `longitude` and `latitude` in degrees, any
+        `elevation_m`, other codes and delays, and then a table's other columns.
+    """
+    return stations_in(path, format, day_first, columns)
+
+
+def read_delays(path: str | PathLike[str], *, columns: ColumnNames | None = None) -> pd.DataFrame:
+    """Read the delays of stations.
+
+    Parameters
+    ----------
+    path : path
+        A table, or HYPOINVERSE's file of delays for one model.
+    columns : dict or list, optional
+        Our names with the file's headers, or the names of all the columns of a file with none.
+
+    Returns
+    -------
+    DataFrame
+        One row per station: `station`, any `network`, and `p_delay_s`, `s_delay_s` or both.
     """
     source = Source.open(path)
-    if format is None:
-        known = (name for name, line in _LINES.items() if line.match(_first_line(source)))
-        format = "stationxml" if _first_line(source).startswith("<") else next(known, "csv")
-    check_choice("format of stations", format.lower(), _READERS)
-    read = _READERS[format.lower()]
-    return pd.DataFrame(_table(source, day_first) if read is _table else read(source))
-
-
-def read_delays(path: str | PathLike[str]) -> pd.DataFrame:
-    """Read `station`, any `network`, and `p_delay_s`: from HYPOINVERSE's file, or from a table.
-
-    A table may have `s_delay_s` too.
-    """
-    source = Source.open(path)
-    if (columns := read_columns(source, CODES | _DELAYS)) is not None:
-        if "s_delay" not in columns:
-            columns["p_delay"]
-        return pd.DataFrame(_codes_and_delays(columns))
+    if (table := read_columns(source, Schema(CODES | _DELAYS), columns)) is not None:
+        table.said("s_delay" if "s_delay" in table else "p_delay")
+        found = _codes_and_delays(table)
+        table.finish()
+        return noted(pd.DataFrame(found), table.notes)
     for number, line in source.lines or [(1, "")]:
         if not re.match(r"\S.{4} .. [ \d.+-]{4}\d(?: |$)", line):
-            remedy = "Put it in columns 10 to 14, or head a table with station and p_delay_s."
+            remedy = "Put it in columns 10 to 14, or set columns = ['station', 'p_delay_s']."
             raise source.error("the line has no delay", remedy, number)
     layout = {"station": (1, 5, 0), "network": (7, 8, 0), "delay": (10, 14, 2)}
     station, network, delay = fixed_fields(source, layout, source.lines).values()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from os import PathLike
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,31 +13,44 @@ from jaxseis._errors import InputError, check_choice
 from jaxseis.core import Elastic
 from jaxseis.core._geography import travel
 from jaxseis.io import _coulomb, _fsp, _param
-from jaxseis.io._columns import LENGTHS, PLACE, TIMES, Columns, read_columns
+from jaxseis.io._binding import ColumnNames, read_columns, table_format
+from jaxseis.io._columns import Columns, no_header
 from jaxseis.io._fields import Field
+from jaxseis.io._headers import Schema
+from jaxseis.io._places import DIP_DIRECTION, PLACE, place, strikes
+from jaxseis.io._qualifiers import ANGLES, LENGTHS, TIMES
+from jaxseis.io._segments import ABOVE_GROUND, ABOVE_GROUND_REMEDY
 from jaxseis.io._settings import Line, Settings, all_lines, filled, table
 from jaxseis.io._slip import SLIP_FORMATS, read_slip_model
 from jaxseis.io._text import Source
 from jaxseis.tsunami import Subfaults
 
+AboveGround = Literal["refuse", "trim", "lower"]
 # The shares of the width, down dip, at which a row gives its position and its depth.
 REFERENCES = {"top": (0.0, 0.0), "centre": (0.5, 0.5), "bottom": (1.0, 1.0), "sift": (1.0, 0.0)}
-_SPELLINGS = PLACE | {
-    "name": "name id subfault",
-    "depth": "depth dep",
-    "strike": "strike str",
-    "dip": "dip",
-    "rake": "rake slip_angle",
-    "length": "length len",
-    "width": "width wid",
-    "slip": "slip",
-    "delay": "delay rupture_time t_rup trup",
-    "rise": "rise rise_time",
-    "rigidity": "shear_modulus rigidity mu",
-    "url": "filename_url",
-}
+_SCHEMA = Schema(
+    PLACE
+    | DIP_DIRECTION
+    | {
+        "name": ("text", "name id subfault"),
+        "depth": ("depth", "depth dep"),
+        "strike": ("angle", "strike str"),
+        "dip": ("angle", "dip"),
+        "rake": ("angle", "rake slip_angle"),
+        "length": ("length", "length len"),
+        "width": ("length", "width wid"),
+        "slip": ("length", "slip"),
+        "delay": ("duration", "delay rupture_time t_rup trup"),
+        "rise": ("duration", "rise rise_time"),
+        "rigidity": ("rigidity", "shear_modulus rigidity mu"),
+        "url": ("text", "filename_url"),
+    },
+    fillers="subfault fault patch total net top centre center centroid bottom",
+)
 _UCSB = ("lat", "lon", "depth", "slip", "rake", "strike", "dip", "delay", "rising", "falling", "mu")
-_RIGIDITIES = {"pa": 1.0, "gpa": 1e9, "dyne_cm2": 0.1}
+_RIGIDITIES = {"pa": 1.0, "gpa": 1e9, "mpa": 1e6, "dyne_cm2": 0.1}
+# No rock that breaks is stiffer, in Pa. The crust's rigidity in dyne/cm² is above it.
+_STIFFEST = 1.6e11
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,64 +63,115 @@ class SubfaultTable:
     notes: tuple[str, ...] = ()
 
 
-def _placed(values: dict[str, Any], reference: str, depths: Field) -> Subfaults:
-    """With each place moved up dip to the top edge."""
-    (across, down), dip, width = REFERENCES[reference], np.radians(values["dip"]), values["width"]
-    top = values["depth"] - down * width * np.sin(dip)
-    remedy = "Does the row place the subfault by another point? Set reference."
-    depths.refuse(
-        top < -(0.02 * width * np.sin(dip) + 10), "so the top is above the surface", remedy
-    )
-    moved = {"depth": np.maximum(top, 0)}
-    if across:
-        place = values["longitude"], values["latitude"], values["strike"] - 90
-        longitude, latitude, onward = travel(*place, across * width * np.cos(dip))
+def _placed(
+    values: dict[str, Any],
+    shares: tuple[float, float],
+    depths: Field,
+    how: AboveGround,
+    notes: list[str],
+) -> Subfaults:
+    """With each place moved up dip to the top edge, which `how` keeps below the surface."""
+    (across, down), dip, width = shares, np.radians(values["dip"]), values["width"]
+    top, back = values["depth"] - down * width * np.sin(dip), across * width
+    if (high := top < -(0.02 * width * np.sin(dip) + 10)).any():
+        remedy = f"If the row gives another point, set reference. {ABOVE_GROUND_REMEDY}"
+        depths.refuse(high & (how == "refuse"), "so the top is above the surface", remedy)
+        done = (
+            "All of their table or segment were lowered" if how == "lower" else "They were trimmed"
+        )
+        notes.append(
+            f"{high.sum()} subfaults rose up to {-top.min():.0f} m above the surface. {done}."
+        )
+        cut = -top * high / np.maximum(np.sin(dip), 1e-12) * (how == "trim")
+        depths.refuse(cut >= width, "so the whole subfault is above the surface")
+        top, back, width = top - top.min() * (how == "lower"), back - cut, width - cut
+    moved = {"depth": np.maximum(top, 0), "width": width}
+    if np.any(back):
+        start = values["longitude"], values["latitude"], values["strike"] - 90
+        longitude, latitude, onward = travel(*start, back * np.cos(dip))
         moved |= {"longitude": longitude, "latitude": latitude, "strike": (onward + 90) % 360}
     return Subfaults(**(values | moved))
 
 
-def _from_table(columns: Columns, reference: str | None) -> SubfaultTable:
-    limits = {
-        "longitude": (-360, 360),
-        "latitude": (-90, 90),
-        "strike": (-720, 720),
-        "dip": (0, 180),
-    }
-    values = {name: columns.filled(name, *ends) for name, ends in limits.items()}
-    for name, low, high in (("depth", -1e3, 7e5), ("length", 1, 2e6), ("width", 1, 5e5)):
-        values[name] = columns.filled(name, low, high, columns.size(name, LENGTHS, None, "km"))
-    optional: dict[str, Any] = {
-        "slip": (-200, 200, LENGTHS, "m"),
-        "rake": (-720, 720, {"deg": 1.0}, "deg"),
-    }
-    optional |= {"delay": (0, 1e5, TIMES, "s"), "rise": (0, 1e5, TIMES, "s")}
-    for name, (low, high, sizes, usual) in optional.items():
-        if name in columns:
-            values[name] = columns.filled(name, low, high, columns.size(name, sizes, None, usual))
-    notes = [
-        f"The table has no {name}: it is {usual}."
-        for name, usual in (("slip", "1 m"), ("rake", "90°"))
-        if name not in columns
-    ]
-    if reference is None and "url" not in columns:
-        notes.append("Each row is taken to give the middle of a subfault's top edge.")
-    medium = None
-    if "rigidity" in columns:
-        medium = Elastic(
-            columns.filled("rigidity", 1e8, 5e11, columns.size("rigidity", _RIGIDITIES, None, "pa"))
-        )
-    subfaults = _placed(
-        values, reference or ("sift" if "url" in columns else "top"), columns["depth"]
+def _shares(columns: Columns, reference: str | None, notes: list[str]) -> tuple[float, float]:
+    """Of the point that the keyword names, or the headers do, as in depth_top."""
+    points = [columns.said(name).point for name in ("longitude", "latitude", "depth")]
+    if not any(points):
+        if reference is None and "url" not in columns:
+            notes.append("Each row is taken to give the middle of a subfault's top edge.")
+        return REFERENCES[reference or ("sift" if "url" in columns else "top")]
+    across, down = (
+        REFERENCES[x][0]
+        for x in (points[0] or points[1] or points[2], points[2] or points[0] or points[1])
     )
-    names = columns["name"].cells if "name" in columns else _numbers(len(subfaults))
-    return SubfaultTable(subfaults, tuple(names), medium, tuple(notes))
+    given = REFERENCES[reference] if reference else (across, down)
+    if (any(points[:2]) and given[0] != across) or (points[2] and given[1] != down):
+        raise columns.source.error(
+            f"reference is {reference!r}, but the headers name another point"
+        )
+    if reference is None and not all(points):
+        notes.append(f"Each row is taken to give the {next(filter(None, points))} of a subfault.")
+    return given
+
+
+def _medium(columns: Columns) -> Elastic | None:
+    if "rigidity" not in columns:
+        return None
+    rigidity = columns.numbers("rigidity", 1e8, 5e11, _RIGIDITIES, "pa", needed=True)
+    if not columns.unit("rigidity", _RIGIDITIES):
+        remedy = "Head it rigidity_dyne_cm2 or rigidity_pa."
+        columns["rigidity"].refuse(rigidity > _STIFFEST, "which is too stiff to be in Pa", remedy)
+    return Elastic(rigidity)
+
+
+def _from_table(columns: Columns, reference: str | None, how: AboveGround) -> SubfaultTable:
+    values: dict[str, Any] = place(columns)
+    for name, low, high, sizes, usual in (
+        ("dip", 0, 180, ANGLES, "deg"),
+        ("depth", -1e3 if how == "refuse" else -1e4, 7e5, LENGTHS, "km"),
+        ("length", 1, 2e6, LENGTHS, "km"),
+        ("width", 1, 5e5, LENGTHS, "km"),
+    ):
+        values[name] = columns.numbers(name, low, high, sizes, usual, needed=True)
+    for name, low, high, sizes, usual, most in (
+        ("strike", -720, 720, ANGLES, "deg", 720),
+        ("rake", -720, 720, ANGLES, "deg", 720),
+        ("slip", -200, 200, LENGTHS, "m", 98),
+        ("delay", 0, 1e5, TIMES, "s", 998),
+        ("rise", 0, 1e5, TIMES, "s", 998),
+    ):
+        if name in columns or (name == "strike" and "dip_direction" not in columns):
+            most *= 100 if columns.unit(name, sizes) in ("cm", "mm") else 1
+            values[name] = columns.numbers(
+                name, low, high, sizes, usual, plausible=(-most, most), needed=True
+            )
+    values["strike"], medium, notes = (
+        strikes(columns, values.get("strike"), values["dip"]),
+        _medium(columns),
+        [],
+    )
+    for name, usual in (("slip", "1 m"), ("rake", "90°")):
+        columns.require_no_likeness(name, [name])
+        notes += [f"The table has no {name}: it is {usual}."] * (name not in columns)
+    subfaults = _placed(values, _shares(columns, reference, notes), columns["depth"], how, notes)
+    spots = np.array([values[name] for name in ("longitude", "latitude", "depth", "strike", "dip")])
+    counts = np.unique(spots, axis=1, return_counts=True)[1]
+    if (counts > 1).any():
+        notes.append(
+            f"{counts[counts > 1].sum()} subfaults lie in the same place as another. Slips add up."
+        )
+    names = tuple(columns.names())
+    columns.finish()
+    return SubfaultTable(subfaults, names, medium, tuple(notes))
 
 
 def _numbers(count: int) -> tuple[str, ...]:
     return tuple(str(number + 1) for number in range(count))
 
 
-def _ucsb_segment(source: Source, lines: list[Line]) -> dict[str, Any]:
+def _ucsb_segment(
+    source: Source, lines: list[Line], how: AboveGround, notes: list[str]
+) -> dict[str, Any]:
     own = Settings(source, lines[:1])
     split = next(
         (at for at, (_, x) in enumerate(lines) if re.match(r"#\s*Lat", x, re.I)), len(lines)
@@ -132,7 +196,7 @@ def _ucsb_segment(source: Source, lines: list[Line]) -> dict[str, Any]:
         values["rise"] = filled(fields["rising"], 0) + filled(fields["falling"], 0)
     values = {
         k: np.asarray(x)
-        for k, x in vars(_placed(values, "centre", fields["depth"])).items()
+        for k, x in vars(_placed(values, REFERENCES["centre"], fields["depth"], how, notes)).items()
         if x is not None
     }
     if "mu" in fields and "rigidity" in lines[split][1].lower():
@@ -140,19 +204,20 @@ def _ucsb_segment(source: Source, lines: list[Line]) -> dict[str, Any]:
     return values
 
 
-def _from_ucsb(source: Source) -> SubfaultTable:
+def _from_ucsb(source: Source, how: AboveGround) -> SubfaultTable:
     lines = all_lines(source)
     starts = _param.segment_starts(source, lines)
-    parts = [_ucsb_segment(source, lines[a:b]) for a, b in pairwise([*starts, None])]
+    notes: list[str] = []
+    parts = [_ucsb_segment(source, lines[a:b], how, notes) for a, b in pairwise([*starts, None])]
     if len({tuple(part) for part in parts}) > 1:
         raise source.error("the segments differ in their columns")
     values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     medium = Elastic(values.pop("rigidity")) if "rigidity" in values else None
-    return SubfaultTable(Subfaults(**values), _numbers(len(values["slip"])), medium)
+    return SubfaultTable(Subfaults(**values), _numbers(len(values["slip"])), medium, tuple(notes))
 
 
-def _from_slip_model(source: Source, format: str) -> SubfaultTable:
-    model = read_slip_model(source.path, format)
+def _from_slip_model(source: Source, format: str, how: AboveGround) -> SubfaultTable:
+    model = read_slip_model(source.path, format, above_ground=how)
     try:
         if model.points is not None and len(model.points):
             raise InputError("a point source cannot be a subfault")
@@ -207,27 +272,50 @@ def read_subfaults(
     *,
     reference: str | None = None,
     names: Sequence[str] | None = None,
+    columns: ColumnNames | None = None,
+    above_ground: AboveGround = "refuse",
 ) -> SubfaultTable:
-    """Read subfaults for a tsunami: all of them, or those with these `names`, in that order.
+    """Read the subfaults of a tsunami's source.
 
-    The format is told from the content unless given: "csv" for any table and for SIFT's, "ucsb", or
-    that of a slip model. A table's `reference` says what its places and depths are those of: the
-    "top", "centre" or "bottom" of each subfault; or "sift", the bottom's place and the top's depth.
+    Parameters
+    ----------
+    path : path
+        A table, NOAA's SIFT list, a file in UCSB's format, or a slip model.
+    format : {"csv", "ucsb", "fsp", "param", "coulomb"}, optional
+        By default it is told from the content.
+    reference : {"top", "centre", "bottom", "sift"}, optional
+        The point of a subfault whose place and depth a table gives. "sift" is the place of the
+        bottom and the depth of the top. By default it is what the headers say, or else the top.
+    names : list of str, optional
+        The subfaults to take, in this order. By default all are taken.
+    columns : dict or list, optional
+        Our names with the file's headers, or the names of all the columns of a file with none.
+    above_ground : {"refuse", "trim", "lower"}
+        What to do with a model that rises above the surface: refuse it, cut that part off, or
+        lower the whole model.
+
+    Returns
+    -------
+    SubfaultTable
+        Its `subfaults` have the shape (rows,), and are in m, s and degrees.
     """
+    check_choice("value of above_ground", above_ground, ABOVE_GROUND)
     source = Source.open(path)
-    format = (format or _format(source)).lower()
+    format = table_format(source, format, columns) or _format(source)
     check_choice("subfault format", format, ("csv", "ucsb", *SLIP_FORMATS))
     if reference is not None:
         check_choice("reference", reference, REFERENCES)
         if format != "csv":
             raise source.error(f"the {format} format has its own reference point", "Leave it out.")
     if format != "csv":
-        found = _from_ucsb(source) if format == "ucsb" else _from_slip_model(source, format)
-    elif (columns := read_columns(source, _SPELLINGS)) is not None:
-        found = _from_table(columns, reference)
-    else:
-        remedy = (
-            "Name them: longitude, latitude, depth_km, strike, dip, length_km, width_km, slip_m."
+        found = (
+            _from_ucsb(source, above_ground)
+            if format == "ucsb"
+            else _from_slip_model(source, format, above_ground)
         )
-        raise source.error("no header line names the columns", remedy)
+    elif (rows := read_columns(source, _SCHEMA, columns)) is not None:
+        found = _from_table(rows, reference, above_ground)
+    else:
+        usual = "longitude latitude depth_km strike dip length_km width_km slip_m"
+        raise no_header(source, usual, "no header line names the columns")
     return found if names is None else _chosen(found, names, source)

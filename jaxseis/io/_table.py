@@ -1,66 +1,25 @@
-"""The one reader of tables with a header: delimited text, or a workbook's first sheet."""
+"""The one reader of tables: delimited text, or a workbook's first sheet."""
 
 import csv
-import io
 import re
-import warnings
-from collections.abc import Callable, Iterable, Iterator
-from datetime import date, time
+from collections.abc import Iterator, Sequence
 from itertools import takewhile, zip_longest
-from zipfile import ZipFile
 
+from jaxseis.io import _dialect
+from jaxseis.io._dialect import Knows, filled_width, is_number
 from jaxseis.io._fields import Field, decimal_marks
+from jaxseis.io._headers import plain_name
 from jaxseis.io._text import COMMENT, Source
+from jaxseis.io._workbook import Row, is_workbook, workbook_rows
 
-_DELIMITERS = (",", ";", "\t", "|", " ")
-_HEADER_WITHIN = 200  # lines
-
-_UNITS = {"", "km", "m", "deg", "degree", "degrees", "n", "e", "s", "utc", "nm", "n_m", "dyne_cm"}
-_UNITS |= {"cm", "mm", "ft", "min", "h", "mw", "ml", "km_s", "m_s"}
-_NUMERIC = re.compile(r"[-+]?[\d.][-+\d.:/eETZ]*")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|(?i:°?(deg(rees?)?_?)?[nesw]?|[ckm]?m|ft|min|h|hr|sec|days?|rad|utc|gmt|n_?m|"
+    r"dyne?_cm2?|m[wlbs]|k?m_s(ec)?|[gm]?pa|y{4}_?mm_?dd|dd_mm_y{4}|mm_dd_y{4}|hh_?mm(_?ss(_s+)?)?)"
+)
 _SUMMARY = re.compile(r"((grand )?totals?|sum|average|mean|median):?", re.IGNORECASE)
 _NOTE = re.compile(r"[^\W\d][^\d:]*: .*")
+_COUNT = re.compile(r"(?i)number of (?:events|rows) ?[:=] ?(\d+)")
 _NAMES = re.compile(r".*(name|id|event|station|code|number)|sta|site|gauge|no|nr|n")
-_UNSAVED_FORMULA = re.compile(
-    rb'<c r="([A-Z]+)(\d+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
-)
-
-Row = tuple[int, list[str]]
-
-
-def plain_name(header: str) -> str:
-    """A header as lower-case words joined by underscores: "Depth (km)" gives "depth_km"."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", "_", header)
-    return re.sub(r"[\W_]+", "_", spaced.lower()).strip("_")
-
-
-def is_workbook(source: Source) -> bool:
-    return source.content.startswith(b"PK\x03\x04")
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, date | time):
-        return value.isoformat()
-    return "" if value is None else str(value).strip()
-
-
-def _workbook_rows(source: Source) -> list[Row]:
-    from openpyxl import load_workbook
-
-    try:
-        with warnings.catch_warnings(action="ignore"):  # They are about styles, not values.
-            sheet = load_workbook(io.BytesIO(source.content), data_only=True).worksheets[0]
-            rows = list(sheet.iter_rows(values_only=True))
-        with ZipFile(io.BytesIO(source.content)) as parts:
-            first = min(x for x in parts.namelist() if re.search(r"worksheets/[^/]+\.xml$", x))
-            unsaved = _UNSAVED_FORMULA.search(parts.read(first))
-    except Exception as error:  # openpyxl lets through whatever its parsers raise.
-        remedy = "Unpack it, or save it again as .xlsx or CSV."
-        raise source.error(f"it is not a readable .xlsx workbook ({error})", remedy) from None
-    if unsaved:
-        cause = f"the formula in column {unsaved[1].decode()} has no saved value"
-        raise source.error(cause, "Open the workbook and save it again.", int(unsaved[2]))
-    return [(number, [_cell_text(cell) for cell in row]) for number, row in enumerate(rows, 1)]
 
 
 def _refuse_hashed_names(source: Source, lines: list[str], first: int, delimiter: str) -> None:
@@ -76,22 +35,18 @@ def _refuse_hashed_names(source: Source, lines: list[str], first: int, delimiter
 
 
 def _text_rows(source: Source, lines: list[str], first: int, delimiter: str) -> Iterator[Row]:
-    """From the header on. `first` is the header's line number."""
-    if delimiter == " ":
-        lines = [line.replace("\t", " ").strip() for line in lines]
-        lines[0] = re.sub(r" +(?=[(\[])", "", lines[0])
-    kept = [lines[0].lstrip("#% "), *("" if COMMENT.match(line) else line for line in lines[1:])]
-    _refuse_hashed_names(source, lines, first, delimiter)
-    if any('"' in line for line in kept):
-        # The strict reader catches a stray quote, but takes no padding after a closing one.
-        padded = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
-        kept = [padded.sub('"', line) for line in kept]
-    ended = (line + "\n" for line in kept)
+    """`first` is the number of the first of these lines."""
+    kept = [
+        "" if COMMENT.match(line) or (line[:1] == "<" and _dialect.is_rule(line)) else line
+        for line in lines
+    ]
+    ready, delimiter = _dialect.prepared(kept, delimiter)
+    ended = (line + "\n" for line in ready)
     reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=True)
     number = first
     try:
         for cells in reader:
-            yield number, [cell.strip() for cell in cells]
+            yield number, list(map(str.strip, cells))
             number = first + reader.line_num
     except csv.Error as error:
         remedy = "Look for a quotation mark that is not closed."
@@ -100,108 +55,175 @@ def _text_rows(source: Source, lines: list[str], first: int, delimiter: str) -> 
         ) from None
 
 
-def _is_data(line: str) -> bool:
-    words = [word for word in re.split(r'[\s,;|"]+', line) if word]
-    numbers = sum(bool(_NUMERIC.fullmatch(word)) for word in words)
-    return (
-        not line.lstrip().startswith(("#", "%"))
-        and numbers >= 3
-        and not re.fullmatch(r"\D{4,}((19|20)\d\d\W*)+", line)  # A title with years.
-        and numbers > min(len(words) / 2, 5)
-    )
-
-
-def _rows_from_header(source: Source, knows: Callable[[str], bool]) -> Iterable[Row] | None:
-    """The header is the line above the first data with the most known names, two at least."""
-
-    def score(cells: Iterable[str]) -> int:
-        # A name that ends in a separator was split at the wrong one.
-        return sum(knows(plain_name(cell)) and not cell.endswith(_DELIMITERS[:2]) for cell in cells)
-
-    if is_workbook(source):
-        rows = _workbook_rows(source)
-        top = takewhile(lambda row: not _is_data(" ".join(row[1])), rows[:_HEADER_WITHIN])
-        best, place = max(((score(row), -at) for at, (_, row) in enumerate(top)), default=(0, 0))
-        return rows[-place:] if best >= 2 else None
-    lines = source.text.split("\n")
-    head = takewhile(lambda line: not _is_data(line), (x[:20_000] for x in lines[:_HEADER_WITHIN]))
-    scores = [
-        (score(line.split(None if delimiter == " " else delimiter)), -which, -at)
-        for at, line in enumerate(head)
-        for which, delimiter in enumerate(_DELIMITERS)
+def _sheet_from_header(source: Source, knows: Knows) -> list[Row] | None:
+    rows = workbook_rows(source)
+    head = rows[: _dialect.HEADER_WITHIN]
+    top = list(takewhile(lambda row: not _dialect.is_data(" ".join(row[1])), head))
+    scores = [(sum(map(knows, cells)), -at) for at, (_, cells) in enumerate(top)]
+    known, place = max(scores, default=(0, 0))
+    if known > 1:
+        return rows[-place:]
+    words = [
+        at
+        for at, (_, cells) in enumerate(top)
+        if sum(map(bool, cells)) > 1 and not any(map(is_number, cells))
     ]
-    best, which, place = max(scores, default=(0, 0, 0))
-    return _text_rows(source, lines[-place:], 1 - place, _DELIMITERS[-which]) if best >= 2 else None
+    return rows[words[0] :] if words else None
 
 
-def has_header(source: Source, knows: Callable[[str], bool]) -> bool:
-    """A comment counts as a header only if it has as many cells as the row below it."""
-    rows = iter(_rows_from_header(source, knows) or [])
-    top, header = next(rows, (0, []))
-    if not header or not source.text.split("\n", top)[top - 1].startswith(("#", "%")):
-        return bool(header)
-    return len(header) == len(next((cells for _, cells in rows if any(cells)), header))
+def _require_one_order(source: Source, header: list[str], others: Sequence[Row]) -> None:
+    """Files that were joined may each have a header, and the columns in another order."""
+    names = [plain_name(cell) for cell in header if cell]
+    for number, cells in others:
+        own = [plain_name(cell) for cell in cells if cell]
+        if own != names and len(set(own) & set(names)) >= max(2, 0.6 * len(names), 0.6 * len(own)):
+            cause = "the line is a second header, whose columns differ from the first"
+            raise source.error(cause, "Split the file here, or give all rows one order.", number)
+
+
+def _text_from_header(source: Source, knows: Knows) -> tuple[list[Row], str] | None:
+    lines = source.text.split("\n")
+    if (found := _dialect.find_dialect(source, lines, knows)) is None:
+        return None
+    top, delimiter, below = found.place + 1, found.delimiter, lines[found.place + 1 :]
+    _refuse_hashed_names(source, lines[found.place :], top, delimiter)
+    again = _dialect.repeats(lines[found.place])
+    below = ["" if again(line) else line for line in below]
+    rows = list(_text_rows(source, below, top + 1, delimiter))
+    start = next((number for number, cells in rows if any(cells)), 0)
+    comments = [(n, x) for n, x in enumerate(below, top + 1) if x[:1] == "#" and n > start]
+    _require_one_order(
+        source, found.header, [(n, _dialect.header_of(x, delimiter)) for n, x in comments]
+    )
+    return [(top, found.header), *rows], delimiter
+
+
+def has_header(source: Source, knows: Knows) -> bool:
+    """With two known names. A comment counts only if it has as many cells as the rows below it."""
+    lines = source.text.split("\n", _dialect.HEADER_WITHIN + 1000)
+    found = _dialect.find_dialect(source, lines, knows)
+    if found is None or found.known < 2:
+        return False
+    return found.whole > 0 or not lines[found.place].startswith(("#", "%"))
+
+
+def headers_of(source: Source) -> list[str]:
+    """Those of a table in which no name is known; or none, if the file is no such table."""
+    if is_workbook(source):
+        return (_sheet_from_header(source, lambda _: False) or [(0, [])])[0][1]
+    found = _dialect.find_dialect(source, source.text.split("\n"), lambda _: False)
+    return found.header if found else []
+
+
+def _is_units(cells: Sequence[str]) -> bool:
+    return any(map(plain_name, cells)) and all(
+        _UNIT.fullmatch(cell) or _UNIT.fullmatch(plain_name(cell)) for cell in cells
+    )
 
 
 def _with_unit(name: str, unit: str) -> str:
     plain = plain_name(unit)
-    return (
-        f"{name} {unit}".strip() if plain and not plain_name(name).endswith(f"_{plain}") else name
-    )
+    if not plain or plain_name(name).endswith(f"_{plain}"):
+        return name
+    return f"{name} ({unit.strip('()[]')})".strip()
 
 
-def _parted_by_commas(source: Source, top: int, header: list[str]) -> bool:
-    return source.text.split("\n", top)[top - 1].count(",") > "".join(header).count(",")
+def _without_footer(source: Source, rows: list[Row]) -> list[Row]:
+    number, cells = rows[-1]
+    if count := _COUNT.fullmatch(" ".join(filter(None, cells))):
+        if int(count[1]) != len(rows) - 1:
+            cause = f"the last line counts {count[1]} rows, but the table has {len(rows) - 1}"
+            raise source.error(cause, "Delete that line, if the rest were removed.", number)
+        return rows[:-1]
+    if _SUMMARY.fullmatch(first := next(filter(None, cells))):
+        raise source.error(
+            f"the last row is headed {first!r}, and so is no data", "Delete it.", number
+        )
+    if _NOTE.fullmatch(first) and sum(map(bool, cells)) == 1:
+        raise source.error("the last row is a note, and no data", "Delete it.", number)
+    return rows
 
 
-def read_table(source: Source, knows: Callable[[str], bool]) -> list[Field] | None:
+def _require_whole(source: Source, header: list[str], rows: list[Row], promise: str) -> None:
+    width = filled_width(header) if promise.startswith("the header") else len(header)
+    for number, cells in rows:
+        if len(cells) == len(header):
+            continue
+        if len(cells) < width or any(cells[len(header) :]):
+            cause = f"the row has {len(cells)} cells, but {promise} has {width}"
+            remedy = "Quote cells that hold the separator."
+            if len(cells) < width:
+                # Only the last row can be cut, and only a file that stops within a line shows it.
+                cut = number == rows[-1][0] and (len(rows) > 1 or not source.text.endswith("\n"))
+                remedy = "Is the file cut off?" if cut else "Give each row a cell for each name."
+            raise source.error(cause, remedy, number)
+        cells += [""] * (len(header) - len(cells))
+
+
+def _fields(
+    source: Source, header: list[str], rows: list[Row], delimiter: str, top: int | None
+) -> list[Field]:
+    rows = rows and _without_footer(source, rows)
+    if not rows:
+        raise source.error("there are no rows under the header", line=top)
+    _require_whole(source, header, rows, f"the header on line {top}" if top else "columns")
+    numbers = [number for number, _ in rows]
+    columns = list(zip(*(cells for _, cells in rows), strict=False))
+    marks = set().union(*map(decimal_marks, columns))
+    if is_workbook(source) or (not marks and delimiter == ","):
+        marks.add(".")
+    return [
+        Field(source, name or f"column {place}", cells, numbers, marks, top)
+        for place, (name, cells) in enumerate(zip(header, columns, strict=False), 1)
+        if name or any(cells) or top is None
+    ]
+
+
+def _has_content(cells: Sequence[str]) -> bool:
+    return bool("".join(cells).strip("-=_+"))
+
+
+def read_table(source: Source, knows: Knows) -> list[Field] | None:
     """The columns under the header, or None if there is no header.
 
     `knows` tells the names that mark a header. Titles above it, blank rows, lines that start with
     # and repeats of the header are passed over. A row of units under the header joins it.
     """
-    found = _rows_from_header(source, knows)
+    if is_workbook(source):
+        found, delimiter = _sheet_from_header(source, knows), ""
+    else:
+        found, delimiter = _text_from_header(source, knows) or (None, "")
     if found is None:
         return None
     (top, header), *rest = found
-    rows = [
-        (number, cells) for number, cells in rest if "".join(cells).strip("-") and cells != header
-    ]
-    if (
-        rows
-        and {plain_name(cell) for cell in rows[0][1]} <= _UNITS
-        and any(map(plain_name, rows[0][1]))
-    ):
+    rows = [row for row in rest if _has_content(row[1])]
+    repeats = [[plain_name(cell) for cell in header if cell]]
+    if rows and _is_units(rows[0][1]):
+        repeats.append([plain_name(cell) for cell in rows[0][1] if cell])
         units = zip_longest(header, rows.pop(0)[1], fillvalue="")
         header = [_with_unit(name, unit) for name, unit in units]
-    if not rows:
-        raise source.error("there are no rows under the header", line=top)
-    if _SUMMARY.fullmatch(first := next(filter(None, rows[-1][1]))):
-        raise source.error(
-            f"the last row is headed {first!r}, and so is no data", "Delete it.", rows[-1][0]
-        )
-    if _NOTE.fullmatch(first) and sum(map(bool, rows[-1][1])) == 1:
-        raise source.error("the last row is a note, and no data", "Delete it.", rows[-1][0])
-    width = len(header)
-    while not header[width - 1]:
-        width -= 1
-    for number, cells in rows:
-        if len(cells) < width or any(cells[len(header) :]):
-            cause = f"the row has {len(cells)} cells, but the header on line {top} has {width}"
-            remedy = (
-                "Is the file cut off?"
-                if len(cells) < width
-                else "Quote cells that hold the separator."
-            )
-            raise source.error(cause, remedy, number)
-        cells += [""] * (len(header) - len(cells))
-    numbers = [number for number, _ in rows]
-    columns = list(zip(*(cells for _, cells in rows), strict=False))
-    marks = set().union(*map(decimal_marks, columns))
-    if is_workbook(source) or (not marks and _parted_by_commas(source, top, header)):
-        marks.add(".")
-    return [
-        Field(source, name or f"column {place}", cells, numbers, marks)
-        for place, (name, cells) in enumerate(zip(header, columns, strict=False), 1)
-        if name or any(cells)
-    ]
+    wordy = [row for row in rows if not any(map(is_number, row[1]))]
+    again = {n for n, cells in wordy if [plain_name(x) for x in cells if x] in repeats}
+    _require_one_order(source, found[0][1], [row for row in wordy if row[0] not in again])
+    return _fields(source, header, [row for row in rows if row[0] not in again], delimiter, top)
+
+
+def read_headless(source: Source, names: list[str]) -> list[Field]:
+    """The columns of a file under these names. Lines of words above the rows are passed over."""
+    if is_workbook(source):
+        rows, delimiter = workbook_rows(source), ""
+    else:
+        lines = ["" if line.startswith("%") else line for line in source.text.split("\n")]
+        first = _dialect.sample(lines, 0)
+
+        def fit(delimiter: str) -> tuple[float, int]:
+            split = [_dialect.cells_of(line, delimiter) for line in first]
+            whole = _dialect.whole_share(["x"] * len(names), split)
+            return whole, sum(is_number(cell) for row in split for cell in row) * (not whole)
+
+        # Commas may be decimal marks, so they come after the delimiters that cannot be.
+        delimiter = max((";", "\t", "|", " ", ",", _dialect.WIDE), key=fit)
+        rows = list(_text_rows(source, lines, 1, delimiter))
+    rows = [row for row in rows if _has_content(row[1])]
+    titles = takewhile(lambda row: not any(x[:1].isdigit() or is_number(x) for x in row[1]), rows)
+    return _fields(source, names, rows[len(list(titles)) :], delimiter, None)

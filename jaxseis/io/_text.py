@@ -52,6 +52,10 @@ class Source:
     def error(self, cause: str, remedy: str | None = None, line: int | None = None) -> InputError:
         return InputError(cause, remedy, self.path, line)
 
+    def cut_off(self, line: int) -> str | None:
+        """The remedy for a line that is too short. Only the last one can have been cut."""
+        return "Is the file cut off?" if line >= self.lines[-1][0] else None
+
     @cached_property
     def content(self) -> bytes:
         try:

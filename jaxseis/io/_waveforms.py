@@ -1,8 +1,7 @@
 """Seismograms in any format that ObsPy reads, joined to their stations and responses."""
 
-import io
-import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from glob import glob
 from os import PathLike
 from pathlib import Path
@@ -13,11 +12,11 @@ import numpy as np
 from jaxseis._errors import InputError
 from jaxseis.core._instrument import Instrument, alike
 from jaxseis.core._trace import Trace, by_name, require_named
+from jaxseis.io import _ah
+from jaxseis.io._pieces import pieces_in
 from jaxseis.io._responses import Channel, inventory_channels, read_channels
 from jaxseis.io._text import Source
 
-# ObsPy would also try a file as a pickle, which can run code.
-_FORMATS = ("MSEED", "SAC", "AH", "GSE2", "SACXY", "SLIST", "TSPAIR", "SH_ASC", "GCF", "SEISAN")
 _SENSORS = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
 _MOST_SAMPLES = 200_000_000
 
@@ -33,36 +32,6 @@ def matching_files(patterns: Any) -> list[Any]:
         else:
             found += names
     return found
-
-
-def _pieces(source: Source) -> list[Any]:
-    from obspy import read
-    from obspy.core.util.misc import buffered_load_entry_point
-
-    def is_format(name: str) -> bool:
-        try:
-            test = buffered_load_entry_point("obspy", f"obspy.plugin.waveform.{name}", "isFormat")
-            return bool(test(str(source.path)))
-        except Exception:  # A detector may choke on another format's bytes.
-            return False
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        format = next(filter(is_format, _FORMATS), None)
-        if format is None:
-            remedy = f"It may be cut off. These are read: {', '.join(_FORMATS)}."
-            raise source.error("it is not a seismogram in a known format", remedy)
-        # ObsPy skips a damaged or cut record with only a warning.
-        warnings.filterwarnings(
-            "error", "(?s).*(not be read|corrupt|integrity|end of file|skip|incomplete)"
-        )
-        try:
-            pieces = list(read(io.BytesIO(source.content), format, check_compression=False))
-        except Exception as error:  # ObsPy raises plain exceptions.
-            raise source.error(f"it is damaged {format}: {str(error).splitlines()[0]}") from None
-    if format == "MSEED" and len(source.content) % min(x.stats.mseed.record_length for x in pieces):
-        raise source.error("it is damaged MSEED: its last record is cut off")
-    return pieces
 
 
 def _time(moment: Any) -> np.datetime64:
@@ -145,12 +114,26 @@ def read_waveforms(
     stations: Any = None,
     instruments: Instrument | Mapping[str, Instrument] | None = None,
 ) -> list[Trace]:
-    """One Trace for each channel in some files, which may have wildcards, or in an ObsPy Stream.
+    """Read seismograms, with their stations and responses.
 
-    `responses` are StationXML or SAC pole-zero files, or an Inventory. They match by channel and
-    time, and their places and directions replace those in the headers. So do the places in a table
-    of `stations`. `instruments` are for records with no such file, such as those on paper: one for
-    all, or by station or trace, with "*" for the rest.
+    Parameters
+    ----------
+    paths : path, list of paths, or obspy.Stream
+        Files in the usual formats of ObsPy. A path may have wildcards.
+    responses : path, list of paths, or obspy.Inventory
+        StationXML, SAC pole-zero or AH files. They match by channel and time, and their places and
+        directions replace those in the headers. An AH record in counts that has no other response
+        gets that of its own header.
+    stations : DataFrame, optional
+        A table of stations, whose places replace the others.
+    instruments : Instrument or dict, optional
+        For records with no file of responses, such as those on paper: one for all, or one by
+        station or trace, with "*" for the rest.
+
+    Returns
+    -------
+    list of Trace
+        One for each channel, with data of shape (samples,) in the file's own unit.
     """
     channels = [
         channel
@@ -161,7 +144,7 @@ def read_waveforms(
     ]
     groups: dict[str, list[Any]] = {}
     for each in matching_files(paths):
-        for piece in _pieces(Source.open(each)) if isinstance(each, str | PathLike) else each:
+        for piece in pieces_in(Source.open(each)) if isinstance(each, str | PathLike) else each:
             groups.setdefault(piece.id.replace(".--.", ".."), []).append(piece)
     given = {"*": instruments} if isinstance(instruments, Instrument) else dict(instruments or {})
     require_named("an instrument", given.keys() - {"*"}, groups)
@@ -174,6 +157,14 @@ def read_waveforms(
         known |= _from_channels(name, span, channels)
         known |= {} if stations is None else _from_table(name, stations)
         (known["instrument"],) = by_name(given, [name], known["instrument"])
+        if (
+            known["instrument"] is None
+            and "ah" in stats
+            and _ah.holds_counts(stats.ah, pieces[0].data)
+        ):
+            # A header that cannot be used leaves the response unknown, as no header would.
+            with suppress(InputError):
+                known["instrument"] = _ah.response_of(stats.ah)
         try:
             data = _joined(pieces)
         except InputError as error:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxseis.io._events import Columns, Options, checked
+from jaxseis.io._events import Found, Options, checked
 from jaxseis.io._fields import Field, fields_of, split_rows, times_from_parts
 from jaxseis.io._text import Source
 
@@ -24,7 +24,19 @@ def detect(source: Source) -> bool:
         values = [float(cell) for cell in _lines(source)[0][1].replace(",", ".").split()]
     except ValueError:
         return False
-    return len(values) >= 7 and 1000 < values[2] < 3000 and values[3] <= 12 and values[4] <= 31
+    limits = [
+        (-360, 360),
+        (-90, 90),
+        (1000, 3000),
+        (1, 12),
+        (1, 31),
+        (-100, 100),
+        (-1e3, 1e3),
+        (0, 24),
+        (0, 60),
+    ]
+    within = (not (x < low or x > high) for x, (low, high) in zip(values, limits, strict=False))
+    return len(values) >= 7 and values[2] > 0 and all(within)
 
 
 def _whole_years(year: Field, month: Field, day: Field) -> Field:
@@ -37,7 +49,7 @@ def _whole_years(year: Field, month: Field, day: Field) -> Field:
     return replace(year, cells=[str(value) for value in whole])
 
 
-def read(source: Source, options: Options) -> Columns:
+def read(source: Source, options: Options) -> Found:
     lines = _lines(source)
     width = max(7, *(len(line.split()) for _, line in lines))
     standard = (_NAMES + _NAMES_ON)[: width if width == _EXTENDED else min(width, 10)]

@@ -8,8 +8,9 @@ from pydantic import field_validator
 from jaxseis import io
 from jaxseis._errors import check_choice
 from jaxseis.core import select
-from jaxseis.io._catalog import FORMATS
+from jaxseis.io._catalog import FORMATS, read_events
 from jaxseis.jobs._config import (
+    ColumnNames,
     Count,
     InputFile,
     Latitude,
@@ -29,6 +30,7 @@ class CatalogTable(Table):
     day_first: bool | None = None
     depth_unit: Literal["km", "m"] | None = None
     depth_positive: Literal["down", "up"] | None = None
+    columns: ColumnNames | None = None
 
     @field_validator("format")
     @classmethod
@@ -36,11 +38,10 @@ class CatalogTable(Table):
         check_choice("catalogue format", name.lower(), FORMATS)
         return name
 
-    def read(self) -> pd.DataFrame:
-        return io.read_catalog(
-            input_path(self.path),
-            **self.model_dump(include=set(CatalogTable.model_fields) - {"path"}),
-        )
+    def read(self, needs_time: bool = True) -> pd.DataFrame:
+        """Unless it `needs_time`, a table whose times cannot be read comes without them."""
+        options = self.model_dump(include=set(CatalogTable.model_fields) - {"path"})
+        return read_events(input_path(self.path), **options, time_errors=None if needs_time else [])
 
 
 class RegionTable(Table):

@@ -9,7 +9,7 @@ from datetime import UTC, date, datetime, time
 from glob import glob
 from os.path import expanduser  # Unlike Path's, it leaves a name such as ~data.csv alone.
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -77,6 +77,16 @@ def _moment(value: Any) -> datetime:
     return value.astimezone(UTC).replace(tzinfo=None) if value.tzinfo else value
 
 
+def _column_names(value: object) -> object:
+    """Checked here, since the error of a union would name each of its kinds."""
+    words = value if isinstance(value, list) else [None]
+    if isinstance(value, dict):
+        words = [word for each in value.values() for word in listed(each)]
+    if not all(isinstance(word, str) for word in words):
+        raise ValueError('it should be like { latitude = "Breite" }, or a list of names in quotes')
+    return value
+
+
 def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
@@ -96,6 +106,8 @@ Resamples = Annotated[Count, Field(le=100_000), BeforeValidator(_whole)]
 Times = Annotated[Count, Field(ge=1), BeforeValidator(_whole)]
 Longitude = Annotated[Number, Field(ge=-360, le=360)]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
+ColumnNames = Annotated[dict[str, str | list[str]] | list[str], BeforeValidator(_column_names)]
+AboveGround = Literal["refuse", "trim", "lower"]
 Point = tuple[Longitude, Latitude]
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from jaxseis._errors import InputError
+from jaxseis._errors import InputError, column_remedy
 from jaxseis.core import Mechanism
 from jaxseis.io._slip_model import SlipModel
 from jaxseis.jobs._catalog import CatalogTable, SelectionTable
@@ -41,7 +41,8 @@ class Events:
     def placed(self, model: SlipModel) -> Self:
         """Those in the half-space, with their place in the model's frame."""
         if missing := [name for name in _PLACE if name not in self.rows]:
-            raise InputError(f"the catalogue has no {' or '.join(missing)}, so no hypocentres")
+            cause = f"the catalogue has no {' or '.join(missing)}, so no hypocentres"
+            raise InputError(cause, column_remedy(missing[0], list(self.rows)[:-1]))
         events = self.keep("located", self.rows[_PLACE].notna().all(axis=1))
         events = events.keep("at a depth of 0 or more", events.rows["depth_km"] >= 0)
         east, north = model.projection.to_local(events.rows["longitude"], events.rows["latitude"])
@@ -65,7 +66,8 @@ class Events:
 def require_column(events: pd.DataFrame, name: str, purpose: str) -> np.ndarray:
     if name not in events or (name == "time" and events[name].dtype.kind != "M"):
         wanted = "dates" if name == "time" else name
-        raise InputError(f"{purpose} needs {wanted}, which the catalogue lacks")
+        remedy = column_remedy(name, list(events))
+        raise InputError(f"{purpose} needs {wanted}, which the catalogue lacks", remedy)
     if (gaps := events[name].isna()).any():
         row = events["row"][gaps].iloc[0]
         cause = f"{purpose} needs {name}, which event {row} of the catalogue lacks"
@@ -74,10 +76,14 @@ def require_column(events: pd.DataFrame, name: str, purpose: str) -> np.ndarray:
 
 
 def with_mechanisms(
-    file: ConfigFile, table: CatalogTable, selection: SelectionTable, known: bool = False
+    file: ConfigFile,
+    table: CatalogTable,
+    selection: SelectionTable,
+    known: bool = False,
+    needs_time: bool = False,
 ) -> Events:
     """Those that a stress inversion can use, with their `weight` and `known` columns."""
-    catalog = table.read()
+    catalog = table.read(needs_time or selection.time is not None)
     with file.blame("catalog", "path"):
         Mechanism.from_catalog(catalog.iloc[:0])
     with file.blame("selection"):

@@ -23,6 +23,7 @@ from jaxseis.infer._checkpoint import (
     require_whole,
 )
 from jaxseis.infer._processes import by_first, require_alike
+from jaxseis.io._readings import Reading, recorded
 from jaxseis.jobs._aftershocks.job import AftershocksJob
 from jaxseis.jobs._background.job import BackgroundJob
 from jaxseis.jobs._bodywave.job import BodyWaveJob
@@ -99,6 +100,11 @@ def _cautions() -> Iterator[list[str]]:
         yield lines
 
 
+def _notes(readings: list[Reading]) -> list[str]:
+    lines = (f"Caution: in {x.path.name}: {note}" for x in readings for note in x.notes)
+    return list(dict.fromkeys(lines))
+
+
 def check(config: str | PathLike[str]) -> list[str]:
     """Read and validate a config and all its inputs.
 
@@ -110,11 +116,13 @@ def check(config: str | PathLike[str]) -> list[str]:
     Returns
     -------
     list of str
-        Any cautions about the input, and then what would run.
+        Any cautions about the input, what would run, and how each table was understood.
     """
-    with _cautions() as cautions:
+    with _cautions() as cautions, recorded() as readings:
         plan = _load(config)[1].plan()
-    return cautions + plan
+    # A file may be read more than once.
+    tables = dict.fromkeys(tuple(each.describe()) for each in readings)
+    return [*cautions, *_notes(readings), *plan, *(line for table in tables for line in table)]
 
 
 def _identity(job: Job, checksums: dict[str, str]) -> dict[str, str]:
@@ -238,7 +246,9 @@ def run(
         What the folder's summary.json holds.
     """
     with _cautions() as cautions, ExitStack() as locks:
-        file, job = _load(config)
+        with recorded() as readings:
+            file, job = _load(config)
+        cautions += _notes(readings)
         if jax.process_count() > 1 and not isinstance(job, SweepJob | BatchJob):
             with file.blame("job"):
                 raise InputError(f"a {job.config.job} job runs in one process", "Start just one.")

@@ -11,8 +11,11 @@ from jaxseis import io
 from jaxseis._errors import InputError
 from jaxseis.core import Instrument, Mechanism, Trace
 from jaxseis.core._trace import by_name, require_named, station_of
+from jaxseis.io._catalog import read_events
+from jaxseis.io._stations import stations_in
 from jaxseis.jobs._config import (
     Angle,
+    ColumnNames,
     InputFile,
     InputFiles,
     Latitude,
@@ -32,6 +35,7 @@ class EventTable(Table):
     """A key that is given replaces the value in the file."""
 
     path: InputFile | None = None
+    columns: ColumnNames | None = None
     time: Moment | None = None
     longitude: Longitude | None = None
     latitude: Latitude | None = None
@@ -43,7 +47,8 @@ class EventTable(Table):
     def known(self) -> dict[str, Any]:
         known = self.model_dump(exclude_none=True)
         if self.path is not None:
-            catalog = io.read_catalog(input_path(self.path))
+            spared: list[InputError] | None = [] if self.time else None
+            catalog = read_events(input_path(self.path), columns=self.columns, time_errors=spared)
             if len(catalog) != 1:
                 raise InputError(f"the event's file has {len(catalog)} events, not one")
             known = catalog.iloc[0].dropna().to_dict() | known
@@ -109,18 +114,15 @@ class StationInstrumentTable(InstrumentTable):
     stations: list[str] = ["*"]
 
 
-def station_places(name: str) -> pd.DataFrame:
-    """The dates are not used, so any order of day and month that reads will do."""
-    try:
-        return io.read_stations(input_path(name))
-    except InputError:
-        return io.read_stations(input_path(name), day_first=True)
+def station_places(name: str, columns: ColumnNames | None) -> pd.DataFrame:
+    return stations_in(input_path(name), columns=columns, dated=False)
 
 
 class WaveformsTable(Table):
     paths: Annotated[InputFiles, Field(min_length=1)]
     responses: InputFiles = []
     stations: InputFile | None = None
+    station_columns: ColumnNames | None = None
     instruments: list[StationInstrumentTable] = []
     exclude: list[str] = []
     weights: dict[str, NotNegative] = {}
@@ -151,7 +153,7 @@ class WaveformsTable(Table):
         traces = io.read_waveforms(
             [input_path(name) for name in paths or self.paths],
             [input_path(name) for name in self.responses],
-            stations=self.stations and station_places(self.stations),
+            stations=self.stations and station_places(self.stations, self.station_columns),
             instruments=given.pop("*", None),
         )
         names = [trace.name for trace in traces]

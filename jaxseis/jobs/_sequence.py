@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxseis import aftershocks
-from jaxseis._errors import InputError
+from jaxseis._errors import InputError, column_remedy
 from jaxseis.aftershocks._windows import silence, windows, within
 from jaxseis.jobs._catalog import CatalogTable, SelectionTable
 from jaxseis.jobs._config import ConfigFile, Moment, Table
@@ -81,7 +81,7 @@ class Sequence:
         catalog = table.read()
         with file.blame("catalog", "path"):
             if "time" not in catalog or catalog["time"].isna().all():
-                raise InputError("the catalogue has no times")
+                raise InputError("the catalogue has no times", column_remedy("time", list(catalog)))
         with file.blame("mainshock", "time"):
             if catalog["time"].dtype.kind == "M":
                 origin, notes = _mainshock(catalog, mainshock.time)

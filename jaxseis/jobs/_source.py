@@ -14,6 +14,7 @@ from jaxseis.core._geography import true_north
 from jaxseis.core._orientation import plane_vectors
 from jaxseis.io._slip_model import Origin, SlipModel
 from jaxseis.jobs._config import (
+    AboveGround,
     Angle,
     InputFile,
     Latitude,
@@ -72,6 +73,7 @@ class FaultRow(PlaneTable):
 class FaultsTable(Table):
     path: InputFile | None = None
     format: str | None = None
+    above_ground: AboveGround = "refuse"
     faults: Annotated[list[FaultRow], Field(min_length=1)] | None = None
 
     @property
@@ -82,7 +84,9 @@ class FaultsTable(Table):
         if (self.path is None) == (self.faults is None):
             raise InputError("give the faults in one way: the path of a slip model, or faults")
         if self.path is not None:
-            return io.read_slip_model(input_path(self.path), self.format, origin=origin)
+            return io.read_slip_model(
+                input_path(self.path), self.format, origin=origin, above_ground=self.above_ground
+            )
         rows = self.faults or []
         places = [(row.longitude, row.latitude) for row in rows if row.longitude is not None]
         first: Any = origin or next(iter(places), None)

@@ -159,7 +159,10 @@ class Ledger:
         lead |= {name: columns.pop(name) for name in ("longitude", "latitude", "depth_km")}
         if "magnitude" in readings.picks:
             lead["magnitude"] = np.full(len(seconds), np.nan)
-            lead["magnitude"][readings.event] = readings.picks["magnitude"].to_numpy(float)
+            own = readings.event >= 0
+            lead["magnitude"][readings.event[own]] = readings.picks["magnitude"].to_numpy(float)[
+                own
+            ]
         lead["status"] = np.array(EVENT_STATUS, object)[columns.pop("status")]
         more = dict(zip(_OF_PICKS, self.of_picks, strict=True))
         for rows, values in self.corrections:

@@ -20,6 +20,7 @@ PICK_STATUS = (
     "event not located",
     "no time",
     "not P or S",
+    "no event",
     "station not open",
     "duplicate station code",
     "unknown station",
@@ -77,6 +78,21 @@ def _phases(picks: pd.DataFrame) -> np.ndarray:
     return np.array([_SHEAR.get(word, -1) for word in words], np.int8)[codes]
 
 
+def _events(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    """Each pick's event, and their names. Associators give the event -1 to a pick that has none."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, names = column.cat.codes.to_numpy(), column.cat.categories
+    else:
+        codes, names = pd.factorize(column)
+        if codes.min() < 0:
+            raise InputError(f"pick {codes.argmin() + 1} belongs to no event", "Mark it with -1.")
+    real = ~names.isin([-1, "-1", "-1.0"])
+    codes = np.r_[np.where(real, np.cumsum(real) - 1, -1), -1][codes]
+    if codes.max() < 0:
+        raise InputError("no pick belongs to an event", "Associate them first.")
+    return codes, names[real]
+
+
 class Readings:
     def __init__(
         self,
@@ -92,12 +108,7 @@ class Readings:
         require_columns("picks", picks, "event", "station", "phase", "time")
         self.picks, self.weighting = picks, weighting or Weighting()
         self.network = network = Network(stations, delays, elevation)
-        if isinstance(picks["event"].dtype, pd.CategoricalDtype):
-            event, self.names = picks["event"].cat.codes.to_numpy(), picks["event"].cat.categories
-        else:
-            event, self.names = pd.factorize(picks["event"])
-        if event.min() < 0:
-            raise InputError(f"pick {event.argmin() + 1} belongs to no event")
+        event, self.names = _events(picks["event"])
         self.event, self.dated = event.astype(np.int32), picks["time"].dtype.kind == "M"
         if not self.dated and picks["time"].dtype.kind not in "fiu":
             raise InputError("the picks' times must be dates, or numbers of seconds")
@@ -106,6 +117,7 @@ class Readings:
         self.status = np.minimum(self.station, 0).astype(np.int8) % len(PICK_STATUS)
         self.status[self.phase < 0] = PICK_STATUS.index("not P or S")
         self.status[picks["time"].isna().to_numpy()] = PICK_STATUS.index("no time")
+        self.status[event < 0] = PICK_STATUS.index("no event")
         usable = np.flatnonzero(self.status == 0).astype(np.int32)
         self.order = usable[np.argsort(self.event[usable], kind="stable")]
         self.ends = np.r_[0, np.bincount(self.event[usable], minlength=len(self.names)).cumsum()]

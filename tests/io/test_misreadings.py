@@ -70,7 +70,7 @@ def test_it_is_read_as_meant(file, reader, text, column, expected):
         (read_catalog, "Date,Time (JST),lat\n2020-01-01,12:30:00,10\n", r"JST\)' is not read"),
         (read_catalog, "year,month,day,local\n2020,1,1,12:30\n", "'local' is not read"),
         (read_record, "Date,Time (JST),height\n2020-01-01,12:30,1\n", "is not read"),
-        (read_record, "time (days),height\n1,2\n", "the header does not name"),
+        (read_record, "time (days),height\n1,2\n", "is not in s or min or h"),
         (read_stations, "station,lat,lon\n#1,10,20\nB,11,21\n", "line 2.*may be a comment"),
         (read_catalog, "name,strike,dip,rake\na,1,2,3\nMean,1,2,3\n", "line 3.*headed 'Mean'"),
         (read_catalog, "name,lat,lon\na,1,2\nSource: ISC,,\n", "line 3.*a note"),
@@ -120,3 +120,10 @@ def test_a_formula_that_was_never_worked_out_is_refused(tmp_path):
     book.save(tmp_path / "book.xlsx")
     with pytest.raises(js.InputError, match=r"line 2.*column C has no saved value"):
         read_catalog(tmp_path / "book.xlsx")
+
+
+def test_a_header_in_a_comment_overrules_a_layout(file):
+    stations = read_stations(file("# sta elev_km lat lon\nA 0.5 10 20\n"))
+    assert stations.iloc[0].tolist() == ["A", 20, 10, 500]
+    with pytest.raises(js.InputError, match="not known"):
+        read_catalog(file("# lat lon depth strike dip rake mag\n38 22 10 60 40 -97 5.5 0 0 A\n"))

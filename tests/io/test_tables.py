@@ -112,7 +112,10 @@ def test_a_tensor_of_unknown_unit_gives_no_magnitude(read):
         (CSV.replace("magnitude", "Dip"), "two columns give dip"),
         ("name,strike,dip,rake\n#7,1,2,3\n", "line 2: the row may be a comment"),
         (HEADER, "no rows"),
-        ("strike,dip,rake\n1,2,3\nstrike,dip,rake,mag\n1,2,3,4\n", "line 3: the row has 4 cells"),
+        (
+            "strike,dip,rake\n1,2,3\nstrike,dip,rake,mag\n1,2,3,4\n",
+            "line 3: the line is a second header",
+        ),
         (
             "date,time,mag\n1986-05-07,2247,8\n",
             "line 2: time is '2247', which is not a time of day",

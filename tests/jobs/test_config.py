@@ -71,3 +71,38 @@ def test_a_config_from_notepad(config):
     expected = jobs.check(path)
     path.write_bytes(path.read_text().replace("\n", "\r\n").encode("utf-16"))
     assert jobs.check(path) == expected
+
+
+FOREIGN = (
+    "Datum;Breite (S);Streichen;dip;rake;mag;Ort\n"
+    + "".join(
+        f"0{n}/02/1990;1{n},5;{40 * n};{20 + 5 * n};80;{n - 10.9:g};A\n" for n in (1, 7, 8, 9)
+    )
+    + "".join(f"0{n}/02/1990;12;{40 * n};{20 + 5 * n};-60;3;B\n" for n in (2, 3, 4))
+)
+NAMED = """\
+job = "stress"
+inversion = { method = "linear", bootstrap = 0 }
+[catalog]
+path = "foreign.csv"
+columns = { time = "Datum", latitude = "Breite (S)", strike = "Streichen" }
+"""
+
+
+def test_check_says_how_it_understood_each_column(write, tmp_path):
+    (tmp_path / "foreign.csv").write_text(FOREIGN.replace(".9", ",9"))
+    lines = [" ".join(line.split()) for line in js.jobs.check(write(NAMED + "day_first = true"))]
+    assert lines[0].startswith("Caution: in foreign.csv: mag is taken as missing where it is -9,9")
+    assert "latitude 'Breite (S)', in degrees north: first -11.5, from -19.5 to -11.5" in lines
+    assert "time 'Datum', in UTC: first 1990-02-01, from 1990-02-01 to 1990-02-09" in lines
+    assert lines[-1] == "Left out: 'Ort'."
+
+
+def test_a_time_that_cannot_be_read_blocks_only_a_job_that_needs_it(write, tmp_path):
+    (tmp_path / "foreign.csv").write_text(FOREIGN.replace(".9", ",9"))
+    summary = js.jobs.run(write(NAMED), tmp_path / "out")
+    assert "Its times are left out" in summary["headlines"][0]
+    assert summary["results"]["models"][0]["events"] == 7
+    for more in ("[selection]\ntime = [1990-01-01, 1991-01-01]", "[segmentation]\norder = 'time'"):
+        with pytest.raises(js.InputError, match=r"foreign\.csv, line 2: .*Set day_first"):
+            js.jobs.check(write(NAMED + more))

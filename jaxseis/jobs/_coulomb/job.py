@@ -60,9 +60,8 @@ class CoulombJob:
         self.events = None
         with file.blame("selection"):
             if config.catalog is not None:
-                events = Events.selected(
-                    config.catalog.read(), config.selection or SelectionTable()
-                )
+                selection = config.selection or SelectionTable()
+                events = Events.selected(config.catalog.read(selection.time is not None), selection)
                 with file.blame("catalog"):
                     self.events = events.placed(model)
             elif config.selection is not None:

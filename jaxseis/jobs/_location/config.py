@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from jaxseis import io, location
 from jaxseis._errors import InputError
 from jaxseis.jobs._config import (
+    ColumnNames,
     InputFile,
     JobConfig,
     NotNegative,
@@ -31,20 +32,30 @@ class PicksTable(Table):
     path: InputFile
     format: str | None = None
     day_first: bool | None = None
+    columns: ColumnNames | None = None
 
     def read(self) -> pd.DataFrame:
-        return io.read_picks(input_path(self.path), self.format, day_first=self.day_first)
+        options = self.model_dump(include={"day_first", "columns"})
+        return io.read_picks(input_path(self.path), self.format, **options)
 
 
 class StationsTable(Table):
     path: InputFile
     format: str | None = None
     day_first: bool | None = None
+    columns: ColumnNames | None = None
     delays: InputFile | None = None
+    delay_columns: ColumnNames | None = None
     elevation: bool = True
 
     def read(self) -> pd.DataFrame:
-        return io.read_stations(input_path(self.path), self.format, day_first=self.day_first)
+        options = self.model_dump(include={"day_first", "columns"})
+        return io.read_stations(input_path(self.path), self.format, **options)
+
+    def read_delays(self) -> pd.DataFrame | None:
+        if self.delays is None:
+            return None
+        return io.read_delays(input_path(self.delays), columns=self.delay_columns)
 
 
 class VelocityTable(Table):
@@ -56,6 +67,7 @@ class VelocityTable(Table):
     vs: str | None = None
     vp_vs: Annotated[Number, Field(gt=1, le=20)] | None = None
     spherical: bool | None = None
+    columns: ColumnNames | None = None
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
@@ -71,7 +83,7 @@ class VelocityTable(Table):
         if self.grid:
             return io.read_velocity_grid(input_path(self.grid), self.vp, self.vs, vp_vs=self.vp_vs)
         if self.path:
-            return io.read_layers(input_path(self.path), self.vp_vs)
+            return io.read_layers(input_path(self.path), self.vp_vs, columns=self.columns)
         return location.LayeredModel(
             metres(self.tops_km), metres(self.vp_km_per_s), self.vp_vs or 1.73
         )
@@ -98,6 +110,7 @@ class SlabTable(SlabValues):
     contours: InputFile | None = None
     grid: InputFile | None = None
     hinge_km: NotNegative = 80.0
+    columns: ColumnNames | None = None
 
     def read(self, near: Any) -> location.Slab:
         options: Any = self.changes() | {"hinge": 1e3 * self.hinge_km}
@@ -105,10 +118,10 @@ class SlabTable(SlabValues):
             raise InputError("give the slab either contours or a grid")
         if self.grid:
             return location.Slab.from_grid(
-                io.read_grid(input_path(self.grid)), near=near, **options
+                io.read_grid(input_path(self.grid), columns=self.columns), near=near, **options
             )
         return location.Slab.from_contours(
-            **io.read_contours(input_path(str(self.contours))), **options
+            **io.read_contours(input_path(str(self.contours)), columns=self.columns), **options
         )
 
 

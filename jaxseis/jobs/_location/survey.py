@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxseis import io, location
+from jaxseis import location
 from jaxseis._errors import InputError
 from jaxseis.core import Profile
-from jaxseis.jobs._config import ConfigFile, input_path
+from jaxseis.jobs._config import ConfigFile
 from jaxseis.jobs._location.config import LocationConfig, metres
 from jaxseis.location._locate import layers_of, read
 from jaxseis.location._readings import PICK_STATUS
@@ -30,7 +30,7 @@ class Survey:
             self.picks = config.picks.read()
         with file.blame("stations"):
             self.stations = config.stations.read()
-            delays = config.stations.delays and io.read_delays(input_path(config.stations.delays))
+            delays = config.stations.read_delays()
         with file.blame("slab"):
             picked = self.stations[self.stations["station"].isin(self.picks["station"].unique())]
             sites = (picked if len(picked) else self.stations)[["longitude", "latitude"]]

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 from jaxseis._errors import InputError
 from jaxseis.jobs._aftershocks.config import ForecastTable
 from jaxseis.jobs._catalog import SelectionTable
-from jaxseis.jobs._config import InputFile, JobConfig, NotNegative, Positive, Table
+from jaxseis.jobs._config import ColumnNames, InputFile, JobConfig, NotNegative, Positive, Table
 from jaxseis.jobs._coulomb.config import MapTable
 from jaxseis.jobs._loading import BackgroundTable, FailureTable
 from jaxseis.jobs._nodes import PositiveSpan
@@ -21,6 +21,7 @@ from jaxseis.jobs._tsunami.source import CouplingTable
 
 class StationsTable(Table):
     path: InputFile
+    columns: ColumnNames | None = None
 
 
 class PeriodTable(Table):

@@ -35,7 +35,9 @@ class Misfit(Model):
             setting.table("catalog"),
             setting.table("selection", SelectionTable()),
         )
-        self.events = with_mechanisms(setting.file, self.catalog, selection)
+        # Moving windows go by time.
+        timed = bool(getattr(getattr(setting.config, "sets", None), "window", None))
+        self.events = with_mechanisms(setting.file, self.catalog, selection, needs_time=timed)
         self.observed = self.events.rows.reset_index(drop=True)
         self.rows = {
             name: self.observed[name].to_numpy(bool if name == "known" else float)

@@ -27,8 +27,8 @@ class Uplift(Model):
         self.source, self.parameters = setting.source, setting.source_parameters()
         model = self.source.model
         if setting.fitting or setting.config.stations:
-            self.path = setting.table("stations").path
-            self.observed = io.read_displacements(input_path(self.path))
+            self.path = (table := setting.table("stations")).path
+            self.observed = io.read_displacements(input_path(self.path), columns=table.columns)
             places = self.observed[["name", "longitude", "latitude"]]
             with setting.file.blame("stations"):
                 self.at = model.projection.to_local(places["longitude"], places["latitude"])

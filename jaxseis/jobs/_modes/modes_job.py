@@ -13,6 +13,7 @@ from jaxseis.core._geography import geocentric, great_circle
 from jaxseis.core._sampling import Sampling
 from jaxseis.io._events import COMPONENTS
 from jaxseis.jobs._config import (
+    ColumnNames,
     ConfigFile,
     InputFile,
     JobConfig,
@@ -57,6 +58,7 @@ class SourceTable(EventTable):
 class SyntheticsTable(Table):
     event: SourceTable
     stations: InputFile | None = None
+    station_columns: ColumnNames | None = None
     places: dict[str, Point] = {}
     duration_s: Annotated[Positive, Field(le=1e7)] = 43_200.0
     step_s: Positive = 10.0
@@ -69,7 +71,7 @@ class SyntheticsTable(Table):
         rows = [(name, *place) for name, place in self.places.items()]
         names = ["station", "longitude", "latitude"]
         if self.stations is not None:
-            rows += station_places(self.stations)[names].to_numpy().tolist()
+            rows += station_places(self.stations, self.station_columns)[names].to_numpy().tolist()
         if not rows:
             raise InputError("the synthetics have no station", "Give stations or places.")
         # A station's channels share their place, and so their synthetics.

@@ -8,6 +8,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from jaxseis import io, modes
 from jaxseis._errors import InputError
 from jaxseis.jobs._config import (
+    AboveGround,
+    ColumnNames,
     InputFile,
     JobConfig,
     NotNegative,
@@ -53,6 +55,7 @@ class MapTable(Table):
     period_s: Positive
     wave: Literal["rayleigh", "love"] = "rayleigh"
     absolute: bool = False
+    columns: ColumnNames | None = None
 
     def read(self, catalogue: modes.Modes | None) -> modes.PhaseMap:
         """With no catalogue, whole velocities are only checked, against a usual one."""
@@ -67,12 +70,16 @@ class MapTable(Table):
                 )
             velocity = np.interp(1 / self.period_s, own.frequency, own.phase_velocity)
         given = {"velocity": velocity} if self.absolute else {}
-        return io.read_phase_map(input_path(self.path), self.period_s, self.wave, **given)
+        return io.read_phase_map(
+            input_path(self.path), self.period_s, self.wave, **given, columns=self.columns
+        )
 
 
 class MomentsTable(Table):
     subfaults: InputFile | None = None
     reference: str | None = None
+    columns: ColumnNames | None = None
+    above_ground: AboveGround = "refuse"
     along_km: Numbers | None = None
     velocities_km_per_s: Positives = [x / 1e3 for x in VELOCITIES]
     half_duration_s: HalfDuration = 0.0
@@ -87,7 +94,8 @@ class MomentsTable(Table):
 
     def subevents(self, event: EventTable) -> tuple[modes.Subevents, list[str]]:
         if self.subfaults is not None:
-            table = io.read_subfaults(input_path(self.subfaults), reference=self.reference)
+            options = self.model_dump(include={"reference", "columns", "above_ground"})
+            table = io.read_subfaults(input_path(self.subfaults), **options)
             return modes.Subevents.from_subfaults(table.subfaults), list(table.names)
         along = 1e3 * np.array(self.along_km)
         found = modes.Subevents.along_strike(event.origin()[1:], event.mechanism(), along)

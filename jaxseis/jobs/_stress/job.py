@@ -39,7 +39,9 @@ class StressJob:
     def __init__(self, file: ConfigFile) -> None:
         self.file, self.config = file, file.validate(self.schema)
         known = self.config.inversion.known_planes
-        events = with_mechanisms(file, self.config.catalog, self.config.selection, known)
+        order = getattr(self.config.segmentation, "order", None)
+        timed = bool(self.config.sequences) or order == "time"
+        events = with_mechanisms(file, self.config.catalog, self.config.selection, known, timed)
         self.events, self.counts = events.rows, events.counts
         self.zones = [self._zone(number) for number in range(len(self.config.sequences))]
         if self.config.inversion.monte_carlo:

@@ -9,6 +9,7 @@ from pydantic import Field
 from jaxseis import io, tsunami
 from jaxseis._errors import InputError, check_choice
 from jaxseis.jobs._config import (
+    ColumnNames,
     InputFile,
     Latitude,
     Longitude,
@@ -34,12 +35,13 @@ class GaugesTable(Table):
     names: Annotated[list[str], Field(min_length=1)] | None = None
     where: dict[str, float | str] = {}
     max_move_km: NotNegative = 50.0
+    columns: ColumnNames | None = None
 
     def read(self) -> pd.DataFrame:
         if (self.path is None) == (self.places is None):
             raise InputError("give the gauges in one way: the path of a table, or places")
         if self.path is not None:
-            rows = io.read_gauges(input_path(self.path))
+            rows = io.read_gauges(input_path(self.path), columns=self.columns)
         else:
             rows = pd.DataFrame([row.model_dump() for row in self.places or ()])
             rows["travel_time_s"] = 60 * rows.pop("travel_time_min").astype(float)

@@ -9,6 +9,7 @@ from pydantic import Field
 from jaxseis import io, tsunami
 from jaxseis._errors import InputError, check_choice
 from jaxseis.jobs._config import (
+    ColumnNames,
     ConfigFile,
     InputFile,
     Moment,
@@ -26,6 +27,7 @@ _TIDE_SPAN = (-43_200.0, 129_600.0)
 class _Settings(Table):
     path: InputFile | None = None
     column: str | None = None
+    columns: ColumnNames | None = None
     time_unit: Literal["s", "min", "h"] | None = None
     height_unit: Literal["m", "cm", "mm", "ft"] | None = None
     day_first: bool | None = None
@@ -52,7 +54,9 @@ class RecordsTable(_Settings):
         )
         if row.path is None:
             raise InputError(f"the gauge {name} has no record", "Give it a path.")
-        options = row.model_dump(include={"column", "time_unit", "height_unit", "day_first"})
+        options = row.model_dump(
+            include={"column", "columns", "time_unit", "height_unit", "day_first"}
+        )
         record = io.read_record(
             input_path(row.path), self.origin_time, station=row.station or name, **options
         )

@@ -9,9 +9,10 @@ from pydantic import Field
 from jaxseis import data, io
 from jaxseis._errors import InputError
 from jaxseis.core._geography import wrap_longitude
-from jaxseis.io._columns import LENGTHS, splits
-from jaxseis.io._table import plain_name
+from jaxseis.io._headers import words_of
+from jaxseis.io._qualifiers import LENGTHS, qualifiers_in
 from jaxseis.jobs._config import (
+    ColumnNames,
     ConfigFile,
     Count,
     InputFile,
@@ -58,13 +59,14 @@ def cropped(
 
 def stated_unit(grid: xr.DataArray) -> float:
     """In m. A grid that names no unit of length is in m."""
-    units = splits("z_" + plain_name(str(grid.attrs.get("units", ""))))
-    return next((LENGTHS[unit] for stem, unit in units if stem == "z" and unit in LENGTHS), 1.0)
+    said = qualifiers_in(words_of(str(grid.attrs.get("units", ""))), "height", ())
+    return LENGTHS[said.unit] if said and said.unit else 1.0
 
 
 class GridTable(Table):
     path: InputFile
     variable: str | None = None
+    columns: ColumnNames | None = None
     positive: Literal["up", "down"] | None = None
     unit: Literal["m", "km", "ft"] | None = None
     longitude: tuple[Longitude, Longitude] | None = None
@@ -72,7 +74,7 @@ class GridTable(Table):
 
     def elevation(self, margin: float = 0) -> xr.DataArray:
         grid = cropped(
-            io.read_grid(input_path(self.path), self.variable),
+            io.read_grid(input_path(self.path), self.variable, columns=self.columns),
             self.longitude,
             self.latitude,
             margin,

@@ -11,7 +11,9 @@ from jaxseis import io, tsunami
 from jaxseis._errors import InputError
 from jaxseis.core import Elastic, magnitude_from_moment
 from jaxseis.jobs._config import (
+    AboveGround,
     Angle,
+    ColumnNames,
     InputFile,
     Latitude,
     Longitude,
@@ -92,6 +94,8 @@ class RuptureTable(CouplingTable):
     path: InputFile | None = None
     format: str | None = None
     reference: str | None = None
+    columns: ColumnNames | None = None
+    above_ground: AboveGround = "refuse"
     names: Annotated[list[str], Field(min_length=1)] | None = None
     subfaults: Annotated[list[SubfaultRow], Field(min_length=1)] | None = None
     slip_m: list[Number] | None = None
@@ -111,11 +115,10 @@ class RuptureTable(CouplingTable):
         if (self.path is None) == (self.subfaults is None):
             raise InputError("give the source in one way: the path of a table, or subfaults")
         if self.path is not None:
-            return io.read_subfaults(
-                input_path(self.path), self.format, reference=self.reference, names=self.names
-            )
-        if self.format or self.reference or self.names:
-            raise InputError("format, reference and names need the path of a table")
+            options = self.model_dump(include={"reference", "names", "columns", "above_ground"})
+            return io.read_subfaults(input_path(self.path), self.format, **options)
+        if self.format or self.reference or self.names or self.columns:
+            raise InputError("format, reference, names and columns need the path of a table")
         rows = pd.DataFrame([row.model_dump() for row in self.subfaults or ()])
         names = tuple(name or str(number) for number, name in enumerate(rows["name"], 1))
         return io.SubfaultTable(as_subfaults(rows), names)

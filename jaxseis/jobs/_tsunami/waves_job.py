@@ -10,6 +10,7 @@ from jaxseis import io, plot, tsunami
 from jaxseis._errors import InputError
 from jaxseis.core._geography import wrap_longitude
 from jaxseis.jobs._config import (
+    ColumnNames,
     ConfigFile,
     Count,
     InputFile,
@@ -34,10 +35,11 @@ _FILM_NODES = 150_000
 class HeightTable(Table):
     path: InputFile
     variable: str | None = None
+    columns: ColumnNames | None = None
 
     def on(self, basin: tsunami.Basin) -> list[np.ndarray]:
         """Zero beyond the file's grid."""
-        grid = io.read_grid(input_path(self.path), self.variable)
+        grid = io.read_grid(input_path(self.path), self.variable, columns=self.columns)
         grid = grid.astype(float) * stated_unit(grid)
         fields = []
         for (longitude, latitude), depth in zip(basin.axes, basin.depths, strict=True):

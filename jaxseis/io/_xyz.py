@@ -1,0 +1,71 @@
+"""Grids that list their nodes, each as a longitude, a latitude and a value."""
+
+import numpy as np
+
+from jaxseis.io._binding import ColumnNames, read_columns
+from jaxseis.io._columns import Columns, no_header
+from jaxseis.io._dialect import cells_of, is_number
+from jaxseis.io._headers import Schema, words_of
+from jaxseis.io._marks import missing_marks
+from jaxseis.io._places import PLACE, place
+from jaxseis.io._qualifiers import qualifiers_in
+from jaxseis.io._text import Source
+from jaxseis.io._workbook import is_workbook
+
+_NAMES = ["longitude", "latitude", "value"]
+_SCHEMA = Schema(
+    PLACE | {"value": ("text", "value")},
+    weak={"longitude": ("x", lambda _: True), "latitude": ("y", lambda _: True)},
+)
+
+
+def is_bare(source: Source) -> bool:
+    """Whether the first line is three numbers."""
+    first = source.lines[0][1] if source.lines and not is_workbook(source) else ""
+    splits = (cells_of(first.rstrip(",;"), delimiter) for delimiter in ";\t ,")
+    return any(len(cells) == 3 and all(map(is_number, cells)) for cells in splits)
+
+
+def _with_value(table: Columns) -> Columns:
+    """The values are in the one column that does not give the place."""
+    if "value" not in table:
+        rest = table.unread()
+        if len(rest) > 1:
+            rest = [column for column in rest if column.is_numeric() and column.first]
+        if len(rest) != 1:
+            remedy = "Choose one, as in columns = { value = 'its header' }." if rest else None
+            raise table.source.error(f"it has {len(rest)} columns of values, not one", remedy)
+        table.named["value"] = rest[0]
+    return table
+
+
+def read(
+    source: Source, columns: ColumnNames | None, plausible: tuple[float, float], needed: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
+    """The longitudes, the latitudes, the values over both, and any unit of length in the header."""
+    table = read_columns(source, _SCHEMA, columns)
+    if table is None and is_bare(source):
+        table = read_columns(source, _SCHEMA, _NAMES)
+    if table is None:
+        raise no_header(source, " ".join(_NAMES), "it is no list of longitude, latitude and value")
+    places = place(table)
+    column = _with_value(table)["value"]
+    values = table.numbers("value", plausible=plausible, needed=needed)
+    # As in an ESRI grid, even where the sea is that deep.
+    values[missing_marks(values, (-9998, np.inf)) | (values == -9999)] = np.nan
+    table.finish()
+    (longitude, across), (latitude, row) = (
+        np.unique(x, return_inverse=True) for x in places.values()
+    )
+    node = row * len(longitude) + across
+    first = np.unique(node, return_index=True)[1]
+    table["longitude"].refuse(
+        ~np.isin(np.arange(len(node)), first), "and that point is listed twice"
+    )
+    if len(node) != longitude.size * latitude.size:
+        cause = (
+            f"its {len(node):,} points do not fill a grid of {longitude.size} by {latitude.size}"
+        )
+        raise source.error(cause, "Is it cut off? Grid it first, if its points are scattered.")
+    said = qualifiers_in(words_of(column.name)[1:], "length", ())
+    return longitude, latitude, values[first].reshape(len(latitude), -1), said.unit if said else ""
