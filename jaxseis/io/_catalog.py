@@ -25,7 +25,7 @@ from jaxseis.io import (
 from jaxseis.io._binding import ColumnNames, table_format, unknown_format
 from jaxseis.io._events import ANGLES, Found, Options
 from jaxseis.io._readings import noted, record_format
-from jaxseis.io._text import Source
+from jaxseis.io._text import Source, collector_paused
 from jaxseis.io._workbook import is_workbook
 
 Reader = Callable[[Source, Options], Found]
@@ -62,6 +62,7 @@ def _detect(source: Source) -> str:
     raise unknown_format(source, "catalogues", FORMATS, "time longitude latitude depth_km")
 
 
+@collector_paused()
 def read_events(
     path: str | PathLike[str],
     format: str | None = None,

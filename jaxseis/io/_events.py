@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from jaxseis._errors import InputError
-from jaxseis.core import magnitude_from_moment, scalar_moment, tensor_from_harvard
+from jaxseis.core import magnitude_from_moment, tensor_from_harvard
 from jaxseis.core._orientation import inner, plane_angles, plane_vectors
 from jaxseis.core._tensors import double_couple, principal
 from jaxseis.io._binding import ColumnNames
@@ -105,7 +105,7 @@ def from_tensor(fields: Mapping[str, Field], newton_metres: np.ndarray | float |
     }
     if newton_metres is None:
         return {**columns, **dict(zip(COMPONENTS, values, strict=True))}
-    moment = np.where(given, scalar_moment(tensor), np.nan) * newton_metres
+    moment = np.where(given, np.ptp(eigenvalues, axis=-1) / 2, np.nan) * newton_metres
     columns["magnitude"] = magnitude_from_moment(moment)
     sized = zip(COMPONENTS, values, strict=True)
     return columns | {f"{name}_nm": value * newton_metres for name, value in sized}

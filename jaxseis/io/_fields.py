@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -65,7 +66,8 @@ class Field:
             raise self.error(int(bad.argmax()), problem, remedy)
 
     def blank(self) -> np.ndarray:
-        return np.array([cell.lower() in _MISSING for cell in self.cells], bool)
+        missing = {cell for cell in set(self.cells) if len(cell) < 5 and cell.lower() in _MISSING}
+        return np.fromiter(map(missing.__contains__, self.cells), bool, len(self.cells))
 
     def numbers(
         self, low: float = -np.inf, high: float = np.inf, remedy: str | None = None
@@ -82,7 +84,7 @@ class Field:
         plain = self._without_thousands()
         for cells in (plain.cells, (cell.replace(",", ".") or "nan" for cell in plain.cells)):
             with suppress(ValueError):
-                return np.array(list(cells), float)
+                return np.fromiter(map(float, cells), float, len(self.cells))
         return np.array([plain._number(row) for row in range(len(self.cells))])
 
     def _without_thousands(self) -> "Field":
@@ -221,7 +223,7 @@ def fields_of(
     source: Source, names: Sequence[str], rows: Sequence[Sequence[str]], lines: Sequence[int]
 ) -> dict[str, Field]:
     """Named fields from rows of cells. Cells past the names are left to the caller."""
-    columns = zip(*(row[: len(names)] for row in rows), strict=True)
+    columns = islice(zip(*rows, strict=False), len(names))
     return {
         name: Field(source, name, cells, lines) for name, cells in zip(names, columns, strict=True)
     }

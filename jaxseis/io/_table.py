@@ -9,7 +9,7 @@ from jaxseis.io import _dialect
 from jaxseis.io._dialect import Knows, filled_width, is_number
 from jaxseis.io._fields import Field, decimal_marks
 from jaxseis.io._headers import plain_name
-from jaxseis.io._text import COMMENT, Source
+from jaxseis.io._text import COMMENT, Source, collector_paused
 from jaxseis.io._workbook import Row, is_workbook, workbook_rows
 
 _UNIT = re.compile(
@@ -183,6 +183,7 @@ def _has_content(cells: Sequence[str]) -> bool:
     return bool("".join(cells).strip("-=_+"))
 
 
+@collector_paused()
 def read_table(source: Source, knows: Knows) -> list[Field] | None:
     """The columns under the header, or None if there is no header.
 
@@ -208,6 +209,7 @@ def read_table(source: Source, knows: Knows) -> list[Field] | None:
     return _fields(source, header, [row for row in rows if row[0] not in again], delimiter, top)
 
 
+@collector_paused()
 def read_headless(source: Source, names: list[str]) -> list[Field]:
     """The columns of a file under these names. Lines of words above the rows are passed over."""
     if is_workbook(source):

@@ -1,8 +1,10 @@
 """The one place where bytes become lines of text, however an editor saved them."""
 
 import codecs
+import gc
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -22,6 +24,18 @@ _STAND_INS = {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\x1a":
 # A spreadsheet's errors start with # too.
 COMMENT = re.compile(r"#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 _PASSED_OVER = re.compile(f"%|{COMMENT.pattern}")
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Rows of cells form no cycles, and looking for some takes a third of the time of reading."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _encoding(content: bytes) -> str:
