@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import require_finite, require_positive
+from jaxseis.core._arrays import doubles, require_finite, require_positive
 from jaxseis.core._geography import Projection, wrap_longitude
+from jaxseis.core._labels import rowwise
 
 _CELLS_PER_SMOOTHING, _MOST_CELLS, _EVENTS_AT_ONCE = 8, 2000, 4096
 
@@ -46,6 +47,7 @@ def _long_axis(points: np.ndarray) -> float:
     return float(np.degrees(np.arctan2(east, north)) % 180)
 
 
+@rowwise
 def areas(
     times: Any,
     longitude: Any,
@@ -72,7 +74,10 @@ def areas(
         require_finite(name, column)
     for name, value in {"windows": windows, "smoothing": smoothing, "threshold": threshold}.items():
         require_positive(name, value)
-    table, windows = np.array([np.ravel(x) for x in columns.values()], float), np.ravel(windows)
+    table, windows = (
+        np.array([doubles(x, name).ravel() for name, x in columns.items()]),
+        np.ravel(windows),
+    )
     times, longitude, latitude, size = table[:, (table[0] >= 0) & (table[0] <= windows.max())]
     if not times.size:
         raise InputError(f"no event lies between the times 0 and {windows.max():g}")

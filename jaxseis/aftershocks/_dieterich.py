@@ -25,8 +25,9 @@ def _advance(log_state: Array, span: Array, load: Array) -> tuple[Array, Array]:
 
     Those are in units of the background's events in one duration.
     """
-    rise = positive_part(load)
-    fall, zero = rise - load, jnp.zeros_like(load)
+    # Not `rise - load`: XLA may fuse that with the product that made `load`, and so round one side
+    # and not the other. What is left of a load of 1e27 is then 1e11, and not zero.
+    rise, fall, zero = positive_part(load), jnp.where(load >= 0, 0, -load), jnp.zeros_like(load)
     weight = span * mean_decay(rise + fall)
     return log_sum(log_state - load, weight, fall), log_sum(zero, weight, rise - log_state)
 
@@ -60,9 +61,14 @@ class Dieterich(Law, Batch):
 
     def _count(self, start: Array, end: Array) -> Array:
         since = positive_part(end) - positive_part(start)
-        after = _advance(self._log_state(start), since / self.duration, since / self.duration)[1]
+        span, log_state = since / self.duration, self._log_state(start)
+        events = _advance(log_state, span, span)[1]
+        # Over many durations, only the excess over the background depends on the duration.
+        excess = log_sum(-span, span * mean_decay(span), -log_state)
+        late = (span > 1) & (events > span / 2)
+        after = jnp.where(late, since + self.duration * excess, self.duration * events)
         before = jnp.where(end < 0, end, 0) - jnp.where(start < 0, start, 0)
-        return self.background_rate * (before + self.duration * after)
+        return self.background_rate * (before + after)
 
 
 class DieterichHistory(Law):

@@ -8,7 +8,8 @@ from jaxtyping import ArrayLike, PRNGKeyArray
 
 from jaxseis import infer
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import require, require_finite, require_positive
+from jaxseis.core._arrays import doubles, require, require_finite, require_positive
+from jaxseis.core._labels import rowwise
 
 _FEWEST_BINS = 3
 
@@ -91,6 +92,7 @@ def _least_absolute(x: np.ndarray, y: np.ndarray, intercept: bool) -> tuple[floa
     return medians[best], pivots[1, best] - medians[best] * pivots[0, best]
 
 
+@rowwise
 def stressing_rate(
     steps: ArrayLike,
     after: ArrayLike,
@@ -109,7 +111,7 @@ def stressing_rate(
     times are those that the catalogue covers. With `clusters`, one label per event, the bootstrap
     draws whole clusters. Without `intercept`, the lines pass through the origin.
     """
-    steps, after = np.asarray(steps, float), np.asarray(after)
+    steps, after = doubles(steps), np.asarray(after)
     if after.dtype != bool or after.shape != steps.shape or steps.ndim != 1:
         raise InputError("after must be true or false for each of the steps")
     require_finite("steps", steps)

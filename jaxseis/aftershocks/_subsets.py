@@ -11,7 +11,8 @@ from jaxseis._errors import InputError
 from jaxseis.aftershocks._fit import fit
 from jaxseis.aftershocks._parameters import FEWEST_EVENTS
 from jaxseis.aftershocks._windows import checked_times, windows, within
-from jaxseis.core._arrays import require_finite
+from jaxseis.core._arrays import doubles, require_finite
+from jaxseis.core._labels import rowwise
 
 
 class SignTest(NamedTuple):
@@ -24,7 +25,7 @@ class SignTest(NamedTuple):
 
 def sign_test(values: ArrayLike) -> SignTest:
     """Whether values fall from each to the next, along the last axis. Ties and NaN do not count."""
-    table = np.atleast_1d(np.asarray(values, float))
+    table = np.atleast_1d(doubles(values))
     falls, rises = (
         int(np.sum(test(table[..., :-1], table[..., 1:]))) for test in (np.greater, np.less)
     )
@@ -64,7 +65,7 @@ class DecaySubsets:
 
 def _classes(name: str, values: Any, edges: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:
     """The class of each value, and the edges between the classes, both from the greatest."""
-    edges = np.unique(np.asarray(edges, float))
+    edges = np.unique(doubles(edges))
     require_finite(name, values)
     require_finite(f"{name}_edges", edges)
     if np.shape(values) != shape:
@@ -72,6 +73,7 @@ def _classes(name: str, values: Any, edges: Any, shape: tuple[int, ...]) -> tupl
     return len(edges) - np.searchsorted(edges, np.asarray(values)), edges[::-1]
 
 
+@rowwise
 def decay_subsets(
     times: ArrayLike,
     coseismic: ArrayLike,

@@ -13,11 +13,11 @@ _SILENT_INTERVALS = 100
 
 
 def checked_times(name: str, times: Any) -> np.ndarray:
-    times = np.asarray(times)
+    given, times = times, np.asarray(times)
     if times.dtype.kind not in "fiu":
         remedy = "Give the time since the mainshock, as in (time - mainshock) / timedelta(days=1)."
         raise InputError(f"{name} must be in numbers", remedy)
-    require_finite(name, times)
+    require_finite(name, given)
     return times.astype(float)
 
 

@@ -9,6 +9,7 @@ from jaxseis._errors import InputError
 from jaxseis.bodywave._deconvolve import deconvolve
 from jaxseis.bodywave._records import Records
 from jaxseis.bodywave._structure import Structure
+from jaxseis.core._arrays import doubles
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def scan_depths(
     Too great a depth rings strongly, and too small a one only a little. Leave the `duration` well
     beyond the rupture's, so that the ringing has room.
     """
-    if not (depths := np.ravel(np.asarray(depths, float))).size:
+    if not (depths := np.ravel(doubles(depths))).size:
         raise InputError("there is no depth to scan")
     found = [
         deconvolve(records, source, depth, duration=duration, damping=damping, structure=structure)

@@ -8,7 +8,16 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxseis._errors import InputError, check_choice
-from jaxseis.core._arrays import NOT_NEGATIVE, broadcast, floats, is_traced, require, require_finite
+from jaxseis.core._arrays import (
+    NOT_NEGATIVE,
+    broadcast,
+    doubles,
+    floats,
+    is_traced,
+    require,
+    require_finite,
+)
+from jaxseis.core._labels import rowwise
 from jaxseis.core._orientation import arctan2, length
 
 _FAINTEST = 0.1
@@ -117,6 +126,7 @@ def _require_spread(azimuth: Any, slowness: Any, weights: Any, toward: Any) -> N
         raise InputError(cause)
 
 
+@rowwise
 def directivity(
     times: Any, azimuth: Any, slowness: Any, *, weights: Any = 1.0, toward: Any = None
 ) -> Directivity:
@@ -152,7 +162,7 @@ def pick_times(
     greatest, or it has no positive area.
     """
     check_choice("feature", feature, FEATURES)
-    time, rates = np.asarray(time, float), np.asarray(rates, float)
+    time, rates = doubles(time), doubles(rates)
     if time.ndim != 1 or rates.shape[-1:] != time.shape:
         raise InputError("rates need one value for each time along their last axis")
     first, last = (time[0], time[-1]) if window is None else window

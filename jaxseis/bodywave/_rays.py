@@ -8,9 +8,10 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxseis._errors import InputError, suggest
-from jaxseis.core._arrays import require_range
+from jaxseis.core._arrays import doubles, require_range
 from jaxseis.core._batch import Batch
 from jaxseis.core._geography import check_coordinates, geocentric, great_circle
+from jaxseis.core._labels import rowwise
 
 RADIUS, DEEPEST = 6_371e3, 800e3
 # Degrees. Nearer, the upper mantle sends several rays; farther, core phases come first.
@@ -99,7 +100,7 @@ def unchecked_rays(source: Any, station: Any, sensor: Any, model: str) -> Rays:
     require_range("sensor_dip", sensor[1], -90, 90)
     try:
         longitude, latitude, *sensor = np.broadcast_arrays(
-            *(np.asarray(x, float) for x in (*station, *sensor))
+            *(doubles(x) for x in (*station, *sensor))
         )
     except ValueError:
         raise InputError("the stations' places and sensors differ in number") from None
@@ -120,6 +121,7 @@ def unchecked_rays(source: Any, station: Any, sensor: Any, model: str) -> Rays:
     return Rays(*(np.array(field) for field in fields))  # type: ignore[arg-type]
 
 
+@rowwise
 def rays(
     longitude: float,
     latitude: float,

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxseis._errors import InputError
 from jaxseis.bodywave._rays import Rays, range_fault, unchecked_rays
-from jaxseis.core._arrays import require, require_finite, require_positive
+from jaxseis.core._arrays import doubles, require, require_finite, require_positive
 from jaxseis.core._instrument import Instrument
 from jaxseis.core._records import Seismograms
 from jaxseis.core._sampling import Sampling
@@ -48,7 +48,7 @@ class Records(Seismograms):
     _equalised: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
-        data = np.asarray(self.data, float)
+        data = doubles(self.data)
         names = tuple(self.names) or tuple(str(n + 1) for n in range(len(np.atleast_1d(data))))
         if data.ndim != 2 or not data.size or not self.rays.shape == (len(data),) == (len(names),):
             raise InputError(

@@ -19,6 +19,7 @@ from jaxseis.bodywave._records import Records
 from jaxseis.bodywave._structure import Structure
 from jaxseis.bodywave._subevents import Subevents, require_one_plane, synthetics
 from jaxseis.core._arrays import (
+    doubles,
     in_precision,
     require,
     require_counts,
@@ -154,7 +155,7 @@ def _instability(subevents: Subevents, time: np.ndarray) -> np.ndarray:
 
 
 def _listed(name: str, values: Any) -> np.ndarray:
-    values = np.ravel(np.asarray(values, float))
+    values = np.ravel(doubles(values))
     require_finite(name, values)
     if not values.size:
         raise InputError(f"{name} is empty")

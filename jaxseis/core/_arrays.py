@@ -1,6 +1,7 @@
 """Turning arguments into arrays, and checking them on the host."""
 
 from collections.abc import Callable
+from datetime import date, timedelta
 from functools import wraps
 from types import ModuleType
 from typing import Any, TypeVar, cast
@@ -10,8 +11,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
+from jaxseis.core._labels import by_labels
 
 POSITIVE = (lambda x: x > 0), "positive"
 NOT_NEGATIVE = (lambda x: x >= 0), "zero or more"
@@ -37,7 +40,36 @@ def concrete(values: Any) -> Any:
     """The values as NumPy arrays, or None if they are not known: under `jit` or `vmap`."""
     if is_traced(values):
         values = jax.lax.stop_gradient(values)
-    return None if is_traced(values) else jax.tree.map(np.asarray, values, is_leaf=_is_list)
+    return None if is_traced(values) else jax.tree.map(_on_host, values, is_leaf=_is_list)
+
+
+def _on_host(value: ArrayLike) -> np.ndarray:
+    return host_floats(value) if np.ma.is_masked(value) else np.asarray(value)
+
+
+def host_floats(value: ArrayLike, name: str = "an argument") -> np.ndarray:
+    """A NumPy array of float32 or float64, with NaN where a value is masked."""
+    try:
+        array = np.asarray(value)
+        kind = array.dtype.kind
+        if kind == "O" and any(isinstance(x, date | timedelta) for x in array.flat[:1]):
+            kind = "m"
+        if kind not in "mMc" and array.dtype not in (np.float32, np.float64):
+            # Half precision cannot hold the square of 256, and so is widened.
+            array = array.astype(np.float32 if kind in "fV" and array.itemsize < 4 else float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is not an array of numbers: {error}") from None
+    if kind in "mM":
+        remedy = "Divide a time difference by its unit, as in t / np.timedelta64(1, 'D')."
+        raise InputError(f"{name} holds dates or time differences, but must be in numbers", remedy)
+    if kind == "c":
+        raise InputError(f"{name} is complex, but must be real")
+    return np.where(np.ma.getmask(value), np.nan, array) if np.ma.is_masked(value) else array
+
+
+def doubles(value: ArrayLike, name: str = "an argument") -> np.ndarray:
+    """As `host_floats`, always in float64."""
+    return host_floats(value, name).astype(float, copy=False)
 
 
 def _is_list(value: Any) -> bool:
@@ -54,19 +86,19 @@ def namespace(*values: Any) -> ModuleType:
 
 def reals(value: Any) -> Any:
     """A floating array that stays with NumPy unless it came from JAX."""
-    return namespace(value).asarray(value) * 1.0
+    return floats(value) if isinstance(value, jax.Array) else host_floats(value)[()]
 
 
-def floats(value: Any) -> Array:
+def floats(value: Any, name: str = "an argument") -> Array:
     """A floating JAX array. Python numbers stay weakly typed, so they never widen float32."""
     if isinstance(value, int | float) and not isinstance(value, np.generic):
         return jnp.asarray(float(value))
     if not is_traced(value) and not isinstance(value, jax.Array):
-        value = np.asarray(value)
-        if value.dtype.kind != "f":
-            value = value.astype(float)
+        value = host_floats(value, name)
     array = jnp.asarray(value)
-    return array if jnp.issubdtype(array.dtype, jnp.floating) else array * 1.0
+    if not jnp.issubdtype(array.dtype, jnp.floating):
+        return array * 1.0
+    return array.astype(np.float32) if array.dtype.itemsize < 4 else array
 
 
 def in_precision(tree: Any, dtype: Any) -> Any:
@@ -74,7 +106,7 @@ def in_precision(tree: Any, dtype: Any) -> Any:
 
 
 def broadcast(**named: Any) -> list[Array]:
-    arrays = [floats(value) for value in named.values()]
+    arrays = [floats(value, name) for name, value in by_labels(named).items()]
     try:
         return list(jnp.broadcast_arrays(*arrays))
     except ValueError:
@@ -86,12 +118,13 @@ def require(name: str, value: Any, valid: Any, expected: str) -> None:
     """Refuse the first entry that is not finite or fails `valid`. Traced values pass."""
     if is_traced(value):
         return
-    host = np.asarray(value, dtype=float)
+    host = doubles(value, name)
     bad = ~(np.isfinite(host) & valid(host))
     if bad.any():
         first = tuple(np.argwhere(bad)[0])
         place = f"[{', '.join(map(str, first))}]" if first else ""
-        raise InputError(f"{name}{place} is {host[first]:g}, but must be {expected}")
+        shown = "masked or nan" if np.ma.is_masked(value) else f"{host[first]:g}"
+        raise InputError(f"{name}{place} is {shown}, but must be {expected}")
 
 
 def checked(name: str, value: Array, valid: Any, expected: str) -> Array:

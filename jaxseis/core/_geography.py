@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import namespace, reals, require_range
+from jaxseis.core._arrays import doubles, namespace, reals, require_range
+from jaxseis.core._labels import elementwise
 from jaxseis.core._orientation import arctan2, length
 
 EARTH_RADIUS = 6_371_008.8  # m, the mean
@@ -16,7 +17,7 @@ ECCENTRICITY_SQUARED = 6.694_379_990_14e-3
 
 def wrap_longitude(longitude: Any, west: float = -180.0) -> NDArray[np.float64]:
     """The same meridians, from `west` up to `west` + 360. Those already there keep every bit."""
-    longitude = np.asarray(longitude, dtype=float)
+    longitude = doubles(longitude)
     return longitude - 360 * np.floor((longitude - west) / 360)
 
 
@@ -46,14 +47,16 @@ class Projection:
 
         centre = float(wrap_longitude(self.longitude))
         project = Proj(proj="aeqd", lon_0=centre, lat_0=self.latitude, ellps="WGS84")
-        x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
+        x, y = np.broadcast_arrays(doubles(x), doubles(y))
         first, second = project(x.ravel().tolist(), y.ravel().tolist(), inverse=inverse)
         return np.reshape(first, x.shape), np.reshape(second, x.shape)
 
+    @elementwise
     def to_local(self, longitude: ArrayLike, latitude: ArrayLike) -> tuple[Any, Any]:
         check_coordinates(longitude, latitude)
         return self._apply(longitude, latitude, inverse=False)
 
+    @elementwise
     def to_geographic(self, east: ArrayLike, north: ArrayLike) -> tuple[Any, Any]:
         return self._apply(east, north, inverse=True)
 
@@ -90,7 +93,7 @@ def cartesian(longitude: Any, latitude: Any, depth: Any) -> Any:
 
 def on_sphere(longitude: ArrayLike, latitude: ArrayLike) -> NDArray:
     check_coordinates(longitude, latitude)
-    return frame(np.asarray(longitude, float), np.asarray(latitude, float))[2]
+    return frame(doubles(longitude), doubles(latitude))[2]
 
 
 class Profile:
@@ -124,6 +127,7 @@ class Profile:
     def length(self) -> float:
         return float(self._starts[-1] * EARTH_RADIUS)
 
+    @elementwise
     def distance(self, longitude: ArrayLike, latitude: ArrayLike) -> NDArray[np.float64]:
         """How far along the line each point lies."""
         points = on_sphere(longitude, latitude)
@@ -154,6 +158,7 @@ class Profile:
         arc = self._arcs[leg]
         return np.arctan2(past * np.sin(arc), short + past * np.cos(arc))
 
+    @elementwise
     def position(self, distance: ArrayLike, offset: ArrayLike = 0.0) -> tuple[NDArray, NDArray]:
         """Longitude and latitude at a distance along the line, and `offset` m to its left."""
         angle = np.asarray(distance) / EARTH_RADIUS

@@ -2,10 +2,19 @@
 
 from typing import Any, Self
 
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError, column_remedy
-from jaxseis.core._arrays import broadcast, floats, namespace, reals, require_finite, require_range
+from jaxseis.core._arrays import (
+    broadcast,
+    floats,
+    is_traced,
+    namespace,
+    reals,
+    require_finite,
+    require_range,
+)
 from jaxseis.core._batch import Batch
 from jaxseis.core._orientation import plane_angles, plane_vectors, rotate
 from jaxseis.core._tensors import double_couple, outer
@@ -43,9 +52,30 @@ class Mechanism(Batch):
 
     @classmethod
     def from_moment_tensor(cls, tensor: Float[ArrayLike, "*batch 3 3"]) -> Self:
-        """The best double couple of a tensor, given by its less steep plane."""
+        """The best double couple of a moment tensor, given by its less steep plane.
+
+        Parameters
+        ----------
+        tensor : array_like, shape (..., 3, 3)
+            Symmetric, east, north and up, in any unit. One that is zero or isotropic has no double
+            couple. It is refused, or gives NaN if it is traced.
+
+        Returns
+        -------
+        Mechanism
+            Of shape (...).
+        """
         require_finite("tensor", tensor)
-        return cls.from_vectors(*double_couple(reals(tensor)))
+        if (tensor := reals(tensor)).shape[-2:] != (3, 3):
+            raise InputError(f"tensor has shape {tensor.shape}, but must end in (3, 3)")
+        xp, size = namespace(tensor), abs(tensor).max(axis=(-2, -1))
+        pressure = tensor[..., :1, :1] * np.eye(3, dtype=tensor.dtype)
+        sheared = abs(tensor - pressure).max(axis=(-2, -1)) > 8 * np.finfo(tensor.dtype).eps * size
+        if not is_traced(sheared) and not sheared.all():
+            place = f"[{', '.join(map(str, np.argwhere(~sheared)[0]))}]" * bool(sheared.ndim)
+            raise InputError(f"tensor{place} is zero or isotropic, and so has no double couple")
+        angles = plane_angles(*double_couple(tensor))
+        return cls(*(xp.where(sheared, angle, np.nan) for angle in angles))
 
     @property
     def shape(self) -> tuple[int, ...]:

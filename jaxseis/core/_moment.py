@@ -2,16 +2,47 @@
 
 from typing import Any
 
-from jaxseis.core._arrays import namespace
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxseis.core._arrays import namespace, reals
 
 NEWTON_METRES_PER_DYNE_CM = 1e-7
 
 
+def _numbers(value: ArrayLike) -> ArrayLike:
+    """Series, DataArrays and masked arrays keep their kind, unless they cannot hold a moment."""
+    sound = getattr(value, "dtype", None) in (np.dtype(x) for x in ("f4", "f8", "i8"))
+    return value if sound and hasattr(value, "dtype") else reals(value)
+
+
 def magnitude_from_moment(moment: Any) -> Any:
-    """Mw from a moment in N·m."""
-    return (namespace(moment).log10(moment) - 9.1) / 1.5
+    """Convert seismic moment to moment magnitude.
+
+    Parameters
+    ----------
+    moment : array_like
+        In N·m, of any shape.
+
+    Returns
+    -------
+    array
+        Mw, of the same shape.
+    """
+    return (namespace(moment).log10(_numbers(moment)) - 9.1) / 1.5
 
 
 def moment_from_magnitude(magnitude: Any) -> Any:
-    """The moment in N·m from Mw."""
-    return 10.0 ** (1.5 * namespace(magnitude).asarray(magnitude) + 9.1)
+    """Convert moment magnitude to seismic moment.
+
+    Parameters
+    ----------
+    magnitude : array_like
+        Mw, of any shape.
+
+    Returns
+    -------
+    array
+        The moment in N·m, of the same shape.
+    """
+    return 10.0 ** (1.5 * reals(magnitude) + 9.1)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxseis.core._arrays import namespace, reals
+from jaxseis.core._labels import elementwise
 from jaxseis.core._lanes import Vector
 
 # Rounding leaves a vertical or horizontal direction this many ulps off.
@@ -42,6 +43,7 @@ def _compass(radians: Any) -> Any:
     )
 
 
+@elementwise
 def axis_vector(azimuth: Any, plunge: Any) -> Any:
     """The unit vector, shape (..., 3), at an azimuth from north and a plunge downward."""
     xp = namespace(azimuth, plunge)

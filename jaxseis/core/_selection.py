@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxseis._errors import InputError, check_choice, column_remedy
+from jaxseis.core._arrays import doubles
 from jaxseis.core._geography import EARTH_RADIUS, check_coordinates, wrap_longitude
+from jaxseis.core._labels import by_labels, elementwise
 from jaxseis.core._orientation import plane_vectors
 
 if TYPE_CHECKING:
@@ -25,12 +27,13 @@ _EVENT_TYPES["quarry"] = "quarry blast"
 Range = Sequence[Any]
 
 
+@elementwise
 def faulting_style(strike: ArrayLike, dip: ArrayLike, rake: ArrayLike) -> NDArray[np.str_]:
     """The style of each mechanism, by its steepest axis; the same from either nodal plane.
 
     Thrust, normal and strike-slip have T, P or B plunging 45° or more. The rest are oblique.
     """
-    normal, slip = plane_vectors(*(np.asarray(angle, float) for angle in (strike, dip, rake)))
+    normal, slip = plane_vectors(*(doubles(angle) for angle in (strike, dip, rake)))
     axes = [(normal + slip) / 2**0.5, (normal - slip) / 2**0.5, np.cross(normal, slip)]
     steep = [np.abs(axis[..., 2]) >= 0.5**0.5 - 1e-12 for axis in axes]
     return np.select(steep, STYLES[:3], STYLES[3])
@@ -57,8 +60,13 @@ def slab_distance(
     """
     from scipy.interpolate import RegularGridInterpolator
 
+    longitude, latitude, depth = by_labels(
+        {"longitude": longitude, "latitude": latitude, "depth": depth}
+    ).values()
     lon, lat, top = slab_depths(slab)
-    points = np.stack(np.broadcast_arrays(latitude, wrap_longitude(longitude, lon[0])), axis=-1)
+    points = np.stack(
+        np.broadcast_arrays(doubles(latitude), wrap_longitude(longitude, lon[0])), axis=-1
+    )
 
     def sample(values: NDArray) -> NDArray:
         lookup = RegularGridInterpolator((lat, lon), values, bounds_error=False)
@@ -66,7 +74,7 @@ def slab_distance(
 
     north = _slope(top.T, np.radians(lat)).T / EARTH_RADIUS
     east = _slope(top, np.radians(lon)) / EARTH_RADIUS / np.cos(np.radians(lat))[:, None]
-    return (np.asarray(depth) - sample(top)) / np.sqrt(1 + sample(north**2 + east**2))
+    return (doubles(depth) - sample(top)) / np.sqrt(1 + sample(north**2 + east**2))
 
 
 def _slope(values: NDArray, axis: NDArray) -> NDArray:
@@ -105,7 +113,7 @@ def _between_meridians(longitude: ArrayLike, limits: Range) -> NDArray:
 
 
 def in_polygon(polygon: ArrayLike, longitude: ArrayLike, latitude: ArrayLike) -> NDArray:
-    corners = np.asarray(polygon, float)
+    corners = doubles(polygon)
     if corners.ndim != 2 or corners.shape[1] != 2 or len(corners) < 3:
         raise InputError("a polygon needs three or more corners, each a longitude and a latitude")
     check_coordinates(*corners.T)

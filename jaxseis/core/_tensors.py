@@ -2,17 +2,22 @@
 
 from typing import Any
 
-from jaxseis.core._arrays import namespace
+from jaxseis.core._arrays import namespace, reals
+from jaxseis.core._labels import elementwise
 
 
 def outer(a: Any, b: Any) -> Any:
     return a[..., :, None] * b[..., None, :]
 
 
+@elementwise
 def tensor_from_harvard(mrr: Any, mtt: Any, mpp: Any, mrt: Any, mrp: Any, mtp: Any) -> Any:
     """A tensor, shape (..., 3, 3), from Global CMT's components: r up, t south, p east."""
-    xp = namespace(mrr, mtt, mpp, mrt, mrp, mtp)
-    mrr, mtt, mpp, mrt, mrp, mtp = xp.broadcast_arrays(mrr, mtt, mpp, mrt, mrp, mtp)
+    parts = [
+        float(x) if isinstance(x, int | float) else reals(x) for x in (mrr, mtt, mpp, mrt, mrp, mtp)
+    ]
+    xp = namespace(*parts)
+    mrr, mtt, mpp, mrt, mrp, mtp = xp.broadcast_arrays(*parts)
     rows = [[mpp, -mtp, mrp], [-mtp, mtt, -mrt], [mrp, -mrt, mrr]]
     return xp.stack([xp.stack(row, axis=-1) for row in rows], axis=-2) * 1.0
 
@@ -35,7 +40,7 @@ def principal(tensor: Any) -> tuple[Any, Any]:
 
 def scalar_moment(tensor: Any) -> Any:
     """The moment of the best double couple, as Global CMT defines it."""
-    values, _ = principal(tensor)
+    values, _ = principal(reals(tensor))
     return (values[..., 2] - values[..., 0]) / 2
 
 

@@ -7,7 +7,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import require_finite, require_positive
+from jaxseis.core._arrays import doubles, require_finite, require_positive
+from jaxseis.core._labels import rowwise
 
 _EVENTS_PER_PASS = 512
 
@@ -28,6 +29,7 @@ def _linked(places: np.ndarray, shares: np.ndarray) -> np.ndarray:
     return labels
 
 
+@rowwise
 def clusters(
     east: ArrayLike,
     north: ArrayLike,
@@ -58,7 +60,7 @@ def clusters(
     after, labels = places[:, 3] > 0, np.zeros(len(places), int)
     labels[~after] = _linked(places[~after], np.ones((~after).sum()))
     if after.any():
-        away = np.asarray(distance, float)[after]
+        away = doubles(distance)[after]
         shares = np.minimum(away / (reach or np.quantile(away, 7 / 8) or 1), 1) ** 3
         labels[after] = len(labels) + _linked(places[after], shares)
     return np.unique(labels, return_inverse=True)[1]

@@ -114,3 +114,30 @@ def _failure_stress_jvp(at: tuple[Six, Array], change: tuple[Six, Array]) -> tup
     secant = jnp.sqrt(1 + friction * friction)
     by_friction = (friction / secant * radius + centre) * change[1]
     return secant * radius + friction * centre, _contract(slopes, change[0]) + by_friction
+
+
+def _difference(before: Six, change: Six, friction: Array) -> Array:
+    after = [a + b for a, b in zip(before, change, strict=True)]
+    return failure_stress(after, friction) - failure_stress(before, friction)
+
+
+@jax.custom_jvp
+def failure_change(before: Six, change: Six, friction: Array) -> Array:
+    """How much a change raises the failure stress, even if it is below the rounding of `before`.
+
+    A small change is its product with the mean of the slopes at its two ends. A large one, for
+    which that is less exact, is the plain difference.
+    """
+    after = [a + b for a, b in zip(before, change, strict=True)]
+    first, last = (_fused(*jnp.broadcast_arrays(friction, *x)) for x in (before, after))
+    plain = jnp.sqrt(1 + friction * friction) * (last[1] - first[1]) + friction * (
+        last[0] - first[0]
+    )
+    by_slopes = (_contract(first[2:], change) + _contract(last[2:], change)) / 2
+    rounding = 32 * jnp.finfo(plain.dtype).eps * first[1]
+    return jnp.where(abs(by_slopes - plain) < rounding, by_slopes, plain)
+
+
+failure_change.defjvp(
+    lambda at, changes: (failure_change(*at), jax.jvp(_difference, at, changes)[1])
+)

@@ -12,7 +12,7 @@ from jaxseis.core import Fault, Mechanism
 from jaxseis.core._arrays import between, checked, floats, is_traced, require_finite, require_range
 from jaxseis.core._orientation import inner, plane_angles, plane_vectors, rotate
 from jaxseis.core._tensors import principal
-from jaxseis.coulomb._extremes import failure_stress, six
+from jaxseis.coulomb._extremes import failure_change, failure_stress, six
 
 Stress = Float[ArrayLike, "*batch 3 3"]
 
@@ -91,8 +91,7 @@ def _optimal(stress: Array, friction: Array, background: Array | None) -> Array:
         return failure_stress(six(stress), friction)
     # Its pressure cancels, and would only add rounding.
     background -= background[..., :1, :1] * np.eye(3, dtype=background.dtype)
-    before = failure_stress(six(background), friction)
-    return failure_stress(six(background + stress), friction) - before
+    return failure_change(six(background), six(stress), friction)
 
 
 def optimal(
@@ -100,7 +99,20 @@ def optimal(
 ) -> Float[Array, "*batch"]:
     """The greatest Coulomb stress on any plane: equation (1) of Gross & Bürgmann (1998).
 
-    With a `background` tensor, `stress` is a change, and the result is how much it raises that.
+    Parameters
+    ----------
+    stress : array_like, shape (..., 3, 3)
+        In Pa, with tension positive.
+    friction : array_like, shape (...)
+        The effective coefficient.
+    background : array_like, shape (..., 3, 3), optional
+        In Pa. With it, `stress` is a change, and the result is how much that raises the greatest
+        Coulomb stress. It keeps its digits however large the background is.
+
+    Returns
+    -------
+    Array, shape (...)
+        In Pa.
     """
     stress, friction = checked_tensor("stress", stress), checked_friction(friction)
     shapes = {"stress": stress.shape[:-2], "friction": friction.shape}

@@ -9,7 +9,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import broadcast, namespace, require, require_finite
+from jaxseis.core._arrays import broadcast, doubles, namespace, require, require_finite
 from jaxseis.coulomb._background import GRAVITY, BackgroundStress
 from jaxseis.coulomb._extremes import failure_stress, six
 from jaxseis.coulomb._failure import checked_friction, checked_tensor
@@ -61,7 +61,7 @@ class Hypocentres:
         self.stress, self.after = np.asarray(checked_tensor("stress", stress)), np.asarray(after)
         self.depth, self.distance = (
             np.asarray(depth, self.stress.dtype),
-            np.asarray(distance, float),
+            doubles(distance),
         )
         if self.after.dtype != bool:
             raise InputError("after must be true or false for each event")

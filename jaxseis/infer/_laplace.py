@@ -17,6 +17,7 @@ from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_counts
 from jaxseis.infer._chunks import map_rows
 from jaxseis.infer._distributions import Space
+from jaxseis.infer._doubts import prior_doubts
 from jaxseis.infer._newton import Minima, covariance, expansion, minimum
 from jaxseis.infer._posterior import Named, Posterior
 from jaxseis.infer._resample import host_generator
@@ -123,5 +124,7 @@ def laplace(
         draws=target.values(deviates),
         mode=target.values(modes.points[0]),
         log_evidence=modes.log_evidence,
-        _doubts=rivals(modes) + (doubt,) * (not modes.is_peak),
+        _doubts=rivals(modes)
+        + (doubt,) * (not modes.is_peak)
+        + prior_doubts(target.space, deviates),
     )

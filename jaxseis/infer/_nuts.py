@@ -14,6 +14,7 @@ from jaxseis._errors import InputError
 from jaxseis.core._arrays import require, require_counts
 from jaxseis.infer._chunks import concatenate, map_rows
 from jaxseis.infer._devices import local_devices, on_cpu
+from jaxseis.infer._doubts import prior_doubts
 from jaxseis.infer._laplace import Modes, Target, find_modes, rivals
 from jaxseis.infer._posterior import Posterior
 from jaxseis.infer._progress import part_of
@@ -181,7 +182,7 @@ def nuts(
         if _STAGES[0] < stage < 1:
             run.learn(points)
     stats = run.walk(draws, False)
-    values = target.values(stats.pop("point"))
+    values = target.values(deviates := stats.pop("point"))
     flat = np.concatenate([x.reshape(chains, draws, -1) for x in values.values()], axis=-1)
     r_hat, size = map(target.space.split, jax.device_get(_diagnostics(flat)))
     return Posterior(
@@ -191,5 +192,5 @@ def nuts(
         r_hat=r_hat,
         effective_size=size,
         sample_stats=stats,
-        _doubts=rivals(modes),
+        _doubts=rivals(modes) + prior_doubts(target.space, deviates),
     )

@@ -29,6 +29,7 @@ from jaxseis.jobs._background.job import BackgroundJob
 from jaxseis.jobs._bodywave.job import BodyWaveJob
 from jaxseis.jobs._config import ConfigFile, input_path
 from jaxseis.jobs._coulomb.job import CoulombJob
+from jaxseis.jobs._doubts import WARNING
 from jaxseis.jobs._environment import devices, versions
 from jaxseis.jobs._folder import FORMAT_VERSION, read_run, write_summary, write_tables
 from jaxseis.jobs._job import Announce, Job, Outcome, Record
@@ -202,12 +203,13 @@ def _summary(
     job: Job, name: str, checksums: dict[str, str], outcome: Outcome, cautions: list[str]
 ) -> Record:
     synthetic = any(name.startswith("builtin:synthetic") for name in checksums)
+    lines = sorted(cautions + outcome.headlines, key=lambda line: not line.startswith(WARNING))
     return {
         "format_version": FORMAT_VERSION,
         "job": job.config.job,
         "title": job.config.title or name,
         "synthetic": synthetic,
-        "headlines": ["The data are synthetic."] * synthetic + cautions + outcome.headlines,
+        "headlines": ["The data are synthetic."] * synthetic + lines,
         "results": outcome.results,
         "versions": versions(),
         "device": devices()[0],

@@ -9,9 +9,11 @@ import pandas as pd
 from jaxseis import aftershocks
 from jaxseis._errors import InputError, column_remedy
 from jaxseis.aftershocks._windows import silence, windows, within
+from jaxseis.io._slip_model import SlipModel
 from jaxseis.jobs._catalog import CatalogTable, SelectionTable
 from jaxseis.jobs._config import ConfigFile, Moment, Table
 from jaxseis.jobs._events import Events
+from jaxseis.jobs._mainshock import check_mainshock
 
 _DAY, _MINUTE = pd.Timedelta(days=1), pd.Timedelta(minutes=1)
 # A record runs on a little past its last event.
@@ -77,7 +79,9 @@ class Sequence:
         table: SequenceCatalogTable,
         selection: SelectionTable,
         mainshock: MainshockTable,
+        model: SlipModel | None = None,
     ) -> Self:
+        """The mainshock is checked against any slip `model`."""
         catalog = table.read()
         with file.blame("catalog", "path"):
             if "time" not in catalog or catalog["time"].isna().all():
@@ -95,6 +99,9 @@ class Sequence:
                     cause = f"the catalogue's times start at {days.min():g}, and look like dates"
                     raise InputError(cause, "Give whole dates, or days since the mainshock.")
                 notes = ["The catalogue's times are taken as days since the mainshock."]
+            if model is not None:
+                guessed = origin is not None and mainshock.time is None
+                check_mainshock(catalog, days == 0, model, guessed)
         known = days.dropna().to_numpy(float)
         places = catalog[days == 0].reindex(columns=["longitude", "latitude", "depth_km"]).dropna()
         place = next(places.itertuples(index=False), None)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from jaxseis._errors import InputError
 from jaxseis.core._geography import cartesian
+from jaxseis.core._labels import elementwise
 from jaxseis.location._arrivals import SEGMENTS, STARTS, corrections, require_earth
 from jaxseis.location._earth import Earth
 from jaxseis.location._layers import LayeredModel, is_shear
@@ -44,11 +45,13 @@ class CorrectionGrid:
             weight = weight - weight[..., -1:] + 1e-15
         return points, weight / weight.sum(axis=-1, keepdims=True), distance
 
+    @elementwise
     def at(self, longitude: Any, latitude: Any, depth: Any, phase: str = "P") -> np.ndarray:
         """As [..., station]: the mean of the four nearest points, by their inverse distances."""
         points, shares, _ = self._nearest(longitude, latitude, depth)
         return ((self.s if is_shear(phase) else self.p)[points] * shares[..., None]).sum(axis=-2)
 
+    @elementwise
     def distance(self, longitude: Any, latitude: Any, depth: Any) -> np.ndarray:
         """To the nearest point, in m."""
         return self._nearest(longitude, latitude, depth)[2][..., 0]

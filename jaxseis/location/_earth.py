@@ -13,12 +13,14 @@ from jaxseis.core._arrays import (
     broadcast,
     checked,
     concrete,
+    doubles,
     floats,
     in_precision,
     require,
     require_range,
 )
 from jaxseis.core._geography import check_coordinates
+from jaxseis.core._labels import on_axes
 from jaxseis.location._layers import RATIO, SPEED, LayeredModel, edges, is_shear, slownesses
 from jaxseis.location._slab import Slab
 from jaxseis.location._volume import Volume
@@ -128,7 +130,9 @@ class GriddedModel(Earth):
         vp_vs: float = 1.73,
         radius: float | None = None,
     ) -> None:
-        axes = [np.array(x, float) for x in (longitude, latitude, depth)]
+        given = {"depth": depth, "latitude": latitude, "longitude": longitude}
+        vp, vs = on_axes("vp", vp, **given), on_axes("vs", vs, **given)
+        axes = [doubles(x).copy() for x in (longitude, latitude, depth)]
         if any(x.ndim != 1 or len(x) < 2 for x in axes) or np.shape(vp) != tuple(
             map(len, axes[::-1])
         ):

@@ -13,6 +13,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import broadcast, checked, floats, in_precision, require, require_finite
+from jaxseis.core._labels import elementwise
 from jaxseis.core._lanes import apart, at_least, in_one_loop, inverse, inverse_root, root
 
 FAR = 1e8  # m, beyond any depth
@@ -231,6 +232,7 @@ def flat_time(
     return jnp.where(unknown, np.nan, arrivals.first(*arrivals.lanes)[0])
 
 
+@elementwise
 def travel_time(
     model: LayeredModel,
     distance: ArrayLike,

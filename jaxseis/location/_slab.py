@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import between, broadcast, checked, floats, in_precision
+from jaxseis.core._labels import elementwise
 from jaxseis.core._lanes import apart, clamp, inverse, with_sign
 from jaxseis.location import _contours, _globe
 from jaxseis.location._layers import FAR
@@ -105,6 +106,7 @@ class Slab(eqx.Module):
         return cls(*fields).replace(**given)
 
     @classmethod
+    @elementwise
     def from_contours(
         cls,
         depth: ArrayLike,
@@ -158,18 +160,21 @@ class Slab(eqx.Module):
             share *= _mean_step(1 - self._volume.sample(self._table, place, 1) / _OVERHANG)
         return share
 
+    @elementwise
     def inset(
         self, longitude: ArrayLike, latitude: ArrayLike, depth: ArrayLike
     ) -> Float[Array, "..."]:
         """How far each place lies seaward of the slab's upper side, in m and level."""
         return _inset(self, broadcast(longitude=longitude, latitude=latitude, depth=depth))
 
+    @elementwise
     def inside(
         self, longitude: ArrayLike, latitude: ArrayLike, depth: ArrayLike
     ) -> Float[Array, "..."]:
         """1 within the slab, 0 without, and between those in its edges."""
         return _inside(self, broadcast(longitude=longitude, latitude=latitude, depth=depth))
 
+    @elementwise
     def position(
         self, longitude: Any, latitude: Any, depth: Any, inset: Any = 0.0
     ) -> tuple[np.ndarray, np.ndarray]:

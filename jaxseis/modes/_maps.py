@@ -8,7 +8,7 @@ import equinox as eqx
 import numpy as np
 
 from jaxseis._errors import InputError, check_choice
-from jaxseis.core._arrays import between, require, require_positive
+from jaxseis.core._arrays import between, doubles, require, require_positive
 from jaxseis.core._geography import (
     EARTH_RADIUS,
     check_coordinates,
@@ -16,6 +16,7 @@ from jaxseis.core._geography import (
     travel,
     wrap_longitude,
 )
+from jaxseis.core._labels import on_axes
 from jaxseis.modes._catalogue import Modes
 
 WAVES = ("rayleigh", "love")
@@ -37,8 +38,10 @@ class PhaseMap:
     wave: str = "rayleigh"
 
     def __post_init__(self) -> None:
+        anomaly = on_axes("anomaly", self.anomaly, latitude=self.latitude, longitude=self.longitude)
+        object.__setattr__(self, "anomaly", anomaly)
         for name in ("longitude", "latitude", "anomaly"):
-            object.__setattr__(self, name, np.asarray(getattr(self, name), float))
+            object.__setattr__(self, name, doubles(getattr(self, name)))
         check_choice("wave", self.wave, WAVES)
         require_positive("period", self.period)
         if (

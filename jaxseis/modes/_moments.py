@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import require, require_finite
+from jaxseis.core._arrays import doubles, require, require_finite
 from jaxseis.core._geography import EARTH_RADIUS, check_coordinates, great_circle, travel
 from jaxseis.core._mechanism import Mechanism
 from jaxseis.modes._catalogue import Modes
@@ -58,9 +58,7 @@ class Subevents:
     def along_strike(cls, origin: Any, mechanism: Mechanism, distance: Any) -> Self:
         """On a great circle, at each `distance` in m from an origin (lon, lat, depth)."""
         strike, dip, rake = (float(x) for x in (mechanism.strike, mechanism.dip, mechanism.rake))
-        longitude, latitude, onward = travel(
-            origin[0], origin[1], strike, np.asarray(distance, float)
-        )
+        longitude, latitude, onward = travel(origin[0], origin[1], strike, doubles(distance))
         return cls(longitude, latitude, origin[2], onward % 360, dip, rake)
 
     @classmethod

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import NOT_NEGATIVE, require, require_finite, require_positive
+from jaxseis.core._arrays import NOT_NEGATIVE, doubles, require, require_finite, require_positive
 from jaxseis.core._geography import EARTH_RADIUS, check_coordinates, geocentric, great_circle
 from jaxseis.core._instrument import Instrument
 from jaxseis.core._records import Seismograms
@@ -92,7 +92,7 @@ class Records(Seismograms):
     left_out: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        data = np.atleast_2d(np.asarray(self.data, float))
+        data = np.atleast_2d(doubles(self.data))
         names = tuple(self.names) or tuple(str(n + 1) for n in range(len(data)))
         try:
             own = {

@@ -14,7 +14,7 @@ from jaxseis._errors import InputError
 from jaxseis.core import Elastic, Fault, PointSource
 from jaxseis.core._arrays import broadcast, is_traced, namespace, require, require_finite
 from jaxseis.okada._kernel import Plan, Quantity
-from jaxseis.okada._sources import arrange, flattened, plane_coordinates, tolerance
+from jaxseis.okada._sources import arrange, flattened, plane_coordinates, recentred
 from jaxseis.okada._sum import summed
 
 Source = Fault | PointSource
@@ -51,8 +51,8 @@ def _touches(source: Any, points: Sequence[Any], near: Any) -> Any:
     return ((source.slip != 0) | (source.opening != 0)) & (gap**2 + off**2 <= near**2)
 
 
-def _on_edge(group: Source, points: Sequence[Any]) -> Any:
-    near, flags = tolerance(group), np.zeros(len(points[0]), bool)
+def _on_edge(group: Source, points: Sequence[Any], near: Any) -> Any:
+    flags = np.zeros(len(points[0]), bool)
     if is_traced(group, points, near):
         return lax.scan(lambda seen, one: (seen | _touches(one, points, near), None), flags, group)[
             0
@@ -74,12 +74,14 @@ def on_edge(
     groups, points, shape = _checked(faults, east, north, depth)
     flags = np.zeros(len(points[0]), bool)
     for group in groups:
-        flags = flags | _on_edge(group, points)
+        flags = flags | _on_edge(*recentred(group, points))
     return jnp.asarray(flags.reshape(shape))
 
 
-def _warn_of_edges(group: Source, points: list, in_plane: Any) -> None:
-    count = _on_edge(group, [lane[in_plane] for lane in points]).sum() if in_plane.any() else 0
+def _warn_of_edges(group: Source, points: list, near: Any, in_plane: Any) -> None:
+    count = (
+        _on_edge(group, [lane[in_plane] for lane in points], near).sum() if in_plane.any() else 0
+    )
     if count:
         where = "at a point source" if isinstance(group, PointSource) else "on an edge of a fault"
         message = f"{count} of {len(in_plane)} points lie {where}, where the field is singular"
@@ -100,14 +102,13 @@ def _field(
     )
     # With its logarithms and arctangents, a whole rectangle is more than LLVM will vectorise.
     only_corners = quantity == "displacement"
-    for group in groups:
-        near = tolerance(group)
+    for group, local, near in (recentred(each, points) for each in groups):
         part: Any = sum(
-            summed(Plan(kind, quantity, surface), arranged, points, medium, near)
-            for kind, arranged in arrange(group, only_corners).items()
+            summed(Plan(kind, quantity, surface), arranged, local, medium, near)
+            for kind, arranged in arrange(group, only_corners, near).items()
         )
         if not is_traced(part, group, points, near):
-            _warn_of_edges(group, points, part[:, -1] > 0)
+            _warn_of_edges(group, local, near, part[:, -1] > 0)
         total = total + part[:, :-1]
     if quantity in ("strain", "stress"):
         total = total[:, _SYMMETRIC]

@@ -12,6 +12,7 @@ from jaxseis._errors import check_choice
 from jaxseis.core import Fault, Projection
 from jaxseis.core._fault import patch_corners
 from jaxseis.core._geography import wrap_longitude
+from jaxseis.core._labels import gridded
 from jaxseis.plot._maps import label_degrees
 from jaxseis.plot._style import GREEN
 
@@ -73,6 +74,7 @@ def _map(ax: Axes, nodes: Any, projection: Any, faults: Any, *more: Any, **colou
         label_degrees(ax, 1 / max(np.cos(np.radians(y.mean())), 0.1))
 
 
+@gridded(["stress"], north="north", east="east")
 def stress_map(
     ax: Axes,
     east: Any,
@@ -95,6 +97,7 @@ def stress_map(
         _dots(ax, *_on_map(events[0], events[1], projection))
 
 
+@gridded(["counts"], north="north", east="east")
 def count_map(
     ax: Axes,
     east: Any,
@@ -123,6 +126,7 @@ def field_limits(values: Any, scale: Scale) -> tuple[float, float]:
     return {"linear": 0, "log": top / 1e4}.get(scale, -top), top
 
 
+@gridded(["values"], north="north", east="east")
 def field_map(
     ax: Axes,
     east: Any,
@@ -154,6 +158,7 @@ def section_line(
     ax.annotate(label, (x[0], y[0]), ha="center", va="center", bbox=box, zorder=5)
 
 
+@gridded(["stress"], depth="depth", distance="distance")
 def stress_section(
     ax: Axes,
     distance: Any,

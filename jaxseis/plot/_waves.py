@@ -12,6 +12,7 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator
 
 from jaxseis.core._geography import wrap_longitude
+from jaxseis.core._labels import gridded
 from jaxseis.plot._maps import label_degrees, stretch_at
 from jaxseis.plot._style import BLUE, HALO, LAND, RED
 
@@ -44,6 +45,7 @@ def _size(field: Any, share: float = 1.0) -> float:
     return float(np.quantile(sizes, share)) if sizes.size else 1.0
 
 
+@gridded(["uplift"], latitude="latitude", longitude="longitude")
 def uplift_map(ax: Axes, longitude: Any, latitude: Any, uplift: Any) -> None:
     """The lift of the sea, in m, over the part of the grid where it is large."""
     top, longitude, latitude = _size(uplift), np.asarray(longitude), np.asarray(latitude)
@@ -57,6 +59,7 @@ def uplift_map(ax: Axes, longitude: Any, latitude: Any, uplift: Any) -> None:
         ax.set_aspect(stretch_at(np.array(ax.get_ylim())))
 
 
+@gridded(["maximum"], latitude="latitude", longitude="longitude")
 def height_map(ax: Axes, longitude: Any, latitude: Any, maximum: Any) -> None:
     """The greatest height, in m, on a logarithmic scale."""
     top = _size(maximum, 0.9999)
@@ -68,6 +71,7 @@ def height_map(ax: Axes, longitude: Any, latitude: Any, maximum: Any) -> None:
         image.colorbar.minorticks_off()
 
 
+@gridded(["time"], latitude="latitude", longitude="longitude")
 def time_contours(ax: Axes, longitude: Any, latitude: Any, time: Any) -> None:
     """Over a map: lines of equal time, given in s and labelled in hours or minutes."""
     time = np.ma.masked_invalid(np.asarray(time))
@@ -158,6 +162,7 @@ def travel_arcs(
                 ax.annotate(names[number], place, path_effects=HALO, **text)
 
 
+@gridded(["snapshots"], time="time", latitude="latitude", longitude="longitude")
 def wave_film(ax: Axes, longitude: Any, latitude: Any, time: Any, snapshots: Any) -> FuncAnimation:
     """A film of snapshots [time, latitude, longitude]. Keep it to show, or `save` it."""
     snapshots, top = np.asarray(snapshots), _size(snapshots, 0.9995)

@@ -8,7 +8,8 @@ from jaxtyping import PRNGKeyArray
 from scipy import stats
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import require, require_finite
+from jaxseis.core._arrays import doubles, require, require_finite
+from jaxseis.core._labels import rowwise
 from jaxseis.infer._resample import host_generator
 from jaxseis.stress._events import per_event
 
@@ -37,7 +38,7 @@ class Comparison:
 
 def compare(first: Any, second: Any) -> Comparison:
     """Equation (1) of Lu & Wyss (1996), or (2) if either set has under 30 misfits."""
-    a, b = np.asarray(first, float), np.asarray(second, float)
+    a, b = doubles(first), doubles(second)
     if a.ndim != 1 or b.ndim != 1 or min(len(a), len(b)) < 2:
         raise InputError("too few events: a comparison needs two lists of at least 2 misfits")
     require_finite("misfit", np.concatenate([a, b]))
@@ -61,6 +62,7 @@ class SequenceTest:
     differs: bool
 
 
+@rowwise
 def compare_sequence(
     misfits: Any, times: Any, start: Any, end: Any, *, significance: float = 0.05
 ) -> SequenceTest:
@@ -164,7 +166,7 @@ def find_boundaries(
     side is then searched in turn, with the share of `significance` that its events make up. Events
     of equal `position`, if that is given, are never parted.
     """
-    misfits = np.atleast_2d(np.asarray(misfits, float))
+    misfits = np.atleast_2d(doubles(misfits))
     require_finite("misfits", misfits)
     require(
         "significance", significance, lambda x: (x >= 1e-3) & (x < 1), "at least 0.001 and below 1"

@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import concrete, require, require_positive
 from jaxseis.core._geography import EARTH_RADIUS
+from jaxseis.core._labels import gridded
 from jaxseis.tsunami._layout import SIDES, Grid, Layout
 from jaxseis.tsunami._nesting import place_nest
 from jaxseis.tsunami._operator import Operator, assemble, step_limit
@@ -49,6 +50,7 @@ class Basin(eqx.Module):
     ocean: tuple[float, float] | None = eqx.field(static=True)
 
     @classmethod
+    @gridded(["elevation"], latitude="lat", longitude="lon")
     def from_elevation(
         cls,
         lon: Any,
@@ -83,6 +85,7 @@ class Basin(eqx.Module):
         point = None if ocean is None else (float(ocean[0]), float(ocean[1]))
         return cls((depth,), layout, float(gravity), float(min_depth), point)
 
+    @gridded(["elevation"], latitude="lat", longitude="lon")
     def nest(
         self,
         lon: Any,

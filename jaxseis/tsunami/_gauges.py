@@ -8,8 +8,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import concrete, namespace
+from jaxseis.core._arrays import concrete, doubles, namespace
 from jaxseis.core._geography import check_coordinates, on_sphere
+from jaxseis.core._labels import rowwise
 from jaxseis.tsunami._basin import Basin
 from jaxseis.tsunami._layout import Layout
 from jaxseis.tsunami._operator import pick
@@ -131,12 +132,13 @@ def _traced(basin: Basin, longitude: Any, latitude: Any) -> tuple:
     return longitude, latitude, np.zeros(len(cells)), cells, weights
 
 
+@rowwise
 def place(basin: Basin, longitude: Any, latitude: Any) -> tuple[Gauges, Taps]:
     points, known, dtype = concrete((longitude, latitude)), concrete(basin), basin.depth.dtype
     if points is None:
         longitude, latitude = (jnp.atleast_1d(jnp.asarray(x, dtype)) for x in (longitude, latitude))
     else:
-        longitude, latitude = (np.array(x, float, ndmin=1) for x in points)
+        longitude, latitude = (np.array(doubles(x, "a gauge's place"), ndmin=1) for x in points)
     if longitude.shape != latitude.shape or longitude.ndim != 1:
         shapes = f"{longitude.shape} and {latitude.shape}"
         raise InputError(f"gauges need two lists of one length, not the shapes {shapes}")

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import require, require_finite, require_positive
+from jaxseis.core._arrays import doubles, require, require_finite, require_positive
 
 _HOUR = 3600.0
 # Periods in hours, the strongest first: M2, K1, M4, M3, M6, S2, O1, N2, Q1, MS4, M8, K2, P1.
@@ -34,7 +34,7 @@ class Record:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        time, height = np.asarray(self.time, float), np.asarray(self.height, float)
+        time, height = doubles(self.time), doubles(self.height)
         if time.ndim != 1 or time.shape != height.shape or not len(time):
             raise InputError(f"{self._label} needs one height for each time, and at least one")
         require_finite("time", time)

@@ -12,7 +12,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import concrete, require, require_finite, require_positive
+from jaxseis.core._arrays import concrete, doubles, require, require_finite, require_positive
 from jaxseis.core._geography import EARTH_RADIUS, cartesian, frame
 from jaxseis.core._lanes import components, dot
 from jaxseis.infer._chunks import map_rows
@@ -70,9 +70,10 @@ class Response(eqx.Module):
         return jax.ops.segment_max(self.heights(subfaults), self.gauge, count, True)
 
     def _at_cells(self, kept: np.ndarray, matrix: Any, error: float = 0.0) -> "Response":
-        cells, up, downhill, sea = map(np.asarray, self._ground)
+        cells, up, downhill, sea, sizes = jax.tree.map(np.asarray, self._ground)
         columns = np.r_[kept, len(cells) : up.shape[-1]]
-        ground = Ground(cells[kept], up[..., columns], downhill[:, columns], sea[kept])
+        sizes = None if sizes is None else sizes[:, kept]
+        ground = Ground(cells[kept], up[..., columns], downhill[:, columns], sea[kept], sizes)
         return replace(self, _matrix=matrix, _ground=ground, error=error)
 
     def reduced(self, faults: Subfaults, tolerance: float = 0.01) -> "Response":
@@ -160,7 +161,7 @@ def _through_kajiura(basin: Basin, ground: Ground, rows: Array) -> Array:
 def _per_gauge(times: Any, count: int) -> list[np.ndarray]:
     times = list(times) if np.iterable(times) else []
     shared = not times or np.ndim(times[0]) == 0
-    rows = [np.asarray(row, float) for row in ([times] * count if shared else times)]
+    rows = [doubles(row) for row in ([times] * count if shared else times)]
     if len(rows) != count or not count or any(row.ndim != 1 or not len(row) for row in rows):
         raise InputError(f"the times must be one list, or one for each of the {count} gauges")
     require_finite("times", np.concatenate(rows))
@@ -198,7 +199,9 @@ def response(
     if np.shape(pressure) not in ((), (count,)):
         raise InputError(f"pressure has the shape {np.shape(pressure)}, for {count} gauges")
     clock, sizes = Clock.of(basin, max(map(np.max, times)), step, None), list(map(len, times))
-    ground = ground_of(basin, around, replace(coupling, reach=min(coupling.reach + room, 3e6)))
+    ground = ground_of(
+        basin, around, replace(coupling, reach=min(coupling.reach + room, 3e6)), each=True
+    )
     if (values := len(ground.cells) * max(sum(sizes), clock.samples)) > _MOST_VALUES:
         cause = f"the response would take {values:,} values, of {_MOST_VALUES:,} allowed"
         raise InputError(cause, "Use a coarser grid, fewer samples or a shorter reach.")

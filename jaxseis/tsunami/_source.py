@@ -12,6 +12,7 @@ from jaxtyping import Array
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import concrete, floats, require_finite
 from jaxseis.core._geography import frame
+from jaxseis.core._labels import on_axes
 from jaxseis.tsunami._basin import Basin
 from jaxseis.tsunami._gauges import Gauges, ocean_of
 from jaxseis.tsunami._march import Rupture
@@ -44,9 +45,15 @@ class Source(NamedTuple):
 def from_height(basin: Basin, height: Any, gauges: Gauges) -> Source:
     grids = basin._layout.grids
     per_grid = isinstance(height, tuple | list) and len(height) and np.ndim(height[0]) == 2
-    fields = [floats(x).astype(basin.depth.dtype) for x in (height if per_grid else [height])]
-    if len(fields) not in (1, len(grids)):
-        raise InputError(f"{len(fields)} heights were given for {len(grids)} grids")
+    given = height if per_grid else [height]
+    if len(given) not in (1, len(grids)):
+        raise InputError(f"{len(given)} heights were given for {len(grids)} grids")
+    fields = [
+        floats(
+            on_axes("the height", x, latitude=grid.latitude, longitude=grid.longitude), "height"
+        ).astype(basin.depth.dtype)
+        for x, grid in zip(given, grids, strict=False)
+    ]
     for field, grid in zip(fields, grids, strict=False):
         if field.shape != grid.shape:
             cause = f"the height has the shape {field.shape}, but its grid {grid.shape}"

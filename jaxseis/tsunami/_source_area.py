@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import require, require_positive, require_range
+from jaxseis.core._arrays import doubles, require, require_positive, require_range
 from jaxseis.core._geography import EARTH_RADIUS, western_edge, wrap_longitude
+from jaxseis.core._labels import rowwise
 from jaxseis.core._selection import in_polygon
 from jaxseis.tsunami._basin import Basin
 from jaxseis.tsunami._gauges import Gauges, ocean_of, place
@@ -115,6 +116,7 @@ def _open_ends(inside: np.ndarray, beyond: np.ndarray) -> tuple[str, ...]:
     return tuple(found)
 
 
+@rowwise
 def source_area(
     basin: Basin,
     gauge_lon: Any,
@@ -134,7 +136,7 @@ def source_area(
     in the source, so gauges that are late even for a wave from there are not used. Parts narrower
     than `min_width` m are left out.
     """
-    observed = np.array(travel_time, float, ndmin=1)
+    observed = np.array(doubles(travel_time, "travel_time"), ndmin=1)
     require_positive("travel_time", observed)
     _check_rules(tolerance, late_share, min_width)
     if observed.shape != np.shape(np.atleast_1d(gauge_lon)):

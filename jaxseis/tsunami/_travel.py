@@ -9,6 +9,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxseis.core._geography import on_sphere
+from jaxseis.core._labels import rowwise
 from jaxseis.core._lanes import at_least, clamp, inverse_root, root
 from jaxseis.infer._chunks import run_chunks
 from jaxseis.tsunami._basin import Basin
@@ -102,6 +103,7 @@ def travel_atlases(basin: Basin, longitude: Any, latitude: Any) -> tuple[Any, Ga
     return (np.where(depth > 0, x, np.nan) for x in run_chunks(_solve, chunks, len(seeds))), gauges
 
 
+@rowwise
 def travel_times(
     basin: Basin, longitude: Any, latitude: Any
 ) -> tuple[Float[np.ndarray, "..."], ...]:

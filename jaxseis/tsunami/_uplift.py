@@ -1,5 +1,6 @@
 """From slip on subfaults to the lift of the sea."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -14,7 +15,7 @@ from jaxseis._errors import InputError
 from jaxseis.core import Elastic
 from jaxseis.core._arrays import concrete, require, require_counts, require_positive
 from jaxseis.core._geography import frame
-from jaxseis.tsunami import _kajiura
+from jaxseis.tsunami import _kajiura, _small
 from jaxseis.tsunami._basin import Basin
 from jaxseis.tsunami._gauges import ocean_of, require_inside
 from jaxseis.tsunami._layout import Layout
@@ -31,7 +32,8 @@ class Coupling(eqx.Module):
     `slope` adds the lift of a sloping floor that moves sideways (Tanioka & Satake 1996), and
     `kajiura` smooths the surface over the depth of water (Kajiura 1963). Each subfault's field
     fades to nothing `reach` m beyond its corners. A cell's lift is the mean at `samples` ×
-    `samples` points.
+    `samples` points. Near a source that is narrower than a cell and a half, it is always the mean
+    over the whole cell.
     """
 
     medium: Elastic = eqx.field(default_factory=Elastic)
@@ -59,12 +61,16 @@ class Uplift(NamedTuple):
 
 
 class Ground(NamedTuple):
-    """The `cells` that can move. `up` is (3, samples, cells), and `downhill` (3, cells)."""
+    """The `cells` that can move. `up` is (3, samples, cells), and `downhill` (3, cells).
+
+    `sizes` is (2, cells), in radians east and north, if the source may be smaller than a cell.
+    """
 
     cells: Any
     up: Any
     downhill: Any
     sea: Any
+    sizes: Any = None
 
 
 def _near(layout: Layout, subfaults: Subfaults, reach: float) -> np.ndarray:
@@ -97,7 +103,10 @@ def _slopes(basin: Basin) -> tuple[Array, Array]:
     return layout.pack(east), layout.pack(north)
 
 
-def ground_of(basin: Basin, subfaults: Subfaults, coupling: Coupling, land: bool = False) -> Ground:
+def ground_of(
+    basin: Basin, subfaults: Subfaults, coupling: Coupling, land: bool = False, each: bool = False
+) -> Ground:
+    """With `each`, the subfaults are sources that may come alone."""
     layout, dtype = basin._layout, basin.depth.dtype
     known, placed = concrete(basin), concrete(subfaults.replace(slip=1.0, delay=None, rise=None))
     chosen = layout.pack(layout.uncovered([np.ones(g.shape, bool) for g in layout.grids])).ravel()
@@ -122,7 +131,12 @@ def ground_of(basin: Basin, subfaults: Subfaults, coupling: Coupling, land: bool
         way * pick(slope, cells) for way, slope in zip(ways, _slopes(basin), strict=True)
     )
     sea = (pick(jnp.asarray(basin._atlas()), cells) > 0) & inside[cells]
-    return Ground(cells, np.moveaxis(up, -1, 0).astype(dtype), downhill, sea)
+    sizes = np.radians([wide * np.cos(np.radians(latitude)), tall]).astype(dtype) * (cells > 0)
+    nodes = frame(longitude, latitude)[2].astype(dtype)
+    sizes = _small.cells_to_average(
+        subfaults if placed is None else placed, nodes, sizes, layout.radius, each
+    )
+    return Ground(cells, np.moveaxis(up, -1, 0).astype(dtype), downhill, sea, sizes)
 
 
 def _along(vectors: Array, direction: Array) -> Array:
@@ -146,7 +160,11 @@ def displaced(one: Subfaults, up: Array, coupling: Coupling, radius: float) -> A
 
 def floor_and_slope(one: Subfaults, ground: Ground, coupling: Coupling, radius: float) -> Array:
     """(2, cells) for one subfault."""
-    moved = displaced(one, ground.up, coupling, radius).mean(axis=0)
+    field = partial(displaced, one, coupling=coupling, radius=radius)
+    if ground.sizes is None:
+        moved = field(ground.up).mean(axis=0)
+    else:
+        moved = _small.averaged(one, field, ground.up, ground.sizes, radius)
     east, north, _ = (_along(ground.downhill, way) for way in frame(one.longitude, one.latitude))
     return jnp.stack([moved[:, 2], moved[:, 0] * east + moved[:, 1] * north])
 
@@ -194,6 +212,7 @@ def listed(subfaults: Subfaults, basin: Basin) -> Subfaults:
         # What cannot be refused must not pass for a calm sea.
         inside = basin._layout.grids[0].holds(subfaults.longitude, subfaults.latitude)
         return subfaults.replace(rake=jnp.where(inside, subfaults.rake, jnp.nan))
+    _small.warn_of_kilometres(concrete(subfaults))
     with jax.ensure_compile_time_eval():
         return in_dtype(subfaults, basin).flat()
 

@@ -14,6 +14,7 @@ from jaxseis.jobs._aftershocks.config import AftershocksConfig, FitTable, Postse
 from jaxseis.jobs._aftershocks.forecast import Forecast
 from jaxseis.jobs._catalog import SelectionTable
 from jaxseis.jobs._config import ConfigFile
+from jaxseis.jobs._doubts import at_bounds, gains_little, steady_log_likelihood
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
 from jaxseis.jobs._loading import FailureTable, Loading, field_of
 from jaxseis.jobs._sequence import MainshockTable, Sequence
@@ -43,7 +44,9 @@ class AftershocksJob:
                 self.afterslip = config.postseismic.read_beside(model)
         if config.catalog is not None:
             tables = config.selection or SelectionTable(), config.mainshock or MainshockTable()
-            self.sequence = Sequence.read(file, config.catalog, *tables)
+            self.sequence = Sequence.read(
+                file, config.catalog, *tables, self.loading and self.loading.model
+            )
             if self.loading is not None:
                 with file.blame("catalog"):
                     self.sequence = self._with_steps(self.sequence, self.loading)
@@ -161,6 +164,14 @@ class AftershocksJob:
         tests = {"decay_test": found.decay_test._asdict(), "ratio_test": found.ratio_test._asdict()}
         return tests, pd.DataFrame({name: column.ravel() for name, column in columns.items()})
 
+    def _doubts(self, results: Record) -> list[str]:
+        lines = []
+        for fit in results.get("fits", ()):
+            gain = fit["log_likelihood"] - steady_log_likelihood(len(self.times), self.windows)
+            lines += at_bounds(name := f"The fit of the {fit['law']} law", fit["at_bound"].split())
+            lines += gains_little(name, gain, len(self.times))
+        return lines
+
     def run(self, announce: Announce) -> Outcome:
         results: Record = {}
         tables: Tables = {}
@@ -184,7 +195,7 @@ class AftershocksJob:
             results["postseismic"], tables["subsets"] = self._subsets(
                 sequence, self.config.postseismic
             )
-        lines = self._notes()
+        lines = self._notes() + self._doubts(results)
         if sequence:
             tables["events"], results["selection"] = sequence.events.rows, sequence.events.counts
             if self.fit.laws:

@@ -29,7 +29,7 @@ class BackgroundJob:
         with file.blame("source"):
             self.model = model = config.source.read()
             self.projection = model.projection
-        sequence = Sequence.read(file, config.catalog, config.selection, config.mainshock)
+        sequence = Sequence.read(file, config.catalog, config.selection, config.mainshock, model)
         with file.blame("mainshock"):
             self.centre = self._hypocentre(sequence)
         with file.blame("selection"):

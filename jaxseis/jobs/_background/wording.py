@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxseis.jobs._doubts import warned
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._wording import number, span
 
@@ -53,9 +54,11 @@ def headlines(tables: Tables) -> list[str]:
         lines.append(f"{row['name']}: {', '.join(parts[:4])}")
         lines.append(f"  {', '.join(parts[4:])}")
         if row["loose"]:
-            lines.append(f"  The data leave loose: {labels(row['loose'])}")
+            lines += warned([f"{row['name']}: The data leave loose: {labels(row['loose'])}"])
         if row["at_bound"]:
-            lines.append(f"  At an end of the range searched: {labels(row['at_bound'])}")
+            lines += warned(
+                [f"{row['name']}: At an end of the range searched: {labels(row['at_bound'])}"]
+            )
         rates = row["no_rate"] or ", ".join(f"{text} {rate(row, x)}" for x, text in LINES.items())
         lines.append(f"  Stressing rate (Pa/day): {rates}")
         if row.get("fewest_before", np.inf) < _THIN_BIN:

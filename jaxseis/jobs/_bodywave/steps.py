@@ -10,6 +10,7 @@ from jaxseis.bodywave import Deconvolution, DepthScan, Records, SubeventFit, Sub
 from jaxseis.core import Mechanism
 from jaxseis.core._trace import by_name
 from jaxseis.jobs._bodywave.config import FeatureTable, SizeTable
+from jaxseis.jobs._doubts import explains_little, warned
 from jaxseis.jobs._grids import as_grid
 from jaxseis.jobs._job import Outcome, plain
 from jaxseis.jobs._wording import moment_words, number, span
@@ -51,6 +52,7 @@ def add_point_source(
     outcome.headlines.append(
         f"One point at {depth / 1e3:g} km: {_size(point.moment)}; misfit {point.misfit:.3f}."
     )
+    outcome.headlines.extend(explains_little("One point", 1 - point.misfit))
     if (direct := point.station_moment[~records.rays.diffracted]).size > 1:
         outcome.headlines.append(
             f"Single stations give {direct.min():.2g} to {direct.max():.2g} N·m."
@@ -65,8 +67,9 @@ def add_depth_scan(outcome: Outcome, scan: DepthScan) -> None:
         depth_rates=as_grid(depths | {"time_s": scan.time}, {"shape": shapes.mean(axis=1)}),
     )
     outcome.results["least_ringing_depth_km"] = scan.best / 1e3
-    edge = ", at an end of the scan" * (scan.best in scan.depth[[0, -1]])
-    outcome.headlines.append(f"The time functions ring least for {scan.best / 1e3:g} km{edge}.")
+    if scan.best in scan.depth[[0, -1]]:
+        outcome.headlines.extend(warned(["The depth that rings least is at an end of the scan."]))
+    outcome.headlines.append(f"The time functions ring least for {scan.best / 1e3:g} km.")
 
 
 def add_ratio(
@@ -190,6 +193,7 @@ def add_subevents(
         f"{number(whole['centroid_along_km'], '.0f')} km along strike and "
         f"{number(whole['centroid_down_km'], '.0f')} km down dip."
     )
+    outcome.headlines.extend(explains_little("The fit of subevents", 1 - fit.misfit))
     if draws is not None:
         rates = np.array([draw.rate(time) for draw in draws])
         rate["low_nm_per_s"], rate["high_nm_per_s"] = np.quantile(rates, _INTERVAL, axis=0)

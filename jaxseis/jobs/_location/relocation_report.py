@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxseis import plot
+from jaxseis.jobs._doubts import unconverged
 from jaxseis.jobs._grids import field
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._location import views
@@ -45,9 +46,7 @@ def headlines(results: Record, tables: Tables) -> list[str]:
         )
     if "fit" in results:
         fitted = ", ".join(f"{row['name']} {_estimate(row)}" for row in results["fit"])
-        lines.append(
-            f"The slab: {fitted}." + " The fit did not converge." * (not results["converged"])
-        )
+        lines += [f"The slab: {fitted}.", *unconverged("The fit of the slab", results["converged"])]
     if rms := results["models"]:
         lines.append(
             f"{min(rms, key=rms.get)} fits best: "

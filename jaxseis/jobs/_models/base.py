@@ -63,7 +63,8 @@ class Setting:
     def sequence(self) -> Sequence:
         selection = self.table("selection", SelectionTable())
         mainshock = self.table("mainshock", MainshockTable())
-        return Sequence.read(self.file, self.table("catalog"), selection, mainshock)
+        model = self.source.model if "source" in self.used else None
+        return Sequence.read(self.file, self.table("catalog"), selection, mainshock, model)
 
 
 class Model:
@@ -105,6 +106,10 @@ class Model:
     def fitted(self, values: Values, arrays: PyTree) -> Tables:
         """The observations beside what the model makes of them."""
         return {}
+
+    def doubts(self, values: Values, arrays: PyTree, tables: Tables) -> list[str]:
+        """The warnings about a fit with these values, whose `fitted` tables these are."""
+        return []
 
 
 def log_normal_density(residual: Array, sd: Array) -> Array:

@@ -14,10 +14,15 @@ from jaxseis.aftershocks._windows import windows, within
 from jaxseis.core import Mechanism
 from jaxseis.jobs._aftershocks.forecast import Forecast
 from jaxseis.jobs._coulomb.config import MapTable
+from jaxseis.jobs._doubts import gains_little, warned
+from jaxseis.jobs._job import Tables
 from jaxseis.jobs._loading import FailureTable, Loading, angles, failure_step
 from jaxseis.jobs._models.base import Model, Output, Parameter, Setting, Values
 from jaxseis.jobs._models.config import PeriodTable
 from jaxseis.jobs._nodes import map_nodes
+
+# Of the aftershocks. More than this in a shadow bends a fit of the law.
+_MOST_IN_SHADOW = 0.1
 
 
 class _Loaded(Model):
@@ -99,6 +104,16 @@ class Coulomb(_Loaded):
         load = self._at_events(values, rows, arrays) / values["stress_scale_mpa"]
         return jax.nn.log_sigmoid(jnp.sign(rows["days"]) * (values["log_odds"] + jnp.arcsinh(load)))
 
+    def doubts(self, values: Values, arrays: PyTree, tables: Tables) -> list[str]:
+        each, after = (
+            np.asarray(jax.jit(self.log_likelihood)(values, self.rows, arrays)),
+            self.rows["days"] > 0,
+        )
+        even = np.log(np.where(after, after.mean(), 1 - after.mean()))
+        return gains_little(
+            "The stress", float(np.sum(each - even)), len(each), "a model with no stress"
+        )
+
 
 class Triggered(_Loaded):
     def __init__(self, setting: Setting) -> None:
@@ -157,3 +172,20 @@ class Triggered(_Loaded):
         start, end = arrays["spans"].T[..., None]
         count = (law.count(start, end) + steady * (end - start)).sum(axis=0)
         return log_sum(law.log_rate(rows["days"]), steady, jnp.zeros_like(steady)) - jnp.log(count)
+
+    def doubts(self, values: Values, arrays: PyTree, tables: Tables) -> list[str]:
+        both = jax.jit(lambda *x: (self.log_likelihood(*x), self._at_events(*x)))
+        each, steps = jax.device_get(both(values, self.rows, arrays))
+        gain = each.sum() + len(each) * np.log(np.diff(self.spans).sum())
+        lines = gains_little("Dieterich's law", float(gain), len(each))
+        shadowed = np.mean(steps[self.rows["days"] > 0] < 0)
+        if shadowed > _MOST_IN_SHADOW and not values["steady_share"] > 0:
+            lines += warned(
+                [
+                    f"{shadowed:.0%} of the aftershocks lie in a stress shadow, where the law "
+                    "allows next to none. That drives a_sigma_mpa up, to "
+                    f"{float(values['a_sigma_mpa']):.3g} here; 0.01 to 0.1 is usual. Give "
+                    "steady_share a prior, or check the source and the receivers."
+                ]
+            )
+        return lines

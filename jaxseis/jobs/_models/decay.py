@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, PyTree
@@ -9,6 +10,8 @@ from jaxtyping import Array, PyTree
 from jaxseis._errors import InputError
 from jaxseis.aftershocks._parameters import make_law
 from jaxseis.aftershocks._windows import windows, within
+from jaxseis.jobs._doubts import gains_little, steady_log_likelihood
+from jaxseis.jobs._job import Tables
 from jaxseis.jobs._models.base import Model, Output, Parameter, Setting, Values
 from jaxseis.jobs._models.config import PeriodTable
 
@@ -81,3 +84,10 @@ class Decay(Model):
 
     def overall(self, values: Values, arrays: PyTree) -> Array:
         return -self._law(values).count(*arrays["spans"].T).sum()
+
+    def doubts(self, values: Values, arrays: PyTree, tables: Tables) -> list[str]:
+        each, rest = jax.jit(
+            lambda: (self.log_likelihood(values, self.rows, arrays), self.overall(values, arrays))
+        )()
+        gain = float(each.sum() + rest) - steady_log_likelihood(len(each), self.spans)
+        return gains_little(f"The {self.law} law", gain, len(each))

@@ -1,5 +1,6 @@
 """The misfit of focal mechanisms to a stress model."""
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
@@ -7,9 +8,13 @@ from jaxseis import stress
 from jaxseis.core import Mechanism
 from jaxseis.core._orientation import axis_vector
 from jaxseis.jobs._catalog import SelectionTable
+from jaxseis.jobs._doubts import warned
 from jaxseis.jobs._events import with_mechanisms
+from jaxseis.jobs._job import Tables
 from jaxseis.jobs._models.base import Model, Output, Parameter, Setting, Values
 
+# Degrees. Errors in the mechanisms explain no more.
+_HETEROGENEOUS = 9.0
 _COLUMNS = ["strike", "dip", "rake", "weight", "known"]
 
 
@@ -68,3 +73,8 @@ class Misfit(Model):
         """Misfits are exponential, as Gephart & Forsyth (1984) take them."""
         scale = values["misfit_scale_deg"]
         return -rows["weight"] * (_misfits(values, rows) / scale + jnp.log(scale))
+
+    def doubts(self, values: Values, arrays: PyTree, tables: Tables) -> list[str]:
+        mean = float(jax.jit(self.predict)(values, arrays)["mean_misfit"])
+        doubt = f"The mean misfit is {mean:.1f}°, so one stress does not explain these mechanisms."
+        return warned([doubt] * (mean > _HETEROGENEOUS))

@@ -12,6 +12,7 @@ from jaxseis._errors import InputError
 from jaxseis.core._geography import true_north
 from jaxseis.jobs._config import input_path
 from jaxseis.jobs._coulomb.config import MapTable
+from jaxseis.jobs._doubts import explains_little, variance_reduction
 from jaxseis.jobs._job import Tables
 from jaxseis.jobs._models.base import Model, Output, Parameter, Setting, Values, log_normal_density
 from jaxseis.jobs._nodes import map_nodes
@@ -87,3 +88,10 @@ class Uplift(Model):
         made = jax.jit(self.predict)(values, arrays)
         kept = self.observed.filter(regex="^(name|longitude|latitude|(east|north|up)(_error)?_m)$")
         return {"stations": kept.assign(**{f"fitted_{n}_m": np.asarray(made[n]) for n in _AXES})}
+
+    def doubts(self, values: Values, arrays: PyTree, tables: Tables) -> list[str]:
+        names = [f"{name}_m" for name in _AXES if f"{name}_m" in tables["stations"]]
+        observed, made = (
+            tables["stations"][[lead + x for x in names]].to_numpy() for lead in ("", "fitted_")
+        )
+        return explains_little("The fit of the stations", variance_reduction(observed, made))

@@ -10,6 +10,7 @@ from jaxtyping import Array, PyTree
 
 from jaxseis import tsunami
 from jaxseis._errors import InputError
+from jaxseis.jobs._doubts import explains_little, variance_reduction
 from jaxseis.jobs._job import Tables
 from jaxseis.jobs._models.base import Model, Output, Parameter, Setting, Values, log_normal_density
 from jaxseis.jobs._models.config import SeaTable
@@ -146,3 +147,7 @@ class Waves(Model):
         made = np.asarray(eqx.filter_jit(self._heights)(values, arrays))
         samples = self.samples[["name", "time_s", "observed_m"]]
         return {"records": samples.assign(gauge=self.gauge + 1, fitted_m=made)}
+
+    def doubts(self, values: Values, arrays: PyTree, tables: Tables) -> list[str]:
+        observed, made = tables["records"][["observed_m", "fitted_m"]].to_numpy().T
+        return explains_little("The fit of the records", variance_reduction(observed, made))

@@ -11,6 +11,7 @@ from jaxseis.core import Mechanism, scalar_moment
 from jaxseis.core._tensors import harvard_components
 from jaxseis.io._events import COMPONENTS
 from jaxseis.jobs._config import ConfigFile
+from jaxseis.jobs._doubts import explains_little, warned
 from jaxseis.jobs._grids import as_grid
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables, plain
 from jaxseis.jobs._modes import surface_report
@@ -103,6 +104,7 @@ class SurfaceWaveJob:
                 f"The least misfit is {fit.misfit[best]:.3f}, at {speeds[best[1]]:g} km/s in "
                 f"{fit.models[best[0]]}, with {totals[best]:.3g} N·m. Misfits within "
                 f"{_AS_GOOD:.0%} of it come at {span(like.min(), like.max())} km/s.",
+                *explains_little("The best model", 1 - fit.misfit[best]),
             ]
         )
         results = plain(
@@ -156,7 +158,8 @@ class SurfaceWaveJob:
             ("delay", fit.delays, fit.delay),
         ):
             if len(tried) > 1 and own in tried[[0, -1]]:
-                outcome.headlines.append(f"The best {name} is at an end of those tried.")
+                outcome.headlines.extend(warned([f"The best {name} is at an end of those tried."]))
+        outcome.headlines.extend(explains_little("The tensor", 1 - fit.misfit))
         if count := self._resamples(outcome, table.bootstrap):
             draws = modes.bootstrap_tensor(fit, jax.random.key(self.config.seed), count)
             limits = np.quantile(harvard_components(draws), [0.025, 0.975], axis=0)

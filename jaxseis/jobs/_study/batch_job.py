@@ -11,6 +11,7 @@ from jaxseis._errors import InputError
 from jaxseis.aftershocks._parameters import FEWEST_EVENTS as FEWEST_TIMES
 from jaxseis.infer._distributions import Space
 from jaxseis.jobs._config import ConfigFile, NotNegative, Positive, Resamples, Table, Times
+from jaxseis.jobs._doubts import WARNING
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables
 from jaxseis.jobs._models.decay import Decay
 from jaxseis.jobs._models.misfit import Misfit
@@ -143,9 +144,13 @@ class BatchJob:
         results = {"status": counts, "parameters": names, "cell_deg": self.config.sets.cell_deg}
         lines = ["Sets: " + ", ".join(f"{count:,} {name}" for name, count in counts.items()) + "."]
         if pressed := int((fits.get("at_bound", pd.Series()) != "").sum()):
-            lines.append(f"In {pressed:,}, a parameter ran to a bound. The rest have these.")
+            lines.append(
+                f"{WARNING}In {pressed:,} sets, a parameter ran to a bound. No median has them."
+            )
         if "shear" in fits and (weak := int((fits["shear"] < _LOW_SHEAR).sum())):
-            lines.append(f"In {weak:,}, the faults bear little shear, so the fit may be cheap.")
+            lines.append(
+                f"{WARNING}In {weak:,} sets, the faults bear little shear, so the fit may be cheap."
+            )
         for name in [name for name in names if name != "shmax_deg"][: batch_report.MOST_PANELS]:
             values = fits[name][fits["at_bound"] == ""] if pressed else fits[name]
             if len(values):

@@ -13,6 +13,7 @@ from jaxseis._errors import InputError
 from jaxseis.infer._distributions import by_entry
 from jaxseis.infer._room import require_memory
 from jaxseis.jobs._config import ConfigFile, Number, Table, Times
+from jaxseis.jobs._doubts import WARNING, warned
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
 from jaxseis.jobs._study.study import Study, StudyConfig
 from jaxseis.jobs._tsunami.views import record_panels
@@ -109,10 +110,15 @@ class PosteriorJob:
         draws = by_entry({"chain": chain + 1, "draw": draw + 1} | found.draws, 2)
         tables = {"parameters": _summary(found)}
         tables["draws"] = pd.DataFrame({name: x.ravel() for name, x in draws.items()})
+        best, doubts = study.checked(self.priors | found.mode), warned(found.warnings)
         for model, own in zip(study.models, arrays, strict=True):
-            tables |= model.fitted(study.checked(self.priors | found.mode), own)
+            tables |= model.fitted(best, own)
+            doubts += model.doubts(best, own, tables)
         results: Record = {"method": settings.method, "parameters": records(tables["parameters"])}
-        results |= {"divergences": found.divergences, "warnings": found.warnings}
+        results |= {
+            "divergences": found.divergences,
+            "warnings": [line.removeprefix(WARNING) for line in doubts],
+        }
         results["log_evidence"] = found.log_evidence if np.isfinite(found.log_evidence) else None
         lines = [
             f"{row.name} = {number(row.median, '.4g')}, 95% from {span(row.low, row.high, '.4g')}"
@@ -120,7 +126,7 @@ class PosteriorJob:
         ]
         lines += [
             _health(results, tables["parameters"]),
-            *(f"Warning: {x}" for x in found.warnings),
+            *doubts,
         ]
         return Outcome(self.plan() + lines, results, tables, {"posterior.nc": found.to_netcdf})
 
@@ -141,7 +147,7 @@ class PosteriorJob:
             for row in table.to_dict("records")
         ]
         text = " ".join(
-            [_health(results, table), *results["warnings"], "ArviZ opens posterior.nc."]
+            [*results["warnings"], _health(results, table), "ArviZ opens posterior.nc."]
         )
         found = [Section("Posterior", text, rows, {"corner": corner})]
         if results["method"] == "nuts":

@@ -1,6 +1,7 @@
 """The results of the `tsunami-inversion` job in words and figures."""
 
 from jaxseis import plot
+from jaxseis.jobs._doubts import at_bounds, explains_little, unconverged, warned
 from jaxseis.jobs._grids import fitted, map_axes
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._tsunami.gauges import place_cells
@@ -50,8 +51,8 @@ def headlines(results: Record, tables: Tables) -> list[str]:
     ]
     if subfaults["unseen"].any():
         unseen = ", ".join(subfaults["name"][subfaults["unseen"]])
-        lines.append(
-            f"The records hardly see these subfaults, so their slip means little: {unseen}."
+        lines += warned(
+            [f"The records hardly see these subfaults, so their slip means little: {unseen}."]
         )
     if fault := results.get("fault"):
         lines.append(
@@ -59,12 +60,11 @@ def headlines(results: Record, tables: Tables) -> list[str]:
             f"{latitude_label(fault['latitude'], 2)} and {fault['depth_km']:.1f} km, strike "
             f"{fault['strike']:.0f}, dip {fault['dip']:.0f}, Mw {fault['magnitude']:.2f}, variance "
             f"reduction {fault['variance_reduction']:.3f}."
-            + (
-                f" At an end of its range: {', '.join(fault['at_bound'])}."
-                * bool(fault["at_bound"])
-            )
-            + " The fit did not converge." * (not fault["converged"])
         )
+        name = "The fit of one fault"
+        lines += unconverged(name, fault["converged"]) + at_bounds(name, fault["at_bound"])
+        lines += explains_little(name, fault["variance_reduction"])
+    lines += explains_little("The slip", results["variance_reduction"])
     return lines
 
 

@@ -19,6 +19,7 @@ from jaxseis.jobs._config import (
     Table,
     input_path,
 )
+from jaxseis.jobs._doubts import warned
 from jaxseis.jobs._grids import as_grid, field, fitted, map_axes
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
 from jaxseis.jobs._tsunami.gauges import GaugesTable, describe_gauges, place_cells
@@ -30,6 +31,8 @@ from jaxseis.plot._report import Section
 from jaxseis.tsunami._march import choose_step, count_steps
 
 _FILM_NODES = 150_000
+# Waves are linear while they are lower than about this share of the water's depth.
+_LINEAR = 0.1
 
 
 class HeightTable(Table):
@@ -138,11 +141,19 @@ class TsunamiJob:
 
     def _at_gauges(self, waves: tsunami.Waves) -> Tables:
         time, height = np.asarray(waves.time, float), np.asarray(waves.height, float)
-        passed = abs(height) > self.config.waves.threshold_m
+        # Where the earthquake itself lifts the sea, the wave is what moves it from there.
+        floor = height - np.asarray(waves.pressure, float)
+        own = floor + (height - floor)[:, :1]
+        own *= abs(own[:, -1:]) > self.config.waves.threshold_m
+        passed = abs(height - own) > self.config.waves.threshold_m
         gauges = self.gauges.assign(
             arrival_s=np.where(passed.any(axis=1), time[passed.argmax(axis=1)], np.inf),
             maximum_m=height.max(axis=1),
             time_of_maximum_s=time[height.argmax(axis=1)],
+            minimum_m=height.min(axis=1),
+            lift_m=own[:, -1],
+            beyond_linear=abs(height - floor).max(axis=1)
+            > _LINEAR * np.asarray(waves.gauges.depth),
         )
         series = {
             "gauge": np.arange(len(height)).repeat(len(time)) + 1,
@@ -184,17 +195,29 @@ class TsunamiJob:
         }
         lines = [*self.plan(), f"The sea starts from {lift.min():.2f} to {lift.max():.2f} m."]
         for row in tables["gauges"].itertuples():
-            lines.append(
-                f"{row.name}: arrives after {row.arrival_s / 60:.0f} min, "
-                f"and reaches {number(row.maximum_m)} m"
-                if np.isfinite(row.arrival_s)
-                else f"{row.name}: no wave of {settings.threshold_m:g} m arrives in that time"
-            )
+            lines += _gauge_lines(row._asdict(), settings.threshold_m)
         return Outcome(lines, results, tables)
 
     @staticmethod
     def sections(results: Record, tables: Tables) -> list[Section]:
         return [_lift(tables), _heights(results, tables), *_records(tables), *_film(tables)]
+
+
+def _gauge_lines(row: Record, threshold: float) -> list[str]:
+    name, lifted = row["name"], f"the earthquake itself moves the sea by {number(row['lift_m'])} m"
+    reach = f"reaches {number(row['maximum_m'])} m"
+    if not np.isfinite(row["arrival_s"]):
+        story = f"no wave of {threshold:g} m arrives in that time"
+        story = f"{lifted}, and {story}" if row["lift_m"] else story
+    elif row["lift_m"]:
+        crest = f"{row['time_of_maximum_s'] / 60:.0f} min"
+        story = f"{lifted}, and it {reach} at {crest}"
+    else:
+        story = f"arrives after {row['arrival_s'] / 60:.0f} min, and {reach}"
+    swing = f"{number(row['minimum_m'])} to {number(row['maximum_m'])} m"
+    depth = f"{row['depth_m']:.3g} m of water"
+    doubt = f"At {name} the sea swings from {swing} in {depth}, which is beyond linear theory."
+    return [f"{name}: {story}", *warned([doubt] * bool(row["beyond_linear"]))]
 
 
 def _lift(tables: Tables) -> Section:
