@@ -1,5 +1,7 @@
 import gc
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import jax
@@ -37,6 +39,28 @@ def room_to_compile():
         gc.collect()
 
 
+@pytest.fixture(scope="session")
+def cache(tmp_path_factory):
+    return tmp_path_factory.mktemp("cache")
+
+
+@pytest.fixture
+def python(tmp_path, cache):
+    def run(*arguments):
+        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache)}
+        command = [sys.executable, *arguments]
+        return subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+
+    return run
+
+
+@pytest.fixture
+def jaxseis(python):
+    return lambda *arguments: python("-m", "jaxseis", *arguments)
+
+
 def pytest_collection_modifyitems(items):
     """The longest file goes first, so that the two processes end together."""
-    items.sort(key=lambda item: item.path.name != "test_cli.py")
+    items.sort(key=lambda item: item.path.name != "test_examples.py")

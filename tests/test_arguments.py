@@ -176,6 +176,7 @@ def test_the_walls_of_a_fault_are_told_apart_at_the_offsets_of_utm():
             assert_allclose(function(6.5e5, 4.2e6), expected, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("top", [0.0, 1e3])
 def test_a_fault_smaller_than_a_cell_keeps_its_volume(top):
     """By reciprocity with an even load, the volume is the potency times (1 − 2ν) sin 2δ / 4."""
@@ -190,9 +191,10 @@ def test_a_fault_smaller_than_a_cell_keeps_its_volume(top):
     for place in ((0.0, 0.0), (-0.008, 0.0), (1 / 24, 1 / 24), (0.02, 0.013)):
         assert volume(*place) == pytest.approx(expected, rel=0.06)
     if top:
-        assert jax.jit(volume)(0.02, 0.013) == pytest.approx(volume(0.02, 0.013), rel=1e-6)
+        assert_allclose(jax.jit(volume)(0.02, 0.013), volume(0.02, 0.013), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_sizes_in_km_get_a_warning(basin):
     with pytest.warns(js.InputWarning, match="in km"):
         tsunami.uplift(basin, tsunami.Subfaults(179, 49, 8, 265, 20, 180, 100))

@@ -40,6 +40,7 @@ def as_on_a_gpu(monkeypatch):
 
 
 @pytest.mark.parametrize("forward", FORWARD, ids=lambda each: each.__name__)
+@pytest.mark.slow
 def test_a_forward_model_and_its_gradient(forward):
     def total(x):
         return sum(leaf.sum() for leaf in jax.tree.leaves(FORWARD[forward](x)))
@@ -61,6 +62,7 @@ def test_the_check_finds_what_it_looks_for():
     assert faults_of(lambda x: jax.pure_callback(np.sin, x, x), square) == ["a host callback"]
 
 
+@pytest.mark.slow
 def test_the_kernels_of_sweeps_batches_and_posteriors(monkeypatch):
     seen, run_chunks = {}, _chunks.run_chunks
 

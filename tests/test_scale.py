@@ -94,6 +94,7 @@ def assert_as_alone(start):
     return check
 
 
+@pytest.mark.slow
 def test_four_devices_give_the_same_bits(start, assert_as_alone):
     ended(start("four", JAX_NUM_CPU_DEVICES="4"))
     assert_as_alone("four", rounding=0)

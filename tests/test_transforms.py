@@ -1,12 +1,15 @@
 """Each forward model has one value: eagerly, and under `jit`, `vmap` and a gradient."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
+import jaxseis as js
 from jaxseis import aftershocks, bodywave, coulomb, location, modes, okada, stress, tsunami
-from tests.forward_models import FORWARD
+from tests.forward_models import FORWARD, grid_model, slab_model, through
 
 TENSOR = [3, 1, -2, 0.5, -4, 1, 0.2, 0.7, 1]
 ANGLES = [[30, 200, 40, 70, 80, -120], [0, 360, 0, 90, 180, -1e-9]]
@@ -38,7 +41,7 @@ CASES = {
         [*ANGLES[1], 1, 1e-2, 1e4, 1e-3, 50, 1e12],
     ],
     bodywave.phases: scaled([3e4, 6500, 3750, 2900], [1, 2000, 1000, 1500], [7e5, 11e3, 6e3, 4500]),
-    bodywave.synthetics: [[1e20, 1, 50, 60, 1, 3, 3e4], [1e-3, 1e-9, 1e-9, 90, 1e-3, 1e-3, 1e3]],
+    bodywave.synthetics: [[20, 1, 50, 60, 1, 3, 3e4], [1e-3, 1e-9, 1e-9, 90, 1e-3, 1e-3, 1e3]],
     bodywave.directivity: [
         [10, 12, 15, 11, 9, 0, 70, 140, 210, 280, *[6e-5] * 5],
         [1e6, 1e6 + 2, 1e6 + 5, 1e6 + 1, 1e6, 0, 5, 10, 15, 20, *[1e-7] * 5],
@@ -109,7 +112,36 @@ CASES = {
     tsunami.greens: SLIP,
     tsunami.response: SLIP,
 }
-QUICK = aftershocks, coulomb
+QUICK = aftershocks.Omori, aftershocks.Dieterich, coulomb.optimal
+
+
+def of_a_fault(field):
+    return lambda x: field(js.Fault(*x[:10]), *x[10:13], medium=js.Elastic(*x[13:15]))
+
+
+def of_a_point(field):
+    return lambda x: field(js.PointSource(*x[:9]), *x[10:13], medium=js.Elastic(*x[13:15]))
+
+
+def one_ray(make, function):
+    return through(make, partial(function, starts=1, segments=8))
+
+
+# The same kernels in smaller programs, as each is compiled four times.
+MODELS = FORWARD | {
+    **{field: of_a_fault(field) for field in (okada.displacement, okada.stress)},
+    **{field: of_a_point(field) for field in (okada.gradient, okada.strain)},
+    **{each: one_ray(grid_model, each) for each in (location.first_arrival, location.ray_paths)},
+    location.corrections: one_ray(slab_model, location.corrections),
+}
+# Rays are bent in float32. Kajiura's filter is a series, whose terms depend on what is traced.
+ROUGH = (
+    location.corrections,
+    location.first_arrival,
+    location.ray_paths,
+    location.shoot,
+    tsunami.uplift,
+)
 
 
 def test_no_forward_model_is_left_out():
@@ -117,8 +149,9 @@ def test_no_forward_model_is_left_out():
 
 
 def marked(forward):
-    quick = forward.__module__.startswith(tuple(package.__name__ for package in QUICK))
-    return pytest.param(forward, id=forward.__name__, marks=[pytest.mark.slow] * (not quick))
+    return pytest.param(
+        forward, id=forward.__name__, marks=[pytest.mark.slow] * (forward not in QUICK)
+    )
 
 
 @pytest.mark.parametrize("forward", [marked(each) for each in FORWARD])
@@ -127,7 +160,7 @@ def test_a_forward_model_has_one_value(forward):
     rows = jnp.array([np.pad(np.array(row, float), (0, 15 - len(row))) for row in CASES[forward]])
 
     def values(x):
-        return jax.tree.leaves(FORWARD[forward](x))
+        return jax.tree.leaves(MODELS[forward](x))
 
     def total(x):
         found = values(x)
@@ -142,12 +175,7 @@ def test_a_forward_model_has_one_value(forward):
             ways = jitted(row), under_gradient, [leaf[number] for leaf in batch]
             for expected, *others in zip(values(row), *ways, strict=True):
                 size = np.nanmax(abs(np.asarray(expected, float)), initial=0)
-                share = (
-                    1e-4
-                    if expected.dtype == np.float32
-                    or forward.__module__.startswith("jaxseis.location")
-                    else 1e-7
-                )
+                share = 1e-4 if expected.dtype == np.float32 or forward in ROUGH else 1e-7
                 for other in others:
                     np.testing.assert_allclose(
                         other, expected, rtol=0, atol=share * size, err_msg=str(row)

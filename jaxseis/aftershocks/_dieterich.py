@@ -54,7 +54,8 @@ class Dieterich(Law, Batch):
 
     def _log_state(self, t: Array) -> Array:
         span = positive_part(t) / self.duration
-        return _advance(-self.stress_step / self.a_sigma, span, span)[0]
+        first = -self.stress_step / self.a_sigma
+        return log_sum(first - span, -jnp.expm1(-span), jnp.zeros_like(span))
 
     def _log_rate(self, t: Array) -> Array:
         return jnp.log(self.background_rate) - jnp.where(t < 0, 0, self._log_state(t))
@@ -62,9 +63,10 @@ class Dieterich(Law, Batch):
     def _count(self, start: Array, end: Array) -> Array:
         since = positive_part(end) - positive_part(start)
         span, log_state = since / self.duration, self._log_state(start)
-        events = _advance(log_state, span, span)[1]
+        weight = -jnp.expm1(-span)
+        events = log_sum(jnp.zeros_like(span), weight, span - log_state)
         # Over many durations, only the excess over the background depends on the duration.
-        excess = log_sum(-span, span * mean_decay(span), -log_state)
+        excess = log_sum(-span, weight, -log_state)
         late = (span > 1) & (events > span / 2)
         after = jnp.where(late, since + self.duration * excess, self.duration * events)
         before = jnp.where(end < 0, end, 0) - jnp.where(start < 0, start, 0)

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxseis.core._arrays import namespace, reals
@@ -12,8 +11,8 @@ NEWTON_METRES_PER_DYNE_CM = 1e-7
 
 def _numbers(value: ArrayLike) -> ArrayLike:
     """Series, DataArrays and masked arrays keep their kind, unless they cannot hold a moment."""
-    sound = getattr(value, "dtype", None) in (np.dtype(x) for x in ("f4", "f8", "i8"))
-    return value if sound and hasattr(value, "dtype") else reals(value)
+    sound = str(getattr(value, "dtype", None)) in ("float32", "float64", "int64")
+    return value if sound else reals(value)
 
 
 def magnitude_from_moment(moment: Any) -> Any:

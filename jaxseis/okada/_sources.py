@@ -1,16 +1,17 @@
 """Sources as the kernel takes them. A grid of patches becomes the corners that they share."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple
 
 import equinox as eqx
 import jax
 import numpy as np
+from jaxtyping import Array
 
 from jaxseis.core import Fault, PointSource
 from jaxseis.core._arrays import is_traced, namespace
 
-Source = TypeVar("Source", Fault, PointSource)
+Source = Fault | PointSource
 Kind = Literal["point", "rectangle", "corner"]
 # With fewer patches than this, sharing corners does not repay a second compiled program.
 _FEWEST_PATCHES = 32
@@ -45,16 +46,16 @@ def flattened(sources: Any, dtype: Any) -> Any:
     return jax.tree.map(flat, sources)
 
 
-def recentred(sources: Source, points: Sequence[Any]) -> tuple[Source, list[Any], Any]:
+def recentred(sources: Source, points: Sequence[Array]) -> tuple[Source, list[Array], Array]:
     """With places counted from the first source, so that UTM's large numbers cost no digits.
 
     Also how near to an edge or a plane a point counts as on it: what rounding leaves in doubt.
     """
     origin = [_constant(x[:1].sum()) for x in (sources.east, sources.north)]
-    moved = sources.east - origin[0], sources.north - origin[1]
+    moved: tuple[Array, Array] = sources.east - origin[0], sources.north - origin[1]
     sources = eqx.tree_at(lambda each: (each.east, each.north), sources, moved)
-    sizes = [sources.length, sources.width] if isinstance(sources, Fault) else []
-    extent: Any = sum(abs(part) for part in (*moved, sources.depth, *sizes))
+    sizes: list[Array] = [sources.length, sources.width] if isinstance(sources, Fault) else []
+    extent = sum((abs(part) for part in (*moved, *sizes)), abs(sources.depth))
     eps = float(np.finfo(sources.east.dtype).eps)
     near = max(1e-10, 8 * eps) * (extent.max(initial=0) + 1e-3)
     # The places were rounded before they came here.
@@ -62,7 +63,7 @@ def recentred(sources: Source, points: Sequence[Any]) -> tuple[Source, list[Any]
     return sources, [points[0] - origin[0], points[1] - origin[1], points[2]], _constant(near)
 
 
-def _constant(value: Any) -> Any:
+def _constant(value: Array) -> Array:
     return jax.lax.stop_gradient(value) if is_traced(value) else value
 
 
@@ -84,7 +85,7 @@ def plane_coordinates(plane: Any, east: Any, north: Any, depth: Any) -> tuple[An
     )
 
 
-def _grids(faults: Fault, slack: float) -> Iterator[np.ndarray]:
+def _grids(faults: Fault, slack: Array) -> Iterator[np.ndarray]:
     """The numbers of the patches of each whole grid, as (down dip, along strike)."""
     shapes = np.stack([faults.strike, faults.dip, faults.length, faults.width], axis=-1)
     _, group, counts = np.unique(shapes, axis=0, return_inverse=True, return_counts=True)
@@ -141,7 +142,7 @@ def _four_corners(rectangles: Sources) -> Sources:
     return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), stacked)
 
 
-def arrange(sources: Fault | PointSource, only_corners: bool, near: Any) -> dict[Kind, Sources]:
+def arrange(sources: Fault | PointSource, only_corners: bool, near: Array) -> dict[Kind, Sources]:
     """Flattened sources, by kind. Grids are looked for wherever the geometry is not traced."""
     place = sources.east, sources.north, sources.depth, sources.strike, sources.dip
     zeros = np.zeros(sources.shape, sources.east.dtype)

@@ -75,6 +75,7 @@ def test_the_stretched_exponential_is_scipys_weibull():
 
 
 @pytest.mark.parametrize("background", [False, 0.5])
+@pytest.mark.slow
 def test_dieterich_with_a_fitted_or_a_known_background(background):
     truth = {"background_rate": 0.5, "stress_step": 8e4, "duration": 100}
     law = aftershocks.Dieterich(a_sigma=1e4, **truth)
@@ -117,6 +118,7 @@ def test_bad_input(arguments, cause):
         aftershocks.fit(**{"times": omori_times(0)} | arguments)
 
 
+@pytest.mark.slow
 def test_many_sequences_at_once_as_sapp_fits_them(miyagi):
     rows = [sapp for _, sapp in miyagi[:2]]
     period = [row.tstart for row in rows], [row.tend for row in rows]
@@ -142,6 +144,7 @@ def test_many_sequences_get_what_each_would_alone(law, background):
         assert np.ptp(np.array(fits.intervals()[name])[:, 3]) == pytest.approx(np.ptp(ends), 0.2)
 
 
+@pytest.mark.slow
 def test_many_fits_find_the_higher_of_two_peaks():
     random = np.random.default_rng(0)
     sequences = [

@@ -95,6 +95,7 @@ def test_several_steps():
         (lambda r, s, a, d: DieterichHistory(r, [0, 9], s * np.r_[1.0, 2], a, d), (2, 1, 1, 9)),
     ],
 )
+@pytest.mark.slow
 def test_gradients(make, point):
     def outputs(point):
         return make(*point).log_rate(TIMES), make(*point).count(0.0, TIMES)

@@ -38,6 +38,7 @@ def test_the_lines_are_scipys(intercept):
         assert_allclose(found.standard_error, line.stderr / line.slope**2 / 400)
 
 
+@pytest.mark.slow
 def test_the_intervals_cover_the_true_rate():
     fits = [aftershocks.stressing_rate(*catalogue(n), KEY, resamples=100) for n in range(30)]
     rates = [fit.least_squares.rate for fit in fits]

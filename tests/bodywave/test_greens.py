@@ -150,6 +150,7 @@ def test_horizontals_move_away_from_the_source():
     assert up > 0 and abs(north / up) < 1e-12 and west / east == pytest.approx(-1)
 
 
+@pytest.mark.slow
 def test_gradients_match_differences_and_float32_is_sound(rays):
     def record(x):
         structure = bodywave.Structure(water_depth=1e3 * x[4], t_star=x[5])

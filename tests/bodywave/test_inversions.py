@@ -58,6 +58,7 @@ def test_deconvolution_is_scipys(direct, plane, non_negative):
     )
 
 
+@pytest.mark.slow
 def test_the_papers_rupture_is_found(records, plane):
     found = bodywave.deconvolve(records, plane, 40e3, duration=70, non_negative=True)
     assert found.moment == pytest.approx(5.6e20, rel=0.06)
@@ -140,6 +141,7 @@ def fit(direct, plane):
     )
 
 
+@pytest.mark.slow
 def test_the_search_is_the_papers_loop(fit, direct, plane):
     rows, misfits = plain_subevents.scan(
         direct, plane, [30e3, 40e3], *GRID, [(3, 5), (5, 10)], 8, 51
@@ -200,6 +202,7 @@ def test_raw_and_processed_illapel_records_agree(public_data):
     assert abs(size - 1).max() < 0.02 and abs(lag).max() < 3
 
 
+@pytest.mark.slow
 def test_illapel(public_data):
     fit, time = illapel_2015.subevents(illapel_2015.processed_records()), np.arange(131.0)
     assert 8.1 < js.core.magnitude_from_moment(fit.moment) < 8.4

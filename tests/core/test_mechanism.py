@@ -40,6 +40,7 @@ def test_auxiliary_plane_agrees_with_obspy(angles):
 
 
 @given(strikes, dips, rakes)
+@pytest.mark.slow
 def test_every_description_keeps_the_double_couple(strike, dip, rake):
     mechanism = js.Mechanism(strike, dip, rake)
     for same in (mechanism.auxiliary(), js.Mechanism.from_moment_tensor(mechanism.moment_tensor)):

@@ -75,6 +75,7 @@ def test_gradient(synthetic):
     check_grads(score, (point,), order=1, modes=["rev"])
 
 
+@pytest.mark.slow
 def test_a_synthetic_background_is_recovered(synthetic, fit):
     found = fit.parameters
     assert_allclose(

@@ -78,6 +78,7 @@ def test_a_small_step_acts_on_the_backgrounds_planes():
     assert_allclose(coulomb.optimal(step, 0.4, background=background), on_planes.mean(), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_derivatives():
     def outputs(matrix, friction, angles):
         stress = matrix + matrix.T

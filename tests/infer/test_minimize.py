@@ -30,6 +30,7 @@ def test_bounds_agree_with_scipy(x, y):
 
 @pytest.mark.parametrize("method", ["lbfgs", "adam"])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.slow
 def test_many_starts_find_the_deepest_of_many_minima(method, dtype):
     def rastrigin(x, shift):
         return ((x - shift) ** 2 - 10 * jnp.cos(2 * jnp.pi * (x - shift))).sum()
@@ -46,6 +47,7 @@ def test_adam_finds_a_kink():
     assert fit.best == pytest.approx(2.5, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_too_few_steps_and_nan_are_flagged():
     starts = {"x": np.array([-1.2]), "y": np.array([1.0])}
     assert not js.infer.minimize(rosenbrock, starts, steps=3).converged.any()
@@ -54,6 +56,7 @@ def test_too_few_steps_and_nan_are_flagged():
     assert fit.best == pytest.approx(np.e)
 
 
+@pytest.mark.slow
 def test_parameters_may_be_a_module():
     target = js.Mechanism(40, 60, -70).moment_tensor
     starts = js.Mechanism([50.0, 30.0], [50.0, 70.0], -60.0)

@@ -36,6 +36,7 @@ def assert_gaussian(posterior):
     assert posterior.warnings == []
 
 
+@pytest.mark.slow
 def test_nuts_draws_a_gaussian_posterior(sampled):
     assert_gaussian(sampled)
     assert sampled.draws["m"].shape == (4, 1000, 3) and sampled.divergences == 0
@@ -83,6 +84,7 @@ def test_priors_with_bounds_in_float32():
         assert stats.kstest(draws.ravel(), exact[name].cdf).statistic < 0.03
 
 
+@pytest.mark.slow
 def test_two_modes_and_a_wall_are_reported():
     def twins(p):
         return jnp.where(p["y"] < 0.3, -((p["x"] ** 2 - 1) ** 2) / 0.01, -jnp.inf)

@@ -7,6 +7,7 @@ import jaxseis as js
 KEY = jax.random.key(1)
 
 
+@pytest.mark.slow
 def test_the_scatter_of_a_mean_is_its_standard_error():
     data = np.random.default_rng(0).exponential(size=3000)
     found = js.infer.bootstrap(lambda counts: {"mean": counts @ data / 3000}, 3000, KEY, 3000)

@@ -40,6 +40,7 @@ def drawn():
 
 
 @pytest.mark.parametrize("name", KINDS)
+@pytest.mark.slow
 def test_the_distributions_are_scipys(drawn, name):
     ours, scipys = KINDS[name]
     shares = np.array([1e-4, 0.1, 0.5, 0.8, 1 - 1e-4])
@@ -63,6 +64,7 @@ def test_streamed_statistics_are_those_of_the_draws(drawn, name):
 
 
 @pytest.mark.parametrize(("sampler", "slack"), [("random", 0.012), ("sobol", 0.001)])
+@pytest.mark.slow
 def test_ishigamis_indices(sampler, slack):
     ranges = dict.fromkeys("xyz", Uniform(-np.pi, np.pi))
     found = sweep(ishigami, ranges, key=KEY, draws=2**16, sampler=sampler, sensitivity=True)
@@ -99,6 +101,7 @@ def test_the_sobol_points_are_scipys():
     assert_allclose(found.outputs["x"], points[:, :5], atol=2e-10)
 
 
+@pytest.mark.slow
 def test_a_draw_depends_on_the_key_and_its_number_alone(drawn):
     backward = dict(reversed(EACH.items()))
     few = sweep(itself, backward, key=KEY, draws=1000, chunk_size=7, store=True, sensitivity=True)
@@ -112,6 +115,7 @@ def test_a_draw_depends_on_the_key_and_its_number_alone(drawn):
         assert other[name] != drawn.outputs[name][0]
 
 
+@pytest.mark.slow
 def test_float32_has_the_same_draws_and_keeps_its_sums(drawn):
     with jax.enable_x64(False):
         ranges = EACH | {"wide": LogNormal(1, 6)}

@@ -73,6 +73,7 @@ def test_a_spoilt_number_is_refused_or_unused_or_kept_as_text(read, name):
 @pytest.mark.parametrize("name", FORMATS)
 @settings(max_examples=80)
 @given(data=st.data())
+@pytest.mark.slow
 def test_damage_gives_a_result_or_a_clear_error(read, name, data):
     content = FORMATS[name][1].encode()
     start = data.draw(st.integers(0, len(content)))

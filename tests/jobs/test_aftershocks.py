@@ -28,6 +28,7 @@ def test_miyagi(run, public_data):
     assert not summary["synthetic"]
 
 
+@pytest.mark.slow
 def test_a_long_forecast_is_the_clock_advance(run):
     rate = "background_per_km2_per_day = 1e-3"
     result = run(f"job = 'aftershocks'\n{SOURCE}{FORECAST}{rate}")[1]

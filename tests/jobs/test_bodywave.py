@@ -17,6 +17,7 @@ since = "Second truncation"
 """
 
 
+@pytest.mark.slow
 def test_the_example_finds_its_source(run, tmp_path):
     text = WHOLE.replace("bootstrap = 60", "bootstrap = 8\nrefine = false") + EMPIRICAL
     summary, saved = run(text.replace("diffracted = true", "diffracted = true\nexclude = ['NAI']"))

@@ -34,6 +34,7 @@ def screw_shear(x, z):
     return -size * ((10 - z) / (x**2 + (10 - z) ** 2) + (10 + z) / (x**2 + (10 + z) ** 2))
 
 
+@pytest.mark.slow
 def test_a_map_and_a_section_of_a_long_fault(run, tmp_path):
     section = "[[sections]]\nline_km = [[-20, 0], [20, 0]]\ndepth_km = [2, 14]\nstep_km = 4\n"
     summary, result = run(LONG + MAP + section)
@@ -88,6 +89,7 @@ def test_a_coulomb_files_settings_are_the_defaults(run, tmp_path):
     assert_allclose(result["map_optimal_mpa"][:, -1], expected / 1e6, atol=3e-5)
 
 
+@pytest.mark.slow
 def test_coulombs_benchmark_from_its_file(run, public_data):
     path = public_data / "coulomb/simple_receiver_bm.inp"
     result = run(f"job = 'coulomb'\n[source]\npath = '{path}'\n[receivers]\nrake = 135")[1]

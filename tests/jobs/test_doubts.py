@@ -64,6 +64,7 @@ def sequence(tmp_path):
     return "job = 'aftershocks'\ncatalog.path = 'events.csv'\nfit.laws = ['omori']\n"
 
 
+@pytest.mark.slow
 def test_the_mainshock_must_be_the_sources_earthquake(sequence, write):
     with pytest.raises(
         js.InputError, match=r"M 6\.5 .* lies 6\d km from the source.*M 6 at 2004-09-27"
@@ -76,6 +77,7 @@ def test_the_mainshock_must_be_the_sources_earthquake(sequence, write):
     assert "Are they one earthquake?" in js.jobs.check(write(right.replace("0.12", "5")))[0]
 
 
+@pytest.mark.slow
 def test_a_law_that_explains_nothing_says_so_first(sequence, run):
     lines = run(f"{sequence}mainshock.time = 2004-09-27\n")[0]["headlines"]
     leading = [line for line in lines[:2] if line.startswith("Warning: The fit of the omori law")]
@@ -94,10 +96,16 @@ def test_parkfields_stress_shadow_is_named(public_data, run, write):
 
 @pytest.mark.slow
 def test_a_gauge_beyond_linear_theory_and_one_that_is_lifted(run, tmp_path):
-    write_grid(tmp_path / "sea.asc", np.tile(np.linspace(-2000, -5, 31), (31, 1)), 0, 0, 0.05)
+    write_grid(
+        tmp_path / "sea.asc",
+        np.tile(np.linspace(-2000, 200, 31).clip(max=-10), (31, 1)),
+        0,
+        0,
+        0.05,
+    )
     summary, _ = run(
         "job = 'tsunami'\nrelief.path = 'sea.asc'\nwaves = { duration_h = 1, frames = 0 }\n"
-        "gauges.places = [{ name = 'Shore', longitude = 1.47, latitude = 0.75 },"
+        "gauges.places = [{ name = 'Shore', longitude = 1.37, latitude = 0.75 },"
         "{ name = 'Above', longitude = 0.4, latitude = 0.75 }]\n[[source.subfaults]]\n"
         "longitude = 0.3\nlatitude = 0.75\ndepth_km = 2\nstrike = 0\ndip = 30\nlength_km = 80\n"
         "width_km = 30\nslip_m = 30"

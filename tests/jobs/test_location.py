@@ -25,6 +25,7 @@ def picks(tmp_path):
     return table
 
 
+@pytest.mark.slow
 def test_a_catalogue_its_failures_and_its_quakeml(run, tmp_path, picks):
     summary, result = run(LOCATE + "[output]\nquakeml = true\n[depth.fixed_by_event_km]\n3 = 0\n")
     out, text = tmp_path / "out", " ".join(summary["headlines"])

@@ -11,6 +11,7 @@ MODES, SURFACE, TENSOR = (
 )
 
 
+@pytest.mark.slow
 def test_modes(run):
     summary, saved = run(MODES.replace("22.3", "10"))
     assert summary["results"]["counts"]["radial"] == 12

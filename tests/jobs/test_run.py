@@ -60,6 +60,7 @@ def test_an_earlier_run_is_replaced_only_by_force_and_only_by_a_whole_one(
     assert list(out.parent.iterdir()) == [out]
 
 
+@pytest.mark.slow
 def test_bare_mechanisms_run_and_text_stays_text(config, tmp_path):
     path = config()
     path.write_text("title = '<script>alert(1)</script>'\n" + path.read_text())
@@ -91,6 +92,7 @@ def test_a_change_in_time_is_found_once_a_sequence_is_removed(config, tmp_path, 
     np.testing.assert_allclose(turns, [0, 50], atol=8)
 
 
+@pytest.mark.slow
 def test_a_search_that_finds_nothing_says_so(config, tmp_path):
     path = config("[segmentation]\norder = 'time'\nwindows = []\nsignificance = 0.001")
     summary = jobs.run(path, tmp_path / "out")

@@ -25,6 +25,7 @@ def job(kind, model, *tables):
     return f"job = '{kind}'\nmodel = {json.dumps(model)}\n" + "".join(tables)
 
 
+@pytest.mark.slow
 def test_a_sweep_of_a_law_is_its_closed_form_and_a_finished_run_stays(run, tmp_path):
     settings = "[sweep]\ndraws = 4.096e3\nsampler = 'sobol'\nthresholds.count = [60, 75]\nsensitivity = true\n"
     summary, result = run(job("sweep", "omori", OMORI, settings))
@@ -61,6 +62,7 @@ def test_the_other_laws(run, model, values, count):
 @pytest.mark.parametrize(
     "moved", ["", pytest.param("dip = 30\nshift_east_km = 4\n", marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_grids_of_coulomb_stress_and_uplift_are_okadas(run, tmp_path, moved):
     grids = f"[parameters]\nrake = {{ grid = [100, 20] }}\nfriction = {{ steps = [0, 0.8, 3] }}\nslip_m = 2\n{moved}"
     run(job("sweep", ["coulomb", "uplift"], FAULT, MAP, grids))
@@ -203,6 +205,7 @@ def test_a_batch_of_sequences_lists_the_small_ones(run, tmp_path):
         "window = 700\noverlap = 2",
     ],
 )
+@pytest.mark.slow
 def test_cells_and_windows_of_mechanisms(run, gcmt, sets):
     _, result = run(
         job(
@@ -236,6 +239,7 @@ def test_cells_and_windows_of_mechanisms(run, gcmt, sets):
         ),
     ],
 )
+@pytest.mark.slow
 def test_aftershocks_tell_their_constants(run, tmp_path, model, priors):
     summary, _ = run(
         job(

@@ -40,6 +40,7 @@ def renamed(folder, text, data, column):
         ),
     ],
 )
+@pytest.mark.slow
 def test_names_stay_text(run, tmp_path, example, columns):
     text = (CONFIGS / f"{example}.toml").read_text(encoding="utf-8")
     text = text.replace("ALE =", f"{json.dumps(NAME)} =").replace('title = "', 'title = "<img>')

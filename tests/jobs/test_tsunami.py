@@ -46,6 +46,7 @@ def test_greens_functions_are_reused_only_for_the_same_problem(run, refused, tmp
         js.jobs.check(tmp_path / "job.toml")
 
 
+@pytest.mark.slow
 def test_depths_that_are_positive_down(refused, write, tmp_path):
     shelf = js.io.read_grid(js.data.path("etopo5_north_pacific")).sel(
         lon=slice(185, 200), lat=slice(53, 62)

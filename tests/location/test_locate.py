@@ -98,6 +98,7 @@ def test_the_ellipsoids_hold_the_truth_as_often_as_they_say():
     assert_allclose(found.events.major_km**2, np.linalg.eigvalsh(found.covariance)[:, 2] / 1e6)
 
 
+@pytest.mark.slow
 def test_shallow_events_do_no_worse_than_from_forty_starts():
     table, options = (
         picks(times_of(scattered(200, (0, 45))), 0.1),

@@ -59,6 +59,7 @@ def taup_times(taup, depths, degrees):
     return [[taup.get_travel_times(z, x, phases)[0].time for x in degrees] for z in depths]
 
 
+@pytest.mark.slow
 def test_shells_are_taups(tmp_path):
     layers = shipped("layers")
     tops, vp = np.asarray(layers.tops) / 1e3, np.asarray(layers.vp) / 1e3
@@ -154,6 +155,7 @@ def test_the_slab_is_table_3():
 
 
 @pytest.mark.parametrize(("longitude", "south", "north"), [(199, 53, 58), (178, 50, 53)])
+@pytest.mark.slow
 def test_a_slab2_grid_is_the_slabs_top(public_data, longitude, south, north):
     grid = js.io.read_grid(public_data / "slab/alu_slab2_dep_02.23.18.grd")
     own, line = (
@@ -167,6 +169,7 @@ def test_a_slab2_grid_is_the_slabs_top(public_data, longitude, south, north):
     assert own.inside(np.linspace(150, 155, 9), np.linspace(50, 65, 200)[:, None], 1e5).max() == 0
 
 
+@pytest.mark.slow
 def test_a_slab2_grids_dip_and_end_under_the_shumagins(public_data):
     grid = js.io.read_grid(public_data / "slab/alu_slab2_dep_02.23.18.grd")
     own = location.Slab.from_grid(grid, near=(-161, 55.2))

@@ -27,6 +27,7 @@ def test_flat_layers_give_the_papers_initial_hypocentres(data):
     assert location.mislocation(table_2("initial"), found).length_km.median() < 3.5
 
 
+@pytest.mark.slow
 def test_corrections_converge_and_rays_lead_straight_back(data, truth):
     found = location.relocate(*data, model(), iterations=3, below=6e4, **PLAIN)
     deep = found.final.events.corrected

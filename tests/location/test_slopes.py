@@ -1,6 +1,7 @@
 """The derivatives that are written by hand, against finite differences."""
 
 import jax.numpy as jnp
+import pytest
 from jax.test_util import check_grads
 
 from jaxseis.location._globe import geographic
@@ -13,6 +14,7 @@ def test_the_mean_of_a_step():
     check_grads(_mean_step, (x,), order=1, eps=1e-6)
 
 
+@pytest.mark.slow
 def test_a_vector_as_a_place():
     vector = jnp.array([[0.3, -0.1, 0], [-0.2, 0.25, 0], [1, 0.9, 1]])
     for origin in ((-160.0, 55.0), (20.0, -70.0)):

@@ -179,6 +179,7 @@ def test_a_thin_layer_changes_next_to_nothing(prem, thickness):
     np.testing.assert_allclose(found.frequency, prem[found.names].frequency, rtol=2e-5)
 
 
+@pytest.mark.slow
 def test_what_has_no_derivative_gets_nan(prem):
     def values(x):
         found = modes.solve(prem.earth.replace(vs=x * prem.earth.vs), "toroidal", 0.0004)

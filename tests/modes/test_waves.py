@@ -41,6 +41,7 @@ def test_an_explosion_rings_a_radial_mode_as_the_formula_has_it(prem):
     assert not east.any()
 
 
+@pytest.mark.slow
 def test_delay_duration_and_instrument_act_as_in_time(prem):
     plain = np.asarray(modes.synthetics(prem, TENSOR, ORIGIN, PLACES[0], 2, 9000))
     ptm = js.Instrument.galvanometer(15, 59, 3, 1, 114)
@@ -132,6 +133,7 @@ def rupture(prem):
     return points, modes.cut(traces, TIME, *ORIGIN, step=20, filter=modes.low_pass(350, 160))
 
 
+@pytest.mark.slow
 def test_the_inversion_is_scipys_and_finds_the_rupture(prem, rupture):
     points, records = rupture[0], rupture[1].equalised()
     settings = {"velocities": [1500, 2500, 3500], "maps": [even_map(0.002)], "non_negative": True}

@@ -41,6 +41,7 @@ def test_one_row_of_the_table_needs_no_file():
     np.testing.assert_allclose(okada.displacement(fault, 2, 3), expected, atol=5e-7)
 
 
+@pytest.mark.slow
 def test_a_buried_point_as_pyrocko_has_it():
     at = js.Fault(300, -200, 1500, 37, 62, 6000, 4000, 1.5, 115, 0.4), -2500, 1800, 5200
     medium = js.Elastic(poisson=0.3)
@@ -54,6 +55,7 @@ def test_a_buried_point_as_pyrocko_has_it():
     np.testing.assert_allclose(1e6 * okada.gradient(*at, medium=medium), gradient, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_long_strike_slip_fault_is_a_pair_of_screw_dislocations():
     fault = js.Fault(0, 0, 2e3, 0, 90, 2e9, 8e3, 1.5, 0)
     east, depth = np.meshgrid([-9e3, -500, 300, 4e3], [0, 1e3, 6e3, 15e3])
@@ -116,6 +118,7 @@ def test_the_walls_move_apart_by_the_slip_and_the_plane_takes_their_mean():
     np.testing.assert_allclose(between, (hanging + foot) / 2, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_strain_and_stress_follow_from_the_gradient():
     at = js.Fault(0, 0, 1e3, 20, 60, 4e3, 3e3, 2, 70, 0.5), [1e3, -2e3], 800, [500, 4e3]
     medium = js.Elastic(20e9, 0.2)

@@ -48,6 +48,7 @@ def jacobians():
     "field", [okada.displacement, pytest.param(okada.stress, marks=pytest.mark.slow)]
 )
 @pytest.mark.parametrize("case", AWKWARD)
+@pytest.mark.slow
 def test_derivatives_agree_with_finite_differences(jacobians, field, case):
     value, at = of_parameters(field), AWKWARD[case]
     expected = np.stack([(value(at + h) - value(at - h)) / 2e-5 for h in 1e-5 * np.eye(15)], -1)

@@ -78,6 +78,7 @@ def test_shapes_broadcast():
     assert not okada.stress(grid(1.0)[:0], 1, 2, 3).any()
 
 
+@pytest.mark.slow
 def test_a_batch_of_media():
     poisson = np.array([0.2, 0.3])
     found = okada.displacement(FAULT, [1e3, 2e3, 3e3], 0, medium=js.Elastic(3e10, poisson[:, None]))

@@ -24,6 +24,7 @@ def socal(public_data):
     return js.Mechanism.from_catalog(table)
 
 
+@pytest.mark.slow
 def test_recovers_the_stress_and_the_planes_from_exact_data():
     faults = slipping_under(TRUTH, 40, 0, scramble=False)
     fit = invert(joined(faults[:20], faults[20:].auxiliary()))
@@ -35,6 +36,7 @@ def test_recovers_the_stress_and_the_planes_from_exact_data():
     assert fit.shear == pytest.approx(float(js.stress.tractions(TRUTH, faults)[1].mean()), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_finds_the_narrow_minimum_of_the_benchmark(bench):
     fit = invert(bench)
     assert fit.misfit <= 3.071
@@ -58,6 +60,7 @@ def test_the_answer_turns_with_the_data(bench, seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_the_minimum_does_not_depend_on_where_the_grid_lies(bench, seed):
     """Events of almost no weight swing the grid, which follows the unweighted events."""
     decoys = random_mechanisms(1, seed)[np.zeros(150, int)]
@@ -91,6 +94,7 @@ def test_the_region_reaches_as_far_as_random_models_inside_it():
     np.testing.assert_allclose(found.ratio, expected.ratio, atol=0.04)
 
 
+@pytest.mark.slow
 def test_the_proof_brackets_the_minimum():
     fit = invert(slipping_under(TRUTH, 16, 2, 12), prove_within=0.5)
     assert fit.misfit - 0.501 <= fit.lower_bound <= fit.misfit
@@ -110,6 +114,7 @@ def test_the_proof_mends_a_search_that_failed(monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["exact", "linear", "iterative"])
+@pytest.mark.slow
 def test_a_weight_counts_as_copies(method):
     events, weights = slipping_under(TRUTH, 30, 3, 10), np.arange(30) % 3
     weighted = invert(events, weights=weights, method=method)
@@ -155,6 +160,7 @@ def test_socal_is_inside_ilsis_intervals(public_data, socal, method, name):
 
 
 @pytest.mark.parametrize("friction", [0.4, 0.85])
+@pytest.mark.slow
 def test_iterative_method_finds_the_planes_and_the_friction(friction):
     faults = slipping_under(TRUTH, 6000, 6, 3, scramble=False)
     faults = faults[np.asarray(js.stress.instability(TRUTH, faults, friction) > 0.95)]

@@ -22,6 +22,7 @@ def as_type(tree, dtype):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_slip_along_the_shear_stress_fits(method):
     assert misfit(PAPER, slipping_under(PAPER, 200, 0), method=method).max() < 1e-6
 
@@ -55,6 +56,7 @@ def test_random_cases_agree_with_brute_force(dtype):
     np.testing.assert_allclose(found, expected, atol=0.02)
 
 
+@pytest.mark.slow
 def test_level_and_vertical_planes_agree_with_brute_force():
     angles = np.array(list(itertools.product([0, 270], [0, 45, 90], [0, 90, -90, 180, 45])), float)
     events = js.Mechanism(*angles.T)
@@ -64,6 +66,7 @@ def test_level_and_vertical_planes_agree_with_brute_force():
         np.testing.assert_allclose(misfit(model, events, known=True), expected, atol=0.02)
 
 
+@pytest.mark.slow
 def test_agrees_with_fmsi_and_its_brute_force(public_data):
     table = pd.read_csv(public_data / "mechanisms/fmsi_misfits.csv")
     events = js.Mechanism(table.strike1, table.dip1, table.rake1)
@@ -77,6 +80,7 @@ def test_agrees_with_fmsi_and_its_brute_force(public_data):
         np.testing.assert_allclose(found[sound], table[column][sound], atol=0.01)
 
 
+@pytest.mark.slow
 def test_approximations_are_never_below_the_exact_misfit():
     events = random_mechanisms(20_000, 3)
     exact, pole, three = (plane_misfits(PAPER, events, method=method) for method in METHODS)
@@ -85,6 +89,7 @@ def test_approximations_are_never_below_the_exact_misfit():
     assert exact.max() <= np.degrees(np.arccos(3**-0.5))
 
 
+@pytest.mark.slow
 def test_planes_known_and_chosen():
     events = random_mechanisms(50, 4)
     both, known = np.asarray(plane_misfits(PAPER, events)), np.arange(50) % 2 == 0
@@ -112,6 +117,7 @@ def _of_angles(p, method="exact"):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_gradient_agrees_with_finite_differences(method):
     rng = np.random.default_rng(6)
     points = rng.uniform(

@@ -65,6 +65,7 @@ WEIGHTS, POINT = np.ones((64, 2), np.float32), POINTS[:4].astype(np.float32)
     ],
     ids=["refine", "screen", "screen-all", "linear", "iterative"],
 )
+@pytest.mark.slow
 def test_lowers_for_cuda(program):
     _table.table()
     unchecked = [jax.export.DisabledSafetyCheck.custom_call("cusolver_getrf_ffi")]

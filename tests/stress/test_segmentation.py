@@ -12,6 +12,7 @@ TWO = joined(slipping_under(WEST, 50, 0, 6), slipping_under(EAST, 45, 1, 6))
 KEY = jax.random.key(0)
 
 
+@pytest.mark.slow
 def test_finds_the_boundary_and_both_stresses_from_shuffled_events():
     shuffle = np.random.default_rng(0).permutation(95)
     found = segment(TWO[shuffle], 10.0 * shuffle, KEY, windows=(17,))
@@ -25,6 +26,7 @@ def test_finds_the_boundary_and_both_stresses_from_shuffled_events():
         assert part.inversion.model.angle_to(truth) < 6
 
 
+@pytest.mark.slow
 def test_given_boundaries_are_ranked_and_only_the_real_one_splits():
     found = segment(
         TWO,
@@ -40,6 +42,7 @@ def test_given_boundaries_are_ranked_and_only_the_real_one_splits():
     assert [(part.start, part.end) for part in found.segments] == [(0, 50), (50, 95)]
 
 
+@pytest.mark.slow
 def test_homogeneous_data_stays_whole():
     found = segment(slipping_under(WEST, 95, 2, 10), np.arange(95), KEY, windows=())
     assert (len(found.boundaries), len(found.segments)) == (0, 1)
@@ -59,6 +62,7 @@ def test_each_window_is_its_own_inversion(gcmt):
         assert curve.misfit[first] == pytest.approx(float(stated), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_papers_westernmost_boundary_is_found_in_real_data(gcmt):
     thrusts = js.select(
         gcmt, longitude=(170, -145), depth_km=(0, 60), style="thrust", time=("1976", "1994")

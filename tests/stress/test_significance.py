@@ -23,6 +23,7 @@ def test_ranks():
     assert [js.stress.Comparison("z", 0, c).rank for c in (0.89, 0.9, 0.98, 0.99)] == [0, 1, 1, 2]
 
 
+@pytest.mark.slow
 def test_homogeneous_data_gives_false_boundaries_at_the_stated_level():
     rng, trials = np.random.default_rng(0), 400
     false = naive = 0

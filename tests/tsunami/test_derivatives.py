@@ -20,6 +20,7 @@ def misfit(change, scale, **options):
 
 
 @pytest.mark.parametrize("coriolis", [False, True])
+@pytest.mark.slow
 def test_the_gradient_in_depth_and_height(coriolis):
     def loss(share):
         return misfit(share * BUMPS, 1 + 1e-3 * share, coriolis=coriolis)

@@ -31,6 +31,7 @@ def records_of(source, noise=0.0):
 
 
 @pytest.mark.parametrize("coriolis", [False, True])
+@pytest.mark.slow
 def test_reciprocity_holds_to_rounding(coriolis):
     arguments = rough_sea(), thrusts(), *GAUGES, 3000
     forward, back = (
@@ -42,6 +43,7 @@ def test_reciprocity_holds_to_rounding(coriolis):
 
 
 @pytest.mark.parametrize("timing", [{}, {"delay": 17.0 * np.arange(6), "rise": 45.0}])
+@pytest.mark.slow
 def test_greens_functions_add_up_to_a_run(greens, timing):
     source = thrusts().replace(slip=SLIP, **timing)
     waves = tsunami.propagate(rough_sea(), source, *PLACES, 3000, step=5)

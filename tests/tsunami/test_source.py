@@ -27,6 +27,7 @@ def on_the_plane():
     )
 
 
+@pytest.mark.slow
 def test_the_floor_is_okadas_and_a_slope_adds_its_own_lift():
     moved, slope = on_the_plane(), 0.02
     depth = 6000 - slope * RADIUS * np.radians(LAT - 49)[:, None]
@@ -38,6 +39,7 @@ def test_the_floor_is_okadas_and_a_slope_adds_its_own_lift():
     assert_allclose(lift.surface[0], lift.floor[0] + lift.slope[0])
 
 
+@pytest.mark.slow
 def test_kajiuras_filter_is_one_over_cosh():
     basin = sea(5000.0)
     lift = tsunami.uplift(basin, FAULT, tsunami.Coupling(kajiura=True))

@@ -15,6 +15,7 @@ def flat(lon, lat, **options):
     return tsunami.Basin.from_elevation(lon, lat, np.full((len(lat), len(lon)), -DEPTH), **options)
 
 
+@pytest.mark.slow
 def test_second_order_convergence_to_a_mode_of_the_sphere():
     """Degree 13 and order 12 is next to nothing at the walls, and crosses the grid's seam."""
 
@@ -51,6 +52,7 @@ def test_a_hump_spreads_as_its_legendre_series():
 
 
 @pytest.mark.parametrize("coriolis", [False, True])
+@pytest.mark.slow
 def test_a_closed_sea_with_a_nest_keeps_its_volume_and_stays_stable_for_a_day(coriolis):
     basin = rough_sea(edges="closed")
     waves = tsunami.propagate(
@@ -102,6 +104,7 @@ def pulse_in_a_channel(northward, nested=False):
 
 @pytest.mark.parametrize("nested", [False, True], ids=["open edge", "nest"])
 @pytest.mark.parametrize("northward", [False, True])
+@pytest.mark.slow
 def test_little_is_reflected(northward, nested):
     echo, within, beyond = pulse_in_a_channel(northward, nested)
     assert echo < 0.01 and (within, beyond) == pytest.approx((1, 1), abs=0.01)
@@ -118,6 +121,7 @@ def test_rotation_makes_poincare_waves():
     assert_allclose(-waves.height[0], (f**2 + gravity * swing) / (f**2 + gravity), atol=0.01)
 
 
+@pytest.mark.slow
 def test_maps_agree_with_the_records():
     basin = rough_sea()
     options = {"maps": True, "threshold": 0.01, "snapshot_interval": 300}
@@ -142,6 +146,7 @@ def test_a_gauge_in_a_lake_or_on_land_moves_to_the_ocean():
     assert tsunami.place_gauges(lake, 179, 52.4).depth == 50
 
 
+@pytest.mark.slow
 def test_the_first_waves_are_easywaves(public_data):
     folder = public_data / "tsunami"
     relief = js.io.read_grid(folder / "etopo5_global.nc")[1080:1873, 1500:3000]

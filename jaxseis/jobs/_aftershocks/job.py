@@ -44,9 +44,8 @@ class AftershocksJob:
                 self.afterslip = config.postseismic.read_beside(model)
         if config.catalog is not None:
             tables = config.selection or SelectionTable(), config.mainshock or MainshockTable()
-            self.sequence = Sequence.read(
-                file, config.catalog, *tables, self.loading and self.loading.model
-            )
+            source = self.loading.model if self.loading else None
+            self.sequence = Sequence.read(file, config.catalog, *tables, source)
             if self.loading is not None:
                 with file.blame("catalog"):
                     self.sequence = self._with_steps(self.sequence, self.loading)
