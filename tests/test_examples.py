@@ -89,7 +89,7 @@ def test_a_script_runs(python, script):
     assert run.stdout and "nan" not in run.stdout and "Warning" not in run.stderr
 
 
-@pytest.mark.parametrize("page", distinct(PAGES, lambda path: code("python", path), ["README"]))
+@pytest.mark.parametrize("page", distinct(PAGES, lambda path: code("python", path)))
 def test_a_pages_code_runs_as_a_new_user_would_run_it(page):
     names = {}
     with jax.enable_x64(False):

@@ -131,7 +131,9 @@ def _elapsed(columns: Columns) -> np.ndarray:
     if not columns.unit("time", _DAYS) and _times.looks_serial(column.numbers()):
         remedy = f"If so, {serial_remedy(column)}. Head days since a mainshock time_days."
         raise column.error(
-            column.cells.index(column.first), "which looks like a spreadsheet's serial date", remedy
+            column.cells.index(column.first),
+            "and such times look like dates: a spreadsheet's serial dates",
+            remedy,
         )
     return columns.numbers("time", sizes=_DAYS, usual="day", plausible=(-98, 998))
 

@@ -91,7 +91,9 @@ def _elapsed(table: Columns, unit: str | None) -> np.ndarray:
     if not table.unit("time", TIMES, unit):
         table.notes.append("Times are taken as seconds since the earthquake.")
         values = table["time"].numbers()
-        if _times.looks_serial(values) and np.nanmax(abs(np.diff(values)), initial=0) < 0.9:
+        # Fractions that span a few hundred at most are days, and no tsunami's seconds.
+        short = np.nanmax(values, initial=0) - np.nanmin(values, initial=np.inf) < 400
+        if _times.looks_serial(values) and short and (values % 1 > 0).any():
             remedy = f"If so, {serial_remedy(table['time'])}. If not, set time_unit."
             raise table["time"].error(0, "which looks like a spreadsheet's serial date", remedy)
     return table.numbers("time", sizes=TIMES, usual="s", given=unit)

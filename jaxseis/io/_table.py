@@ -13,7 +13,7 @@ from jaxseis.io._text import COMMENT, Source, collector_paused
 from jaxseis.io._workbook import Row, is_workbook, workbook_rows
 
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|(?i:°?(deg(rees?)?_?)?[nesw]?|[ckm]?m|ft|min|h|hr|sec|days?|rad|utc|gmt|n_?m|"
+    r"[(\[].*[)\]]|(?i:°?(deg(rees?)?_?)?[nesw]?|[ckm]?m|ft|min|h|hr|sec|days?|rad|percent|utc|gmt|n_?m|"
     r"dyne?_cm2?|m[wlbs]|k?m_s(ec)?|[gm]?pa|y{4}_?mm_?dd|dd_mm_y{4}|mm_dd_y{4}|hh_?mm(_?ss(_s+)?)?)"
 )
 _SUMMARY = re.compile(r"((grand )?totals?|sum|average|mean|median):?", re.IGNORECASE)

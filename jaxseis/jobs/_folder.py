@@ -11,7 +11,6 @@ import xarray as xr
 from jaxseis._errors import InputError
 from jaxseis.io import write_csv
 from jaxseis.jobs._job import Tables
-from jaxseis.jobs._manifest import is_run
 
 FORMAT_VERSION = 1
 _MOST_NODES_AS_TEXT = 100_000
@@ -105,8 +104,6 @@ def write_summary(folder: Path, summary: dict[str, Any]) -> None:
 
 def read_run(folder: Path) -> tuple[dict[str, Any], Tables, str]:
     """The summary, the tables, and the text of the config."""
-    if not is_run(folder):
-        raise InputError("it is not a run folder: it has no summary.json of jaxseis", path=folder)
     try:
         summary = json.loads((folder / "summary.json").read_bytes())
         if (version := summary["format_version"]) != FORMAT_VERSION:

@@ -317,6 +317,8 @@ def report(folder: str | PathLike[str]) -> Path:
     Path
         The report.
     """
+    if not is_run(Path(folder)):
+        raise InputError("it is not a run folder: it has no summary.json of jaxseis", path=folder)
     with tempfile.TemporaryDirectory() as scratch:
         _draw(Path(folder), Path(scratch))
         add_files(Path(scratch), Path(folder))

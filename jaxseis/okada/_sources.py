@@ -47,9 +47,16 @@ def flattened(sources: Any, dtype: Any) -> Any:
 
 
 def recentred(sources: Source, points: Sequence[Array]) -> tuple[Source, list[Array], Array]:
+    """As `_recentred`, with the points moved too."""
+    sources, origin, near = _recentred(sources)
+    return sources, [points[0] - origin[0], points[1] - origin[1], points[2]], near
+
+
+def _recentred(sources: Source) -> tuple[Source, list[Array], Array]:
     """With places counted from the first source, so that UTM's large numbers cost no digits.
 
-    Also how near to an edge or a plane a point counts as on it: what rounding leaves in doubt.
+    Also that source's place, and how near to an edge or a plane a point counts as on it: what
+    rounding leaves in doubt.
     """
     origin = [_constant(x[:1].sum()) for x in (sources.east, sources.north)]
     moved: tuple[Array, Array] = sources.east - origin[0], sources.north - origin[1]
@@ -60,7 +67,7 @@ def recentred(sources: Source, points: Sequence[Array]) -> tuple[Source, list[Ar
     near = max(1e-10, 8 * eps) * (extent.max(initial=0) + 1e-3)
     # The places were rounded before they came here.
     near += max(1e-10, eps) * (abs(origin[0]) + abs(origin[1]))
-    return sources, [points[0] - origin[0], points[1] - origin[1], points[2]], _constant(near)
+    return sources, origin, _constant(near)
 
 
 def _constant(value: Array) -> Array:
@@ -85,8 +92,9 @@ def plane_coordinates(plane: Any, east: Any, north: Any, depth: Any) -> tuple[An
     )
 
 
-def _grids(faults: Fault, slack: Array) -> Iterator[np.ndarray]:
+def _grids(faults: Fault, slack: Array | None = None) -> Iterator[np.ndarray]:
     """The numbers of the patches of each whole grid, as (down dip, along strike)."""
+    slack = _recentred(faults)[2] if slack is None else slack
     shapes = np.stack([faults.strike, faults.dip, faults.length, faults.width], axis=-1)
     _, group, counts = np.unique(shapes, axis=0, return_inverse=True, return_counts=True)
     for shape in np.flatnonzero(counts >= _FEWEST_PATCHES):
@@ -142,7 +150,9 @@ def _four_corners(rectangles: Sources) -> Sources:
     return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), stacked)
 
 
-def arrange(sources: Fault | PointSource, only_corners: bool, near: Array) -> dict[Kind, Sources]:
+def arrange(
+    sources: Fault | PointSource, only_corners: bool, near: Array | None = None
+) -> dict[Kind, Sources]:
     """Flattened sources, by kind. Grids are looked for wherever the geometry is not traced."""
     place = sources.east, sources.north, sources.depth, sources.strike, sources.dip
     zeros = np.zeros(sources.shape, sources.east.dtype)

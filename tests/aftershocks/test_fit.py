@@ -154,6 +154,7 @@ def test_many_fits_find_the_higher_of_two_peaks():
     assert np.all(quick.log_likelihood > general.log_likelihood - 1e-4)
 
 
+@pytest.mark.slow
 def test_the_intervals_of_many_fits_hold_the_truth_as_often_as_they_say():
     ends = aftershocks.fit_many([omori_times(seed) for seed in range(400)], end=100).intervals()
     for name, truth in (("c", 0.05), ("p", 1.2)):

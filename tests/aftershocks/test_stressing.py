@@ -78,6 +78,7 @@ def test_the_binomial_tests_of_table_3():
     assert aftershocks.sign_test([2, 2, np.nan, 1]) == (0, 0, 1)
 
 
+@pytest.mark.slow
 def test_subsets_are_fitted_apart():
     random = np.random.default_rng(0)
     parts = [scale * random.weibull(0.5, count) for scale, count in ((3, 600), (30, 500), (9, 5))]

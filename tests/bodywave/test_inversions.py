@@ -7,6 +7,7 @@ import jaxseis as js
 from experiments import illapel_2015, plain_subevents, synthetic_1966
 from jaxseis import bodywave
 
+pytestmark = pytest.mark.slow
 GRID = np.arange(-40e3, 81e3, 20e3), np.arange(-60e3, 41e3, 20e3)
 
 
@@ -58,7 +59,6 @@ def test_deconvolution_is_scipys(direct, plane, non_negative):
     )
 
 
-@pytest.mark.slow
 def test_the_papers_rupture_is_found(records, plane):
     found = bodywave.deconvolve(records, plane, 40e3, duration=70, non_negative=True)
     assert found.moment == pytest.approx(5.6e20, rel=0.06)
@@ -141,7 +141,6 @@ def fit(direct, plane):
     )
 
 
-@pytest.mark.slow
 def test_the_search_is_the_papers_loop(fit, direct, plane):
     rows, misfits = plain_subevents.scan(
         direct, plane, [30e3, 40e3], *GRID, [(3, 5), (5, 10)], 8, 51
@@ -176,7 +175,6 @@ def test_subevents_make_the_records_of_their_own_rays(plane):
         )
 
 
-@pytest.mark.slow
 def test_refinement_and_the_bootstrap(fit):
     refined = bodywave.refine_subevents(fit)
     assert refined.misfit < 0.7 * fit.misfit
@@ -187,7 +185,6 @@ def test_refinement_and_the_bootstrap(fit):
         assert draws.shape == (20, 8) and moments.min() < each.moment < moments.max()
 
 
-@pytest.mark.slow
 def test_the_scatter_of_moments_does_not_overflow_in_float32(records, plane):
     with jax.enable_x64(False):
         given = js.core._arrays.in_precision((records, plane), np.float32)
@@ -202,7 +199,6 @@ def test_raw_and_processed_illapel_records_agree(public_data):
     assert abs(size - 1).max() < 0.02 and abs(lag).max() < 3
 
 
-@pytest.mark.slow
 def test_illapel(public_data):
     fit, time = illapel_2015.subevents(illapel_2015.processed_records()), np.arange(131.0)
     assert 8.1 < js.core.magnitude_from_moment(fit.moment) < 8.4

@@ -10,6 +10,7 @@ from jaxseis import coulomb
 from jaxseis.coulomb import BackgroundStress, Hypocentres
 from tests.coulomb.test_failure import equation_1
 
+pytestmark = pytest.mark.slow
 TRUTH = BackgroundStress.from_plunges(20, 10, 5e6, 30, 0.3)
 
 
@@ -75,7 +76,6 @@ def test_gradient(synthetic):
     check_grads(score, (point,), order=1, modes=["rev"])
 
 
-@pytest.mark.slow
 def test_a_synthetic_background_is_recovered(synthetic, fit):
     found = fit.parameters
     assert_allclose(

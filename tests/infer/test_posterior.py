@@ -10,6 +10,7 @@ from scipy import stats
 import jaxseis as js
 from jaxseis.infer import Normal, Uniform, laplace, nuts
 
+pytestmark = pytest.mark.slow
 KEY, RANDOM = jax.random.key(0), np.random.default_rng(0)
 MATRIX = RANDOM.normal(size=(30, 3)) @ [[1, 5, 0], [0, 1, 0], [0, 0, 100]]
 DATA = MATRIX @ [1, 2, 3] + RANDOM.normal(size=30)
@@ -36,7 +37,6 @@ def assert_gaussian(posterior):
     assert posterior.warnings == []
 
 
-@pytest.mark.slow
 def test_nuts_draws_a_gaussian_posterior(sampled):
     assert_gaussian(sampled)
     assert sampled.draws["m"].shape == (4, 1000, 3) and sampled.divergences == 0
@@ -65,7 +65,6 @@ def test_arviz_opens_the_file_and_agrees(sampled, tmp_path, monkeypatch):
     assert opened.sample_stats["diverging"].shape == (4, 1000)
 
 
-@pytest.mark.slow
 def test_priors_with_bounds_in_float32():
     def coins(p):
         return (
@@ -84,7 +83,6 @@ def test_priors_with_bounds_in_float32():
         assert stats.kstest(draws.ravel(), exact[name].cdf).statistic < 0.03
 
 
-@pytest.mark.slow
 def test_two_modes_and_a_wall_are_reported():
     def twins(p):
         return jnp.where(p["y"] < 0.3, -((p["x"] ** 2 - 1) ** 2) / 0.01, -jnp.inf)

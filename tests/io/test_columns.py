@@ -95,6 +95,7 @@ def test_marks_for_a_whole_mechanism(read):
         (io.read_stations, "sta,lat,lon,GPS height\nA,1,2,30\n", "'GPS height' is not one"),
         (io.read_catalog, "lat,lon\n1,2\n# lon,lat\n2,1\n", "line 3.*second header"),
         (io.read_catalog, "time,mag\n40616.2,3\n40618.9,4\n", "line 2.*serial date"),
+        (io.read_record, "time,height\n40613.25,1\n40615.3125,2\n", "line 2.*serial date"),
         (io.read_catalog, "strike,dip,rake,rake dir\n1,2,3,W\n", "bears on the rake"),
         (io.read_picks, "event,sta,phase,date,time\n1,A,P,2020-01-01,12830.5\n", "may be seconds"),
         (io.read_displacements, "lon,lat,east (mm/yr)\n1,2,3\n", "'mm/yr' is a word"),

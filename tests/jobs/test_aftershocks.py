@@ -37,6 +37,7 @@ def test_a_long_forecast_is_the_clock_advance(run):
     assert_allclose(result["forecast_expected"], 0.4 * (1e5 + advance))
 
 
+@pytest.mark.slow
 def test_the_background_rate_counts_only_the_covered_time(run):
     events = js.io.read_catalog(js.data.path("synthetic_sequence"))
     before = events.time[events.time < "2000-01-01"]

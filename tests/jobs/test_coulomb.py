@@ -55,6 +55,7 @@ def test_a_map_and_a_section_of_a_long_fault(run, tmp_path):
     assert again["results"] == summary["results"]
 
 
+@pytest.mark.slow
 def test_strikes_are_from_each_places_own_north(run, tmp_path):
     """A plane far across the date line, normal to the geodesic that leaves the fault eastward."""
     longitude, latitude, back = Geod(ellps="WGS84").fwd(179, 60, 90, 400e3)

@@ -7,6 +7,7 @@ import jaxseis as js
 from jaxseis import location
 from tests.location.shumagin import model, picks, shipped, sites, slab, sources, table_2
 
+pytestmark = pytest.mark.slow
 PLAIN = {"weighting": location.Weighting(residual=None, pick_error=0.05)}
 
 
@@ -27,7 +28,6 @@ def test_flat_layers_give_the_papers_initial_hypocentres(data):
     assert location.mislocation(table_2("initial"), found).length_km.median() < 3.5
 
 
-@pytest.mark.slow
 def test_corrections_converge_and_rays_lead_straight_back(data, truth):
     found = location.relocate(*data, model(), iterations=3, below=6e4, **PLAIN)
     deep = found.final.events.corrected
@@ -41,7 +41,6 @@ def test_corrections_converge_and_rays_lead_straight_back(data, truth):
     }
 
 
-@pytest.mark.slow
 def test_a_grid_of_corrections(data, truth):
     depth = np.linspace(6e4, 3e5, 9)[:, None]
     points = (
@@ -59,13 +58,11 @@ def test_a_grid_of_corrections(data, truth):
         location.relocate(*data, grid, elevation=False)
 
 
-@pytest.mark.slow
 def test_the_true_model_has_the_least_rms(data):
     models = {f"S{n}": model(landward=1e4 * n) for n in (4, 6, 8)}
     assert location.compare_models(*data, models).groupby("model").rms_s.mean().idxmin() == "S6"
 
 
-@pytest.mark.slow
 def test_a_joint_fit_finds_the_slab(truth):
     true = {"shift": -1e4, "dip": 46, "contrast": 0.06}
     table = picks(

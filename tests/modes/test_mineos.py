@@ -5,6 +5,8 @@ import jaxseis as js
 from experiments import mineos
 from jaxseis import modes
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def catalogues(public_data):
@@ -19,7 +21,6 @@ def test_the_modes_are_the_same(catalogues, name):
 
 
 @pytest.mark.parametrize("case", mineos.CASES)
-@pytest.mark.slow
 def test_the_seismograms_are_the_same(catalogues, case):
     correlation, size = mineos.agreement(case, catalogues[mineos.CASES[case][0]])
     assert correlation.min() > 0.999 and abs(size - 1).max() < 0.003
@@ -38,7 +39,6 @@ def test_prem_with_its_ocean_has_the_published_frequencies(public_data):
     np.testing.assert_allclose(1e6 * found[list(known)].frequency, list(known.values()), rtol=1e-4)
 
 
-@pytest.mark.slow
 def test_mineoss_seismograms_give_their_own_tensor(catalogues):
     tensor, origin, station = mineos.BOLIVIA
     zero, sensors = np.datetime64("2000-01-01"), ((90, 0), (0, 0), (0, -90))

@@ -6,6 +6,7 @@ import pytest
 import jaxseis as js
 from jaxseis import okada
 
+pytestmark = pytest.mark.slow
 # A fault's ten fields, a point, and the medium. Lengths are of order 1.
 GENERAL = np.array([0.1, -0.2, 1, 30, 55, 4, 3, 1.2, 70, 0.4, 1.5, -0.7, 2.2, 1.3, 0.28])
 
@@ -48,7 +49,6 @@ def jacobians():
     "field", [okada.displacement, pytest.param(okada.stress, marks=pytest.mark.slow)]
 )
 @pytest.mark.parametrize("case", AWKWARD)
-@pytest.mark.slow
 def test_derivatives_agree_with_finite_differences(jacobians, field, case):
     value, at = of_parameters(field), AWKWARD[case]
     expected = np.stack([(value(at + h) - value(at - h)) / 2e-5 for h in 1e-5 * np.eye(15)], -1)
@@ -60,7 +60,6 @@ def along_axes(jacobian):
 
 
 @pytest.mark.parametrize("case", AWKWARD)
-@pytest.mark.slow
 def test_the_gradient_is_that_of_the_displacement(jacobians, case):
     expected = along_axes(jacobians[okada.displacement](AWKWARD[case]))
     np.testing.assert_allclose(of_parameters(okada.gradient)(AWKWARD[case]), expected, atol=1e-13)
@@ -88,7 +87,6 @@ def test_derivatives_on_an_edge_are_finite(jacobians, field, y, depth):
     assert np.isfinite(jacobians[field](changed(**UPRIGHT, y=y, depth=depth))).all()
 
 
-@pytest.mark.slow
 def test_reverse_mode_over_many_blocks_with_a_point_on_the_trace():
     rng = np.random.default_rng(0)
     faults = np.tile(GENERAL[:10], (70, 1)) + rng.uniform(0, 0.5, (70, 10))

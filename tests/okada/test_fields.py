@@ -54,6 +54,7 @@ def test_a_grid_with_a_hole_or_a_patch_twice_is_still_right():
     assert_close(okada.stress(twice, *at), expected)
 
 
+@pytest.mark.slow
 def test_traced_slip_on_a_fixed_grid_gives_greens_functions():
     at, slip = random_points(5)[:2], np.random.default_rng(3).random((6, 8))
     greens = jax.jit(jax.jacfwd(lambda slip: okada.displacement(grid(slip), *at)))(slip)

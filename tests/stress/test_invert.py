@@ -185,6 +185,7 @@ def test_slips_that_cancel_give_no_stress(method):
         invert(js.Mechanism(10, 30, [90, -90] * 3), method=method)
 
 
+@pytest.mark.slow
 def test_random_mechanisms_read_as_heterogeneous():
     assert invert(random_mechanisms(80, 7)).homogeneity == "heterogeneous"
 

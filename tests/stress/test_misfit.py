@@ -141,6 +141,7 @@ def test_gradients_are_finite_at_awkward_points(method, dtype):
     assert all(np.isfinite(leaf).all() for leaf in (value, *jax.tree.leaves(slopes)))
 
 
+@pytest.mark.slow
 def test_nan_is_not_hidden():
     assert np.isnan(jax.jit(_of_angles)(jnp.array([156, 30, 326, 60, 0.6, np.nan, 30, 90])))
     assert np.isnan(jax.jit(_of_angles)(jnp.array([156, 30, 326, 60, np.nan, 250, 30, 90])))

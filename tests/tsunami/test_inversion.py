@@ -11,6 +11,7 @@ from jaxseis import tsunami
 from jaxseis.tsunami import _dispersion, _mesh
 from tests.tsunami.seas import DEPTH, GAUGES, RADIUS, SPEED, rough_sea, thrusts
 
+pytestmark = pytest.mark.slow
 SLIP = np.array([2, 3, 0, 0, 1.5, 0.5])
 PLACES = [177, 178.13, -177.9, 181.02, 179.1], [50.5, 48.31, 51.4, 49.1, 49.3]
 
@@ -31,7 +32,6 @@ def records_of(source, noise=0.0):
 
 
 @pytest.mark.parametrize("coriolis", [False, True])
-@pytest.mark.slow
 def test_reciprocity_holds_to_rounding(coriolis):
     arguments = rough_sea(), thrusts(), *GAUGES, 3000
     forward, back = (
@@ -43,7 +43,6 @@ def test_reciprocity_holds_to_rounding(coriolis):
 
 
 @pytest.mark.parametrize("timing", [{}, {"delay": 17.0 * np.arange(6), "rise": 45.0}])
-@pytest.mark.slow
 def test_greens_functions_add_up_to_a_run(greens, timing):
     source = thrusts().replace(slip=SLIP, **timing)
     waves = tsunami.propagate(rough_sea(), source, *PLACES, 3000, step=5)
@@ -94,7 +93,6 @@ def test_a_slip_held_at_zero_still_has_an_interval(greens):
     assert spread.intervals().slip[0, 2] == 0
 
 
-@pytest.mark.slow
 def test_time_windows_find_when_each_subfault_slipped(greens):
     late = np.array([0, 1, 0, 0, 1, 0])
     records = records_of(thrusts().replace(slip=SLIP, delay=100.0 * late, rise=100.0))
@@ -125,7 +123,6 @@ def test_subfaults_of_mixed_sizes_find_their_neighbours():
     assert [list(np.flatnonzero(row)) for row in touching[:3]] == [[1, 2, 4], [0], [0, 3, 4]]
 
 
-@pytest.mark.slow
 def test_one_fault_is_found_by_gradient():
     truth = tsunami.Subfaults(179.3, 48.9, 12e3, 255, 28, 120e3, 60e3, 3, 100, delay=10, rise=40)
     start = truth.replace(longitude=179.0, latitude=49.05, depth=20e3, strike=270, dip=18, slip=1)
@@ -147,7 +144,6 @@ def test_phase_speeds_are_watadas():
     assert speed[0] == pytest.approx(np.sqrt(9.81 * np.tanh(k[0] * DEPTH) / k[0]), rel=0.006)
 
 
-@pytest.mark.slow
 def test_the_correction_gives_one_answer_on_any_grid():
     def record(step, dispersion):
         lon, lat = np.arange(-4, 30, step), np.arange(-1.5, 1.51, step)

@@ -55,6 +55,7 @@ def test_kajiuras_filter_is_one_over_cosh():
     assert_allclose(*((x[0] * basin.areas[0]).sum() for x in (lift.surface, lift.floor)))
 
 
+@pytest.mark.slow
 def test_the_parts_of_a_fault_lift_as_the_whole():
     parts = FAULT.divide(3, 2)
     assert_allclose(parts.moment().sum(), 30e9 * 30e3 * 20e3 * 3)

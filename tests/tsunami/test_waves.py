@@ -70,6 +70,7 @@ def test_a_closed_sea_with_a_nest_keeps_its_volume_and_stays_stable_for_a_day(co
     assert potential[-40:].mean() == pytest.approx(potential[0] / 2, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_closed_sea_keeps_its_energy():
     """That of the leapfrog, which the heights of three steps give."""
 
