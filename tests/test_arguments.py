@@ -25,6 +25,7 @@ def layouts(values, **axes):
     *_, rows, columns = axes
     yield from (field, field.T, field.isel({rows: slice(None, None, -1)}))
     yield field.isel({columns: slice(None, None, -1)}).T
+    yield field.isel({rows: slice(None, None, -1)}).rename({rows: "YY", columns: "XX"}).T
     if columns == "lon":
         yield field.assign_coords(lon=(field.lon + 180) % 360 - 180).sortby("lon")
         yield field.rename(lat="y", lon="x").T
@@ -68,6 +69,7 @@ def test_points_go_by_their_labels():
     east, north = (xr.DataArray([3e3, 5e3, 9e3], {"site": list("abc")}) * x for x in (1, -2))
     plain = okada.displacement(FAULT, east.values, north.values)
     assert_array_equal(okada.displacement(FAULT, east, north[::-1]), plain)
+    assert_array_equal(okada.displacement(FAULT, east.to_series(), north.to_series()[::-1]), plain)
     mesh = okada.displacement(FAULT, east.rename(site="x"), north.rename(site="y"))
     assert_allclose(np.diagonal(mesh).T, plain)
     projection = js.core.Projection(10, 50)
@@ -117,6 +119,8 @@ def test_masked_values_and_times_are_never_taken_as_numbers(name):
 
 def test_a_mask_that_hides_nothing_or_only_land_does_no_harm(basin):
     assert_array_equal(OMORI.rate(np.ma.array([1.0, 2])), OMORI.rate([1.0, 2]))
+    with pytest.raises(js.InputError):
+        OMORI.rate([np.ma.array([1.0, 2], mask=[0, 1]), np.ones(2)])
     masked = np.ma.array(hump(basin)[0], mask=np.asarray(basin.depth) == 0)
     found, expected = (
         tsunami.propagate(basin, x, *GAUGES, 600).height for x in (masked, masked.data)

@@ -50,6 +50,8 @@ def _on_host(value: ArrayLike) -> np.ndarray:
 def host_floats(value: ArrayLike, name: str = "an argument") -> np.ndarray:
     """A NumPy array of float32 or float64, with NaN where a value is masked."""
     try:
+        if isinstance(value, list | tuple) and any(isinstance(x, np.ma.MaskedArray) for x in value):
+            value = np.ma.stack(value)
         array = np.asarray(value)
         kind = array.dtype.kind
         if kind == "O" and any(isinstance(x, date | timedelta) for x in array.flat[:1]):

@@ -1,4 +1,4 @@
-"""Arguments from xarray, which go by their labels and not by the order of their values."""
+"""Arguments from xarray and pandas, which go by their labels and not by their order."""
 
 import inspect
 import sys
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from jaxseis._errors import InputError
 
 if TYPE_CHECKING:
+    from pandas import Series
     from xarray import DataArray
 
 Value = TypeVar("Value")
@@ -34,8 +35,29 @@ def is_labelled(value: object) -> "TypeGuard[DataArray]":
     return "xarray" in sys.modules and isinstance(value, sys.modules["xarray"].DataArray)
 
 
+def _is_series(value: object) -> "TypeGuard[Series]":
+    return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].Series)
+
+
+def _in_one_order(named: Mapping[str, Value]) -> dict[str, Value]:
+    """Series that have the first one's labels in another order are put in its order."""
+    found, series = dict(named), {name: x for name, x in named.items() if _is_series(x)}
+    for name, own in series.items():
+        first = next(iter(series.values())).index
+        if (
+            not own.index.equals(first)
+            and len(own) == len(first)
+            and own.index.is_unique
+            and first.is_unique
+            and own.index.isin(first).all()
+        ):
+            found[name] = own.reindex(first)
+    return found
+
+
 def by_labels(named: Mapping[str, Value], broadcast: bool = True) -> dict[str, Value]:
     """With the DataArrays in the order of the first one's labels, and broadcast by their dims."""
+    named = _in_one_order(named)
     arrays = {name: value for name, value in named.items() if is_labelled(value) and value.ndim}
     if len(arrays) < 2:
         return dict(named)
@@ -64,7 +86,16 @@ def _dim_of(array: "DataArray", kind: str, axis: object) -> str | None:
         return str(axis.dims[0])
     # A run's result.nc has names such as map_latitude and map_east_km.
     own = (dim for dim in map(str, array.dims) if set(dim.lower().split("_")) & set(_NAMES[kind]))
-    return next(own, None)
+    # Failing a usual name, labels that are the axis's own values tell it.
+    wanted = np.sort(np.ravel(axis))  # type: ignore[call-overload]
+    alike = [
+        str(dim)
+        for dim, labels in array.indexes.items()
+        if labels.dtype.kind in "fiu"
+        and labels.shape == wanted.shape
+        and np.allclose(np.sort(labels), wanted)
+    ]
+    return next(own, alike[0] if len(alike) == 1 else None)
 
 
 def _nodes(name: str, kind: str, labels: np.ndarray, axis: np.ndarray) -> np.ndarray:
@@ -115,7 +146,7 @@ def _with_arguments(
 
         @wraps(function)
         def labelled(*args: Arguments.args, **keywords: Arguments.kwargs) -> Value:
-            if not any(map(is_labelled, (*args, *keywords.values()))):
+            if not any(is_labelled(x) or _is_series(x) for x in (*args, *keywords.values())):
                 return function(*args, **keywords)
             bound = signature.bind(*args, **keywords)
             bound.arguments.update(change(bound.arguments))

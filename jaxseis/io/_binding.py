@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 from jaxseis._errors import InputError, column_remedy, suggest
@@ -26,6 +27,7 @@ _AFTER = {
     "clock": ("second", "s"),
     "second": ("millisecond", "ms"),
 }
+_DUMMY_DATE = re.compile(r"^(1899-12-3[01]|(1900|1904|1970)-01-01)[T ]")
 _MINUTES, _SECONDS = ("min", "mins", "minutes", "minute", "m"), ("sec", "secs", "seconds", "s")
 
 
@@ -66,12 +68,18 @@ def _headed(header: str, key: str, fields: list[Field]) -> list[Field]:
     source, line = fields[0].source, fields[0].header_line
     if not best:
         listed = ", ".join(repr(column.name) for column in fields)
-        cause = f"columns gives {header!r} for {key}, but the table has no such column"
+        cause = f"columns gives {header!r} for {key.strip()}, but the table has no such column"
         raise source.error(cause, f"It has: {listed}.", line)
     if len(found) > 1 and key != IGNORE:
         remedy = "List the names of all the columns in order instead."
         raise source.error(f"{len(found)} columns are headed {header!r}", remedy, line)
     return found
+
+
+def _are_thousandths(column: Field) -> bool:
+    if not column.is_numeric() or (column.numbers() % 1 > 0).any():
+        return False
+    return column.name == "ms" or bool((column.numbers() > 10).any())
 
 
 def _in_context(schema: Schema, fields: list[Field], found: list[Meaning | None]) -> None:
@@ -90,7 +98,10 @@ def _in_context(schema: Schema, fields: list[Field], found: list[Meaning | None]
                 if last in _AFTER
                 else ("", "")
             )
-            if plain[at] in letters.split():
+            # Ms after the seconds is more often a magnitude than milliseconds.
+            if plain[at] in letters.split() and (
+                name != "millisecond" or _are_thousandths(fields[at])
+            ):
                 found[at] = Meaning(name, (0,))
     places = [
         (at, x.name)
@@ -160,13 +171,27 @@ def bind(
         meanings[fields.index(column)] = Meaning(name)
     _in_context(schema, fields, meanings)
     for column, meaning in zip(fields, meanings, strict=True):
-        if column in free and (meaning := meaning or schema.guess(column)):
+        # Under a header such as lat_NS stand the hemispheres.
+        sides = meaning and meaning.name in ("latitude", "longitude") and column.first.isalpha()
+        sides = sides and len(words_of(column.name)) > 1 and column.is_words()
+        if column in free and not sides and (meaning := meaning or schema.guess(column)):
             candidates.setdefault(meaning.name, []).append((column, meaning))
     _one_plane(candidates)
     for name, found in candidates.items():
         if name not in columns:
             columns.named[name], columns.meanings[name] = _best(source, found)
+    _without_dummy_dates(columns)
     return columns
+
+
+def _without_dummy_dates(columns: Columns) -> None:
+    """Spreadsheets and pandas put a bare time of day on the first day that they know."""
+    if "time" in columns and {"date", "year"} & columns.named.keys():
+        column = columns["time"]
+        if _DUMMY_DATE.match(column.first):
+            clock = replace(column, cells=[_DUMMY_DATE.sub("", cell) for cell in column.cells])
+            if clock.are_clocks():
+                columns.all[columns.all.index(column)] = columns.named["time"] = clock
 
 
 def _listed(source: Source, schema: Schema, names: Sequence[str]) -> Columns:

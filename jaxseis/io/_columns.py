@@ -61,7 +61,8 @@ class Columns:
             )
             cause = f"the column {column.name!r} is not read, since {meaning.unknown!r} is "
             cause += f"{what} that is not understood"
-            key = {"time": f"'{name} (UTC+9)'", "depth": f"{name}_km", "height": f"{name}_m"}
+            key = {"time": f"'{name} (UTC+9)'", "depth": f"{name}_km", "duration": f"{name}_s"}
+            key |= dict.fromkeys(("length", "height", "east", "north"), f"{name}_m")
             example = key.get(self.schema.kind(name), name)
             remedy = f"Say what it holds, as in columns = {{ {example} = {column.name!r} }}."
             raise self.source.error(cause, remedy)
@@ -85,7 +86,7 @@ class Columns:
         """A column such as `depth_unit`, or a bare `unit`, and the one unit that it gives."""
         for column in self.all:
             *stem, last = words_of(column.name) or [""]
-            if last not in ("unit", "units") or column in self.ignored:
+            if last not in ("unit", "units", "uom") or column in self.ignored:
                 continue
             if stem and getattr(self.schema.meaning("_".join(stem)), "name", None) != name:
                 continue

@@ -96,6 +96,11 @@ def read_displacements(
             found[f"{name}_error_m"] = errors = _metres(table, error, 0)
             missing = np.isnan(errors) & ~np.isnan(moved)
             table[error].refuse(missing, f"but the {name} displacement needs its error")
-    for name in _COMPONENTS:
-        table.require_no_likeness(name, _COMPONENTS[name][1].split(), "_m")
+    # Which way x and y point is for the user to say.
+    for name, others in (
+        ("east", "dx ux west"),
+        ("north", "dy uy south"),
+        ("up", "down subsidence"),
+    ):
+        table.require_no_likeness(name, f"{_COMPONENTS[name][1]} {others}".split(), "_m")
     return noted(pd.DataFrame(table.with_others(found)), table.notes)

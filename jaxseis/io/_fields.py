@@ -119,6 +119,12 @@ class Field:
             return False
         return True
 
+    def is_words(self) -> bool:
+        return bool(self.first) and all(cell.isalpha() for cell in set(self.cells) if cell)
+
+    def are_clocks(self) -> bool:
+        return all(_CLOCK.match(cell) for cell in self.cells if cell)
+
     def is_clock(self) -> bool:
         return bool(_CLOCK.match(self.first))
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxseis.io._binding import ColumnNames, read_columns
 from jaxseis.io._columns import Columns, no_header
-from jaxseis.io._headers import Schema
+from jaxseis.io._headers import Schema, plain_name
 from jaxseis.io._places import PLACE, place
 from jaxseis.io._qualifiers import TIMES
 from jaxseis.io._readings import Values, noted
@@ -26,6 +26,9 @@ _SCHEMA = Schema(
 
 
 def _travel_times(table: Columns) -> np.ndarray | None:
+    after = table.beside("travel_hours") if "travel_hours" in table else None
+    if after and after in table.unread() and plain_name(after.name).startswith("min"):
+        table.named.setdefault("travel_minutes", after)
     if "travel_time" in table:
         if not table.unit("travel_time", TIMES):
             remedy = "Head the column travel_time_s, travel_time_min or travel_time_h."

@@ -9,7 +9,9 @@ from jaxseis.io._text import Source
 MARKS = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
 
 
-def read(source: Source, band: str | None) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
+def read(
+    source: Source, band: str | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, str]]:
     """The longitudes and latitudes of the pixels' centres, the values, and their unit."""
     try:
         import rasterio
@@ -36,4 +38,9 @@ def read(source: Source, band: str | None) -> tuple[np.ndarray, np.ndarray, np.n
         remedy = "Project it first, as with gdalwarp -t_srs EPSG:4326."
         raise source.error("its axes are not longitude and latitude in degrees", remedy)
     rows, columns = (np.arange(count) + 0.5 for count in values.shape)
-    return frame.c + frame.a * columns, frame.f + frame.e * rows, values, unit or ""
+    return (
+        frame.c + frame.a * columns,
+        frame.f + frame.e * rows,
+        values,
+        {"units": unit} if unit else {},
+    )

@@ -56,11 +56,13 @@ def _old_gmt(source: Source, dataset: xr.Dataset) -> tuple[np.ndarray, np.ndarra
 
 
 def _as_grid(
-    longitude: np.ndarray, latitude: np.ndarray, values: np.ndarray, unit: str = ""
+    longitude: np.ndarray,
+    latitude: np.ndarray,
+    values: np.ndarray,
+    stated: dict[str, str] | None = None,
 ) -> xr.DataArray:
     import xarray as xr
 
-    stated = {"units": unit} if unit else {}
     return xr.DataArray(values, {"lat": latitude, "lon": longitude}, ("lat", "lon"), "z", stated)
 
 

@@ -12,6 +12,7 @@ _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]?")
 # A short unit needs its separator, or "lats" and "dips" would pass.
 _GLUED = "km", "meters", "metres", "deg", "degree", "degrees", "utc", "nm", "dynecm", "dyncm"
 _COMPASS = "north", "south", "east", "west"
+_HAVE_UNITS = "length", "depth", "height", "east", "north", "duration", "speed", "rigidity"
 _LONGEST = 80  # characters
 # Such a word makes a column describe a value, and not hold it.
 ABOUT_A_VALUE = {"err", "error", "errors", "unc", "uncertainty", "sigma", "sig", "sd", "std"}
@@ -27,7 +28,14 @@ def plain_name(header: str) -> str:
 
 def words_of(header: str) -> list[str]:
     """With the signs that bear on a value spelt out, as `plain_name` would lose them."""
+    # An offset of 5.5 hours is one of 5:30.
+    header = re.sub(
+        r"(?i)((?:utc|gmt|ut)\s*[-+]\s*\d\d?)[.,](\d+)",
+        lambda match: f"{match[1]}:{60 * float(f'0.{match[2]}'):02.0f}",
+        header,
+    )
     for pattern, words in (
+        (r"(?i)\b([ws]|west|south|up|down)\s*-(?!\s*\w)", r" negative \1 "),
         (r"(?i)(utc|gmt|ut)\s*\+\s*(?=\d)", r" \1 plus "),
         (r"(?i)(utc|gmt|ut)\s*-\s*(?=\d)", r" \1 minus "),
         (r"(?i)(?<!\w)-\s*(?=[ws]\b|west|south|up|down)", " negative "),
@@ -135,12 +143,15 @@ class Schema:
         return None
 
     def stated(self, header: str, name: str) -> Meaning:
-        """The header of a column that the user says is `name`. Only its end may be ours."""
+        """The header of a column that the user says is `name`. Its end or its brackets count."""
         if (own := self.meaning(header)) and own.name == name and not own.unknown:
             return own
         words, kind = words_of(header), self.kind(name)
-        for start in range(1, len(words)):
-            if (said := qualifiers_in(words[start:], kind, ())) is not None:
+        inside = " ".join(_BRACKETS.findall(header))
+        for part in (*(words[start:] for start in range(1, len(words))), words_of(inside)):
+            if part and (said := qualifiers_in(part, kind, ())) is not None:
                 return Meaning(name, said=said)
+        if inside and kind in _HAVE_UNITS:
+            return Meaning(name, unknown=inside)
         foreign = len(words) > 1 and is_foreign_unit(words[-1:], kind)
         return Meaning(name, unknown=words[-1] if foreign else "")

@@ -7,15 +7,21 @@ import numpy as np
 
 from jaxseis.io._columns import Columns, ignoring
 from jaxseis.io._fields import Field
-from jaxseis.io._headers import words_of
+from jaxseis.io._headers import ABOUT_A_VALUE, plain_name, words_of
 from jaxseis.io._marks import missing_marks
 from jaxseis.io._qualifiers import ANGLES
 
 PLACE = {
     "longitude": ("longitude", "longitude lon long lng longitudes lons"),
     "latitude": ("latitude", "latitude lat latitudes lats"),
-    "longitude_minutes": ("text", "longitude_minutes longitude_min lon_min long_min lon_minutes"),
-    "latitude_minutes": ("text", "latitude_minutes latitude_min lat_min lat_minutes"),
+    "longitude_minutes": (
+        "text",
+        "longitude_minutes longitude_min lon_min long_min lon_minutes lon_arcmin lon_mn",
+    ),
+    "latitude_minutes": (
+        "text",
+        "latitude_minutes latitude_min lat_min lat_minutes lat_arcmin lat_mn",
+    ),
     "longitude_seconds": ("text", "longitude_seconds longitude_sec lon_sec long_sec lon_seconds"),
     "latitude_seconds": ("text", "latitude_seconds latitude_sec lat_sec lat_seconds"),
     "east_west": ("text", "east_west"),
@@ -24,8 +30,8 @@ PLACE = {
 DIP_DIRECTION = {"dip_direction": ("angle", "dip_direction dipdir dip_azimuth dip_az dip_quadrant")}
 _AXES = {"latitude": ("north", "south", 90), "longitude": ("east", "west", 360)}
 _OF_HEMISPHERE = re.compile(
-    r"column_\d+|(.*_)?(n_?s|s_?n|e_?w|w_?e|hem\w*|n_or_s|e_or_w)(_.*)?|[nesw]|dir|direction|"
-    r"(lat|lon)[a-z]*_?(dir\w*|ref|sign|h|card\w*|[nesw]{1,2}|hem\w*)"
+    r"column_\d+|(.*_)?(n_?s|s_?n|e_?w|w_?e|hem\w*|n_or_s|e_or_w)(_.*)?|[nesw]|dir|direction|quad\w*|"
+    r"(lat|lon)[a-z]*_?(dir\w*|ref|sign|h|card\w*|[nesw]{1,2}|hem\w*|ind\w*|suffix|side)"
 )
 _SEXAGESIMAL = re.compile(
     r"(?i)([nsew]?)\s*([-+]?)(\d+(?:[.,]\d*)?)(?:\s*[°º:d\s]\s*(\d+(?:[.,]\d*)?)"
@@ -73,16 +79,21 @@ def _hemispheres(columns: Columns, name: str, last: Field) -> tuple[Field, np.nd
     for column in columns.all:
         if column in columns.ignored or column in columns.named.values():
             continue
-        if not re.fullmatch(r"(?i)[nsew][a-z\W]{0,10}", column.first):
+        plain = "_".join(words_of(column.name))
+        own = plain.startswith(name[:3]) and _OF_HEMISPHERE.fullmatch(plain)
+        if not own and not re.fullmatch(r"(?i)[nsew][a-z\W]{0,10}", column.first):
             continue
         found, named = _letters(column), _OF_HEMISPHERE.fullmatch("_".join(words_of(column.name)))
-        if named and re.match("(?i)hem", column.name):  # One column may hold both, as in SW.
+        if named and re.match("(?i)hem|quad", column.name):  # One column may hold both, as in SW.
             found = ["".join(x for x in cell if x in letters or x not in "nsew") for cell in found]
         flipped, odd = np.array(found) == other[0], np.array([x not in letters for x in found])
-        if not letters & set(found):
+        if not (own and column.first) and not letters & set(found):
             continue
         if named:
-            column.refuse(odd & ~columns[name].blank(), f"which is neither {ours} nor {other}")
+            remedy = f"Write {ours[0].upper()} or {other[0].upper()}, or {ignoring(column)}."
+            column.refuse(
+                odd & ~columns[name].blank(), f"which is neither {ours} nor {other}", remedy
+            )
             return column, flipped
         beside = columns.all.index(column) == columns.all.index(last) + 1
         if beside and flipped.any() and not odd.any() and not (columns[name].numbers() < 0).any():
@@ -94,6 +105,22 @@ def _hemispheres(columns: Columns, name: str, last: Field) -> tuple[Field, np.nd
     return None
 
 
+def _require_no_lost_minutes(columns: Columns, name: str) -> None:
+    """Beside whole degrees, numbers up to 60 under a like name or none are likely their minutes."""
+    for column in columns.unread():
+        words = words_of(column.name)
+        alike = "".join(words).startswith(name[:3]) and not ABOUT_A_VALUE & set(words)
+        bare = column is columns.beside(name) and re.fullmatch(r"column \d+", column.name)
+        if (alike or bare) and column.is_numeric():
+            values = np.nan_to_num(abs(column.numbers()))
+            if 0 < values.max() <= 60:
+                cause = f"the column {column.name!r} may give the minutes of the {name}"
+                remedy = f"If so, set columns = {{ {name}_minutes = {column.name!r} }}. "
+                raise columns.source.error(
+                    cause, f"{remedy}If not, {ignoring(column)}.", column.header_line
+                )
+
+
 def _parts(columns: Columns, name: str, degrees: np.ndarray) -> tuple[list[Field], np.ndarray]:
     """Any columns of minutes and seconds, and the degrees that they add."""
     fields = [columns[x] for x in (f"{name}_minutes", f"{name}_seconds") if x in columns]
@@ -101,6 +128,8 @@ def _parts(columns: Columns, name: str, degrees: np.ndarray) -> tuple[list[Field
     # Beside lat_max, lat_min is a bound; and beside lat_deg, it belongs to that.
     bound = any(re.fullmatch(rf"{name[:3]}[a-z]*_?max", plain) for plain in unread)
     twice = any(getattr(columns.schema.meaning(x), "name", "") == name for x in unread)
+    if not fields and not (degrees % 1 > 0).any():
+        _require_no_lost_minutes(columns, name)
     if not fields or bound or (twice and (degrees % 1 > 0).any()):
         return [], np.zeros_like(degrees)
     columns[f"{name}_minutes"]
@@ -122,15 +151,16 @@ def coordinate(columns: Columns, name: str, needed: bool = False) -> np.ndarray:
     unit = columns.unit(name, ANGLES) or "deg"
     if needed:
         column.refuse(column.blank(), "but a number is needed")
+    lettered = np.array(False)
     if not column.is_numeric():
         column = _from_text(column, name)
         # Cells that have their own letters overrule the header.
-        said = replace(said, sign=None) if re.search("(?i)[nsew]", columns[name].first) else said
+        lettered = np.array([bool(re.search("(?i)[nsew]", cell)) for cell in columns[name].cells])
     if not needed:
         column = columns.blanked(column, missing_marks(column.numbers(), (-most, most)))
     degrees = ANGLES[unit] * column.numbers(-most / ANGLES[unit], most / ANGLES[unit])
     fields, added = _parts(columns, name, degrees)
-    values, flipped = np.copysign(abs(degrees) + added, degrees), np.array(said.sign == -1)
+    values, flipped = np.copysign(abs(degrees) + added, degrees), ~lettered & (said.sign == -1)
     if side := _hemispheres(columns, name, [columns[name], *fields][-1]):
         fields, flipped = [*fields, side[0]], side[1]
         columns[name].refuse((values < 0) & ~flipped, f"but {side[0].name!r} puts it {ours}")
@@ -153,8 +183,12 @@ def _dip_azimuths(columns: Columns) -> tuple[Field, np.ndarray] | None:
 
     column = columns.named.get("dip_direction")
     beside = columns.beside("dip") if "dip" in columns else None
-    if column is None and beside in columns.unread() and beside and is_compass(beside):
-        column = beside
+    for other in columns.all if column is None else ():
+        named = (
+            plain_name(other.name) in ("dd", "dir", "direction") and other not in columns.ignored
+        )
+        if (named or (other is beside and other in columns.unread())) and is_compass(other):
+            column = other
     if column is None:
         return None
     if is_compass(column):

@@ -32,7 +32,7 @@ _SQUARE = np.sin(np.radians(15))
 _AXES = tuple(f"{axis} {part}" for axis in "TNP" for part in ("value", "azimuth", "plunge"))
 
 
-def _within(values: np.ndarray, low: float, high: float) -> np.ndarray:
+def _within(values: np.ndarray, low: float, high: float | np.ndarray) -> np.ndarray:
     return (values >= low) & (values <= high)
 
 
@@ -52,8 +52,10 @@ def _directions(azimuth: np.ndarray, plunge: np.ndarray) -> np.ndarray:
 
 
 def _fits_plane(x: np.ndarray) -> np.ndarray:
-    # The parts of a date, or a magnitude and its errors, lie within these ranges too.
-    small = _within(x[0], 0, 31).all() and _within(x[2], 0, 61).all() and (x[1] <= 60).all()
+    # The parts of a date, and the errors of a location, lie within the ranges of angles too.
+    limits = (12, 31, 24), (31, 24, 60), (10, 10, 10)
+    small = any(_within(x[:3].T, 0, np.array(most)).all() for most in limits)
+    small = small or bool((abs(x[2]) < 2).all() and (x[2] % 1).any())
     return _is_plane(*x[:3]) & _within(x[3], -10, 10) & (not small)
 
 
@@ -162,9 +164,11 @@ def _is_trailer(row: list[float], count: int) -> bool:
     """After the values may come a place to draw at, and a title, which may be a number."""
     rest = row[count:]
     if len(rest) < 2:
-        return all(title % 1 == 0 and title > 0 for title in rest)
+        return all(title > 0 for title in rest)
     near = abs((rest[0] - row[0] + 180) % 360 - 180) < 30 and abs(rest[1] - row[1]) < 30
-    return near or rest[:2] == [0, 0] or (len(rest) < 4 and max(map(abs, rest[:2])) < 5)
+    return (
+        near or rest[:2] == [0, 0] or (len(rest) < 4 and abs(rest[0]) <= 360 and abs(rest[1]) <= 90)
+    )
 
 
 @dataclass(frozen=True)

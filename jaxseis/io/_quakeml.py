@@ -15,7 +15,7 @@ from jaxseis.io._text import Source
 
 if TYPE_CHECKING:
     from obspy import Catalog
-    from obspy.core.event import Event, Origin
+    from obspy.core.event import Event, Magnitude, Origin
 
 _NAMES = ("time", "longitude", "latitude", "depth_km", "magnitude", *ANGLES, *COMPONENTS, "name")
 _QUALITY = {"rms_s": "standard_error", "gap_deg": "azimuthal_gap", "phases": "used_phase_count"}
@@ -81,6 +81,12 @@ def preferred(chosen: Any, others: list) -> Any:
     return chosen or (others[0] if others else None)
 
 
+def magnitude_of(event: "Event", origin: "Origin | None") -> "Magnitude | None":
+    """The preferred one, else the first of this origin, else the first."""
+    own = [x for x in event.magnitudes if origin and x.origin_id == origin.resource_id]
+    return preferred(event.preferred_magnitude(), own or event.magnitudes)
+
+
 def _origin(event: Any, options: Options) -> Any:
     ranked = [origin for origin in (event.preferred_origin(), *event.origins) if origin]
     wanted = [origin for origin in ranked if (origin.origin_type == "centroid") == options.centroid]
@@ -99,7 +105,7 @@ def _errors(origin: "Origin | None") -> tuple[float | None, float | None]:
 
 def _row(event: Any, options: Options) -> list[str]:
     origin = _origin(event, options)
-    magnitude = preferred(event.preferred_magnitude(), event.magnitudes)
+    magnitude = magnitude_of(event, origin)
     mechanism = preferred(event.preferred_focal_mechanism(), event.focal_mechanisms)
     planes, plane = getattr(mechanism, "nodal_planes", None), None
     if planes:
@@ -132,6 +138,10 @@ def read(source: Source, options: Options, format: str = "quakeml") -> Found:
         stated = numbers.get(name, np.asarray(derived))
         numbers[name] = np.where(np.isnan(stated), derived, stated)
     words = {"event_type": types, "magnitude_type": fields["magnitude_type"].cells}
+    statuses = [getattr(_origin(event, options), "evaluation_status", None) for event in events]
+    if rejected := statuses.count("rejected"):
+        options.notes.append(f"The origins of {rejected} of its events are marked as rejected.")
+        words["status"] = [str(status or "") for status in statuses]
     if deleted := types.count("not existing"):
         options.notes.append(f"{deleted} of its events are of the type 'not existing'.")
     return {

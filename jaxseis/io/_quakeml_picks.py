@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxseis.io._pick_table import PickColumns, events_of
-from jaxseis.io._quakeml import name_of, parsed_events, preferred
+from jaxseis.io._quakeml import magnitude_of, name_of, parsed_events, preferred
 from jaxseis.io._text import Source
 
 _NAMES = [
@@ -45,7 +45,7 @@ def read(source: Source, format: str = "quakeml") -> PickColumns:
     for number, event in enumerate(events):
         origin = preferred(event.preferred_origin(), event.origins)
         arrivals = {str(x.pick_id): x for x in getattr(origin, "arrivals", ())}
-        size = getattr(preferred(event.preferred_magnitude(), event.magnitudes), "mag", None)
+        size = getattr(magnitude_of(event, origin), "mag", None)
         rows += [_row(pick, arrivals.get(str(pick.resource_id)), size) for pick in event.picks]
         owners += [number] * len(event.picks)
     columns = {name: np.array(x) for name, x in zip(_NAMES, zip(*rows, strict=True), strict=False)}

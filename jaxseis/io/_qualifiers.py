@@ -48,7 +48,7 @@ _POINTS = {
     for word in words.split()
 }
 _LENGTH = _units(
-    "m meters metres meter metre masl",
+    "m meters metres meter metre",
     "km kilometers kilometres kilometer kilometre kms",
     "cm centimeters centimetres",
     "mm millimeters millimetres",
@@ -69,14 +69,19 @@ _KINDS = {
     "text": {},
     "magnitude": {},
     "number": _neutral("n no number count"),
-    "latitude": _PLACE | _neutral("ns northsouth") | _signs("n north", "s south"),
-    "longitude": _PLACE | _neutral("ew eastwest we 0360 180180") | _signs("e east", "w west"),
+    "latitude": _PLACE
+    | _neutral("ns northsouth")
+    | _signs("n north nord norte", "s south sud sur süd sul"),
+    "longitude": _PLACE
+    | _neutral("ew eastwest we 0360 180180")
+    | _signs("e east est este ost", "w west ouest oeste ovest"),
     "angle": _ANGLE | _neutral("rhr 0360 090 180180"),
     "length": _LENGTH,
     "depth": _LENGTH | _POINTS | _signs("down downward bsl belowsealevel", "up upward"),
     "height": _LENGTH
     | _neutral(f"{_DATUMS} ellipsoid ellipsoidal")
-    | _signs("up upward", "down downward bsl belowsealevel"),
+    | _signs("up upward", "down downward bsl belowsealevel")
+    | _units("m masl"),
     "east": _LENGTH | _signs("e east", "w west"),
     "north": _LENGTH | _signs("n north", "s south"),
     "duration": _DURATION,
@@ -89,14 +94,14 @@ _KINDS = {
     "moment": _units("nm", "dyne_cm dynecm dyncm dynescm"),
 }
 _IDLE = {"in", "positive", "is"}
-_OFFSET = re.compile(r"(?:utc|gmt|ut)(plus|minus)(\d\d?)(00|30|45)?h?")
+_OFFSET = re.compile(r"(?:utc|gmt|ut)(plus|minus)(\d\d??)(00|30|45)?h?")
 _PATTERN = re.compile(r"(y{2,4}m{2,3}dd|ddm{2,3}y{2,4}|mmddy{2,4})?t?(h[hr]m[mn](s{2,}f*)?)?z?")
 _ZONES = re.compile(
     r"(?!best|last|dist|list|east|west)"
     r"(local|lst|ldt|lt|[a-z]{1,2}[sd]t|[cew]es?t|me[s]?z|wib|wita?|msk|trt|pht|clt)"
 )
 _FOREIGN = {"mi", "mile", "miles", "inch", "inches", "fathoms", "yr", "year", "years", "bar"}
-_FOREIGN |= {"kbar", "um", "µm", "μm", "dm", "percent", "grad", "gon", *_LENGTH, *_DURATION}
+_FOREIGN |= {"kbar", "um", "µm", "μm", "dm", "percent", "gon", "asl", "masl", *_LENGTH, *_DURATION}
 _FOREIGN -= {"d", "h", "min"}
 
 
@@ -110,7 +115,7 @@ def time_pattern(letters: str) -> Qualifiers | None:
 
 
 def _phrase(letters: str, kind: str) -> Qualifiers | None:
-    if kind == "time" and (offset := _OFFSET.fullmatch(letters)):
+    if kind == "time" and (offset := _OFFSET.fullmatch(letters)) and int(offset[2]) <= 14:
         seconds = 3600.0 * int(offset[2]) + 60 * int(offset[3] or 0)
         return Qualifiers(zone=seconds if offset[1] == "plus" else -seconds)
     return _KINDS[kind].get(letters) or (time_pattern(letters) if kind == "time" else None)
@@ -142,3 +147,7 @@ def is_foreign_unit(words: Sequence[str], kind: str) -> bool:
     """Whether the words are units or a time zone, and so qualify the name before them."""
     known = (word in _FOREIGN or (kind == "time" and _ZONES.fullmatch(word)) for word in words)
     return kind != "text" and bool(words) and all(known)
+
+
+def is_unit(word: str) -> bool:
+    return word in _LENGTH or word in _DURATION or word.startswith("degree")

@@ -51,11 +51,13 @@ def _dart(source: Source) -> Columns:
     return Columns(source, _SCHEMA, list(fields.values()), fields)
 
 
-def _table(source: Source, columns: ColumnNames | None, column: str | None) -> Columns:
+def _table(
+    source: Source, columns: ColumnNames | None, column: str | None, unit: str | None
+) -> Columns:
     if column is not None:
         if not isinstance(columns or {}, Mapping):
             raise source.error("column names a header, but columns lists the names", "Give one.")
-        columns = {**dict(columns or {}), "height": column}  # type: ignore[arg-type]
+        columns = {**dict(columns or {}), f"height {unit if unit in LENGTHS else ''}": column}  # type: ignore[arg-type]
     if (table := read_columns(source, _SCHEMA, columns)) is not None:
         if column is not None:
             table.named.pop("preliminary", None)
@@ -101,8 +103,8 @@ def _elapsed(table: Columns, unit: str | None) -> np.ndarray:
 
 def _heights(table: Columns, name: str, unit: str | None) -> np.ndarray:
     stated, values = table.unit(name, LENGTHS, unit), table[name].numbers()
-    reach = 99.5 if stated in ("cm", "mm") else 20
-    marks = missing_marks(values, (-20, reach)) | np.isin(values, _NO_VALUE)
+    plausible = (-20, 99.5) if stated in ("cm", "mm") else (-9, 9)
+    marks = missing_marks(values, plausible, 9.9) | np.isin(values, _NO_VALUE)
     values = (table.said(name).sign or 1) * np.where(marks, np.nan, values)
     table.use(name, [table[name]], stated or "m", values)
     return LENGTHS[stated or "m"] * values
@@ -160,7 +162,9 @@ def read_record(
     """
     source = Source.open(path)
     dart = not (is_workbook(source) or columns) and bool(_DART.search(source.text[:5000]))
-    table = _one_station(_dart(source) if dart else _table(source, columns, column), station)
+    table = _one_station(
+        _dart(source) if dart else _table(source, columns, column, height_unit), station
+    )
     if _times.has_dates(table):
         # CO-OPS writes the month first.
         if day_first is None and {"1min", "6min"} & {plain_name(x.name) for x in table.all}:

@@ -16,9 +16,9 @@ from jaxseis.io import _coulomb, _fsp, _param
 from jaxseis.io._binding import ColumnNames, read_columns, table_format
 from jaxseis.io._columns import Columns, no_header
 from jaxseis.io._fields import Field
-from jaxseis.io._headers import Schema
+from jaxseis.io._headers import Schema, words_of
 from jaxseis.io._places import DIP_DIRECTION, PLACE, place, strikes
-from jaxseis.io._qualifiers import ANGLES, LENGTHS, TIMES
+from jaxseis.io._qualifiers import ANGLES, LENGTHS, TIMES, qualifiers_in
 from jaxseis.io._segments import ABOVE_GROUND, ABOVE_GROUND_REMEDY
 from jaxseis.io._settings import Line, Settings, all_lines, filled, table
 from jaxseis.io._slip import SLIP_FORMATS, read_slip_model
@@ -41,8 +41,9 @@ _SCHEMA = Schema(
         "width": ("length", "width wid"),
         "slip": ("length", "slip"),
         "delay": ("duration", "delay rupture_time t_rup trup"),
-        "rise": ("duration", "rise rise_time"),
+        "rise": ("duration", "rise rise_time t_rise t_ris"),
         "rigidity": ("rigidity", "shear_modulus rigidity mu"),
+        "reference": ("text", "reference"),
         "url": ("text", "filename_url"),
     },
     fillers="subfault fault patch total net top centre center centroid bottom",
@@ -96,6 +97,15 @@ def _placed(
 def _shares(columns: Columns, reference: str | None, notes: list[str]) -> tuple[float, float]:
     """Of the point that the keyword names, or the headers do, as in depth_top."""
     points = [columns.said(name).point for name in ("longitude", "latitude", "depth")]
+    # A column of this name more often cites a paper.
+    cells = set(columns["reference"].cells) if "reference" in columns else ()
+    if named := {getattr(qualifiers_in(words_of(x), "depth", ()), "point", "") for x in cells} - {
+        ""
+    }:
+        if len(named | set(points) - {""}) > 1:
+            raise columns.source.error("its rows place their subfaults by different points")
+        columns.text("reference")
+        points = [named.pop()] * 3
     if not any(points):
         if reference is None and "url" not in columns:
             notes.append("Each row is taken to give the middle of a subfault's top edge.")

@@ -9,6 +9,7 @@ from jaxseis.io import _dialect
 from jaxseis.io._dialect import Knows, filled_width, is_number
 from jaxseis.io._fields import Field, decimal_marks
 from jaxseis.io._headers import plain_name
+from jaxseis.io._qualifiers import is_unit
 from jaxseis.io._text import COMMENT, Source, collector_paused
 from jaxseis.io._workbook import Row, is_workbook, workbook_rows
 
@@ -95,7 +96,7 @@ def _text_from_header(source: Source, knows: Knows) -> tuple[list[Row], str] | N
     _require_one_order(
         source, found.header, [(n, _dialect.header_of(x, delimiter)) for n, x in comments]
     )
-    return [(top, found.header), *rows], delimiter
+    return [(top, found.header), *_commented_units(source, found, below), *rows], delimiter
 
 
 def has_header(source: Source, knows: Knows) -> bool:
@@ -116,9 +117,27 @@ def headers_of(source: Source) -> list[str]:
 
 
 def _is_units(cells: Sequence[str]) -> bool:
-    return any(map(plain_name, cells)) and all(
-        _UNIT.fullmatch(cell) or _UNIT.fullmatch(plain_name(cell)) for cell in cells
+    """Most of the row is units, and none of it is a number."""
+    words = [cell for cell in cells if plain_name(cell)]
+    if not words or any(cell.lstrip("-+.")[:1].isdigit() and "/" not in cell for cell in words):
+        return False
+    units = sum(
+        bool(_UNIT.fullmatch(x) or _UNIT.fullmatch(plain_name(x)) or is_unit(plain_name(x)))
+        for x in words
     )
+    return units > len(words) / 2 and not any(is_number(cell) for cell in words)
+
+
+def _commented_units(source: Source, found: _dialect.Dialect, below: list[str]) -> list[Row]:
+    """A row of units may stand in a comment under the header."""
+    for number, line in enumerate(takewhile(lambda x: x[:1] == "#", below), found.place + 2):
+        if _is_units(cells := _dialect.cells_of(line.lstrip("# "), found.delimiter)):
+            if len(cells) == len(found.header):
+                return [(number, cells)]
+            if len(cells) > 1:
+                cause = f"the comment has {len(cells)} units, for {len(found.header)} columns"
+                raise source.error(cause, "Write - under each column that has no unit.", number)
+    return []
 
 
 def _with_unit(name: str, unit: str) -> str:

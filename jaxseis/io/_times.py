@@ -23,8 +23,8 @@ CALENDAR = {
     "millisecond": ("time", "millisecond milliseconds msec"),
     "microsecond": ("time", "microsecond microseconds usec"),
     "decimals": ("time", "decimals time_decimals time_orig_decimals"),
-    "am_pm": ("text", "am_pm"),
-    "time_zone": ("text", "time_zone tz utc_offset"),
+    "am_pm": ("text", "am_pm meridiem meridian a_p"),
+    "time_zone": ("text", "time_zone tz utc_offset gmt_offset utc_offset_hours utc_offset_h"),
 }
 _DAY = 86_400.0
 _EPOCHS = {"excel": ("1899-12-30", _DAY), "unix": ("1970-01-01", 1.0)}
@@ -32,13 +32,17 @@ _PARTS = "hour", "minute", "second"
 _OF_TIME = {"time", "hour", "hours", "hr", "hrs", "hhmm", "hhmmss", "utc", "gmt", "ut", "local"}
 _OF_SPAN = {"travel", "rise", "duration", "half", "shift", "delay", "days", "since", "elapsed"}
 _FRACTIONS = {"millisecond": 1e-3, "microsecond": 1e-6}
-_HAS_SECONDS = re.compile(r":.?\d+:|^\d{14}|T\d{6}")
+_MOST_SECONDS = 600
+_OWN_ZONE = re.compile(r":\d\d[\d.]* ?(Z|UTC|GMT|(UTC|GMT)?[-+]\d\d?:?\d{0,2})$", re.IGNORECASE)
+_ZONE_NAME = re.compile(r"UTC|GMT|[A-Z]{1,3}[SD]?T|[-+]\d\d:?\d\d|[A-Z]\w+/[A-Z]\w+")
 
 
 def _date_column(columns: Columns) -> str | None:
     """The name of the column that has whole dates."""
     if "time" in columns and not re.match(r"\d\d?:", (first := columns["time"].first)):
-        packed = re.fullmatch(r"(1[6-9]|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d(\d\d(\.\d*)?)?", first)
+        packed = re.fullmatch(
+            r"(1[6-9]|20)\d\d[01]\d[0-3]\d([0-2]\d[0-5]\d(\d\d(\.\d*)?)?)?", first
+        )
         # One bad number among many is to be reported as that, and not as a bad date.
         number = replace(columns["time"], cells=[first]).is_numeric()
         if packed or not number or columns.said("time").unit in _EPOCHS:
@@ -99,13 +103,13 @@ def is_packed(column: Field) -> bool:
     return bool(sure and whole.mean() > 0.9)
 
 
-def _clock(columns: Columns, name: str) -> tuple[np.ndarray, bool]:
-    """The seconds of the day, and whether they are given to the second."""
+def _clock(columns: Columns, name: str) -> np.ndarray:
+    """The seconds of the day."""
     column, unit = columns[name], columns.said(name).unit
     if column.is_clock() or not column.is_numeric():
-        return column.seconds_of_day(), bool(_HAS_SECONDS.search(column.first))
+        return column.seconds_of_day()
     if unit in TIMES:
-        return TIMES[unit] * column.numbers(0, (_DAY + 1) / TIMES[unit]), True
+        return TIMES[unit] * column.numbers(0, (_DAY + 1) / TIMES[unit])
     if not unit and "second" in columns and columns.beside(name) is columns["second"]:
         unit = "hhmm"
     if unit not in ("hhmm", "hhmmss") and not is_packed(column):
@@ -119,7 +123,7 @@ def _clock(columns: Columns, name: str) -> tuple[np.ndarray, bool]:
         values = 100 * (values // 1) + 60 * (values % 1)
     seconds = unpacked(values)
     column.refuse(np.isnan(seconds) & np.isfinite(values), f"which is not {unit or 'hhmmss'}")
-    return seconds, unit != "hhmm"
+    return seconds
 
 
 def _require_no_lost_clock(columns: Columns, used: list[str]) -> None:
@@ -128,7 +132,8 @@ def _require_no_lost_clock(columns: Columns, used: list[str]) -> None:
     for column in (*spare, *columns.unread()):
         words = set(words_of(column.name))
         named = words & _OF_TIME and not words & (ABOUT_A_VALUE | _OF_SPAN)
-        if column.is_clock() or (named and column.first[:1].isdigit()):
+        packed = column is columns.beside(used[-1]) and column.is_numeric() and is_packed(column)
+        if column.is_clock() or packed or (named and column.first[:1].isdigit()):
             cause = f"the dates have no time of day, and the column {column.name!r} is not read"
             remedy = f"If it has the time in UTC, set columns = {{ clock = {column.name!r} }}. "
             raise columns.source.error(
@@ -139,15 +144,14 @@ def _require_no_lost_clock(columns: Columns, used: list[str]) -> None:
 def _time_of_day(columns: Columns, days: np.ndarray, used: list[str]) -> np.ndarray:
     """The dates with the time of day of the other columns, whose names are added to `used`."""
     midnight = days.astype("M8[D]")
-    timed, to_seconds = (days > midnight).any(), bool(_HAS_SECONDS.search(columns[used[0]].first))
+    timed = (days > midnight).any()
     parts = [name for name in _PARTS if name in columns]
     clock = next((x for x in ("time", "clock") if x in columns and x not in used), None)
     # Beside whole times, or their parts, a number is a time since some event.
     if clock and (timed or parts[:1] == ["hour"]) and not columns[clock].is_clock():
         clock = clock if columns.said(clock).unit in ("hhmm", "hhmmss") else None
     if clock and not (timed and used == ["time"]):
-        seconds, to_seconds = _clock(columns, clock)
-        days = after(midnight, seconds)
+        days = after(midnight, _clock(columns, clock))
         used.append(clock)
     elif not timed and parts:
         if parts != list(_PARTS[: len(parts)]):
@@ -159,12 +163,24 @@ def _time_of_day(columns: Columns, days: np.ndarray, used: list[str]) -> np.ndar
         return after(midnight, seconds_from_parts(*(columns[name] for name in parts)))
     elif not timed:
         _require_no_lost_clock(columns, used)
-    if not to_seconds and "second" in columns and columns["second"].is_numeric():
-        seconds = columns["second"].numbers()
-        if not (seconds > 61).any() and not (days > days.astype("M8[m]")).any():
-            used.append("second")
-            return after(days, seconds)
-    return days
+    return _with_seconds(columns, days, used)
+
+
+def _with_seconds(columns: Columns, times: np.ndarray, used: list[str]) -> np.ndarray:
+    """Times in whole minutes, with any column of seconds. Phase lists let those run past 60."""
+    if "second" not in columns or (times > times.astype("M8[m]")).any():
+        return times
+    column = columns["second"]
+    since = (times - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+    lag = (since - column.numbers())[~column.blank() & ~np.isnat(times)]
+    # Seconds that keep step with the times count from some event, and are no part of them.
+    if not len(lag) or (np.ptp(lag) < 60 and np.nanmax(abs(column.numbers())) > _MOST_SECONDS):
+        return times
+    used.append("second")
+    remedy = f"If they are no part of the time, {ignoring(column)}."
+    return after(
+        times, columns.without_marks("second", (0, 99.5)).numbers(0, _MOST_SECONDS, remedy)
+    )
 
 
 def _require_no_lost_part(columns: Columns, last: str) -> None:
@@ -173,6 +189,11 @@ def _require_no_lost_part(columns: Columns, last: str) -> None:
         cause = f"the column {column.name!r} follows the {last}, and is not read"
         remedy = f"Set columns = {{ {name} = {column.name!r} }}, or else {ignoring(column)}."
         raise columns.source.error(cause, remedy, column.header_line)
+
+
+def _half(cell: str) -> str:
+    plain = cell.lower().replace(".", "")
+    return f"{plain}m" if plain in ("a", "p") else plain
 
 
 def _refined(columns: Columns, times: np.ndarray, used: list[str]) -> np.ndarray:
@@ -189,8 +210,8 @@ def _refined(columns: Columns, times: np.ndarray, used: list[str]) -> np.ndarray
             columns["decimals"].refuse(short, "which may have lost its leading zeros")
             times = after(times, values / 10.0**digits)
             used.append("decimals")
-    halves = (x for x in columns.unread() if x.first.lower() in ("am", "pm"))
-    spare = next((x for x in halves if {"am", "pm", ""} >= set(map(str.lower, x.cells))), None)
+    halves = (x for x in columns.unread() if x.first.lower().replace(".", "") in ("am", "pm"))
+    spare = next((x for x in halves if {"am", "pm", ""} >= set(map(_half, x.cells))), None)
     hour = (
         (times - times.astype("M8[D]")) // np.timedelta64(1, "h")
         if spare or "am_pm" in columns
@@ -198,7 +219,7 @@ def _refined(columns: Columns, times: np.ndarray, used: list[str]) -> np.ndarray
     )
     if hour is not None and not ((hour > 12).any() and "am_pm" not in columns):
         column = columns.named.setdefault("am_pm", spare) if spare else columns["am_pm"]
-        half = np.char.lower(np.char.replace(column.cells, ".", ""))
+        half = np.array([_half(cell) for cell in column.cells])
         column.refuse(~np.isin(half, ("am", "pm")) & ~np.isnat(times), "which is not AM or PM")
         column.refuse((hour > 12) & (half == "am"), "but the hour is past 12")
         times = after(times, 3600.0 * (hour % 12 + 12 * (half == "pm") - hour))
@@ -211,19 +232,27 @@ def _zone(columns: Columns, used: list[str]) -> np.ndarray | float:
     zones = {columns.said(name).zone for name in used} - {None}
     if len(zones) > 1:
         raise columns.source.error("the headers of its date and time name different zones")
-    if re.search(r":\d\d[\d.]* ?(Z|(UTC|GMT)?[-+]\d\d?:?\d{0,2})$", columns[used[0]].first):
+    for column in () if "time_zone" in columns else columns.unread():
+        if "zone" in words_of(column.name) and _ZONE_NAME.fullmatch(column.first):
+            columns.named["time_zone"] = column
+    if not any(zones) and (zones or "time_zone" not in columns):
         return 0.0
-    if zones or "time_zone" not in columns:
-        return zones.pop() or 0.0 if zones else 0.0
+    # A cell that names its own zone is in UTC by now.
+    clocks = [columns[name].cells for name in used if name in ("time", "date", "clock")]
+    local = np.all([[not _OWN_ZONE.search(cell) for cell in cells] for cells in clocks], axis=0)
+    if zones:
+        return local * (zones.pop() or 0.0)
     column, ahead = columns["time_zone"], {}
     for cell in set(column.cells):
         text = f"UTC{'+' * cell[:1].isdigit()}{cell}" if re.match(r"[-+\d]", cell) else cell
         ahead[cell] = getattr(qualifiers_in(words_of(text), "time", ()), "zone", None)
     seconds = np.array([ahead[cell] for cell in column.cells], float)
     remedy = "Write the zone as UTC, or as an offset such as +09:00."
-    column.refuse(np.isnan(seconds) & ~columns[used[0]].blank(), "which is not understood", remedy)
+    column.refuse(
+        np.isnan(seconds) & local & ~columns[used[0]].blank(), "which is not understood", remedy
+    )
     used.append("time_zone")
-    return np.nan_to_num(seconds)
+    return local * np.nan_to_num(seconds)
 
 
 def days_of(columns: Columns, day_first: bool | None) -> tuple[list[Field], np.ndarray]:

@@ -5,10 +5,11 @@ import numpy as np
 from jaxseis.io._binding import ColumnNames, read_columns
 from jaxseis.io._columns import Columns, no_header
 from jaxseis.io._dialect import cells_of, is_number
+from jaxseis.io._fields import Field
 from jaxseis.io._headers import Schema, words_of
 from jaxseis.io._marks import missing_marks
 from jaxseis.io._places import PLACE, place
-from jaxseis.io._qualifiers import qualifiers_in
+from jaxseis.io._qualifiers import is_foreign_unit, qualifiers_in
 from jaxseis.io._text import Source
 from jaxseis.io._workbook import is_workbook
 
@@ -39,10 +40,19 @@ def _with_value(table: Columns) -> Columns:
     return table
 
 
+def _attributes(column: Field) -> dict[str, str]:
+    """The unit and the direction, as NetCDF names them."""
+    words = words_of(column.name)[1:]
+    if (said := qualifiers_in(words, "height", ())) is None:
+        return {"units": " ".join(words)} if is_foreign_unit(words, "height") else {}
+    found = {"units": said.unit, "positive": {1: "up", -1: "down", None: ""}[said.sign]}
+    return {name: value for name, value in found.items() if value}
+
+
 def read(
     source: Source, columns: ColumnNames | None, plausible: tuple[float, float], needed: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
-    """The longitudes, the latitudes, the values over both, and any unit of length in the header."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, str]]:
+    """The longitudes, the latitudes, the values over both, and what their header says."""
     table = read_columns(source, _SCHEMA, columns)
     if table is None and is_bare(source):
         table = read_columns(source, _SCHEMA, _NAMES)
@@ -67,5 +77,4 @@ def read(
             f"its {len(node):,} points do not fill a grid of {longitude.size} by {latitude.size}"
         )
         raise source.error(cause, "Is it cut off? Grid it first, if its points are scattered.")
-    said = qualifiers_in(words_of(column.name)[1:], "length", ())
-    return longitude, latitude, values[first].reshape(len(latitude), -1), said.unit if said else ""
+    return longitude, latitude, values[first].reshape(len(latitude), -1), _attributes(column)

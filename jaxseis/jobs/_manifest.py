@@ -74,9 +74,17 @@ def written(folder: Path) -> set[str]:
     return _listed(folder) or _inferred(folder)
 
 
+def _is_whole(path: Path) -> bool:
+    if not (path.is_file() and path.stat().st_size):
+        return False
+    with path.open("rb") as stream:
+        stream.seek(-1, os.SEEK_END)
+        return path.suffix != ".csv" or stream.read() == b"\n"
+
+
 def missing(folder: Path) -> set[str]:
-    paths = {name: folder / name for name in written(folder)}
-    return {name for name, path in paths.items() if not (path.is_file() and path.stat().st_size)}
+    """What the run here wrote, and is now lost, empty, or cut off within a row."""
+    return {name for name in written(folder) if not _is_whole(folder / name)}
 
 
 def write_manifest(folder: Path, names: Iterable[str]) -> None:

@@ -132,6 +132,9 @@ def test_resume_notices_results_that_are_cut_off_and_another_config(ended, sweep
     with pytest.raises(js.InputError, match="another config"):
         sweep("seed = 1\n" + SWEEP, resume=True)
     assert "Sweeping" in sweep(resume=True)
+    table = next(ended.glob("*.csv"))
+    table.write_bytes(table.read_bytes()[:-3])
+    assert "Sweeping" in sweep(resume=True)
 
 
 def test_resume_knows_a_run_of_the_first_release(tmp_path):

@@ -10,7 +10,7 @@ from jaxseis import data, io
 from jaxseis._errors import InputError
 from jaxseis.core._geography import wrap_longitude
 from jaxseis.io._headers import words_of
-from jaxseis.io._qualifiers import LENGTHS, qualifiers_in
+from jaxseis.io._qualifiers import LENGTHS, is_foreign_unit, qualifiers_in
 from jaxseis.jobs._config import (
     ColumnNames,
     ConfigFile,
@@ -59,7 +59,9 @@ def cropped(
 
 def stated_unit(grid: xr.DataArray) -> float:
     """In m. A grid that names no unit of length is in m."""
-    said = qualifiers_in(words_of(str(grid.attrs.get("units", ""))), "height", ())
+    said = qualifiers_in(words := words_of(str(grid.attrs.get("units", ""))), "height", ())
+    if said is None and is_foreign_unit(words, "height"):
+        raise InputError(f"the grid is in {grid.attrs['units']}", "Convert it to metres.")
     return LENGTHS[said.unit] if said and said.unit else 1.0
 
 
