@@ -1,5 +1,6 @@
 """The columns of a table under our names. Each is used, refused, or named as left out."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -16,6 +17,9 @@ from jaxseis.io._text import Source
 Sizes = Mapping[str, float]
 Range = tuple[float, float]
 IGNORE = "ignore"
+_PARTIAL = re.compile(
+    r"l\w+_(minutes|seconds)|clock|m.*second|decimals|day_of_year|am_pm|time_zone"
+)
 
 
 def ignoring(column: Field) -> str:
@@ -204,11 +208,24 @@ class Columns:
         record(Reading(self.source.path, uses=self._uses, left_out=headers, notes=self.notes))
         return left
 
+    def _is_plain(self, column: Field) -> bool:
+        """Whether the column gives one of our values by itself, under a usual name or the user's."""
+        name = next((name for name, own in self.named.items() if own is column), None)
+        if name is None or name in self.hints:
+            return name is not None
+        meaning = self.meanings.get(name, Meaning(name))
+        return not (any(meaning.rank[:2]) or meaning.said.sign == -1 or _PARTIAL.match(name))
+
     def with_others(self, found: Mapping[str, Values]) -> dict[str, Values]:
-        """What was found, and then the unused columns as numbers or as text."""
-        table = dict(found)
-        for column in self.finish():
+        """What was found, and then the other columns as numbers or as text.
+
+        Those that were used by a less usual name, or as a part of a value, stay as well.
+        """
+        table, unused = dict(found), self.finish()
+        for column in self.all:
             name = column.name
+            if column not in unused and (name in table or self._is_plain(column)):
+                continue
             while name in table:
                 name += "_"
             table[name] = column.numbers() if column.is_numeric() else column.cells

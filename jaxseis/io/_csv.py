@@ -84,7 +84,7 @@ SCHEMA = Schema(
         "dip": ("angle", "dip dip1 np1_dip dip_a"),
         "rake": ("angle", "rake rake1 rak rak1 slip_angle np1_rake rake_a"),
         "exponent": ("number", "exponent iexp exp fac"),
-        "name": ("text", "name event_name event_id id evid cid event public_id"),
+        "name": ("text", "name event_name event_id id evid cid event"),
         "weight": ("number", "weight wt"),
         "known": ("text", "known known_plane"),
         "uncertainty_deg": ("angle", "uncertainty fp_unc fault_plane_uncertainty"),
@@ -103,6 +103,7 @@ SCHEMA = Schema(
         "magnitude": ("m mww mwc mj mjma mb md ms", _are_magnitudes),
         "magnitude_type": ("m", _are_words),
         "event_type": ("et", _are_words),
+        "name": ("publicid", lambda _: True),
         # GeoNet's centroid depth.
         "depth": ("cd", Field.is_numeric),
     },

@@ -135,6 +135,8 @@ class Schema:
     def guess(self, column: Field) -> Meaning | None:
         """By a weak spelling."""
         first, *rest = words_of(column.name) or [""]
+        if rest == ["id"]:
+            first, rest = f"{first}id", []
         for name, (spellings, test) in self.weak.items():
             if first in (listed := spellings.split()):
                 said = qualifiers_in(rest, self.kind(name), ())

@@ -3,30 +3,26 @@
 import hashlib
 import json
 import tempfile
-import tomllib
-import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from os import PathLike
 from pathlib import Path
 
 import jax
 import tomli_w
 
-from jaxseis._errors import InputError, InputWarning, check_choice
+from jaxseis._errors import InputError, check_choice
 from jaxseis.infer._checkpoint import (
     Checkpoint,
     has_state,
-    held,
     remove,
     require_same,
-    require_whole,
 )
 from jaxseis.infer._processes import by_first, require_alike
-from jaxseis.io._readings import Reading, recorded
+from jaxseis.io._readings import recorded
 from jaxseis.jobs._aftershocks.job import AftershocksJob
 from jaxseis.jobs._background.job import BackgroundJob
 from jaxseis.jobs._bodywave.job import BodyWaveJob
+from jaxseis.jobs._cautions import gathered_cautions, notes_of
 from jaxseis.jobs._config import ConfigFile, input_path
 from jaxseis.jobs._coulomb.job import CoulombJob
 from jaxseis.jobs._doubts import WARNING
@@ -35,9 +31,10 @@ from jaxseis.jobs._folder import FORMAT_VERSION, read_run, write_summary, write_
 from jaxseis.jobs._job import Announce, Job, Outcome, Record
 from jaxseis.jobs._location.locate_job import LocateJob
 from jaxseis.jobs._location.relocation_job import RelocationJob
-from jaxseis.jobs._manifest import is_run, missing
+from jaxseis.jobs._manifest import is_run
 from jaxseis.jobs._modes.modes_job import ModesJob
 from jaxseis.jobs._modes.surface_job import SurfaceWaveJob
+from jaxseis.jobs._resume import ended, identity_of, is_same_run, make_way
 from jaxseis.jobs._seismicity.job import SeismicityJob
 from jaxseis.jobs._staging import add_files, check_place, claimed, staged
 from jaxseis.jobs._stress.job import StressJob
@@ -84,28 +81,6 @@ def _checksum(name: str) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-@contextmanager
-def _cautions() -> Iterator[list[str]]:
-    """Gathers the warnings about input, each once, as lines to print."""
-    lines: list[str] = []
-    with warnings.catch_warnings(action="always", category=InputWarning):
-        show = warnings.showwarning
-
-        def gather(message: Warning | str, *place: object) -> None:
-            if not isinstance(message, InputWarning):
-                show(message, *place)  # type: ignore[arg-type]
-            elif (line := f"Caution: {message}") not in lines:
-                lines.append(line)
-
-        warnings.showwarning = gather  # type: ignore[assignment]
-        yield lines
-
-
-def _notes(readings: list[Reading]) -> list[str]:
-    lines = (f"Caution: in {x.path.name}: {note}" for x in readings for note in x.notes)
-    return list(dict.fromkeys(lines))
-
-
 def check(config: str | PathLike[str]) -> list[str]:
     """Read and validate a config and all its inputs.
 
@@ -119,74 +94,11 @@ def check(config: str | PathLike[str]) -> list[str]:
     list of str
         Any cautions about the input, what would run, and how each table was understood.
     """
-    with _cautions() as cautions, recorded() as readings:
+    with gathered_cautions() as cautions, recorded() as readings:
         plan = _load(config)[1].plan()
     # A file may be read more than once.
     tables = dict.fromkeys(tuple(each.describe()) for each in readings)
-    return [*cautions, *_notes(readings), *plan, *(line for table in tables for line in table)]
-
-
-def _identity(job: Job, checksums: dict[str, str]) -> dict[str, str]:
-    """What a checkpoint must have in common with the run that resumes it, the narrowest first."""
-    # Without the defaults, a key that a later version adds changes nothing here.
-    config = job.config.model_dump(mode="json", exclude_defaults=True)
-    parts = {f"the config's {name}": json.dumps(value) for name, value in config.items()}
-    return (
-        parts
-        | {f"the input {n}": x for n, x in checksums.items()}
-        | {"the config": " ".join(config)}
-    )
-
-
-def _make_way(checkpoint: Checkpoint, stores: bool, force: bool) -> None:
-    """Leave a checkpoint only if the sweep is to go on from it."""
-    folder = Path(checkpoint.folder)
-    with held(folder):
-        if has_state(folder) and checkpoint.resume:
-            try:
-                require_same(folder, checkpoint.identity or {}, whole=False)
-                return require_whole(folder, stores)
-            except InputError as error:
-                if not force:
-                    remedy = f"{error.remedy} With --force the sweep starts afresh."
-                    raise InputError(error.cause, remedy, error.path) from None
-        elif has_state(folder) and not force:
-            remedy = "Pass --resume to go on with it, or --force to start afresh."
-            raise InputError("an unfinished sweep is here", remedy, folder)
-    return remove(folder)
-
-
-def _is_same_run(folder: Path, job: Job, checksums: dict[str, str]) -> bool | None:
-    """Whether the run here is of this config and these inputs. None if it no longer shows."""
-    answers = []
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        answers.append(json.loads((folder / "summary.json").read_bytes())["inputs"] == checksums)
-    with suppress(OSError, UnicodeError, tomllib.TOMLDecodeError):
-        if content := tomllib.loads((folder / "config.toml").read_text(encoding="utf-8")):
-            try:
-                # Not as text, which lacks the keys that a later version adds.
-                saved = job.schema.model_validate(content, context={"folder": folder})
-                answers.append(saved.model_dump() == job.config.model_dump())
-            except ValueError:
-                answers.append(False)
-            return all(answers)
-    return None if all(answers) else False
-
-
-def _ended(folder: Path) -> Record | None:
-    """The summary of a run that has all its results. A lost report is drawn again."""
-    lost = missing(folder)
-    if any(name != "report.html" and not name.startswith("figures/") for name in lost):
-        return None
-    try:
-        summary = read_run(folder)[0]
-    except InputError as error:
-        if "damaged" in error.cause:
-            return None
-        raise
-    if lost or b"</html>" not in (folder / "report.html").read_bytes()[-99:]:
-        report(folder)
-    return summary
+    return [*cautions, *notes_of(readings), *plan, *(line for table in tables for line in table)]
 
 
 def _write(folder: Path, job: Job, summary: Record, outcome: Outcome) -> None:
@@ -247,26 +159,26 @@ def run(
     dict
         What the folder's summary.json holds.
     """
-    with _cautions() as cautions, ExitStack() as locks:
+    with gathered_cautions() as cautions, ExitStack() as locks:
         with recorded() as readings:
             file, job = _load(config)
-        cautions += _notes(readings)
+        cautions += notes_of(readings)
         if jax.process_count() > 1 and not isinstance(job, SweepJob | BatchJob):
             with file.blame("job"):
                 raise InputError(f"a {job.config.job} job runs in one process", "Start just one.")
         out, checksums = Path(out).resolve(), {name: _checksum(name) for name in job.inputs()}
         saved = out.parent / f"{out.name or 'run'}.checkpoint"
-        checkpoint = Checkpoint(saved, resume, identity=_identity(job, checksums))
+        checkpoint = Checkpoint(saved, resume, identity=identity_of(job, checksums))
         require_alike(checkpoint.identity or {})
 
         def begin() -> dict[str, str]:
             locks.enter_context(claimed(out))
             if resume and is_run(out):
-                same = _is_same_run(out, job, checksums)
+                same = is_same_run(out, job, checksums)
                 if same is False and not force:
                     cause = "the run here has ended, and had another config or input"
                     raise InputError(cause, "Pass --force to replace it.", out)
-                if same and not (force and has_state(saved)) and (done := _ended(out)):
+                if same and not (force and has_state(saved)) and (done := ended(out, report)):
                     # A run that was killed just as it ended has left its checkpoint.
                     if isinstance(job, SweepJob) and has_state(saved):
                         with suppress(InputError):
@@ -275,7 +187,7 @@ def run(
                     return {"summary": json.dumps(done)}
             check_place(out, force or resume, [Path(config), *map(input_path, checksums)])
             if isinstance(job, SweepJob):
-                _make_way(checkpoint, job.stores, force)
+                make_way(checkpoint, job.stores, force)
             return {}
 
         if earlier := by_first(begin):

@@ -51,7 +51,7 @@ def _touches(source: Any, points: Sequence[Any], near: Any) -> Any:
     return ((source.slip != 0) | (source.opening != 0)) & (gap**2 + off**2 <= near**2)
 
 
-def _on_edge(group: Source, points: Sequence[Any], near: Any) -> Any:
+def _on_edge(group: Source, points: Sequence[Any], near: Array) -> Any:
     flags = np.zeros(len(points[0]), bool)
     if is_traced(group, points, near):
         return lax.scan(lambda seen, one: (seen | _touches(one, points, near), None), flags, group)[
@@ -78,7 +78,7 @@ def on_edge(
     return jnp.asarray(flags.reshape(shape))
 
 
-def _warn_of_edges(group: Source, points: list, near: Any, in_plane: Any) -> None:
+def _warn_of_edges(group: Source, points: list, near: Array, in_plane: Any) -> None:
     count = (
         _on_edge(group, [lane[in_plane] for lane in points], near).sum() if in_plane.any() else 0
     )

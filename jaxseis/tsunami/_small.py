@@ -5,11 +5,12 @@ At the nodes alone, such a lift would be all that a cell gets or next to nothing
 
 import warnings
 from collections.abc import Callable
+from typing import cast
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array
 
 from jaxseis._errors import InputWarning
 from jaxseis.core._arrays import namespace
@@ -57,7 +58,7 @@ def _breadth(subfaults: Subfaults, radius: float) -> Array:
 
 def cells_to_average(
     subfaults: Subfaults, up: np.ndarray, sizes: np.ndarray, radius: float, each: bool
-) -> ArrayLike | None:
+) -> Array | None:
     """The `sizes` (2, cells) of the cells at `up` (cells, 3), in radians, if the source is small.
 
     Else None, or zeros if that is not known on the host. With `each`, every subfault is a source.
@@ -75,7 +76,7 @@ def cells_to_average(
         else _breadth(subfaults, radius)
     )
     if xp is np:
-        return sizes if own < _NARROW * cell else None
+        return cast(Array, sizes) if own < _NARROW * cell else None
     return lax.stop_gradient(jnp.where(own < _NARROW * cell, sizes, 0))
 
 

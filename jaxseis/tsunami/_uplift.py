@@ -70,7 +70,7 @@ class Ground(NamedTuple):
     up: Any
     downhill: Any
     sea: Any
-    sizes: Any = None
+    sizes: Array | None = None
 
 
 def _near(layout: Layout, subfaults: Subfaults, reach: float) -> np.ndarray:

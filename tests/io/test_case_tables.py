@@ -149,6 +149,7 @@ def test_the_tables_of_agencies(public_data):
     ]
     geonet = io.read_catalog(public_data / "mechanisms/GeoNet_CMT_solutions.csv")
     assert len(geonet) == 3691
+    assert geonet.CD.equals(geonet.depth_km) and geonet.PublicID.equals(geonet.name)
     assert_has(geonet, {"time": [T("2003-08-21 12:12")], "depth_km": [22], "magnitude": [7.1]})
 
 
