@@ -209,7 +209,7 @@ class Columns:
         return left
 
     def _is_plain(self, column: Field) -> bool:
-        """Whether the column gives one of our values by itself, under a usual name or the user's."""
+        """Whether the column gives a value by itself, under a usual name or the user's."""
         name = next((name for name, own in self.named.items() if own is column), None)
         if name is None or name in self.hints:
             return name is not None
