@@ -66,11 +66,11 @@ def test_the_check_finds_what_it_looks_for():
 def test_the_kernels_of_sweeps_batches_and_posteriors(monkeypatch):
     seen, run_chunks = {}, _chunks.run_chunks
 
-    def watched(kernel, chunks, count):
+    def watched(kernel, chunks, count, **options):
         chunks = list(chunks)
         if kernel.__name__ not in seen:
             seen[kernel.__name__] = faults_of(kernel, *chunks[0])
-        return run_chunks(kernel, chunks, count)
+        return run_chunks(kernel, chunks, count, **options)
 
     for module in (_chunks, _rounds):
         monkeypatch.setattr(module, "run_chunks", watched)

@@ -19,7 +19,7 @@ from jaxseis.aftershocks._windows import checked_times, windows, within
 from jaxseis.core._arrays import require
 from jaxseis.core._elementary import log
 from jaxseis.core._lanes import inverse
-from jaxseis.infer._devices import on_cpu
+from jaxseis.infer._sizes import at_once
 
 _ROW = 24
 
@@ -86,7 +86,7 @@ def _of_omori_rows(point: Array, rows: Array, own: tuple, scales: Scales) -> Arr
 def _fit_omori(starts: np.ndarray, times: list, scales: Scales, spans: Any) -> infer.BatchFit:
     """From one start, and then from more where c is loose, as there may be another peak."""
     rows = [np.concatenate([x, np.zeros(-len(x) % _ROW)]).reshape(-1, _ROW) for x in times]
-    sizes = {"block": 8, "chunk_size": 128 if on_cpu() else None}
+    sizes = {"block": 8, "chunk_size": at_once("Omori sequences")}
     fits = _fit(_of_omori_rows, starts[:1], rows, scales, spans, **sizes)
     firm = fits.converged & (fits.errors[:, 1] < 0.8) & ~fits.at_bound.any(axis=1)
     if len(loose := np.flatnonzero(~firm)):

@@ -18,6 +18,8 @@ from jaxseis.core._labels import by_labels
 
 POSITIVE = (lambda x: x > 0), "positive"
 NOT_NEGATIVE = (lambda x: x >= 0), "zero or more"
+# An array in a result: NumPy's, or JAX's where the call was traced.
+Values = np.ndarray | Array
 Function = TypeVar("Function", bound=Callable)
 
 
@@ -34,6 +36,11 @@ def with_complex(function: Function) -> Function:
 
 def is_traced(*values: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def as_array(value: Any, dtype: Any = None) -> Any:
+    """A NumPy array, unless the value is traced."""
+    return (jnp if is_traced(value) else np).asarray(value, dtype)
 
 
 def concrete(values: Any) -> Any:

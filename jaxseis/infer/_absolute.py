@@ -14,18 +14,33 @@ import numpy as np
 from jax import lax
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, PyTree
-from scipy.sparse import csr_array
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array, issparse
 
 from jaxseis._errors import InputError
-from jaxseis.infer._chunks import concatenate, leading_size, pad_rows, run_chunks
-from jaxseis.infer._descent import Bounds, Fit, Progress, check_starts, descend, flat_bounds
-from jaxseis.infer._packing import Pack, Packing, normalised
+from jaxseis.core._arrays import Values, as_array, floats, is_traced
+from jaxseis.core._tracing import tracing
+from jaxseis.infer._chunks import concatenate, leading_size, map_rows, pad_rows, run_chunks
+from jaxseis.infer._descent import (
+    Bounds,
+    Fit,
+    Progress,
+    check_starts,
+    descend,
+    flat_bounds,
+    require_function,
+)
+from jaxseis.infer._implicit import Loss, optimum, undifferentiated
+from jaxseis.infer._packing import ROW, Pack, Packing, normalised
+from jaxseis.infer._sizes import at_once
 
 _REWEIGHTINGS = 5
 _FIRST_DAMPING = 0.01
-# Residuals under this share of the mean count as zero. It falls with each step, to a floor.
+# Residuals under this fraction of the mean count as zero. It falls with each step, to a floor.
 _FIRST_SMOOTHING, _SMOOTHING_DECAY, _LEAST_SMOOTHING = 0.2, 0.4, 1e-4
 _QUIET_STEPS = 4
+# A residual over this fraction of the mean is not one of those that hold the minimum in place.
+_ZERO = 0.05
 
 
 def _solve(system: Array) -> Array:
@@ -37,10 +52,10 @@ def _solve(system: Array) -> Array:
 
 
 @eqx.filter_jit
-def _fit_chunk(
+def fit_chunk(
     residuals: Callable,
     starts: PyTree,
-    rows: tuple[PyTree, Array, Array],
+    rows: tuple[PyTree, Array, Values],
     args: tuple,
     bounds: Bounds,
     steps: Array,
@@ -75,16 +90,18 @@ def _fit_chunk(
     def l1_step(so_far: Progress, smoothing: Array) -> Array:
         residual, jacobian, damping, _ = so_far.state
         loss = so_far.loss + jnp.finfo(first.dtype).eps ** 2
-        slope = total(weight * jnp.sign(residual) * jacobian)
-        pinned = ((so_far.point <= lower) & (slope > 0)) | ((so_far.point >= upper) & (slope < 0))
+        gradient = total(weight * jnp.sign(residual) * jacobian)
+        pinned = ((so_far.point <= lower) & (gradient > 0)) | (
+            (so_far.point >= upper) & (gradient < 0)
+        )
         jacobian = jnp.where(spread(pinned), 0, jacobian)
         stiffness = total(weight * jacobian**2).mean(axis=0) * damping / loss + 1e-20
         augmented = jnp.concatenate([jacobian, -residual[None]])
 
         def reweight(_: Array, step: Array) -> Array:
             predicted = residual + sum(jnp.unstack(jacobian * spread(step)))
-            share = weight / jnp.maximum(abs(predicted), spread(smoothing * loss))
-            normal = total((share * jacobian)[:, None] * augmented)
+            reweighted = weight / jnp.maximum(abs(predicted), spread(smoothing * loss))
+            normal = total((reweighted * jacobian)[:, None] * augmented)
             return _solve(normal + identity[..., None] * stiffness)
 
         return lax.fori_loop(0, _REWEIGHTINGS, reweight, jnp.zeros_like(first))
@@ -109,52 +126,139 @@ def _fit_chunk(
     state = (*blank, per_lane + _FIRST_DAMPING, jnp.zeros(lanes, jnp.int32))
     end = descend(propose, Progress(first, per_lane + jnp.inf, per_lane > 0, state), steps + 1)
     converged = end.settled & jnp.isfinite(end.loss)
-    return Fit(jax.vmap(unflatten)(end.point.T), end.loss, converged)  # type: ignore[arg-type]
+    return Fit(jax.vmap(unflatten)(end.point.T), end.loss, converged)
+
+
+def _packed(
+    residuals: Callable, lanes: PyTree, data: PyTree, matrix: csr_array, settings: tuple
+) -> Fit:
+    """Only the data that have weight are sent, in chunks of one shape."""
+    sets = np.arange(leading_size(lanes)) % matrix.shape[0]
+    packing, data = Packing(normalised(matrix), sets), jax.device_get(data)
+
+    def chunk(pack: Pack) -> tuple:
+        points = jax.tree.map(lambda leaf: pad_rows(leaf[pack.lanes], packing.rows), lanes)
+        rows = jax.tree.map(lambda leaf: np.asarray(leaf)[pack.datum], data)
+        return residuals, points, (rows, pack.weight, pack.owner), *settings
+
+    fits = run_chunks(fit_chunk, map(chunk, packing), len(packing.spans))
+    return concatenate(
+        jax.tree.map(lambda leaf, span=span: leaf[: span.stop - span.start], fit)
+        for span, fit in zip(packing.spans, fits, strict=True)
+    )
+
+
+def _vertex_loss(at: Callable[[Array], Array], point: Array, weight: Array, free: Array) -> Loss:
+    """A smooth loss whose minimum moves as that of the absolute residuals does.
+
+    As many residuals as there are free parameters are zero at a vertex, and they stay zero.
+    """
+    found = lax.stop_gradient(at(point))
+    size, mean = abs(found), lax.stop_gradient((weight * abs(found)).sum()) + 1e-30
+    rank = jnp.argsort(jnp.argsort(jnp.where(weight > 0, size, np.inf)))
+    zero = (rank < free.sum()) & (size < _ZERO * mean)
+    soft = jnp.finfo(point.dtype).eps ** 0.3
+    stiffness = jnp.where(zero, 1 / (soft * mean), soft * weight / jnp.maximum(size, _ZERO * mean))
+    stiffness = lax.stop_gradient(stiffness)
+
+    def loss(point: Array) -> Array:
+        residual = at(point)
+        return (weight * jnp.sign(found) * residual + stiffness * (residual - found) ** 2).sum()
+
+    return loss
+
+
+def _traced(
+    residuals: Callable, lanes: PyTree, data: PyTree, matrix: Array, settings: tuple
+) -> Fit:
+    """Every lane takes all the data, as it is not known which of them have weight."""
+    (args, bounds, *_), count = settings, leading_size(data)
+    datum = np.arange(-(-count // ROW) * ROW, dtype=np.int32).reshape(-1, ROW)
+    rows = jax.tree.map(lambda leaf: jnp.asarray(leaf)[np.minimum(datum, count - 1)], data)
+    weights = jnp.pad(matrix / matrix.sum(axis=1, keepdims=True), [(0, 0), (0, datum.size - count)])
+    weights = weights[np.arange(leading_size(lanes)) % len(matrix)]
+
+    def some(chunk: tuple[PyTree, Array]) -> Fit:
+        size = len(chunk[1])
+        owner = np.arange(size, dtype=np.int32).repeat(len(datum))
+        tiled = jax.tree.map(lambda x: jnp.tile(x, (size,) + (1,) * (x.ndim - 1)), rows)
+        return fit_chunk(residuals, chunk[0], (tiled, chunk[1].reshape(-1, ROW), owner), *settings)
+
+    def with_derivatives(end: Fit, weight: Array) -> Fit:
+        flat, unflatten = ravel_pytree(end.parameters)
+        low, high = flat_bounds(end.parameters, bounds)
+
+        def at(point: Array) -> Array:
+            each = jax.vmap(lambda row: residuals(unflatten(point), row, *args))(rows)
+            return each.ravel().astype(flat.dtype)
+
+        loss = _vertex_loss(at, flat, weight.astype(flat.dtype), (flat > low) & (flat < high))
+        point, value = optimum(loss, flat, end.loss, low, high)
+        return Fit(unflatten(point), value, end.converged)
+
+    size = at_once("rows of absolute residuals", len(datum))
+    fit = undifferentiated(lambda: map_rows(some, (lanes, weights), size=size))
+    return jax.vmap(with_derivatives)(fit, weights)
 
 
 def least_absolute(
     residuals: Callable[..., Array],
     starts: PyTree,
     data: PyTree,
-    *args: Any,
-    weights: Any = None,
+    *args: PyTree,
+    weights: ArrayLike | csr_array | None = None,
     bounds: Bounds | None = None,
     steps: int = 50,
     tolerance: float = 1e-5,
 ) -> Fit:
-    """Minimise the weighted mean of `abs(residuals(parameters, data, *args))` from many starts.
+    """Minimise a weighted mean of absolute residuals from many starts.
 
-    The first axis of `data` counts the observations. `residuals` is given a few of them at a time
-    and returns one value for each. `starts` and `bounds` are as for `minimize`. It suits up to a
-    dozen parameters of like scale.
+    It suits up to a dozen parameters of like scale. It can be traced, and its result then has
+    derivatives in the data, the arguments and the bounds.
 
-    `weights` has one entry per observation. A matrix of them, dense or sparse, poses one problem
-    per row; `starts` and the result then lead with (starts, problems). Observations without weight
-    cost nothing, and problems of all sizes share one compiled program.
+    Parameters
+    ----------
+    residuals : callable
+        `residuals(parameters, data, *args)` is given a few observations at a time, and returns
+        one value for each.
+    starts, bounds
+        As for `minimize`.
+    data : pytree of arrays, each (observations, ...)
+    *args : pytree
+        Further arguments of the residuals.
+    weights : array (observations,) or (problems, observations), optional
+        A matrix, dense or sparse, poses one problem for each row. The starts and the result then
+        lead with (starts, problems). Outside a trace, observations without weight cost nothing,
+        and problems of all sizes share one compiled program.
+    steps : int
+        The most that a start may take.
+    tolerance : float
+        The fraction by which a step must lower the loss to count as progress.
+
+    Returns
+    -------
+    Fit
+        Where each start ended.
     """
+    require_function(residuals, "fit(problem)")
     starts, bounds = check_starts(starts, bounds)
-    data = jax.device_get(data)
-    weights = np.ones(leading_size(data)) if weights is None else weights
-    matrix = csr_array(weights if np.ndim(weights) == 2 else np.asarray(weights)[None])
+    given: Any = np.ones(leading_size(data)) if weights is None else weights
+    given = given if issparse(given) else as_array(given)
+    matrix = given if given.ndim == 2 else given[None]
     if matrix.shape[1] != leading_size(data):
         raise InputError(f"{matrix.shape[1]} weights were given for {leading_size(data)} data")
-    if not (np.isfinite(matrix.data).all() and matrix.min() >= 0 and matrix.sum(axis=1).min() > 0):
-        raise InputError("weights must be finite, not negative, and not all zero")
-    shape = (leading_size(starts), matrix.shape[0])[: np.ndim(weights)]
+    if not is_traced(matrix):
+        matrix = csr_array(matrix)
+        if not (np.isfinite(matrix.data).all() and matrix.min() >= 0 < matrix.sum(axis=1).min()):
+            raise InputError("weights must be finite, not negative, and not all zero")
+    shape = (leading_size(starts), matrix.shape[0])[: given.ndim]
     if any(leaf.shape[: len(shape)] != shape for leaf in jax.tree.leaves(starts)):
         raise InputError(f"the starts must lead with the shape {shape}: (starts, problems)")
     lanes = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[len(shape) :]), starts)
-    packing = Packing(normalised(matrix), np.tile(np.arange(matrix.shape[0]), shape[0]))
-    limits = np.asarray(steps, np.int32), np.asarray(tolerance, np.float32)
-
-    def chunk(pack: Pack) -> tuple:
-        points = jax.tree.map(lambda leaf: pad_rows(leaf[pack.lanes], packing.rows), lanes)
-        rows = jax.tree.map(lambda leaf: np.asarray(leaf)[pack.datum], data)
-        return residuals, points, (rows, pack.weight, pack.owner), args, bounds, *limits
-
-    fits = run_chunks(_fit_chunk, map(chunk, packing), len(packing.spans))
-    whole = concatenate(
-        jax.tree.map(lambda leaf, span=span: leaf[: span.stop - span.start], fit)
-        for span, fit in zip(packing.spans, fits, strict=True)
-    )
+    settings = args, bounds, as_array(steps, np.int32), as_array(tolerance, np.float32)
+    if tracing():
+        dense = floats(matrix.toarray() if issparse(matrix) else matrix)
+        whole = _traced(residuals, lanes, data, dense, settings)
+    else:
+        whole = _packed(residuals, lanes, data, matrix, settings)
     return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), whole)

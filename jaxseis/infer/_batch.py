@@ -13,17 +13,19 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, PyTree
 
 from jaxseis._errors import InputError, check_choice
-from jaxseis.core._arrays import require
+from jaxseis.core._arrays import Values, as_array, namespace, require
+from jaxseis.core._tracing import tracing
 from jaxseis.infer._chunks import concatenate, map_rows, pad_rows
-from jaxseis.infer._descent import Bounds, check_starts
-from jaxseis.infer._devices import on_cpu
+from jaxseis.infer._descent import Bounds, check_starts, require_function
+from jaxseis.infer._implicit import optimum, undifferentiated
 from jaxseis.infer._newton import Curvature, Minima, covariance, expansion, minimum
 from jaxseis.infer._processes import divided
+from jaxseis.infer._sizes import at_once
 
-_LANES_ON_CPU, _LANES_ON_GPU = 16, 4096
 _FEWEST_DATA = 1 << 16
 
 
+@jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class BatchFit:
     """The best end for each set, which the first axis counts.
@@ -33,11 +35,11 @@ class BatchFit:
     """
 
     parameters: PyTree
-    loss: np.ndarray
-    converged: np.ndarray
+    loss: Values
+    converged: Values
     at_bound: PyTree
     errors: PyTree
-    covariance: np.ndarray
+    covariance: Values
 
 
 class _Lane(NamedTuple):
@@ -49,7 +51,7 @@ class _Lane(NamedTuple):
     constants: tuple
 
 
-class _Problem(NamedTuple):
+class _Losses(NamedTuple):
     loss: Callable
     overall: Callable | None
     data: PyTree
@@ -57,12 +59,12 @@ class _Problem(NamedTuple):
     bounds: Any
     block: int
 
-    def summed(self, lane: _Lane, longest: Array, wrap: Callable) -> PyTree:
+    def summed(self, lane: _Lane, longest: Array | int, wrap: Callable) -> PyTree:
         """`wrap(part)` summed over the parts of the loss, each a function of the flat point."""
         unflatten = ravel_pytree(lane.start)[1]
 
         def of_block(number: Array, point: Array) -> Array:
-            place = number * self.block + jnp.arange(self.block, dtype=np.int32)
+            place = jnp.int32(number) * self.block + jnp.arange(self.block, dtype=np.int32)
             index = lane.first + jnp.minimum(place, lane.count - 1)
             rows = jax.tree.map(lambda x: x.at[index].get(mode="promise_in_bounds"), self.data)
             each = self.loss(unflatten(point), rows, *lane.constants, *self.args)
@@ -82,13 +84,13 @@ class _Problem(NamedTuple):
         def add(number: Array, total: PyTree) -> PyTree:
             return jax.tree.map(jnp.add, total, wrap(lambda point: of_block(number, point)))
 
-        return lax.fori_loop(jnp.int32(0), -(-longest // self.block), add, wrap(of_set))
+        return lax.fori_loop(np.int32(0), -(-longest // self.block), add, wrap(of_set))
 
 
 @eqx.filter_jit
-def _losses(lanes: _Lane, problem: _Problem) -> Array:
+def _losses(lanes: _Lane, losses: _Losses) -> Array:
     def one(lane: _Lane) -> Array:
-        return problem.summed(
+        return losses.summed(
             lane, lanes.count.max(), lambda part: part(ravel_pytree(lane.start)[0])
         )
 
@@ -96,12 +98,12 @@ def _losses(lanes: _Lane, problem: _Problem) -> Array:
 
 
 @eqx.filter_jit
-def _minima(lanes: _Lane, problem: _Problem, curvature: str, steps: Array) -> Minima:
-    bounds = problem.bounds
+def _minima(lanes: _Lane, losses: _Losses, curvature: str, steps: Array) -> Minima:
+    bounds = losses.bounds
 
     def one(lane: _Lane) -> Minima:
         def expand(*at: Array) -> Any:
-            return problem.summed(
+            return losses.summed(
                 lane, lanes.count.max(), lambda part: expansion(part, curvature, bounds)(*at)
             )
 
@@ -121,35 +123,66 @@ def _joined(sets: Sequence[PyTree]) -> tuple[PyTree, np.ndarray]:
             raise InputError(f"set {number} needs arrays of one length, and at least one datum")
         counts += sizes.pop()
     widest = max(np.size(leaf) // counts[0] for leaf in jax.tree.leaves(sets[0]))
-    length = max(_FEWEST_DATA // max(widest, 1), 1)
+    length = sum(counts) if tracing() else max(_FEWEST_DATA // max(widest, 1), 1)
     while length < sum(counts):
         length *= 4
     try:
         whole = concatenate(sets)
-    except ValueError as error:
+    except (TypeError, ValueError) as error:
         raise InputError(f"the sets are not all of one form: {error}") from None
     return jax.tree.map(lambda leaf: pad_rows(leaf, length), whole), np.array(counts, np.int32)
 
 
-def _over(kernel: Any, lanes: _Lane, *shared: Any, size: int) -> PyTree:
+def _over(kernel: Any, lanes: _Lane, sizes: np.ndarray, *shared: Any, size: int) -> PyTree:
     """For lanes (starts, sets). Like sizes go together, as a chunk waits for its longest."""
     shape = lanes.count.shape
-    order = np.argsort(lanes.count.ravel(), kind="stable")
+    order = np.argsort(np.broadcast_to(sizes, shape).ravel(), kind="stable")
     flat = jax.tree.map(lambda x: x.reshape(len(order), *x.shape[2:])[order], lanes)
     found, back = map_rows(kernel, flat, *shared, size=size), np.argsort(order)
     return jax.tree.map(lambda x: x[back].reshape(shape + x.shape[1:]), found)
 
 
-def _best(rows: PyTree, loss: np.ndarray, keep: int) -> PyTree:
-    index = np.argsort(loss, axis=0, kind="stable")[:keep], np.arange(loss.shape[1])
-    return jax.tree.map(lambda leaf: leaf[index], rows)
+def _best(rows: PyTree, loss: Values, keep: int) -> PyTree:
+    xp = namespace(loss)
+    index = xp.argsort(loss, axis=0, stable=True)[:keep], np.arange(loss.shape[1])
+    return jax.tree.map(lambda leaf: xp.asarray(leaf)[index], rows)
+
+
+def _with_derivatives(best: Minima, lanes: _Lane, losses: _Losses, longest: np.int32) -> Minima:
+    def one(lane: _Lane, point: Array, value: Array) -> tuple[Array, Array]:
+        def loss(point: Array) -> Array:
+            return losses.summed(lane, longest, lambda part: part(point))  # type: ignore[arg-type]
+
+        return optimum(loss, point, value, *losses.bounds)
+
+    point, loss = jax.vmap(one)(jax.tree.map(lambda x: x[0], lanes), best.point, best.loss)
+    return best._replace(point=point, loss=loss)
+
+
+def _result(best: Minima, one: PyTree, limits: tuple) -> BatchFit:
+    """`one` is a single start, whose form the parameters take."""
+    xp, free = namespace(best.point), (best.point > limits[0]) & (best.point < limits[1])
+    spread = covariance(best.hessian, free & xp.isfinite(best.loss)[:, None])
+
+    def shaped(flat: Values) -> PyTree:
+        parts = iter(xp.split(flat, np.cumsum([x.size for x in jax.tree.leaves(one)]), axis=1))
+        return jax.tree.map(lambda leaf: next(parts).reshape(len(flat), *leaf.shape), one)
+
+    pressed, errors = ~free & (limits[0] < limits[1]), xp.sqrt(xp.diagonal(spread, 0, 1, 2))
+    return BatchFit(
+        shaped(best.point), best.loss, best.converged, shaped(pressed), shaped(errors), spread
+    )
+
+
+def _spread(leaf: Values, shape: tuple[int, ...]) -> Values:
+    return namespace(leaf).broadcast_to(leaf, shape)
 
 
 def fit_batch(
     loss: Callable[..., Array],
     starts: PyTree,
     sets: Sequence[PyTree],
-    *args: Any,
+    *args: PyTree,
     overall: Callable[..., Array] | None = None,
     constants: PyTree | None = None,
     bounds: Bounds | None = None,
@@ -159,61 +192,74 @@ def fit_batch(
     block: int = 64,
     chunk_size: int | None = None,
 ) -> BatchFit:
-    """For each data set, minimise the sum of `loss(parameters, data, *args)`, by Newton's method.
+    """For each data set, minimise a loss that is a sum over its data, by Newton's method.
 
-    The loss is given a `block` of one set's data at a time, and returns a value for each datum.
-    `overall(parameters, *args)` is added once per set. `constants` has a row for each set, which
-    both functions then take before `args`. Sets of all sizes share one compiled program.
+    Sets of all sizes share one compiled program. A unit should be a large step in every parameter,
+    and a large change in the loss. It can be traced, and its parameters and loss then have
+    derivatives in the data, the arguments and the bounds.
 
-    `starts` lead with (starts, sets), or (starts, 1) for all alike. Only the `keep` with the least
-    loss are followed. `bounds` are as for `minimize`, and equal ones hold a parameter. A unit
-    should be a large step in every parameter, and a large change in the loss. `curvature` by
-    "differences" of the gradient compiles far sooner for a large model.
+    Parameters
+    ----------
+    loss : callable
+        `loss(parameters, data, *args)` is given a block of one set's data, and returns a value
+        for each datum.
+    starts : pytree of arrays
+        Each leads with (starts, sets), or with (starts, 1) for all sets alike.
+    sets : list of pytrees of arrays, each (data, ...)
+    *args : pytree
+        Further arguments of the loss.
+    overall : callable, optional
+        `overall(parameters, *args)` is added once for each set.
+    constants : pytree of arrays, each (sets, ...), optional
+        Both functions take their set's row before `args`.
+    bounds : (lower, upper), optional
+        As for `minimize`. Equal bounds hold a parameter.
+    keep : int, optional
+        Only so many starts, those of the least loss, are followed.
+    curvature : {"exact", "differences"}
+        A Hessian by differences of the gradient compiles far sooner for a large model.
+    steps, block, chunk_size : int
+        The most steps of a start, the data in a block, and the fits that run together.
+
+    Returns
+    -------
+    BatchFit
+        The best end for each set.
     """
+    require_function(loss, "fit(problem, sets=sets)")
     check_choice("curvature", curvature, ("exact", "differences"))
     counts = [steps + 1, block, *(x for x in (keep, chunk_size) if x is not None)]
     require("steps, keep or a size", counts, lambda x: (x >= 1) & (x % 1 == 0), "a positive count")
     (starts, bounds), (data, sizes) = check_starts(starts, bounds), _joined(sets)
-    leaves, own = jax.tree.leaves(starts), () if constants is None else (jax.device_get(constants),)
-    shape = len(leaves[0]), len(sizes)
+    leaves, own = jax.tree.leaves(starts), () if constants is None else (constants,)
+    shape, own = (len(leaves[0]), len(sizes)), jax.tree.map(as_array, own)
     if any(leaf.shape[1:2] not in ((1,), shape[1:]) for leaf in leaves):
         raise InputError(f"the starts must lead with the shape {shape}: (starts, sets)")
     if any(np.shape(leaf)[:1] != shape[1:] for leaf in jax.tree.leaves(own)):
         raise InputError(f"the constants need a row for each of {len(sizes)} sets")
-    per_set = jax.tree.map(
-        lambda x: x[None], (np.cumsum(sizes, dtype=np.int32) - sizes, sizes, own)
-    )
-    lanes = jax.tree.map(lambda x: np.broadcast_to(x, shape + x.shape[2:]), _Lane(starts, *per_set))
+    firsts = np.cumsum(sizes, dtype=np.int32) - sizes
+    per_set = jax.tree.map(lambda x: x[None], (firsts, sizes, own))
+    lanes = jax.tree.map(lambda x: _spread(x, shape + x.shape[2:]), _Lane(starts, *per_set))
     one = jax.tree.map(lambda leaf: leaf[0, 0], starts)
     limits = tuple(
-        np.concatenate(
-            [
-                np.broadcast_to(b, p.shape).ravel()
-                for b, p in zip(jax.tree.leaves(end), jax.tree.leaves(one), strict=True)
-            ]
+        concatenate(
+            jax.tree.leaves(jax.tree.map(lambda b, p: _spread(b, p.shape).ravel(), end, one))
         )
         for end in bounds
     )
-    problem = _Problem(loss, overall, jax.device_put(data), args, limits, block)
-    size = chunk_size or (_LANES_ON_CPU if on_cpu() else _LANES_ON_GPU)
+    losses = _Losses(loss, overall, jax.device_put(data), args, limits, block)
+    size = chunk_size or at_once("data sets")
 
     def fit(part: range) -> Minima:
-        chosen = jax.tree.map(lambda leaf: leaf[:, part.start : part.stop], lanes)
+        chosen, held = jax.tree.map(lambda x: x[:, part.start : part.stop], lanes), sizes[part]
         if keep is not None and keep < shape[0]:
-            chosen = _best(chosen, _over(_losses, chosen, problem, size=size * shape[0]), keep)
-        ends = _over(_minima, chosen, problem, curvature, np.asarray(steps, np.int32), size=size)
+            chosen = _best(chosen, _over(_losses, chosen, held, losses, size=size * shape[0]), keep)
+        ends = _over(_minima, chosen, held, losses, curvature, as_array(steps, np.int32), size=size)
         # Of two ends at one minimum, the one that says so is taken.
-        return jax.tree.map(lambda x: x[0], _best(ends, ends.loss - 1e-6 * ends.converged, 1))
+        merit = ends.loss - 1e-6 * ends.converged.astype(ends.loss.dtype)
+        return jax.tree.map(lambda x: x[0], _best(ends, merit, 1))
 
-    best = divided(fit, shape[1], (lanes, data, args, limits))
-    free = (best.point > limits[0]) & (best.point < limits[1])
-    spread = covariance(best.curvature, free & np.isfinite(best.loss)[:, None])
-
-    def shaped(flat: np.ndarray) -> PyTree:
-        parts = iter(np.split(flat, np.cumsum([x.size for x in jax.tree.leaves(one)]), axis=1))
-        return jax.tree.map(lambda leaf: next(parts).reshape(shape[1], *leaf.shape), one)
-
-    pressed, errors = ~free & (limits[0] < limits[1]), np.sqrt(np.diagonal(spread, 0, 1, 2))
-    return BatchFit(
-        shaped(best.point), best.loss, best.converged, shaped(pressed), shaped(errors), spread
-    )
+    if tracing():
+        best = undifferentiated(lambda: fit(range(shape[1])))
+        return _result(_with_derivatives(best, lanes, losses, sizes.max()), one, limits)
+    return _result(divided(fit, shape[1], (lanes, data, args, limits)), one, limits)

@@ -1,22 +1,25 @@
 """The one way in which work is cut up and handed to the device."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain, islice, pairwise
 from operator import itemgetter
 from typing import Any
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import PyTree
+from jax import lax
+from jaxtyping import Array, PyTree
 
-from jaxseis.infer._devices import Sharded, cores, local_devices, on_cpu
+from jaxseis.core._arrays import is_traced
+from jaxseis.core._tracing import tracing
+from jaxseis.infer._devices import Sharded, local_devices
 from jaxseis.infer._progress import advance
-
-_MOST_THREADS = 64
+from jaxseis.infer._sizes import libraries_share_threads, side_by_side
 
 
 @lru_cache(maxsize=256)
@@ -29,26 +32,19 @@ def _calls_a_library(kernel: Any, structure: Any, leaves: tuple) -> bool:
 
 
 def _must_run_alone(kernel: Any, chunk: tuple) -> bool:
-    """JAX's batched LAPACK calls wait on the pool that they run in. Side by side, they deadlock."""
     leaves, structure = jax.tree.flatten(chunk)
     shapes = (jax.ShapeDtypeStruct(x.shape, x.dtype) if eqx.is_array(x) else x for x in leaves)
-    return on_cpu() and _calls_a_library(kernel, structure, tuple(shapes))
+    return libraries_share_threads() and _calls_a_library(kernel, structure, tuple(shapes))
 
 
-def side_by_side() -> int:
-    """How many chunks this process works on at once."""
-    devices = len(local_devices())
-    # On a CPU, whole chunks side by side fill the cores better than XLA's split of each one.
-    return devices if devices > 1 else min(cores(), _MOST_THREADS) if on_cpu() else 2
-
-
-def _in_threads(kernel: Any, chunks: Iterator[tuple], threads: int) -> Iterator[Any]:
+def _in_threads(kernel: Any, chunks: Iterator[tuple], fetch: Callable) -> Iterator[Any]:
+    threads = side_by_side()
     x64, device = jax.config.read("jax_enable_x64"), jax.config.values["jax_default_device"]
 
     def run(chunk: tuple) -> Any:
         # A caller's `with` blocks do not reach other threads.
         with jax.enable_x64(x64), jax.default_device(device):
-            return jax.device_get(kernel(*chunk))
+            return fetch(kernel(*chunk))
 
     pending: deque[Future] = deque()
     with ThreadPoolExecutor(threads) as pool:
@@ -70,28 +66,35 @@ def _on_devices(kernel: Any, chunks: Iterator[tuple], devices: list[Any]) -> Ite
         yield from (jax.tree.map(itemgetter(place), results) for place in range(count))
 
 
-def run_chunks(kernel: Any, chunks: Iterable[tuple], count: int) -> Iterator[Any]:
-    """The jitted `kernel(*chunk)` for each of `count` chunks of one shape, in order, in NumPy."""
+def run_chunks(
+    kernel: Any, chunks: Iterable[tuple], count: int, *, keep: bool = False
+) -> Iterator[Any]:
+    """The jitted `kernel(*chunk)` for each of `count` chunks of one shape, in order.
+
+    The results are in NumPy, unless they are to `keep` on the one device that has the chunks.
+    """
+    fetch: Callable = jax.block_until_ready if keep else jax.device_get
     chunks = iter(chunks)
     first = next(chunks)
     advance(0, count)
     chunks, devices = chain([first], chunks), local_devices()
     if count == 1 or _must_run_alone(kernel, first):
-        results: Iterator[Any] = (jax.device_get(kernel(*chunk)) for chunk in chunks)
-    elif len(devices) > 1:
+        results: Iterator[Any] = (fetch(kernel(*chunk)) for chunk in chunks)
+    elif len(devices) > 1 and not keep:
         results = _on_devices(kernel, chunks, devices)
     else:
-        results = _in_threads(kernel, chunks, side_by_side())
+        results = _in_threads(kernel, chunks, fetch)
     for done, result in enumerate(results, 1):
         advance(done, count)
         yield result
 
 
-def pad_rows(array: Any, size: int) -> np.ndarray:
+def pad_rows(array: Any, size: int) -> Any:
     """Repeat the last row up to `size` rows, so that every chunk has one shape and one program."""
-    array = np.asarray(array)
+    xp = jnp if is_traced(array) else np
+    array = xp.asarray(array)
     missing = size - len(array)
-    return np.concatenate([array, array[-1:].repeat(missing, axis=0)]) if missing else array
+    return xp.concatenate([array, array[-1:].repeat(missing, axis=0)]) if missing else array
 
 
 def round_up(size: int, bits: int) -> int:
@@ -101,15 +104,16 @@ def round_up(size: int, bits: int) -> int:
 
 
 def concatenate(parts: Iterable[PyTree]) -> PyTree:
-    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
+    return jax.tree.map(
+        lambda *leaves: (jnp if is_traced(leaves) else np).concatenate(leaves), *parts
+    )
 
 
 def leading_size(batch: PyTree) -> int:
     return len(jax.tree.leaves(batch)[0])
 
 
-def map_rows(kernel: Any, batch: PyTree, *shared: Any, size: int) -> PyTree:
-    """`kernel(rows, *shared)` over the leading axis of `batch`, `size` rows at a time."""
+def _on_host(kernel: Any, batch: PyTree, shared: tuple, size: int) -> PyTree:
     batch, total = jax.device_get(batch), leading_size(batch)
     offsets = range(0, total, size)
     chunks = (
@@ -118,3 +122,67 @@ def map_rows(kernel: Any, batch: PyTree, *shared: Any, size: int) -> PyTree:
     )
     whole = concatenate(run_chunks(kernel, chunks, len(offsets)))
     return jax.tree.map(lambda leaf: leaf[:total], whole)
+
+
+@partial(jax.jit, static_argnames="size")
+def _taken(batch: PyTree, last: Array | None, size: int) -> tuple[Array, PyTree]:
+    """The numbers of the rows that follow the `last` chunk's, and those rows."""
+    rows = jnp.arange(size, dtype=np.int32) if last is None else last + size
+    return rows, jax.tree.map(lambda leaf: leaf.at[rows].get(mode="clip"), batch)
+
+
+@partial(jax.jit, static_argnames="total", donate_argnames="whole")
+def _placed(whole: PyTree | None, part: PyTree, rows: Array, total: int) -> PyTree:
+    if whole is None:
+        whole = jax.tree.map(lambda leaf: jnp.zeros((total, *leaf.shape[1:]), leaf.dtype), part)
+    return jax.tree.map(lambda old, new: old.at[rows].set(new, mode="drop"), whole, part)
+
+
+def _on_device(kernel: Any, batch: PyTree, shared: tuple, size: int) -> PyTree:
+    total, whole = leading_size(batch), None
+    places: deque[Array] = deque()
+
+    def chunks() -> Iterator[tuple]:
+        rows = None
+        for _ in range(0, total, size):
+            rows, part = _taken(batch, rows, size)
+            places.append(rows)
+            yield part, *shared
+
+    for part in run_chunks(kernel, chunks(), -(-total // size), keep=True):
+        whole = _placed(whole, part, places.popleft(), total)
+    return whole
+
+
+def _in_a_trace(kernel: Any, batch: PyTree, shared: tuple, size: int) -> PyTree:
+    total = leading_size(batch)
+    if total <= size:
+        return kernel(batch, *shared)
+    rows = np.minimum(np.arange(-(-total // size) * size, dtype=np.int32), total - 1)
+    chunks = jax.tree.map(lambda leaf: leaf[rows.reshape(-1, size)], batch)
+    found = lax.map(lambda chunk: kernel(chunk, *shared), chunks)
+    return jax.tree.map(lambda leaf: leaf.reshape(len(rows), *leaf.shape[2:])[:total], found)
+
+
+def map_rows(kernel: Any, batch: PyTree, *shared: Any, size: int) -> PyTree:
+    """`kernel(rows, *shared)` over the leading axis of `batch`, `size` rows at a time.
+
+    The result is where the batch was: on the one device, or else in NumPy. It can be traced.
+    """
+    if tracing():
+        return _in_a_trace(kernel, batch, shared, size)
+    if len(local_devices()) > 1 or not all(
+        isinstance(x, jax.Array) for x in jax.tree.leaves(batch)
+    ):
+        return _on_host(kernel, batch, shared, size)
+    if leading_size(batch) == size:
+        (whole,) = run_chunks(kernel, [(batch, *shared)], 1, keep=True)
+        return whole
+    return _on_device(kernel, batch, shared, size)
+
+
+def each_row(function: Callable[[PyTree], PyTree], rows: PyTree) -> PyTree:
+    """As `vmap`. A single row is not mapped, which keeps its loops and branches cheap."""
+    if leading_size(rows) > 1:
+        return jax.vmap(function)(rows)
+    return jax.tree.map(lambda x: x[None], function(jax.tree.map(lambda x: x[0], rows)))

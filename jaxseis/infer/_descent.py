@@ -12,6 +12,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, PyTree
 
 from jaxseis._errors import InputError
+from jaxseis.core._arrays import Values, as_array, is_traced, namespace
 
 Bounds = tuple[PyTree, PyTree]
 
@@ -20,12 +21,12 @@ class Fit(eqx.Module):
     """Where each start ended. The first axis counts the starts."""
 
     parameters: PyTree
-    loss: np.ndarray
-    converged: np.ndarray
+    loss: Values
+    converged: Values
 
     def ranked(self) -> "Fit":
         """The starts in order of rising loss."""
-        order = np.argsort(self.loss, axis=0, kind="stable")
+        order = namespace(self.loss).argsort(self.loss, axis=0, stable=True)
         index = (order, *np.indices(order.shape)[1:])
         return jax.tree.map(lambda leaf: leaf[index], self)
 
@@ -73,8 +74,8 @@ def descend(
 
 
 def check_starts(starts: PyTree, bounds: Bounds | None) -> tuple[PyTree, Bounds]:
-    """The starts as host floats, and the bounds with one entry per leaf."""
-    starts = jax.tree.map(lambda leaf: np.asarray(leaf) * 1.0, starts)
+    """The starts as floats, and the bounds with one entry per leaf."""
+    starts = jax.tree.map(lambda leaf: as_array(leaf) * 1.0, starts)
     structure: Any
     leaves, structure = jax.tree.flatten(starts)
     if len({leaf.shape[:1] for leaf in leaves}) != 1 or 0 in (leaves[0].ndim, leaves[0].size):
@@ -84,7 +85,7 @@ def check_starts(starts: PyTree, bounds: Bounds | None) -> tuple[PyTree, Bounds]
         whole = bound is None or np.isscalar(bound)
         entries = [bound] * len(leaves) if whole else structure.flatten_up_to(bound)
         return [
-            np.asarray(missing if entry is None else entry, leaf.dtype)
+            as_array(missing if entry is None else entry, leaf.dtype)
             for entry, leaf in zip(entries, leaves, strict=True)
         ]
 
@@ -92,13 +93,23 @@ def check_starts(starts: PyTree, bounds: Bounds | None) -> tuple[PyTree, Bounds]
     lows, highs = spread(lower, -np.inf), spread(upper, np.inf)
     paths = [jax.tree_util.keystr(path) for path, _ in jax.tree.leaves_with_path(starts)]
     for path, leaf, low, high in zip(paths, leaves, lows, highs, strict=True):
-        if not np.all((low <= leaf) & (leaf <= high) & np.isfinite(leaf)):
+        if not is_traced(leaf, low, high) and not np.all(
+            (low <= leaf) & (leaf <= high) & np.isfinite(leaf)
+        ):
             raise InputError(f"a start of parameters{path} is not finite or not within its bounds")
     return starts, (structure.unflatten(lows), structure.unflatten(highs))
 
 
 def flat_bounds(parameters: PyTree, bounds: Bounds) -> tuple[Array, Array]:
     def flatten(bound: PyTree) -> Array:
-        return ravel_pytree(jax.tree.map(lambda b, p: jnp.full_like(p, b), bound, parameters))[0]
+        return ravel_pytree(
+            jax.tree.map(lambda b, p: jnp.full_like(p, jnp.asarray(b, p.dtype)), bound, parameters)
+        )[0]
 
     return flatten(bounds[0]), flatten(bounds[1])
+
+
+def require_function(given: object, instead: str) -> None:
+    if not callable(given):
+        cause = f"this takes a function, and not a {type(given).__name__}"
+        raise InputError(cause, f"For a problem, call js.infer.{instead}.")

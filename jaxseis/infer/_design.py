@@ -15,12 +15,12 @@ from jaxseis.core._arrays import require_counts
 from jaxseis.infer._chunks import map_rows
 from jaxseis.infer._distributions import Space
 from jaxseis.infer._resample import check_key, host_generator
+from jaxseis.infer._sizes import at_once
 
 Sampler = Literal["random", "sobol"]
 # Draws are numbered in 32 bits, with room for the padding of the last chunk.
 MOST_DRAWS = 4_000_000_000
 _MOST_SOBOL_DIMENSIONS = 10_000
-_DRAWS_PER_CALL = 1 << 16
 
 
 def _sobol(key: PRNGKeyArray, dimensions: int) -> np.ndarray:
@@ -101,7 +101,7 @@ def _varying(numbers: Any, design: Design) -> dict[str, Array]:
 
 def at_numbers(design: Design, numbers: np.ndarray) -> dict[str, np.ndarray]:
     flat = numbers.ravel().astype(np.uint32)
-    found = map_rows(_varying, flat, design, size=min(len(flat), _DRAWS_PER_CALL))
+    found = map_rows(_varying, flat, design, size=min(len(flat), at_once("draws")))
     return {name: x.reshape(numbers.shape + x.shape[1:])[()] for name, x in found.items()}
 
 

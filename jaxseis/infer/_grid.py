@@ -8,9 +8,12 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, PyTree
 
 from jaxseis._errors import InputError
+from jaxseis.core._arrays import Values, namespace
+from jaxseis.core._tracing import tracing
 from jaxseis.infer._chunks import concatenate, pad_rows, run_chunks
 
 
@@ -18,7 +21,7 @@ class Ranking(eqx.Module):
     """The best points of a grid. The first axis is the rank; any others are the loss's own."""
 
     parameters: PyTree
-    loss: np.ndarray
+    loss: Values
 
     @property
     def best(self) -> PyTree:
@@ -45,43 +48,15 @@ def _best_of_tiles(loss: Callable, tiles: PyTree, args: tuple) -> tuple[Array, A
     return least[:, 0], jnp.where(values == least, places, np.inf).min(axis=1).astype(np.int32)
 
 
-def grid_search(
-    loss: Callable[..., Array],
-    grid: PyTree,
-    *args: Any,
-    keep: int = 1,
-    tile: PyTree | int = 1,
-    chunk_size: int = 4096,
-) -> Ranking:
-    """The `keep` points of least `loss(parameters, *args)` among all combinations of the axes.
-
-    `grid` is the pytree of parameters with a 1-D array in place of each. The grid itself is never
-    stored; about `chunk_size` points are in memory at once. If the loss returns an array, each of
-    its entries is ranked on its own. NaN ranks last.
-
-    `tile` (one number, or one per parameter) cuts each axis into runs of so many points, and only
-    the best point of each tile is ranked. That spreads the kept points, as starts of a fit need.
-    """
-    structure: Any
-    axes, structure = jax.tree.flatten(jax.device_get(grid))
-    if not axes or any(np.ndim(axis) != 1 or len(axis) == 0 for axis in axes):
-        raise InputError("every parameter of a grid needs a 1-D array of at least one value")
-    widths = [tile] * len(axes) if isinstance(tile, int) else structure.flatten_up_to(tile)
-    if min(keep, chunk_size, *widths) < 1:
-        raise InputError("keep, tile and chunk_size must be at least 1")
-    runs = [
-        pad_rows(axis, -(-len(axis) // width) * width).reshape(-1, width)
-        for axis, width in zip(axes, widths, strict=True)
-    ]
-    counts = [len(run) for run in runs]
+def _streamed(loss: Callable, runs: PyTree, args: tuple, keep: int, step: int) -> list[Any]:
+    """The least losses, the number of the tile of each, and its place in that tile."""
+    counts = [len(run) for run in jax.tree.leaves(runs)]
     total = math.prod(counts)
-    step = min(total, max(1, chunk_size // math.prod(widths)))
     offsets = range(0, total, step)
 
     def chunk(offset: int) -> tuple:
-        places = np.unravel_index(np.minimum(offset + np.arange(step), total - 1), counts)
-        tiles = [run[place] for run, place in zip(runs, places, strict=True)]
-        return loss, jax.tree.unflatten(structure, tiles), args
+        places = iter(np.unravel_index(np.minimum(offset + np.arange(step), total - 1), counts))
+        return loss, jax.tree.map(lambda run: run[next(places)], runs), args
 
     leaders: list[list[np.ndarray]] = []
     cutoff = None
@@ -95,14 +70,69 @@ def grid_search(
         if sum(len(found[0]) for found in leaders) > 4 * keep:
             leaders = [_lowest(leaders, keep)]
             cutoff = leaders[0][0][-1]
-    values, number, inner = _lowest(leaders, keep)
-    places = zip(np.unravel_index(number, counts), np.unravel_index(inner, widths), strict=True)
-    points = [run[place] for run, place in zip(runs, places, strict=True)]
-    return Ranking(jax.tree.unflatten(structure, points), values)
+    return _lowest(leaders, keep)
 
 
-def _lowest(parts: list[list[np.ndarray]], keep: int) -> list[np.ndarray]:
+def _scanned(loss: Callable, runs: PyTree, args: tuple, keep: int, step: int) -> list[Any]:
+    """The same within a trace, where the leaders stay on the device."""
+    counts = [len(run) for run in jax.tree.leaves(runs)]
+    total = math.prod(counts)
+    if total + step >= 2**31:
+        raise InputError(f"a traced grid may have 2 billion tiles, and this has {total:,}")
+
+    def chunk(offset: Array) -> list[Array]:
+        number = offset + jnp.arange(step, dtype=np.int32)
+        places = iter(jnp.unravel_index(number, counts))
+        tiles = jax.tree.map(lambda run: jnp.asarray(run)[next(places)], runs)
+        values, inner = _best_of_tiles(loss, tiles, args)
+        number = jnp.broadcast_to(number.reshape(-1, *[1] * (values.ndim - 1)), values.shape)
+        # NaN sorts after infinity, so what lies past the end of the grid is never kept.
+        return [jnp.where(number < total, values, np.nan), number, inner]
+
+    def merged(leaders: list[Array], offset: Array) -> tuple[list[Array], None]:
+        return _lowest([leaders, chunk(offset)], len(leaders[0])), None
+
+    shapes = jax.eval_shape(chunk, np.int32(0))
+    blank = [
+        jnp.full((min(keep, total), *x.shape[1:]), np.nan if at == 0 else 0, x.dtype)
+        for at, x in enumerate(shapes)
+    ]
+    return lax.scan(merged, blank, step * jnp.arange(-(-total // step), dtype=np.int32))[0]
+
+
+def grid_search(
+    loss: Callable[..., Array],
+    grid: PyTree,
+    *args: PyTree,
+    keep: int = 1,
+    tile: PyTree | int = 1,
+    chunk_size: int = 4096,
+) -> Ranking:
+    """The `keep` points of least `loss(parameters, *args)` among all combinations of the axes."""
+    structure: Any
+    axes, structure = jax.tree.flatten(grid)
+    if not axes or any(np.ndim(axis) != 1 or len(axis) == 0 for axis in axes):
+        raise InputError("every parameter of a grid needs a 1-D array of at least one value")
+    widths = [tile] * len(axes) if isinstance(tile, int) else structure.flatten_up_to(tile)
+    if min(keep, chunk_size, *widths) < 1:
+        raise InputError("keep, tile and chunk_size must be at least 1")
+    runs = [
+        pad_rows(axis, -(-len(axis) // width) * width).reshape(-1, width)
+        for axis, width in zip(axes, widths, strict=True)
+    ]
+    counts = [len(run) for run in runs]
+    step = min(math.prod(counts), max(1, chunk_size // math.prod(widths)))
+    search = _scanned if tracing() else _streamed
+    values, number, inner = search(loss, structure.unflatten(runs), args, keep, step)
+    xp = namespace(values)
+    places = zip(xp.unravel_index(number, counts), xp.unravel_index(inner, widths), strict=True)
+    points = [xp.asarray(run)[place] for run, place in zip(runs, places, strict=True)]
+    return Ranking(structure.unflatten(points), values)
+
+
+def _lowest(parts: list[list[Any]], keep: int) -> list[Any]:
     columns = concatenate(parts)
+    xp = namespace(*columns)
     # A stable sort gives ties to the earlier point, whatever the chunk size.
-    order = np.argsort(columns[0], axis=0, kind="stable")[:keep]
-    return [np.take_along_axis(column, order, axis=0) for column in columns]
+    order = xp.argsort(columns[0], axis=0, stable=True)[:keep]
+    return [xp.take_along_axis(column, order, axis=0) for column in columns]

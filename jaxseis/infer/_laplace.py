@@ -15,12 +15,13 @@ from jaxtyping import Array, PRNGKeyArray
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_counts
-from jaxseis.infer._chunks import map_rows
+from jaxseis.infer._chunks import each_row, map_rows
 from jaxseis.infer._distributions import Space
 from jaxseis.infer._doubts import prior_doubts
 from jaxseis.infer._newton import Minima, covariance, expansion, minimum
 from jaxseis.infer._posterior import Named, Posterior
 from jaxseis.infer._resample import host_generator
+from jaxseis.infer._sizes import at_once
 
 _STEPS = 100
 # Another mode counts if it is so many standard deviations away, and at most so much lower.
@@ -50,7 +51,13 @@ class Target(eqx.Module):
 
     def descend(self, starts: np.ndarray, steps: int) -> Minima:
         starts = starts.astype(jnp.result_type(float))
-        return map_rows(_descend, starts, self, np.asarray(steps, np.int32), size=1)
+        return map_rows(
+            _descend,
+            starts,
+            self,
+            np.asarray(steps, np.int32),
+            size=at_once("starts of a large model", total=len(starts)),
+        )
 
 
 _values = eqx.filter_jit(Space.of_normal)
@@ -60,7 +67,7 @@ _values = eqx.filter_jit(Space.of_normal)
 def _descend(starts: Array, target: Target, steps: Array) -> Minima:
     bounds, held = (-np.inf, np.inf), jnp.zeros(starts.shape[1], bool)
     expand = expansion(lambda point: -target.log_density(point), "differences", bounds)
-    return jax.tree.map(lambda x: x[None], minimum(expand, starts[0], held, bounds, steps))
+    return each_row(lambda start: minimum(expand, start, held, bounds, steps), starts)
 
 
 class Modes(NamedTuple):
@@ -83,8 +90,8 @@ def find_modes(target: Target, random: np.random.Generator, starts: int) -> Mode
     if not np.isfinite(best.loss):
         cause = f"the log-likelihood or its gradient is not finite at any of {starts} starts"
         raise InputError(cause, "Check the data, and that the priors allow only possible values.")
-    spread = covariance(best.curvature, np.ones(len(best.point), bool))
-    sizes, axes = np.linalg.eigh(best.curvature.astype(float))
+    spread = covariance(best.hessian, np.ones(len(best.point), bool))
+    sizes, axes = np.linalg.eigh(best.hessian.astype(float))
     firm = bool(np.isfinite(spread).all())
     root = np.linalg.cholesky(spread) if firm else axes / np.sqrt(np.maximum(abs(sizes), 1))
     kept = [best.point]

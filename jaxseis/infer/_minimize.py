@@ -7,12 +7,23 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import optax
+from jax import lax
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, PyTree
 
 from jaxseis._errors import check_choice
+from jaxseis.core._tracing import tracing
 from jaxseis.infer._chunks import leading_size, map_rows
-from jaxseis.infer._descent import Bounds, Fit, Progress, check_starts, descend, flat_bounds
+from jaxseis.infer._descent import (
+    Bounds,
+    Fit,
+    Progress,
+    check_starts,
+    descend,
+    flat_bounds,
+    require_function,
+)
+from jaxseis.infer._implicit import optimum, undifferentiated
 
 # A start on a bound is moved this far inside, in free coordinates: on it, no gradient is felt.
 _INSIDE = 1e-2
@@ -91,7 +102,7 @@ def _fit_one(
     initial, gradient = jax.value_and_grad(value)(free)
     state = (free, initial, gradient, optimiser.init(free), jnp.int32(0))
     end = descend(propose, Progress(free, initial, jnp.array(False), state), steps)
-    return Fit(unflatten(box.bounded(end.point)), end.loss, end.settled)  # type: ignore[arg-type]
+    return Fit(unflatten(box.bounded(end.point)), end.loss, end.settled)
 
 
 @eqx.filter_jit
@@ -99,10 +110,25 @@ def _fit_many(starts: PyTree, *settings: Any) -> Fit:
     return jax.vmap(lambda start: _fit_one(start, *settings))(starts)
 
 
+def _with_derivatives(fit: Fit, loss: Callable, args: tuple, bounds: Bounds) -> Fit:
+    def one(end: Fit) -> Fit:
+        flat, unflatten = ravel_pytree(end.parameters)
+        low, high = flat_bounds(end.parameters, bounds)
+        # The free coordinates reach a bound only to the square of their own error.
+        room = jnp.where(jnp.isfinite(high - low), high - low, 1)
+        slack = lax.stop_gradient(room) * jnp.finfo(flat.dtype).eps ** 0.6
+        point, value = optimum(
+            lambda x: loss(unflatten(x), *args), flat, end.loss, low, high, slack
+        )
+        return Fit(unflatten(point), value, end.converged)
+
+    return jax.vmap(one)(fit)
+
+
 def minimize(
     loss: Callable[..., Array],
     starts: PyTree,
-    *args: Any,
+    *args: PyTree,
     bounds: Bounds | None = None,
     method: Literal["lbfgs", "adam"] = "lbfgs",
     steps: int = 500,
@@ -110,17 +136,41 @@ def minimize(
     tolerance: float | None = None,
     chunk_size: int = 256,
 ) -> Fit:
-    """Minimise `loss(parameters, *args)` from each of many starts at once.
+    """Minimise any function from each of many starts at once. For a problem, use `fit`.
 
-    `starts` is the pytree of parameters with a first axis that counts the starts. `bounds` is
-    (lower, upper), each one number or a pytree like the parameters, with None for no bound. The
-    loss is never called outside them.
+    It can be traced, and its result then has derivatives in the arguments and the bounds.
 
-    L-BFGS suits a smooth loss. Adam bears kinks; its `learning_rate` falls a thousandfold over the
-    `steps`. A start has converged once steps change its loss by less than the relative `tolerance`,
-    which by default is near the precision of the parameters.
+    Parameters
+    ----------
+    loss : callable
+        `loss(parameters, *args)` returns one number. It is never called outside the bounds.
+    starts : pytree of arrays, each (starts, ...)
+        The parameters to set out from.
+    *args : pytree
+        Further arguments of the loss.
+    bounds : (lower, upper), optional
+        Each is one number or a pytree like the parameters, with None for no bound.
+    method : {"lbfgs", "adam"}
+        L-BFGS suits a smooth loss, and Adam also bears kinks.
+    steps : int
+        The most that a start may take.
+    learning_rate : float
+        Adam's first. It falls a thousandfold over the steps.
+    tolerance : float, optional
+        A start has converged once its steps change the loss by less than this fraction. By
+        default that is near the precision of the parameters.
+    chunk_size : int
+        How many starts run together.
+
+    Returns
+    -------
+    Fit
+        Where each start ended.
     """
+    require_function(loss, "fit(problem)")
     check_choice("method", method, _QUIET_STEPS)
     starts, bounds = check_starts(starts, bounds)
     settings = (loss, args, bounds, method, steps, learning_rate, tolerance)
-    return map_rows(_fit_many, starts, *settings, size=min(chunk_size, leading_size(starts)))
+    size = min(chunk_size, leading_size(starts))
+    fit = undifferentiated(lambda: map_rows(_fit_many, starts, *settings, size=size))
+    return _with_derivatives(fit, loss, args, bounds) if tracing() else fit

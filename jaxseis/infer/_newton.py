@@ -10,27 +10,30 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
+from jaxseis.core._arrays import as_array, is_traced, namespace
+from jaxseis.infer._chunks import each_row, map_rows
 from jaxseis.infer._descent import Progress, descend
+from jaxseis.infer._sizes import at_once
 
 Curvature = Literal["exact", "differences"]
-# From a point and a step for differences in each parameter: the loss, its slope and its curvature.
+# From a point and a step for differences in each parameter: the loss, its gradient and its Hessian.
 Expansion = Callable[[Array, Array], tuple[Array, Array, Array]]
 _STEPS = 500
 # Twice the fall in the loss that one more step promises: to stop, and to count as converged.
 _SETTLED, _CONVERGED = 1e-9, 1e-4
-# Differences are over this share of the distance in which the loss rises by a half, or of 1.
-_SHARE = 0.02
+# Differences are over this fraction of the distance in which the loss rises by a half, or of 1.
+_DIFFERENCE = 0.02
 _FLAT = 1e-6
 
 
 class Minima(NamedTuple):
-    """One row per start. `pull` is the loss's slope out through a bound, or 0 away from one."""
+    """One row per start. `pull` is the loss's gradient out through a bound, or 0 away from one."""
 
     point: Any
     loss: Any
     pull: Any
-    slope: Any
-    curvature: Any
+    gradient: Any
+    hessian: Any
     converged: Any
 
 
@@ -38,31 +41,31 @@ def expansion(loss: Callable[[Array], Array], curvature: str, bounds: Any) -> Ex
     """By differences of its gradient, a large model compiles once, and only to first order."""
 
     def exact(point: Array, _: Array) -> tuple[Array, Array, Array]:
-        def slope(point: Array) -> tuple[Array, tuple[Array, Array]]:
+        def with_value(point: Array) -> tuple[Array, tuple[Array, Array]]:
             value, gradient = jax.value_and_grad(loss)(point)
             return gradient, (value, gradient)
 
-        bend, (value, gradient) = jax.jacfwd(slope, has_aux=True)(point)
-        return value, gradient, bend
+        hessian, (value, gradient) = jax.jacfwd(with_value, has_aux=True)(point)
+        return value, gradient, hessian
 
     def by_differences(point: Array, steps: Array) -> tuple[Array, Array, Array]:
         ahead, behind = (jnp.clip(point + way * jnp.diag(steps), *bounds) for way in (1, -1))
-        values, slopes = lax.map(jax.value_and_grad(loss), jnp.vstack([point, ahead, behind]))
+        values, gradients = lax.map(jax.value_and_grad(loss), jnp.vstack([point, ahead, behind]))
         apart = jnp.diag(ahead - behind)[:, None]
-        bend = jnp.subtract(*jnp.split(slopes[1:], 2)) / jnp.where(apart > 0, apart, 1)
-        return values[0], slopes[0], (bend + bend.T) / 2
+        hessian = jnp.subtract(*jnp.split(gradients[1:], 2)) / jnp.where(apart > 0, apart, 1)
+        return values[0], gradients[0], (hessian + hessian.T) / 2
 
     return exact if curvature == "exact" else by_differences
 
 
-def _downhill(curvature: Array, slope: Array, damping: Array) -> Array:
+def _downhill(hessian: Array, gradient: Array, damping: Array) -> Array:
     """Solves for Newton's step, with each pivot made positive, so that it also leaves a saddle.
 
     Gill & Murray (1974) bound the pivots from below. Unlike LAPACK, this runs beside other chunks.
     """
-    size = len(slope)
+    size = len(gradient)
     later = jnp.arange(size)[:, None] < jnp.arange(size)
-    largest = abs(curvature).max() + damping
+    largest = abs(hessian).max() + damping
 
     def eliminate(system: Array, at: Any) -> tuple[Array, None]:
         row, own = system[at], jnp.arange(size) == at
@@ -71,69 +74,75 @@ def _downhill(curvature: Array, slope: Array, damping: Array) -> Array:
         row = row / pivot
         return jnp.where(own[:, None], row, system - system[:, at, None] * row), None
 
-    system = jnp.column_stack([curvature, slope])
+    system = jnp.column_stack([hessian, gradient])
     return lax.scan(eliminate, system, np.arange(size), unroll=size <= 4)[0][:, -1]
 
 
-def _pull(point: Array, slope: Array, bounds: Any) -> Array:
-    blocked = jnp.where(slope > 0, point <= bounds[0], point >= bounds[1])
-    return jnp.where(blocked, -slope, 0)
+def _pull(point: Array, gradient: Array, bounds: Any) -> Array:
+    blocked = jnp.where(gradient > 0, point <= bounds[0], point >= bounds[1])
+    return jnp.where(blocked, -gradient, 0)
 
 
 def minimum(expand: Expansion, start: Array, held: Array, bounds: Any, steps: Any) -> Minima:
     """A unit should be a large step in every parameter, and a large change in the loss."""
     rounding = 8 * jnp.finfo(start.dtype).eps
 
-    def newton_step(point: Array, slope: Array, curvature: Array, damping: Any) -> Array:
-        free = (~held & (_pull(point, slope, bounds) == 0)).astype(slope.dtype)
-        return _downhill(free[:, None] * curvature * free, free * slope, damping)
+    def newton_step(point: Array, gradient: Array, hessian: Array, damping: Any) -> Array:
+        free = (~held & (_pull(point, gradient, bounds) == 0)).astype(gradient.dtype)
+        return _downhill(free[:, None] * hessian * free, free * gradient, damping)
 
     def propose(turn: Array, old: Progress) -> Progress:
-        damping, slope, curvature, _ = old.state
-        point = jnp.clip(old.point - newton_step(old.point, slope, curvature, damping), *bounds)
-        stiffness = jnp.maximum(abs(jnp.diag(curvature)), 1)
-        value, gradient, bend = expand(point, _SHARE * lax.rsqrt(stiffness))
-        value = jnp.where(jnp.isfinite(value + gradient.sum() + bend.sum()), value, jnp.inf)
+        damping, gradient, hessian, _ = old.state
+        point = jnp.clip(old.point - newton_step(old.point, gradient, hessian, damping), *bounds)
+        stiffness = jnp.maximum(abs(jnp.diag(hessian)), 1)
+        value, *trial = expand(point, _DIFFERENCE * lax.rsqrt(stiffness))
+        value = jnp.where(jnp.isfinite(value + sum(x.sum() for x in trial)), value, jnp.inf)
         better = value < old.loss
         damping = jnp.where(better, damping / 5, jnp.maximum(damping, _FLAT) * 4)
-        new, kept = (point, value, gradient, bend), (old.point, old.loss, slope, curvature)
-        point, loss, slope, curvature = (
+        new, kept = (point, value, *trial), (old.point, old.loss, gradient, hessian)
+        point, loss, gradient, hessian = (
             jnp.where(better, a, b) for a, b in zip(new, kept, strict=True)
         )
-        gain = (slope * newton_step(point, slope, curvature, _FLAT)).sum()
+        gain = (gradient * newton_step(point, gradient, hessian, _FLAT)).sum()
         settled = (gain < _SETTLED + rounding * abs(loss)) | (damping > 1e12)
-        return Progress(point, value, settled, (damping, slope, curvature, gain))
+        return Progress(point, value, settled, (damping, gradient, hessian, gain))
 
-    # With no slope, the first turn only evaluates the start.
+    # With no gradient, the first turn only evaluates the start.
     unknown = jnp.full_like(start[0], jnp.inf)
     state = jnp.full_like(unknown, 5), jnp.zeros_like(start), jnp.diag(start * 0 + 1e2), unknown
     end = descend(propose, Progress(start, unknown, jnp.array(False), state), steps + 1)
-    _, slope, curvature, gain = end.state
+    _, gradient, hessian, gain = end.state
     converged = jnp.isfinite(end.loss) & (gain < _CONVERGED + 10 * rounding * abs(end.loss))
-    pull = jnp.where(held, 0, _pull(end.point, slope, bounds))
-    return Minima(end.point, end.loss, pull, slope, curvature, converged)
+    pull = jnp.where(held, 0, _pull(end.point, gradient, bounds))
+    return Minima(end.point, end.loss, pull, gradient, hessian, converged)
 
 
 @eqx.filter_jit
-def _exact_minimum(loss: Callable, start: Array, held: Array, bounds: Any, args: Any) -> Minima:
+def _exact_minima(rows: tuple[Array, Array], loss: Callable, bounds: Any, args: Any) -> Minima:
     expand = expansion(lambda point: loss(point, *args), "exact", bounds)
-    return minimum(expand, start, held, bounds, _STEPS)
+    return each_row(lambda row: minimum(expand, row[0], row[1], bounds, _STEPS), rows)
 
 
-def newton(loss: Callable, starts: np.ndarray, held: Any, bounds: np.ndarray, *args: Any) -> Minima:
+def newton(loss: Callable, starts: Any, held: Any, bounds: np.ndarray, *args: Any) -> Minima:
     """Minimise `loss(point, *args)` from each start. What `held` marks stays as it starts."""
-    rows = zip(np.clip(starts, *bounds), np.broadcast_to(held, starts.shape), strict=True)
-    ends = [_exact_minimum(loss, start, fixed, bounds, args) for start, fixed in rows]
-    return Minima(*map(np.array, zip(*ends, strict=True)))
+    bounds = bounds.astype(starts.dtype)
+    rows = starts.clip(*bounds), np.broadcast_to(held, starts.shape)
+    size = at_once("starts of a large model", total=len(starts))
+    return map_rows(_exact_minima, rows, loss, bounds, args, size=size)
 
 
-def covariance(curvature: np.ndarray, free: np.ndarray) -> np.ndarray:
+def covariance(hessian: Any, free: Any) -> Any:
     """The inverse among the free parameters. NaN for the rest, and for all if it is no minimum."""
-    both, identity = free[..., None] & free[..., None, :], np.eye(free.shape[-1])
-    curvature = np.where(both, np.nan_to_num(np.asarray(curvature, float)), identity)
-    scale = 1 / np.sqrt(abs(np.diagonal(curvature, 0, -2, -1)) + 1e-300)
-    scale = scale[..., None] * scale[..., None, :]
-    firm = (np.linalg.eigvalsh(curvature * scale)[..., 0] > 1e-10)[..., None, None]
-    return np.where(
-        both & firm, np.linalg.inv(np.where(firm, curvature * scale, identity)) * scale, np.nan
+    hessian = as_array(hessian, None if is_traced(hessian) else float)
+    xp, limits = namespace(hessian), np.finfo(hessian.dtype)
+    both, identity = (
+        free[..., None] & free[..., None, :],
+        np.eye(free.shape[-1], dtype=limits.dtype),
     )
+    hessian = xp.where(both, xp.nan_to_num(hessian), identity)
+    scale = 1 / xp.sqrt(abs(xp.diagonal(hessian, 0, -2, -1)) + limits.tiny)
+    scale = scale[..., None] * scale[..., None, :]
+    least = xp.linalg.eigvalsh(hessian * scale)[..., :1, None]
+    firm = least > max(1e-10, float(limits.eps))
+    inverse = xp.linalg.inv(xp.where(firm, hessian * scale, identity)) * scale
+    return xp.where(both & firm, inverse, np.nan)

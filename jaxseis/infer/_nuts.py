@@ -12,26 +12,27 @@ from jaxtyping import Array, PRNGKeyArray
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require, require_counts
-from jaxseis.infer._chunks import concatenate, map_rows
-from jaxseis.infer._devices import local_devices, on_cpu
+from jaxseis.infer._chunks import concatenate, each_row, map_rows
+from jaxseis.infer._devices import local_devices
 from jaxseis.infer._doubts import prior_doubts
 from jaxseis.infer._laplace import Modes, Target, find_modes, rivals
 from jaxseis.infer._posterior import Posterior
 from jaxseis.infer._progress import part_of
 from jaxseis.infer._resample import host_generator
+from jaxseis.infer._sizes import at_once
 
 _STEPS_PER_CALL = 50
-# The shares of the warm-up at which its stages end. The middle ones measure the covariance.
+# The fractions of the warm-up at which its stages end. The middle ones measure the covariance.
 _STAGES = (0.15, 0.35, 0.75, 1.0)
 _MOST_DOUBLINGS = 10
 
 
 class _Chain(NamedTuple):
-    """`point` and `slope` are in the deviates of the priors, whatever the metric."""
+    """`point` and `gradient` are in the deviates of the priors, whatever the metric."""
 
     point: Any
     log_density: Any
-    slope: Any
+    gradient: Any
     tuning: Any
     seed: Any
 
@@ -76,7 +77,9 @@ def _walk(chain: _Chain, target: Target, root: Array, span: Array, acceptance: A
     kinds |= {"diverging": np.dtype(bool), "n_steps": np.dtype(np.int32)}
     rows = {name: jnp.zeros(_STEPS_PER_CALL, kind) for name, kind in kinds.items()}
     rows["point"] = jnp.zeros((_STEPS_PER_CALL, len(origin)), origin.dtype)
-    state = hmc.HMCState(jnp.zeros_like(origin), chain.log_density, jnp.matmul(chain.slope, root))
+    state = hmc.HMCState(
+        jnp.zeros_like(origin), chain.log_density, jnp.matmul(chain.gradient, root)
+    )
     state, tuning, rows = lax.fori_loop(jnp.int32(0), span[1], step, (state, chain.tuning, rows))
     point = point_of(state.position)
     return _Chain(point, state.logdensity, state.logdensity_grad, tuning, chain.seed), rows
@@ -86,10 +89,7 @@ def _walk(chain: _Chain, target: Target, root: Array, span: Array, acceptance: A
 def _walk_all(chains: _Chain, *shared: Any) -> tuple:
     # BlackJAX leaves its products at the default precision, and mixes its types.
     with jax.default_matmul_precision("highest"), jax.numpy_dtype_promotion("standard"):
-        if len(chains.point) > 1:
-            return jax.vmap(lambda chain: _walk(chain, *shared))(chains)
-        alone = _walk(jax.tree.map(lambda x: x[0], chains), *shared)
-        return jax.tree.map(lambda x: x[None], alone)
+        return each_row(lambda chain: _walk(chain, *shared), chains)
 
 
 class _Run:
@@ -108,7 +108,7 @@ class _Run:
                 break
             away[~np.isfinite(first.loss)] /= 2
         seeds = random.integers(2**32, size=(chains, 2), dtype=np.uint32)
-        self.chains = _Chain(first.point, -first.loss, -first.slope, None, seeds)
+        self.chains = _Chain(first.point, -first.loss, -first.gradient, None, seeds)
         self._retune(0.25)
 
     def _retune(self, size: float) -> None:
@@ -120,15 +120,15 @@ class _Run:
         """As (chain, step, ...)."""
         count = len(self.chains.seed)
         parts: list[dict] = []
-        size = 1 if on_cpu() else -(-count // len(local_devices()))
+        size = min(at_once("chains"), -(-count // len(local_devices())))
         for _ in range(0, steps, _STEPS_PER_CALL):
             taken = min(_STEPS_PER_CALL, steps - _STEPS_PER_CALL * len(parts))
             span = np.array([self.done, taken, tuning], np.int32)
             shared = self.target, self.root.astype(self.dtype), span, self.acceptance
             with part_of(self.done, self.done + taken, self.steps):
                 chains, rows = map_rows(_walk_all, self.chains, *shared, size=size)
-            slope = np.linalg.solve(self.root.T, chains.slope.T).T.astype(self.dtype)
-            self.chains, self.done = chains._replace(slope=slope), self.done + taken
+            gradient = np.linalg.solve(self.root.T, chains.gradient.T).T.astype(self.dtype)
+            self.chains, self.done = chains._replace(gradient=gradient), self.done + taken
             parts.append({name: x[:, :taken].swapaxes(0, 1) for name, x in rows.items()})
         return {name: x.swapaxes(0, 1) for name, x in concatenate(parts).items()}
 

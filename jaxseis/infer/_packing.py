@@ -6,8 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from jaxseis.infer._sizes import at_once
+
 ROW = 16  # data per row: whole SIMD vectors, and little padding
-ROWS_PER_CHUNK = 1024
+
+
+def chunk_rows(longest: int) -> int:
+    """The rows of a chunk, where one lane has so many."""
+    return max(at_once("rows of absolute residuals"), 1 << (longest - 1).bit_length())
 
 
 class Pack(NamedTuple):
@@ -25,7 +31,7 @@ class Packing:
     def __init__(self, weights: csr_array, sets: np.ndarray) -> None:
         self._weights, self._sets = weights, sets
         self._rows = -(-np.diff(weights.indptr)[sets] // ROW)
-        self.rows = max(ROWS_PER_CHUNK, 1 << int(self._rows.max() - 1).bit_length())
+        self.rows = chunk_rows(int(self._rows.max()))
         ends = np.concatenate([[0], np.cumsum(self._rows)])
         self.spans, first = [], 0
         while first < len(sets):

@@ -36,8 +36,8 @@ def _reach(refit: Refit, best: Minima, move: np.ndarray, room: float, target: fl
         if np.isinf(outer[0]):
             step = min(step * np.clip(1.05 * target / (root + 1e-9), 1.05, 4), room)
         else:
-            share = (target - inner[1]) / (outer[1] - inner[1]) if turn % 4 else 0.5
-            step = inner[0] + max(share, 1e-3) * (outer[0] - inner[0])
+            fraction = (target - inner[1]) / (outer[1] - inner[1]) if turn % 4 else 0.5
+            step = inner[0] + max(fraction, 1e-3) * (outer[0] - inner[0])
     return np.inf if abs(pull).max() > _BINDING else step
 
 

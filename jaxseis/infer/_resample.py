@@ -11,8 +11,7 @@ from jaxtyping import Array, PRNGKeyArray, PyTree
 
 from jaxseis._errors import InputError
 from jaxseis.infer._chunks import concatenate, round_up
-
-_COUNTS_PER_CHUNK = 1 << 22
+from jaxseis.infer._sizes import at_once
 
 
 def check_key(key: Any) -> None:
@@ -60,7 +59,7 @@ def bootstrap(
     member = np.arange(size) if clusters is None else np.unique(clusters, return_inverse=True)[1]
     if member.shape != (size,):
         raise InputError(f"{member.size} cluster labels were given for {size} observations")
-    step = max(1, _COUNTS_PER_CHUNK // size)
+    step = at_once("counts of resamples", size)
     numbers = np.split(np.arange(resamples, dtype=np.uint32), range(step, resamples, step))
     kinds = int(member.max()) + 1
     sizes = np.int32(kinds), round_up(max(kinds, 64), 2)

@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 
 from jaxseis._errors import InputError
-from jaxseis.infer._devices import local_devices, on_cpu
+from jaxseis.infer._sizes import sweep_draws
 
 _TRIAL_ROWS = 32
-# More than this per core is slower, as it leaves the cache.
-_CPU_BYTES, _MOST_ON_CPU, _MOST_ON_GPU = 32 << 20, 1 << 15, 1 << 22
 _CGROUP_LIMITS = {"": ("", "memory.max"), "memory": ("memory", "memory.limit_in_bytes")}
 
 
@@ -62,10 +60,4 @@ def rows_that_fit(program: Any, *arguments: Any, besides: int) -> int:
     options: dict[str, Any] = {"xla_backend_optimization_level": 0}
     use = trial.compile(options).memory_analysis()
     each = besides + (getattr(use, "temp_size_in_bytes", 0) + 1) / _TRIAL_ROWS
-    room, most = _CPU_BYTES, _MOST_ON_CPU
-    if not on_cpu():
-        stats = local_devices()[0].memory_stats() or {}
-        # Two chunks are under way at once.
-        room = (stats.get("bytes_limit", 1 << 32) - stats.get("bytes_in_use", 0)) // 4
-        most = _MOST_ON_GPU
-    return min(1 << max(int(room / each).bit_length() - 1, 0), most)
+    return sweep_draws(each)

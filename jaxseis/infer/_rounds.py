@@ -12,11 +12,12 @@ import numpy as np
 from jaxseis._errors import InputError
 from jaxseis.infer import _checkpoint
 from jaxseis.infer._checkpoint import Checkpoint
-from jaxseis.infer._chunks import run_chunks, side_by_side
+from jaxseis.infer._chunks import run_chunks
 from jaxseis.infer._design import Design
 from jaxseis.infer._histogram import Scale
 from jaxseis.infer._processes import Arrays, by_first, own_part, require_alike, share
 from jaxseis.infer._progress import part_of
+from jaxseis.infer._sizes import side_by_side
 from jaxseis.infer._tally import Outputs, Plan, merge, run_task
 
 _MOST_TRIALS = 256

@@ -20,8 +20,8 @@ from jaxseis.core._arrays import (
     require_counts,
 )
 from jaxseis.infer._chunks import concatenate, map_rows
-from jaxseis.infer._devices import on_cpu
 from jaxseis.infer._progress import part_of
+from jaxseis.infer._sizes import at_once
 from jaxseis.location import _globe
 from jaxseis.location._bending import quickest
 from jaxseis.location._earth import Earth
@@ -30,7 +30,7 @@ from jaxseis.location._paths import Pairs, Path
 
 STARTS, SEGMENTS = 9, 40
 _FARTHEST = 4e6
-_RAYS_ON_CPU, _RAYS_ON_GPU, _CHUNKS_PER_BLOCK = 32, 8192, 256
+_CHUNKS_PER_BLOCK = 256
 
 
 class RayPaths(NamedTuple):
@@ -86,7 +86,7 @@ def along_paths(
     require_counts(starts=starts, segments=segments)
     count, size, search = (
         len(pairs.shear),
-        _RAYS_ON_CPU if on_cpu() else _RAYS_ON_GPU,
+        at_once("bent rays"),
         (int(starts), int(segments)),
     )
     if not count:

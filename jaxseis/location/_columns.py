@@ -6,10 +6,10 @@ import jax
 import numpy as np
 
 from jaxseis.infer._chunks import round_up, run_chunks
-from jaxseis.infer._devices import on_cpu
+from jaxseis.infer._sizes import at_once
 from jaxseis.location._readings import Block
 
-_HEIGHT, _WIDTH_ON_CPU, _WIDTH_ON_GPU = 16, 256, 1 << 15
+_HEIGHT = 16
 
 
 class Columns:
@@ -18,7 +18,7 @@ class Columns:
     def __init__(self, block: Block) -> None:
         counts = np.bincount(block.event, minlength=block.size)
         sizes, firsts, at = -(-counts // _HEIGHT), [], 0
-        width = round_up(max(int(sizes.max()), _WIDTH_ON_CPU if on_cpu() else _WIDTH_ON_GPU), 1)
+        width = round_up(max(int(sizes.max()), at_once("columns of picks")), 1)
         for size in sizes.tolist():
             at += -at % width if at % width + size > width else 0
             firsts.append(at)

@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from jaxseis.core._lanes import components
 from jaxseis.infer._chunks import pad_rows, run_chunks
-from jaxseis.infer._packing import ROW, ROWS_PER_CHUNK
+from jaxseis.infer._packing import ROW, chunk_rows
 from jaxseis.stress import _lattice
 from jaxseis.stress._events import Events
 from jaxseis.stress._misfit import relative
@@ -41,12 +41,11 @@ def misfit_matrix(points: np.ndarray, events: Events, effort: Effort) -> Iterato
     index = pad_rows(np.arange(count), -(-count // ROW) * ROW).reshape(-1, ROW)
     rows, points = events.take(index), points.astype(np.float32)
     total = len(points) * len(index)
-    offsets = range(0, total, ROWS_PER_CHUNK)
+    size = chunk_rows(1)
+    offsets = range(0, total, size)
 
     def chunk(offset: int) -> tuple:
-        model, row = np.divmod(
-            np.minimum(offset + np.arange(ROWS_PER_CHUNK), total - 1), len(index)
-        )
+        model, row = np.divmod(np.minimum(offset + np.arange(size), total - 1), len(index))
         return points[model], rows.take(row), effort
 
     spare = np.zeros((0, ROW), np.float32)

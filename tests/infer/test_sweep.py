@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxseis as js
-from jaxseis.infer import Grid, LogNormal, Normal, Uniform, VonMises, _room, sweep
+from jaxseis.infer import Grid, LogNormal, Normal, Uniform, VonMises, _room, _sizes, sweep
 from jaxseis.infer._resample import host_generator
 
 KEY = jax.random.key(3)
@@ -181,7 +181,7 @@ def test_chunks_shrink_as_the_model_grows():
         return jnp.sort(jnp.sin(numbers.astype(float)[:, None, None] * matrix)).sum()
 
     small, large = (_room.rows_that_fit(work, np.ones((n, n)), besides=0) for n in (64, 1024))
-    assert small == 256 * large and 8 * 1024**2 * large <= _room._CPU_BYTES
+    assert small == 256 * large and 8 * 1024**2 * large <= _sizes._SWEEP_BYTES_ON_CPU
 
 
 def test_what_cannot_be_stored_is_refused_with_its_size(tmp_path, monkeypatch):
