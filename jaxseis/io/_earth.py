@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxseis.core._earth_model import COLUMNS, EarthModel, columns, faults
 from jaxseis.io._fields import Field, fields_of
 from jaxseis.io._settings import filled
 from jaxseis.io._text import Source
-from jaxseis.modes._earth import COLUMNS, EarthModel, columns, faults
 
 # ObsPy's files, with the periods in s at which their speeds hold.
 NAMED = {"prem": ("prem", 1.0), "1066a": ("1066a", None), "1066b": ("1066b", None)}

@@ -1,20 +1,23 @@
 """Green's functions of a tsunami in NetCDF."""
 
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 import numpy as np
 
+from jaxseis.core._subfaults import Subfaults
 from jaxseis.io._text import Source
-from jaxseis.tsunami import Gauges, Greens, Subfaults
+
+if TYPE_CHECKING:
+    from jaxseis.tsunami import Greens
 
 _FORMAT_VERSION = 1
 _UNITS = {"longitude": "degrees_east", "latitude": "degrees_north", "delay": "s", "rise": "s"}
 _UNITS |= dict.fromkeys(("strike", "dip", "rake"), "degree")
 
 
-def write_greens(path: str | PathLike[str], greens: Greens, *, label: str = "") -> None:
+def write_greens(path: str | PathLike[str], greens: "Greens", *, label: str = "") -> None:
     """Save Green's functions. `read_greens` can be told to insist on the `label`."""
     import xarray as xr
 
@@ -41,9 +44,11 @@ def write_greens(path: str | PathLike[str], greens: Greens, *, label: str = "") 
     )
 
 
-def read_greens(path: str | PathLike[str], *, label: str | None = None) -> Greens:
+def read_greens(path: str | PathLike[str], *, label: str | None = None) -> "Greens":
     """Read what `write_greens` saved."""
     import xarray as xr
+
+    from jaxseis.tsunami import Gauges, Greens
 
     source = Source.open(path)
     try:

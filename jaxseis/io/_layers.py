@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxseis._errors import InputError
+from jaxseis.core._layers import LayeredModel
 from jaxseis.io._binding import ColumnNames, read_columns
 from jaxseis.io._columns import ignoring
 from jaxseis.io._fields import Field, fields_of, split_rows
@@ -16,7 +17,6 @@ from jaxseis.io._hypoinverse import fixed_fields
 from jaxseis.io._qualifiers import LENGTHS
 from jaxseis.io._text import Source
 from jaxseis.io._workbook import is_workbook
-from jaxseis.location import LayeredModel
 
 _SCHEMA = Schema(
     {

@@ -5,11 +5,11 @@ from os import PathLike
 import numpy as np
 
 from jaxseis._errors import InputError
+from jaxseis.core._phase_map import PhaseMap
 from jaxseis.io import _xyz
 from jaxseis.io._binding import ColumnNames
 from jaxseis.io._grid import grid_format, read_grid
 from jaxseis.io._text import Source
-from jaxseis.modes import PhaseMap
 
 
 def read_phase_map(

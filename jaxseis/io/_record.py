@@ -8,6 +8,7 @@ from os import PathLike
 import numpy as np
 
 from jaxseis._errors import check_choice, column_remedy
+from jaxseis.core._gauge_record import Record
 from jaxseis.core._trace import TimeLike, as_time
 from jaxseis.io import _settings, _times
 from jaxseis.io._binding import ColumnNames, read_columns
@@ -18,7 +19,6 @@ from jaxseis.io._marks import missing_marks
 from jaxseis.io._qualifiers import LENGTHS, TIMES
 from jaxseis.io._text import Source
 from jaxseis.io._workbook import is_workbook
-from jaxseis.tsunami import Record
 
 _DART = re.compile(r"(?im)^\W*YY(YY)?\s+MM\s+DD\s+hh\s+mm\s+ss\s+T\s+HEIGHT")
 _DART_COLUMNS = ["year", "month", "day", "hour", "minute", "second", "type", "height"]

@@ -12,6 +12,7 @@ import numpy as np
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core import Elastic
 from jaxseis.core._geography import travel
+from jaxseis.core._subfaults import Subfaults
 from jaxseis.io import _coulomb, _fsp, _param
 from jaxseis.io._binding import ColumnNames, read_columns, table_format
 from jaxseis.io._columns import Columns, no_header
@@ -23,7 +24,6 @@ from jaxseis.io._segments import ABOVE_GROUND, ABOVE_GROUND_REMEDY
 from jaxseis.io._settings import Line, Settings, all_lines, filled, table
 from jaxseis.io._slip import SLIP_FORMATS, read_slip_model
 from jaxseis.io._text import Source
-from jaxseis.tsunami import Subfaults
 
 AboveGround = Literal["refuse", "trim", "lower"]
 # The shares of the width, down dip, at which a row gives its position and its depth.

@@ -2,7 +2,7 @@
 
 import re
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from jaxseis._errors import InputError, check_choice
 from jaxseis.io._grid import axis_name, load_netcdf
 from jaxseis.io._layers import USUAL_RATIO
 from jaxseis.io._text import Source
-from jaxseis.location import GriddedModel
+
+if TYPE_CHECKING:
+    from jaxseis.location import GriddedModel
 
 
 def _in_si(source: Source, array: Any, is_km: bool) -> np.ndarray:
@@ -28,12 +30,14 @@ def read_velocity_grid(
     vs: str | None = None,
     *,
     vp_vs: float | None = None,
-) -> GriddedModel:
+) -> "GriddedModel":
     """Read NetCDF over longitude, latitude and depth, as the IRIS Earth Model Collaboration has it.
 
     The variables are `vp` and any `vs`, in either case, unless others are named. `vp_vs` takes the
     place of the file's S, and 1.73 is taken if there is neither.
     """
+    from jaxseis.location import GriddedModel
+
     source = Source.open(path)
     dataset = load_netcdf(source)
     names = {str(name).lower(): str(name) for name in dataset.data_vars}

@@ -1,10 +1,11 @@
 """Earthquake location in flat layers, and with rays traced through a slab or a grid."""
 
+from jaxseis.core._layers import LayeredModel
 from jaxseis.location._arrivals import RayPaths, corrections, first_arrival, ray_paths
 from jaxseis.location._correction_grid import CorrectionGrid, correction_grid
 from jaxseis.location._earth import GriddedModel, SphericalModel
 from jaxseis.location._joint import SlabFit, fit_slab
-from jaxseis.location._layers import LayeredModel, travel_time
+from jaxseis.location._layers import travel_time
 from jaxseis.location._locate import locate
 from jaxseis.location._locations import Locations
 from jaxseis.location._relocate import Relocation, compare_models, mislocation, relocate

@@ -21,7 +21,8 @@ from jaxseis.core._arrays import (
 )
 from jaxseis.core._geography import check_coordinates
 from jaxseis.core._labels import on_axes
-from jaxseis.location._layers import RATIO, SPEED, LayeredModel, edges, is_shear, slownesses
+from jaxseis.core._layers import RATIO, SPEED, LayeredModel
+from jaxseis.location._layers import edges, is_shear, slownesses
 from jaxseis.location._slab import Slab
 from jaxseis.location._volume import Volume
 

@@ -4,43 +4,20 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxseis._errors import InputError, check_choice
-from jaxseis.core._arrays import broadcast, checked, floats, in_precision, require, require_finite
+from jaxseis._errors import check_choice
+from jaxseis.core._arrays import broadcast, checked, floats, in_precision, require_finite
 from jaxseis.core._labels import elementwise
 from jaxseis.core._lanes import apart, at_least, in_one_loop, inverse, inverse_root, root
+from jaxseis.core._layers import LayeredModel
 
 FAR = 1e8  # m, beyond any depth
-SPEED = (lambda x: (x >= 50) & (x <= 2e4)), "a speed in m/s, from 50 to 20,000"
-RATIO = (lambda x: (x > 1) & (x <= 20)), "over 1, and up to 20"
-_MOST_LAYERS = 100
 _NEWTON_STEPS = 5
-
-
-class LayeredModel(eqx.Module):
-    """Layers of even speed, by their `tops` in m below the datum. `vp_vs` is one, or one for each.
-
-    The first layer goes on upward to any station, and the last one downward.
-    """
-
-    tops: Float[Array, " layers"]
-    vp: Float[Array, " layers"]
-    vp_vs: Float[Array, " layers"]
-
-    def __init__(self, tops: Any, vp: Any, vp_vs: Any = 1.73) -> None:
-        tops, vp, vp_vs = broadcast(tops=tops, vp=vp, vp_vs=vp_vs)
-        if tops.ndim != 1 or not 1 <= len(tops) <= _MOST_LAYERS:
-            raise InputError(f"a model is a list of 1 to {_MOST_LAYERS} layers")
-        require_finite("tops", tops)
-        require("the thickness of layer", jnp.diff(tops), lambda x: x > 0, "positive")
-        self.tops, self.vp = tops, checked("vp", vp, *SPEED)
-        self.vp_vs = checked("vp_vs", vp_vs, *RATIO)
 
 
 def is_shear(phase: Any) -> np.ndarray:

@@ -1,8 +1,9 @@
 """Normal modes of a spherical Earth, their seismograms, and sources from long-period waves."""
 
+from jaxseis.core._earth_model import EarthModel
+from jaxseis.core._phase_map import PhaseMap
 from jaxseis.modes._catalogue import Eigenfunctions, Modes
-from jaxseis.modes._earth import EarthModel
-from jaxseis.modes._maps import PhaseMap, along_path
+from jaxseis.modes._maps import along_path
 from jaxseis.modes._moments import MomentFit, Subevents, bootstrap_moments, invert_moments
 from jaxseis.modes._perturb import perturbed_frequency
 from jaxseis.modes._records import Records, cut, low_pass, orbit_window

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_range
-from jaxseis.modes._earth import EarthModel
+from jaxseis.core._earth_model import EarthModel
 from jaxseis.modes._medium import DENSITY, SPEED
 from jaxseis.modes._mesh import Element
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from jaxseis.core._arrays import namespace
-from jaxseis.modes._earth import EarthModel, columns
+from jaxseis.core._earth_model import EarthModel, columns
 from jaxseis.modes._mesh import POINTS, Element, quadrature
 
 DENSITY, SPEED = 5000.0, 5000.0

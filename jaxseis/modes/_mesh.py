@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import legendre
 
-from jaxseis.modes._earth import EarthModel, columns
+from jaxseis.core._earth_model import EarthModel, columns
 
 POINTS = 5
 # An element spans at most so many radians of its slowest wave, and this share of the radius.

@@ -10,9 +10,9 @@ from jaxtyping import Array, Float
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import floats, in_precision, is_traced
+from jaxseis.core._earth_model import EarthModel
 from jaxseis.modes import _energy as energy
 from jaxseis.modes._catalogue import Basis, Modes
-from jaxseis.modes._earth import EarthModel
 from jaxseis.modes._medium import SPEED, Sample, dispersion, medium, sample
 
 _MODES_AT_ONCE = 64

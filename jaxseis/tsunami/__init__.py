@@ -1,15 +1,15 @@
 """Tsunami sources, linear long waves, and the inversions built on them."""
 
+from jaxseis.core._gauge_record import Record
+from jaxseis.core._subfaults import Subfaults
 from jaxseis.tsunami._basin import Basin
 from jaxseis.tsunami._fault_fit import FaultFit, fit_fault
 from jaxseis.tsunami._gauges import Gauges, place_gauges
 from jaxseis.tsunami._greens import Greens, greens
 from jaxseis.tsunami._propagate import Waves, propagate
-from jaxseis.tsunami._records import Record
 from jaxseis.tsunami._response import Response, response
 from jaxseis.tsunami._slip import Checkerboard, Jackknife, SlipFit, invert_slip
 from jaxseis.tsunami._source_area import SourceArea, source_area
-from jaxseis.tsunami._subfaults import Subfaults
 from jaxseis.tsunami._travel import travel_times
 from jaxseis.tsunami._uplift import Coupling, Uplift, uplift
 

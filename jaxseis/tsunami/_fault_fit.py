@@ -12,12 +12,12 @@ from jaxtyping import Array, PRNGKeyArray
 from jaxseis import infer
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import require, require_counts
+from jaxseis.core._gauge_record import Record
 from jaxseis.core._geography import wrap_longitude
+from jaxseis.core._subfaults import Subfaults
 from jaxseis.infer._resample import host_generator
 from jaxseis.tsunami._basin import Basin
-from jaxseis.tsunami._records import Record
 from jaxseis.tsunami._response import Response, response
-from jaxseis.tsunami._subfaults import Subfaults
 from jaxseis.tsunami._system import check_records, weights_of
 from jaxseis.tsunami._uplift import Coupling, in_dtype, listed
 

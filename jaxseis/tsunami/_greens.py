@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import floats, require_positive
+from jaxseis.core._subfaults import Subfaults
 from jaxseis.infer._progress import advance as tell_progress
 from jaxseis.tsunami import _dispersion, _series
 from jaxseis.tsunami._basin import Basin
@@ -20,7 +21,6 @@ from jaxseis.tsunami._march import advance, choose_step, count_steps, in_blocks
 from jaxseis.tsunami._operator import add_at, pick
 from jaxseis.tsunami._schemes import State, scheme_of
 from jaxseis.tsunami._source import lift_and_floor, with_gauges
-from jaxseis.tsunami._subfaults import Subfaults
 from jaxseis.tsunami._uplift import Coupling, Ground, ground_of, in_dtype, listed, surfaces
 
 _MOST_VALUES = 2_000_000_000

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 
 from jaxseis.core._geography import cartesian, frame
-from jaxseis.tsunami._subfaults import Subfaults
+from jaxseis.core._subfaults import Subfaults
 
 # Neighbours may lie apart by this share of their size, and must face each other along as much.
 _SLACK = 0.25

@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_positive
+from jaxseis.core._subfaults import Subfaults
 from jaxseis.tsunami import _source
 from jaxseis.tsunami._adjoint import free_records
 from jaxseis.tsunami._basin import Basin
@@ -19,7 +20,6 @@ from jaxseis.tsunami._gauges import Gauges, Taps, place
 from jaxseis.tsunami._march import Rupture, advance, begin, choose_step, count_steps, in_blocks
 from jaxseis.tsunami._operator import pick
 from jaxseis.tsunami._schemes import State, scheme_of
-from jaxseis.tsunami._subfaults import Subfaults
 from jaxseis.tsunami._uplift import Coupling
 
 Fields = tuple[Float[Array, "..."], ...]

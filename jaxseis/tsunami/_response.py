@@ -15,6 +15,7 @@ from jaxseis._errors import InputError
 from jaxseis.core._arrays import concrete, doubles, require, require_finite, require_positive
 from jaxseis.core._geography import EARTH_RADIUS, cartesian, frame
 from jaxseis.core._lanes import components, dot
+from jaxseis.core._subfaults import Subfaults
 from jaxseis.infer._chunks import map_rows
 from jaxseis.infer._progress import advance
 from jaxseis.tsunami import _dispersion, _kajiura, _reduction, _series
@@ -22,7 +23,6 @@ from jaxseis.tsunami._basin import Basin
 from jaxseis.tsunami._gauges import Gauges, place
 from jaxseis.tsunami._greens import Clock, dispersed, reciprocal_starts, respond
 from jaxseis.tsunami._source import lift_and_floor, with_gauges
-from jaxseis.tsunami._subfaults import Subfaults
 from jaxseis.tsunami._uplift import FADE, Coupling, Ground, filtered, ground_of, in_dtype, listed
 
 _MOST_VALUES = 1_000_000_000

@@ -10,11 +10,11 @@ from jaxtyping import PRNGKeyArray
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core import Elastic, magnitude_from_moment
 from jaxseis.core._arrays import require, require_counts
+from jaxseis.core._gauge_record import Record
+from jaxseis.core._subfaults import Subfaults
 from jaxseis.infer._resample import host_generator
 from jaxseis.tsunami import _mesh
 from jaxseis.tsunami._greens import Greens
-from jaxseis.tsunami._records import Record
-from jaxseis.tsunami._subfaults import Subfaults
 from jaxseis.tsunami._system import System, check_records, design, weights_of
 
 _SMOOTHINGS = tuple(np.geomspace(1e-3, 10, 13))

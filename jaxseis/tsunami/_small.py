@@ -16,7 +16,7 @@ from jaxseis._errors import InputWarning
 from jaxseis.core._arrays import namespace
 from jaxseis.core._geography import frame
 from jaxseis.core._orientation import inner
-from jaxseis.tsunami._subfaults import Subfaults
+from jaxseis.core._subfaults import Subfaults
 
 # A source is small if it is narrower than so many cells.
 _NARROW = 1.5

@@ -13,11 +13,11 @@ from jaxseis._errors import InputError
 from jaxseis.core._arrays import concrete, floats, require_finite
 from jaxseis.core._geography import frame
 from jaxseis.core._labels import on_axes
+from jaxseis.core._subfaults import Subfaults
 from jaxseis.tsunami._basin import Basin
 from jaxseis.tsunami._gauges import Gauges, ocean_of
 from jaxseis.tsunami._march import Rupture
 from jaxseis.tsunami._relief import resample
-from jaxseis.tsunami._subfaults import Subfaults
 from jaxseis.tsunami._uplift import (
     Coupling,
     Ground,

@@ -11,11 +11,11 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxseis._errors import InputError
+from jaxseis.core._gauge_record import Record
 from jaxseis.infer._chunks import map_rows
 from jaxseis.infer._nonnegative import solve_normal
 from jaxseis.tsunami import _series
 from jaxseis.tsunami._greens import Greens
-from jaxseis.tsunami._records import Record
 
 _timed = jax.jit(_series.timed, static_argnums=1)
 _VALUES_PER_CHUNK = 1 << 22

@@ -15,12 +15,12 @@ from jaxseis._errors import InputError
 from jaxseis.core import Elastic
 from jaxseis.core._arrays import concrete, require, require_counts, require_positive
 from jaxseis.core._geography import frame
+from jaxseis.core._subfaults import Subfaults
 from jaxseis.tsunami import _kajiura, _small
 from jaxseis.tsunami._basin import Basin
 from jaxseis.tsunami._gauges import ocean_of, require_inside
 from jaxseis.tsunami._layout import Layout
 from jaxseis.tsunami._operator import add_at, pick
-from jaxseis.tsunami._subfaults import Subfaults
 
 # The field fades over this share of the reach.
 FADE = 0.4

@@ -9,6 +9,7 @@ from pydantic import Field
 from jaxseis import modes
 from jaxseis._errors import InputError
 from jaxseis.core import Instrument, scalar_moment, tensor_from_harvard
+from jaxseis.core._earth_model import columns
 from jaxseis.core._geography import geocentric, great_circle
 from jaxseis.core._sampling import Sampling
 from jaxseis.io._events import COMPONENTS
@@ -29,7 +30,6 @@ from jaxseis.jobs._modes import modes_report
 from jaxseis.jobs._modes.earth import EarthTable, ModesTable
 from jaxseis.jobs._seismograms import EventTable, InstrumentTable, station_places
 from jaxseis.jobs._wording import moment_words
-from jaxseis.modes._earth import columns
 from jaxseis.modes._summation import checked_timing, require_within
 from jaxseis.plot._report import Section
 

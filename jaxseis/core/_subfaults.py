@@ -8,10 +8,11 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxseis._errors import InputError
-from jaxseis.core import Elastic, Fault, Projection
 from jaxseis.core._arrays import broadcast, floats, require, require_counts
 from jaxseis.core._batch import Batch
+from jaxseis.core._fault import Elastic, Fault
 from jaxseis.core._geography import (
+    Projection,
     cartesian,
     check_coordinates,
     frame,
