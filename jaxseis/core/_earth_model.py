@@ -14,10 +14,10 @@ _SLOWEST, _FASTEST, _DENSEST = 50.0, 50e3, 1e5
 # The linear law of dispersion fails where the loss is greater.
 _LEAST_Q = 10.0
 # Which knots are wrong, the column at fault, and why.
-Fault = tuple[np.ndarray, str, str]
+_Flaw = tuple[np.ndarray, str, str]
 
 
-def faults(knots: dict[str, np.ndarray]) -> Iterator[Fault]:
+def flaws(knots: dict[str, np.ndarray]) -> Iterator[_Flaw]:
     """Every check of a model's columns, in SI and from the centre outward."""
     radius, density, vp, vs, _, _, vph, vsh, eta = (knots[name] for name in COLUMNS)
     for name in COLUMNS:
@@ -100,7 +100,7 @@ class EarthModel(eqx.Module):
             require_positive("reference_period", reference_period)
         self.reference_period, self.cubic, self.notes = reference_period, cubic, tuple(notes)
         if (knots := concrete(columns(self))) is not None:
-            for wrong, name, why in faults(knots):
+            for wrong, name, why in flaws(knots):
                 if wrong.any():
                     at = int(wrong.argmax())
                     remedy = "Give m, kg/m³ and m/s, from the centre outward."

@@ -124,3 +124,8 @@ def as_tensor(source: Any) -> Array:
         raise InputError("the source must be a Mechanism, or a 3 × 3 moment tensor")
     require_finite("the moment tensor", tensor)
     return tensor
+
+
+def angles(planes: Any, prefix: str = "") -> dict[str, Any]:
+    """The strike, dip and rake of mechanisms or faults, by name."""
+    return {prefix + name: getattr(planes, name) for name in ("strike", "dip", "rake")}

@@ -1,5 +1,6 @@
 """Readers: files to tables, grids, faults and records."""
 
+from jaxseis.core._slip_model import SlipModel
 from jaxseis.io._catalog import read_catalog
 from jaxseis.io._contours import read_contours
 from jaxseis.io._displacements import read_displacements
@@ -14,7 +15,6 @@ from jaxseis.io._picks import read_picks
 from jaxseis.io._record import read_record
 from jaxseis.io._responses import read_instrument
 from jaxseis.io._slip import read_slip_model
-from jaxseis.io._slip_model import SlipModel
 from jaxseis.io._stations import read_delays, read_stations
 from jaxseis.io._subfaults import SubfaultTable, read_subfaults
 from jaxseis.io._velocity_grid import read_velocity_grid

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from jaxseis.core import Elastic, Fault, PointSource, Projection, axis_vector
+from jaxseis.core._slip_model import Origin, SlipModel
 from jaxseis.io._fields import Field, fields_of, split_rows
 from jaxseis.io._segments import ABOVE_GROUND_REMEDY
 from jaxseis.io._settings import Line, Settings, all_lines, filled
-from jaxseis.io._slip_model import Origin, SlipModel
 from jaxseis.io._text import Source
 
 _PA_PER_BAR = 1e5

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxseis.core._earth_model import COLUMNS, EarthModel, columns, faults
+from jaxseis.core._earth_model import COLUMNS, EarthModel, columns, flaws
 from jaxseis.io._fields import Field, fields_of
 from jaxseis.io._settings import filled
 from jaxseis.io._text import Source
@@ -49,7 +49,7 @@ def _model(
     """With any fault laid at its line. The fields are in the order of the knots."""
     whole = {"q_kappa": 0, "q_mu": 0, "vph": knots["vp"], "vsh": knots["vs"], "eta": 1} | knots
     whole = {name: np.broadcast_to(x, knots["vp"].shape) * 1.0 for name, x in whole.items()}
-    for wrong, name, why in faults(whole):
+    for wrong, name, why in flaws(whole):
         fields.get(name, fields["vs"]).refuse(wrong, why, remedy)
     top = np.arange(len(whole["vp"])) == len(whole["vp"]) - 1
     fields["radius"].refuse(top & (whole["radius"] < 1e5), "too small for a planet", remedy)

@@ -8,10 +8,10 @@ import numpy as np
 
 from jaxseis.core import Projection
 from jaxseis.core._moment import NEWTON_METRES_PER_DYNE_CM
+from jaxseis.core._slip_model import Origin, SlipModel
 from jaxseis.io._fields import Field
 from jaxseis.io._segments import Segment, grid_indices, rounding_of, times_in, timing, to_faults
 from jaxseis.io._settings import Line, Settings, all_lines, filled, table
-from jaxseis.io._slip_model import Origin, SlipModel
 from jaxseis.io._text import Source
 
 _SEGMENT = re.compile(r"#\s*Fault_segment\s*=", re.IGNORECASE)

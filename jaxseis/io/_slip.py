@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._geography import check_coordinates
+from jaxseis.core._slip_model import Origin, SlipModel
 from jaxseis.io import _coulomb, _fsp, _param
 from jaxseis.io._segments import ABOVE_GROUND
-from jaxseis.io._slip_model import Origin, SlipModel
 from jaxseis.io._text import Source
 
 _FORMATS = {"fsp": _fsp, "param": _param, "coulomb": _coulomb}

@@ -1,9 +1,9 @@
 """The [catalog] and [selection] tables, which every job on a catalogue shares."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import pandas as pd
-from pydantic import field_validator
+from pydantic import BeforeValidator, field_validator
 
 from jaxseis import io
 from jaxseis._errors import check_choice
@@ -20,7 +20,10 @@ from jaxseis.jobs._config import (
     Point,
     Table,
     input_path,
+    listed,
 )
+
+_Style = Literal["thrust", "normal", "strike-slip", "oblique"]
 
 
 class CatalogTable(Table):
@@ -54,8 +57,8 @@ class SelectionTable(RegionTable):
     depth_km: tuple[Number, Number] | None = None
     time: tuple[Moment, Moment] | None = None
     magnitude: tuple[Number, Number] | None = None
-    style: list[Literal["thrust", "normal", "strike-slip", "oblique"]] | None = None
-    event_type: list[str] | None = None
+    style: Annotated[list[_Style], BeforeValidator(listed)] | None = None
+    event_type: Annotated[list[str], BeforeValidator(listed)] | None = None
     horizontal_error_below_km: Number | None = None
     depth_error_below_km: Number | None = None
     rms_below_s: Number | None = None
@@ -64,15 +67,7 @@ class SelectionTable(RegionTable):
     slab: InputFile | None = None
     slab_distance_km: tuple[Number, Number] | None = None
 
-    @field_validator("style", "event_type", mode="before")
-    @classmethod
-    def _one_or_many(cls, names: object) -> object:
-        return [names] if isinstance(names, str) else names
-
     def apply(self, catalog: pd.DataFrame) -> pd.DataFrame:
         slab = None if self.slab is None else io.read_grid(input_path(self.slab))
-        return select(
-            catalog,
-            slab=slab,
-            **self.model_dump(include=set(SelectionTable.model_fields) - {"slab"}),
-        )
+        criteria = self.model_dump(include=set(SelectionTable.model_fields) - {"slab"})
+        return select(catalog, slab=slab, **criteria)

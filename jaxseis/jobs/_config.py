@@ -32,6 +32,18 @@ Key = tuple[str | int, ...]
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    def inputs(self) -> list[str]:
+        """The files that it and the tables within it name."""
+        names = []
+        for key, field in type(self).model_fields.items():
+            value, is_file = getattr(self, key), _names_files(field.rebuild_annotation())
+            for each in value.values() if isinstance(value, dict) else listed(value):
+                if isinstance(each, Table):
+                    names += each.inputs()
+                elif is_file and each is not None:
+                    names.append(each)
+        return names
+
 
 class JobConfig(Table):
     job: str
@@ -91,14 +103,22 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _names_files(annotation: Any) -> bool:
+    is_check = getattr(annotation, "func", None) in (_resolve, _matches)
+    return is_check or any(map(_names_files, typing.get_args(annotation)))
+
+
+Entry = TypeVar("Entry")
+NonEmpty = Annotated[list[Entry], Field(min_length=1)]
+# One value, or a list of them.
+OneOrMore = Annotated[NonEmpty[Entry], BeforeValidator(listed)]
 InputFile = Annotated[str, AfterValidator(_resolve)]
 InputFiles = Annotated[list[str], BeforeValidator(listed), AfterValidator(_matches)]
 Moment = Annotated[datetime, BeforeValidator(_moment)]
 Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
-# One value, or a list of them.
-Positives = Annotated[list[Positive], Field(min_length=1), BeforeValidator(listed)]
+Positives = OneOrMore[Positive]
 Angle = Annotated[Number, Field(ge=-360, le=360)]
 Count = Annotated[int, Field(strict=True, ge=0)]
 Resamples = Annotated[Count, Field(le=100_000), BeforeValidator(_whole)]
@@ -175,7 +195,10 @@ class ConfigFile:
             expected = re.sub(r"a valid dictionary.*", "one table, headed in single [ ]", expected)
             expected = re.sub(r"^(Tuple|List)", "it", expected).replace(" after validation", "")
             cause = f"{name} is {first['input']!r:.60}, but {expected[0].lower()}{expected[1:]}"
-        raise self.source.error(cause, remedy, self.line_of(key))
+        raise self.error(key, cause, remedy)
+
+    def error(self, key: Key, cause: str, remedy: str | None = None) -> InputError:
+        return self.source.error(cause, remedy, self.line_of(key))
 
     @contextmanager
     def blame(self, *key: str | int) -> Iterator[None]:
@@ -185,4 +208,4 @@ class ConfigFile:
         except InputError as error:
             if error.path is not None:
                 raise
-            raise self.source.error(error.cause, error.remedy, self.line_of(key)) from None
+            raise self.error(key, error.cause, error.remedy) from None

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxseis._errors import InputError, column_remedy
 from jaxseis.core import Mechanism
-from jaxseis.io._slip_model import SlipModel
+from jaxseis.core._slip_model import SlipModel
 from jaxseis.jobs._catalog import CatalogTable, SelectionTable
 from jaxseis.jobs._config import ConfigFile
 from jaxseis.plot._report import Section

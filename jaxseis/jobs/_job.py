@@ -16,6 +16,8 @@ from jaxseis.plot._report import Section
 Tables = dict[str, pd.DataFrame]
 Record = dict[str, Any]
 Announce = Callable[[str], None]
+# The quantiles of a 95% interval.
+INTERVAL = 0.025, 0.975
 
 
 def records(table: pd.DataFrame | None) -> list[Record]:
@@ -50,14 +52,11 @@ class Job(Protocol):
     @property
     def config(self) -> JobConfig: ...
 
-    def inputs(self) -> list[str]:
-        """The files that it reads, as the config names them."""
-
     def plan(self) -> list[str]:
         """What would run, in words."""
 
     def run(self, announce: Announce) -> Outcome: ...
 
-    @staticmethod
-    def sections(results: dict[str, Any], tables: Tables) -> list[Section]:
-        """The report, from nothing but what the run folder holds."""
+    @property
+    def sections(self) -> Callable[[Record, Tables], list[Section]]:
+        """A static method: the report, from nothing but what the run folder holds."""

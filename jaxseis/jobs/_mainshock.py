@@ -7,8 +7,8 @@ import pandas as pd
 
 from jaxseis._errors import InputError, InputWarning
 from jaxseis.core import magnitude_from_moment
-from jaxseis.core._fault import patch_corners
-from jaxseis.io._slip_model import SlipModel
+from jaxseis.core._slip_geometry import surface_points
+from jaxseis.core._slip_model import SlipModel
 
 # Epicentres are seldom further off than this, in m, or than a quarter of the rupture.
 _NEAR = 20e3
@@ -19,22 +19,7 @@ def _gaps(events: pd.DataFrame, model: SlipModel) -> tuple[np.ndarray, float]:
     """How far on the map each event lies from the nearest source, and how far is near, in m."""
     from scipy.spatial import cKDTree
 
-    places = [np.zeros((2, 0))]
-    if len(model.faults):
-        shares = np.linspace(0, 1, 9)
-        weights = [
-            np.outer(a, b).ravel()
-            for a, b in (
-                (1 - shares, 1 - shares),
-                (shares, 1 - shares),
-                (shares, shares),
-                (1 - shares, shares),
-            )
-        ]
-        places.append((patch_corners(model.faults)[:2] @ np.array(weights)).reshape(2, -1))
-    if model.points is not None:
-        places.append(np.array([model.points.east, model.points.north]))
-    points = np.hstack(places).T
+    points = surface_points(model)
     local = np.transpose(model.projection.to_local(events["longitude"], events["latitude"]))
     return cKDTree(points).query(local)[0], max(_NEAR, np.hypot(*np.ptp(points, axis=0)) / 4)
 

@@ -7,9 +7,9 @@ import pandas as pd
 from pydantic import AfterValidator, model_validator
 
 from jaxseis._errors import InputError
-from jaxseis.core import Fault
-from jaxseis.core._fault import patch_corners
-from jaxseis.io._slip_model import SlipModel
+from jaxseis.core._slip_geometry import corners, field_extent, located
+from jaxseis.core._slip_model import SlipModel
+from jaxseis.io._run_tables import as_grid
 from jaxseis.jobs._config import Latitude, Longitude, NotNegative, Number, Point, Positive, Table
 
 _MOST_NODES = 4_000_000
@@ -26,22 +26,6 @@ Span = Annotated[tuple[Number, Number], AfterValidator(_rising)]
 PositiveSpan = Annotated[tuple[NotNegative, Positive], AfterValidator(_rising)]
 
 
-def corners(model: SlipModel) -> np.ndarray:
-    """East, north and depth of the corners of all the sources, as three rows."""
-    parts = [
-        patch_corners(s) if isinstance(s, Fault) else (s.east, s.north, s.depth)
-        for s in model.sources
-    ]
-    return np.hstack([np.reshape(part, (3, -1)) for part in parts])
-
-
-def _reach(model: SlipModel) -> tuple[np.ndarray, float]:
-    """The middle of the sources, and how far about it their field is worth showing."""
-    places = corners(model)
-    size = max(np.ptp(places[:2], axis=1).max(), 2 * places[2].max(), 1e3)
-    return (places.min(axis=1) + places.max(axis=1)) / 2, 1.5 * size
-
-
 def _axes(spans: Any, step_km: float | None) -> list[np.ndarray]:
     """Evenly spaced nodes. With no step given, they avoid the round numbers that edges lie on."""
     lengths = np.diff(spans).ravel()
@@ -54,25 +38,16 @@ def _axes(spans: Any, step_km: float | None) -> list[np.ndarray]:
     return [span[0] + step * (first + np.arange(n)) for span, n in zip(spans, counts, strict=True)]
 
 
-def located(model: SlipModel, east: Any, north: Any) -> dict[str, Any]:
-    """Longitude and latitude, if the model has a place on the Earth."""
-    if model.origin is None:
-        return {}
-    longitude, latitude = model.projection.to_geographic(east, north)
-    return {"longitude": longitude, "latitude": latitude}
-
-
-def grid_table(axes: dict[str, np.ndarray], columns: dict[str, Any]) -> pd.DataFrame:
-    """`axes` are in m, and the columns have their shape."""
-    index = pd.MultiIndex.from_product([x / 1e3 for x in axes.values()], names=list(axes))
-    return pd.DataFrame({name: np.ravel(column) for name, column in columns.items()}, index)
+def map_table(model: SlipModel, axes: list[np.ndarray], columns: dict[str, Any]) -> pd.DataFrame:
+    """On the east and north axes in m: a grid with any longitude and latitude, and the columns."""
+    index = {"north_km": axes[1] / 1e3, "east_km": axes[0] / 1e3}
+    return as_grid(index, located(model, *np.meshgrid(*axes)) | columns)
 
 
 def map_nodes(model: SlipModel, axes: list[np.ndarray]) -> tuple[pd.DataFrame, Any, Any]:
     """From the east and north axes: a grid with any longitude and latitude, and its nodes in m."""
     east, north = (x.ravel() for x in np.meshgrid(*axes))
-    index = {"north_km": axes[1], "east_km": axes[0]}
-    return grid_table(index, located(model, east, north)), east, north
+    return map_table(model, axes, {}), east, north
 
 
 class AreaTable(Table):
@@ -109,7 +84,7 @@ class AreaTable(Table):
                 return list(model.grid)
             spans = [x[[0, -1]] for x in model.grid]
         else:
-            middle, reach = _reach(model)
+            middle, reach = field_extent(model)
             spans = middle[:2, None] + [-reach, reach]
         return _axes(spans, self.step_km)
 
@@ -134,7 +109,7 @@ class SectionTable(Table):
         elif self.line_km:
             ends = np.multiply(self.line_km, 1e3)
         else:
-            (middle, reach), across = _reach(model), np.radians(strike + 90)
+            (middle, reach), across = field_extent(model), np.radians(strike + 90)
             ends = middle[:2] + np.outer([-reach / 2, reach / 2], [np.sin(across), np.cos(across)])
         if not (length := np.linalg.norm(ends[1] - ends[0])) > 0:
             raise InputError("the two ends of the line are the same")

@@ -15,9 +15,9 @@ from jaxseis.infer._checkpoint import (
     require_same,
     require_whole,
 )
-from jaxseis.jobs._folder import read_run
+from jaxseis.io._manifest import missing
+from jaxseis.io._run_folder import read_run
 from jaxseis.jobs._job import Job, Record
-from jaxseis.jobs._manifest import missing
 
 
 def identity_of(job: Job, checksums: dict[str, str]) -> dict[str, str]:

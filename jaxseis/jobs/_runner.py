@@ -6,19 +6,17 @@ import tempfile
 from contextlib import ExitStack, suppress
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import jax
 import tomli_w
 
 from jaxseis._errors import InputError, check_choice
-from jaxseis.infer._checkpoint import (
-    Checkpoint,
-    has_state,
-    remove,
-    require_same,
-)
+from jaxseis.infer._checkpoint import Checkpoint, has_state, remove, require_same
 from jaxseis.infer._processes import by_first, require_alike
+from jaxseis.io._manifest import is_run
 from jaxseis.io._readings import recorded
+from jaxseis.io._run_folder import FORMAT_VERSION, read_run, write_summary, write_tables
 from jaxseis.jobs._aftershocks.job import AftershocksJob
 from jaxseis.jobs._background.job import BackgroundJob
 from jaxseis.jobs._bodywave.job import BodyWaveJob
@@ -27,11 +25,10 @@ from jaxseis.jobs._config import ConfigFile, input_path
 from jaxseis.jobs._coulomb.job import CoulombJob
 from jaxseis.jobs._doubts import WARNING
 from jaxseis.jobs._environment import devices, versions
-from jaxseis.jobs._folder import FORMAT_VERSION, read_run, write_summary, write_tables
+from jaxseis.jobs._events import selection_section
 from jaxseis.jobs._job import Announce, Job, Outcome, Record
 from jaxseis.jobs._location.locate_job import LocateJob
 from jaxseis.jobs._location.relocation_job import RelocationJob
-from jaxseis.jobs._manifest import is_run
 from jaxseis.jobs._modes.modes_job import ModesJob
 from jaxseis.jobs._modes.surface_job import SurfaceWaveJob
 from jaxseis.jobs._resume import ended, identity_of, is_same_run, make_way
@@ -166,7 +163,10 @@ def run(
         if jax.process_count() > 1 and not isinstance(job, SweepJob | BatchJob):
             with file.blame("job"):
                 raise InputError(f"a {job.config.job} job runs in one process", "Start just one.")
-        out, checksums = Path(out).resolve(), {name: _checksum(name) for name in job.inputs()}
+        out, checksums = (
+            Path(out).resolve(),
+            {name: _checksum(name) for name in job.config.inputs()},
+        )
         saved = out.parent / f"{out.name or 'run'}.checkpoint"
         checkpoint = Checkpoint(saved, resume, identity=identity_of(job, checksums))
         require_alike(checkpoint.identity or {})
@@ -212,7 +212,10 @@ def run(
 def _draw(run: Path, into: Path) -> None:
     summary, tables, config = read_run(run)
     check_choice("job", summary.get("job", ""), _JOBS)
-    sections = _JOBS[summary["job"]].sections(summary["results"], tables)
+    job: Any = _JOBS[summary["job"]]
+    sections = job.sections(summary["results"], tables)
+    if counts := summary["results"].get("selection"):
+        sections.append(selection_section(counts))
     write_report(into, summary, sections, config)
 
 

@@ -12,6 +12,7 @@ from jaxseis._errors import InputError
 from jaxseis.core import Instrument, Mechanism, Trace
 from jaxseis.core._trace import by_name, require_named, station_of
 from jaxseis.io._catalog import read_events
+from jaxseis.io._run_tables import as_grid
 from jaxseis.io._stations import stations_in
 from jaxseis.jobs._config import (
     Angle,
@@ -27,6 +28,7 @@ from jaxseis.jobs._config import (
     Table,
     input_path,
 )
+from jaxseis.jobs._wording import counted
 
 _ORIGIN, _PLANE = ("time", "longitude", "latitude", "depth_km"), ("strike", "dip", "rake")
 
@@ -67,9 +69,6 @@ class EventTable(Table):
 
     def mechanism(self) -> Mechanism:
         return Mechanism(*self.values(_PLANE))
-
-    def inputs(self) -> list[str]:
-        return [self.path] if self.path else []
 
 
 class InstrumentTable(Table):
@@ -144,9 +143,6 @@ class WaveformsTable(Table):
         records = records.replace(weight=by_name(self.weights, records.names, 1.0))
         return records.equalised() if self.equalise else records
 
-    def inputs(self) -> list[str]:
-        return [*self.paths, *self.responses, *([self.stations] if self.stations else [])]
-
     def traces(self, paths: list[str] | None = None) -> list[Trace]:
         """Those of its own files, or of others from the same stations."""
         given = {name: x.instrument() for x in self.instruments for name in x.stations}
@@ -167,7 +163,19 @@ class WaveformsTable(Table):
             if {trace.name, trace.station}.isdisjoint(self.exclude)
         ]
 
+    def describe(self, records: Any, extent: str, *notes: str) -> list[str]:
+        """How many traces there are and their `extent`, any `notes`, and what was left out."""
+        files = self.paths[0] if len(self.paths) == 1 else f"{len(self.paths)} files"
+        left_out = (f"Left out, {name}: {cause}." for name, cause in records.left_out.items())
+        return [f"{counted(len(records), 'trace')} from {files}, {extent}.", *notes, *left_out]
+
     def kept(self, values: dict[str, float]) -> dict[str, float]:
         """A table by station or trace, without those that are excluded."""
         gone = set(self.exclude)
         return {key: x for key, x in values.items() if gone.isdisjoint({key, station_of(key)})}
+
+
+def waveform_table(records: Any, **waves: np.ndarray) -> pd.DataFrame:
+    """A grid of station and time, with NaN outside each trace's window."""
+    axes = {"station": 1 + np.arange(len(records)), "time_s": records.time}
+    return as_grid(axes, {name: np.where(records.used, x, np.nan) for name, x in waves.items()})

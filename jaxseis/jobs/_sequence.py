@@ -9,7 +9,7 @@ import pandas as pd
 from jaxseis import aftershocks
 from jaxseis._errors import InputError, column_remedy
 from jaxseis.aftershocks._windows import silence, windows, within
-from jaxseis.io._slip_model import SlipModel
+from jaxseis.core._slip_model import SlipModel
 from jaxseis.jobs._catalog import CatalogTable, SelectionTable
 from jaxseis.jobs._config import ConfigFile, Moment, Table
 from jaxseis.jobs._events import Events

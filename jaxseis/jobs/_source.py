@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
-import jax
 import numpy as np
 from pydantic import Field, model_validator
 
@@ -11,14 +10,14 @@ from jaxseis import io
 from jaxseis._errors import InputError
 from jaxseis.core import Elastic, Fault, Mechanism, Projection
 from jaxseis.core._geography import true_north
-from jaxseis.core._orientation import plane_vectors
-from jaxseis.io._slip_model import Origin, SlipModel
+from jaxseis.core._slip_model import Origin, SlipModel
 from jaxseis.jobs._config import (
     AboveGround,
     Angle,
     InputFile,
     Latitude,
     Longitude,
+    NonEmpty,
     NotNegative,
     Number,
     Point,
@@ -26,6 +25,7 @@ from jaxseis.jobs._config import (
     Table,
     input_path,
 )
+from jaxseis.jobs._wording import counted
 
 
 class PlaneTable(Table):
@@ -74,7 +74,7 @@ class FaultsTable(Table):
     path: InputFile | None = None
     format: str | None = None
     above_ground: AboveGround = "refuse"
-    faults: Annotated[list[FaultRow], Field(min_length=1)] | None = None
+    faults: NonEmpty[FaultRow] | None = None
 
     @property
     def is_given(self) -> bool:
@@ -126,27 +126,8 @@ class SourceTable(FaultsTable):
         return self.model_copy(update=missing | {"origin": main.origin}).read()
 
 
-def mean_plane(model: SlipModel) -> Mechanism:
-    """The nodal plane of the summed moment tensor that lies nearer to the patches' own."""
-    tensor, spread = np.zeros((2, 3, 3))
-    for source in model.sources:
-        normal, slip = plane_vectors(*jax.device_get((source.strike, source.dip, source.rake)))
-        size = (
-            source.slip * source.length * source.width
-            if isinstance(source, Fault)
-            else source.potency
-        )
-        tensor += np.einsum("n,ni,nj->ij", size, normal, slip)
-        spread += np.einsum("n,ni,nj->ij", abs(size), normal, normal)
-    if not abs(tensor + tensor.T).max() > 1e-9 * spread.trace():
-        strike, dip = float(model.sources[0].strike[0]), float(model.sources[0].dip[0])
-        return Mechanism(strike + 180 * (dip > 90), min(dip, 180 - dip), 180.0)
-    first = Mechanism.from_moment_tensor(tensor + tensor.T)
-    return max(first, first.auxiliary(), key=lambda plane: plane.normal @ spread @ plane.normal)
-
-
 def describe_source(model: SlipModel) -> list[str]:
     moment = sum(float(source.moment(model.medium).sum()) for source in model.sources)
     size = f"a moment of {moment:.3g} N·m at {model.medium.shear_modulus / 1e9:.3g} GPa"
-    count = sum(map(len, model.sources))
-    return [f"The source has {count} patch{'es' * (count != 1)}, and {size}.", *model.notes]
+    patches = counted(sum(map(len, model.sources)), "patch", "es")
+    return [f"The source has {patches}, and {size}.", *model.notes]

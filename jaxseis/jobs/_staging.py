@@ -13,7 +13,7 @@ from pathlib import Path
 
 from jaxseis._errors import InputError
 from jaxseis.infer._lock import locked
-from jaxseis.jobs._manifest import MANIFEST, files_in, is_run, write_manifest, written
+from jaxseis.io._manifest import MANIFEST, files_in, is_run, write_manifest, written
 
 _LOG = logging.getLogger("jaxseis")
 _ELSEWHERE = "Choose another --out."

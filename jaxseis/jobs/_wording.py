@@ -1,6 +1,7 @@
 """Numbers as the terminal and the reports write them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -33,3 +34,12 @@ def short_names(names: Iterable[str]) -> list[str]:
     parts = [name.split(".") for name in names]
     short = [f"{x[1]} {x[3][-1:].strip('Z')}".strip() for x in parts]
     return short if len(set(short)) == len(short) else [".".join(x) for x in parts]
+
+
+def counted(count: int, noun: str, plural: str = "s") -> str:
+    return f"{count} {noun}{plural * (count != 1)}"
+
+
+def cells(row: Mapping[str, Any], columns: Mapping[str, tuple[str, str]]) -> dict[str, str]:
+    """A row of a report's table. `columns` gives the label and the format of each name."""
+    return {label: number(row[x], style) for x, (label, style) in columns.items() if x in row}

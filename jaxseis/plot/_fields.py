@@ -3,9 +3,11 @@
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, Normalize, SymLogNorm
+from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from jaxseis._errors import check_choice
@@ -14,6 +16,7 @@ from jaxseis.core._fault import patch_corners
 from jaxseis.core._geography import wrap_longitude
 from jaxseis.core._labels import gridded
 from jaxseis.plot._maps import label_degrees
+from jaxseis.plot._report import new_figure
 from jaxseis.plot._style import GREEN
 
 _STRESS = "Change of Coulomb stress (MPa)"
@@ -194,3 +197,12 @@ def patch_stress(ax: Any, faults: Fault, stress: Any, *, limit: float | None = N
     ax.locator_params(nbins=4)
     ax.view_init(25, -20 - float(np.ravel(faults.strike)[0]))
     _colour_bar(ax, patches, left=1.12)
+
+
+def map_figure(table: pd.DataFrame, across: int = 1, down: int = 1) -> Figure:
+    """As high as so many maps of this grid need, side by side."""
+    north, east = (np.ptp(level) for level in table.index.levels)
+    width = 8.6 if across == 1 else 10.5
+    return new_figure(
+        down * np.clip((width - 1.9) / across * north / east, 2, 6.5) + 0.6 + 0.4 * down, width
+    )

@@ -7,11 +7,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from jaxseis import data
 from jaxseis.core import Profile
 from jaxseis.core._geography import western_edge, wrap_longitude
+from jaxseis.plot._report import new_figure
 from jaxseis.plot._style import BLUE, LAND, SERIES, boundary_style, latitude_label, longitude_label
 
 # A map of fewer cells than this across would show a false coast.
@@ -143,3 +145,16 @@ def profile_marks(
         style = boundary_style(1 if orders is None else orders[number])
         tip = draw(np.full(2, distance), np.array([reach, -reach]), **style)
         ax.annotate(f"B{number + 1}", tip, (0, 3), textcoords="offset points", ha="center")
+
+
+def map_axes() -> Axes:
+    return new_figure(6).subplots()
+
+
+def fitted(ax: Axes) -> Figure:
+    """The figure, cut to the shape of its map."""
+    shape = np.ptp(ax.get_ylim()) * stretch_at(np.array(ax.get_ylim())) / np.ptp(ax.get_xlim())
+    tall = min(8.6 * shape, 7.5)
+    figure: Any = ax.figure
+    figure.set_size_inches(max(tall / shape + 1.9, 5), tall + 1.1)
+    return figure

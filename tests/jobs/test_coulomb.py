@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from pyproj import Geod
 
 import jaxseis as js
-from jaxseis.io._slip_model import SlipModel
-from jaxseis.jobs._source import mean_plane
+from jaxseis.core._slip_geometry import mean_plane
+from jaxseis.core._slip_model import SlipModel
 from tests.io.slip_samples import COULOMB
 
 # So long that it is a pair of screw dislocations.

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import jaxseis as js
-from jaxseis.jobs._folder import read_run, write_summary, write_tables
+from jaxseis.io._run_folder import read_run, write_summary, write_tables
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 NAME = r"=<img>$\x{$/../../x"

@@ -1,13 +1,13 @@
 """The keys of an `aftershocks` config."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from jaxseis._errors import InputError
 from jaxseis.aftershocks._parameters import LawName
 from jaxseis.jobs._catalog import SelectionTable
-from jaxseis.jobs._config import JobConfig, NotNegative, Number, Positive, Table
+from jaxseis.jobs._config import JobConfig, NonEmpty, NotNegative, Number, Positive, Table
 from jaxseis.jobs._loading import BackgroundTable, FailureTable
 from jaxseis.jobs._nodes import AreaTable, PositiveSpan, Span
 from jaxseis.jobs._sequence import MainshockTable, SequenceCatalogTable
@@ -21,10 +21,10 @@ _NEEDS = [
 
 
 class FitTable(Table):
-    laws: list[LawName] = Field(default=["omori", "stretched-exponential", "dieterich"])
+    laws: list[LawName] = ["omori", "stretched-exponential", "dieterich"]
     start_days: NotNegative | None = None
     end_days: Positive | None = None
-    exclude_days: list[PositiveSpan] = Field(default=[])
+    exclude_days: list[PositiveSpan] = []
     step_mpa: Span | None = None
     background: Literal["none", "fitted", "before"] | None = None
     background_per_day: Positive | None = None
@@ -54,13 +54,13 @@ class ForecastTable(AreaTable):
     days: PositiveSpan
     a_sigma_mpa: Positive
     duration_days: Positive
-    depths_km: Annotated[list[NotNegative], Field(min_length=1)] | None = None
+    depths_km: NonEmpty[NotNegative] | None = None
     background_per_km2_per_day: Positive | None = None
     smoothing_km: Positive = 3.0
 
 
 class PostseismicTable(SourceTable):
-    edges_mpa: list[Number] = Field(default=[-0.001, 0.001])
+    edges_mpa: list[Number] = [-0.001, 0.001]
     coseismic_edges_mpa: list[Number] | None = None
 
 

@@ -7,10 +7,11 @@ from scipy.special import ndtr
 from jaxseis import aftershocks, okada
 from jaxseis._errors import InputError
 from jaxseis.aftershocks._windows import windows, within
+from jaxseis.core._slip_geometry import corners
 from jaxseis.jobs._aftershocks.config import ForecastTable
 from jaxseis.jobs._job import Record
 from jaxseis.jobs._loading import Loading, field_of
-from jaxseis.jobs._nodes import corners, grid_table, located
+from jaxseis.jobs._nodes import map_table
 from jaxseis.jobs._sequence import Sequence
 
 _LAYERS = 10
@@ -88,5 +89,4 @@ class Forecast:
             "background_per_day": self.rate,
             "mean_step_mpa": step.mean(axis=0).filled(np.nan),
         }
-        columns = located(model, east, north) | columns | {"expected": counts}
-        return results, grid_table({"north_km": self.axes[1], "east_km": self.axes[0]}, columns)
+        return results, map_table(model, self.axes, columns | {"expected": counts})

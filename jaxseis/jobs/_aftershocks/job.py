@@ -9,6 +9,7 @@ from jaxseis import aftershocks, okada
 from jaxseis._errors import InputError
 from jaxseis.aftershocks._fit import observed
 from jaxseis.aftershocks._windows import within
+from jaxseis.io._run_tables import fault_table
 from jaxseis.jobs._aftershocks import report
 from jaxseis.jobs._aftershocks.config import AftershocksConfig, FitTable, PostseismicTable
 from jaxseis.jobs._aftershocks.forecast import Forecast
@@ -19,18 +20,17 @@ from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
 from jaxseis.jobs._loading import FailureTable, Loading, field_of
 from jaxseis.jobs._sequence import MainshockTable, Sequence
 from jaxseis.jobs._source import describe_source
-from jaxseis.jobs._views import fault_table
 
 
 class AftershocksJob:
     schema: ClassVar = AftershocksConfig
+    sections = staticmethod(report.sections)
 
     def __init__(self, file: ConfigFile) -> None:
         config = file.validate(self.schema)
         if lack := config.lacks():
-            with file.blame(lack[0]):
-                name = "the job" if lack[0] == "job" else f"[{lack[0]}]"
-                raise InputError(f"{name} needs {lack[1]}, which the config lacks")
+            name = "the job" if lack[0] == "job" else f"[{lack[0]}]"
+            raise file.error(lack[:1], f"{name} needs {lack[1]}, which the config lacks")
         self.fit = config.fit or FitTable()
         self.config = config.model_copy(update={"fit": config.catalog and self.fit})
         self.loading = self.sequence = self.forecast = self.afterslip = None
@@ -88,17 +88,6 @@ class AftershocksJob:
         self.background: Any = fit.background_per_day or fit.background == "fitted"
         if fit.background == "before":
             self.background = sequence.background_rate()
-
-    @staticmethod
-    def sections(results: Record, tables: Tables) -> list[report.Section]:
-        return report.sections(results, tables)
-
-    def inputs(self) -> list[str]:
-        config = self.config
-        names = [
-            table and table.path for table in (config.catalog, config.source, config.postseismic)
-        ]
-        return [name for name in (*names, config.selection and config.selection.slab) if name]
 
     def _notes(self) -> list[str]:
         notes = self.sequence.describe() if self.sequence else []

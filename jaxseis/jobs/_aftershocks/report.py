@@ -6,10 +6,11 @@ import numpy as np
 
 from jaxseis import plot
 from jaxseis.aftershocks._parameters import PARAMETERS, make_law
-from jaxseis.jobs._events import selection_section
+from jaxseis.io._run_tables import grid_from
 from jaxseis.jobs._job import Record, Tables
-from jaxseis.jobs._views import epicentres, grid_from, map_figure, map_frame
+from jaxseis.jobs._views import epicentres, map_frame
 from jaxseis.jobs._wording import number, span
+from jaxseis.plot._fields import map_figure
 from jaxseis.plot._report import Section, new_figure
 
 _LAWS = {
@@ -137,5 +138,4 @@ def _subsets(results: Record, tables: Tables) -> Section:
 
 def sections(results: Record, tables: Tables) -> list[Section]:
     makers = {"fits": _decay, "forecast": _forecast, "postseismic": _subsets}
-    found = [make(results, tables) for name, make in makers.items() if name in results]
-    return found + ([selection_section(results["selection"])] if "events" in tables else [])
+    return [make(results, tables) for name, make in makers.items() if name in results]

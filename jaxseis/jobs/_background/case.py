@@ -8,21 +8,20 @@ import pandas as pd
 
 from jaxseis import aftershocks, coulomb, okada
 from jaxseis._errors import InputError
-from jaxseis.io._slip_model import SlipModel
+from jaxseis.core._slip_geometry import mean_plane
+from jaxseis.core._slip_model import SlipModel
+from jaxseis.core._units import in_units
 from jaxseis.jobs._background.config import BackgroundConfig
 from jaxseis.jobs._job import Announce, Record, Tables
 from jaxseis.jobs._loading import field_of
 from jaxseis.jobs._sequence import Sequence
-from jaxseis.jobs._source import mean_plane
 
 _COLUMNS = {"magnitude": "magnitude_mpa", "shear": "shear_mpa", "density": "density_kg_m3"}
 _DAY = 86_400.0
 
 
 def _columns(parameters: dict[str, Any]) -> dict[str, Any]:
-    names = (_COLUMNS.get(name, name) for name in parameters)
-    both = zip(names, parameters.values(), strict=True)
-    return {name: np.divide(x, 1e6) if name.endswith("_mpa") else x for name, x in both}
+    return in_units(parameters, *(_COLUMNS.get(name, name) for name in parameters))
 
 
 class Case:

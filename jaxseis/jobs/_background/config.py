@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Self
 
-import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from jaxseis.core._units import to_si
 from jaxseis.coulomb._space import checked_ranges
 from jaxseis.jobs._catalog import SelectionTable
 from jaxseis.jobs._config import (
@@ -47,11 +47,8 @@ class SearchTable(Table):
     density_kg_m3: _Range = (-2700.0, 2700.0)
 
     def ranges(self) -> dict[str, Any]:
-        scaled: dict[str, Any] = {
-            "magnitude": np.multiply(self.magnitude_mpa, 1e6),
-            "density": self.density_kg_m3,
-        }
-        return checked_ranges(scaled | {"phi": self.phi, "friction": self.friction})
+        names = {"magnitude_mpa", "phi", "friction", "density_kg_m3"}
+        return checked_ranges(to_si(self.model_dump(include=names)))
 
     @model_validator(mode="after")
     def _has_sound_ranges(self) -> Self:
@@ -79,4 +76,4 @@ class BackgroundConfig(JobConfig):
     mainshock: LocatedMainshockTable = LocatedMainshockTable()
     inversion: SearchTable = SearchTable()
     stressing: StressingTable = StressingTable()
-    subsets: list[SubsetTable] = Field(default=[])
+    subsets: list[SubsetTable] = []

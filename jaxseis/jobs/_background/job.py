@@ -8,21 +8,22 @@ import pandas as pd
 
 from jaxseis import coulomb, okada
 from jaxseis._errors import InputError
-from jaxseis.io._slip_model import SlipModel
+from jaxseis.core._slip_model import SlipModel
+from jaxseis.io._run_tables import fault_table
 from jaxseis.jobs._background import report, wording
 from jaxseis.jobs._background.case import Case
 from jaxseis.jobs._background.config import BackgroundConfig, SubsetTable
 from jaxseis.jobs._config import ConfigFile
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
 from jaxseis.jobs._loading import BackgroundTable, blanked, field_of
-from jaxseis.jobs._nodes import AreaTable, grid_table, located
+from jaxseis.jobs._nodes import AreaTable, map_table
 from jaxseis.jobs._sequence import Sequence
 from jaxseis.jobs._source import describe_source
-from jaxseis.jobs._views import fault_table
 
 
 class BackgroundJob:
     schema: ClassVar = BackgroundConfig
+    sections = staticmethod(report.sections)
 
     def __init__(self, file: ConfigFile) -> None:
         self.config = config = file.validate(self.schema)
@@ -56,17 +57,6 @@ class BackgroundJob:
         events = whole.events.keep("in the subset", rows.index.isin(subset.apply(rows).index))
         return Case(self.config, whole.narrowed(events, subset), model, self.centre)
 
-    @staticmethod
-    def sections(results: Record, tables: Tables) -> list[report.Section]:
-        return report.sections(results, tables)
-
-    def inputs(self) -> list[str]:
-        config = self.config
-        names = [config.source.path, config.catalog.path, config.selection.slab]
-        for subset in config.subsets:
-            names += [subset.source.path if subset.source else None, subset.slab]
-        return [name for name in names if name]
-
     def _notes(self) -> list[str]:
         return [*describe_source(self.model), *self.cases[0].sequence.describe()]
 
@@ -92,8 +82,7 @@ class BackgroundJob:
         stress, on_edge = field_of(okada.stress, self.model, east, north, depth)
         background = BackgroundTable(**{name: best[name] for name in BackgroundTable.model_fields})
         step = coulomb.optimal(stress, best["friction"], background=background.stress().at(depth))
-        columns = located(self.model, east, north) | blanked({"step_mpa": step / 1e6}, on_edge)
-        return grid_table({"north_km": axes[1], "east_km": axes[0]}, columns)
+        return map_table(self.model, axes, blanked({"step_mpa": step / 1e6}, on_edge))
 
     def run(self, announce: Announce) -> Outcome:
         config, parts = self.config, []

@@ -5,11 +5,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxseis import plot
+from jaxseis.io._run_tables import grid_from
 from jaxseis.jobs._background.wording import LINES, PARAMETERS, labels, rate, spans
-from jaxseis.jobs._events import selection_section
 from jaxseis.jobs._job import Record, Tables
-from jaxseis.jobs._views import epicentres, grid_from, map_figure, map_frame
-from jaxseis.jobs._wording import number
+from jaxseis.jobs._views import epicentres, map_frame
+from jaxseis.jobs._wording import cells, number
+from jaxseis.plot._fields import map_figure
 from jaxseis.plot._report import Section, new_figure, panels
 from jaxseis.plot._style import BLUE, RED
 
@@ -36,13 +37,13 @@ def _map(results: Record, tables: Tables) -> Figure:
 def _models(results: Record, tables: Tables) -> Section:
     rows = []
     for row in tables["models"].to_dict("records"):
-        cells = {"": row["name"], "Before": str(row["before"]), "After": str(row["after"])}
-        cells |= {label: number(row[name], style) for name, (label, style) in PARAMETERS.items()}
-        rows.append(cells | {"At a bound": labels(row["at_bound"])})
+        own = {"": row["name"], "Before": str(row["before"]), "After": str(row["after"])}
+        own |= cells(row, PARAMETERS)
+        rows.append(own | {"At a bound": labels(row["at_bound"])})
         if ends := spans(row["subset"], tables):
-            cells = {"": "95% interval", "Before": "", "After": ""}
-            cells |= {label: ends[name] for name, (label, _) in PARAMETERS.items()}
-            rows.append(cells | {"At a bound": ""})
+            own = {"": "95% interval", "Before": "", "After": ""}
+            own |= {label: ends[name] for name, (label, _) in PARAMETERS.items()}
+            rows.append(own | {"At a bound": ""})
     best = results["models"][0]
     text = (
         "The more negative Σt, the better; compare it only within one set of events. The stress, τ "
@@ -114,12 +115,10 @@ def _rates(tables: Tables) -> Section:
         }
         plot.amplification(ax, 1e6 * bins["step_mpa"], bins["ratio"], lines)
         ax.set_title(row["name"], parse_math=False)
-        cells = {"": row["name"]} | {text: rate(row, line) for line, text in LINES.items()}
-        cells["Standard error"] = number(row["standard_error_pa_per_day"], ".2g")
-        cells["Over the resampled stresses"] = spans(row["subset"], tables).get(
-            "rate_pa_per_day", ""
-        )
-        rows.append(cells | {"Bins merged": f"{row['merged_bins']:.0f}"})
+        own = {"": row["name"]} | {text: rate(row, line) for line, text in LINES.items()}
+        own["Standard error"] = number(row["standard_error_pa_per_day"], ".2g")
+        own["Over the resampled stresses"] = spans(row["subset"], tables).get("rate_pa_per_day", "")
+        rows.append(own | {"Bins merged": f"{row['merged_bins']:.0f}"})
     text = (
         "In Pa/day. The 95% intervals in brackets keep the best stress, and resample clusters of "
         "events. The standard error is from the scatter about the least-squares line alone. A bin "
@@ -130,5 +129,4 @@ def _rates(tables: Tables) -> Section:
 
 def sections(results: Record, tables: Tables) -> list[Section]:
     found = [_models(results, tables), _parameters(tables), _shells(tables)]
-    found += [_rates(tables)] if "bins" in tables else []
-    return [*found, selection_section(results["selection"])]
+    return found + ([_rates(tables)] if "bins" in tables else [])

@@ -18,6 +18,7 @@ PARAMETERS = {
     "density_kg_m3": ("ρ′ (kg/m³)", ".0f"),
     "shear_mpa": ("τ (MPa)", ".3g"),
 }
+_DOUBTS = {"loose": "The data leave loose", "at_bound": "At an end of the range searched"}
 _THIN_BIN = 5
 LINES = {"least_squares": "Least squares", "l1": "L1"}
 
@@ -53,12 +54,9 @@ def headlines(tables: Tables) -> list[str]:
         ]
         lines.append(f"{row['name']}: {', '.join(parts[:4])}")
         lines.append(f"  {', '.join(parts[4:])}")
-        if row["loose"]:
-            lines += warned([f"{row['name']}: The data leave loose: {labels(row['loose'])}"])
-        if row["at_bound"]:
-            lines += warned(
-                [f"{row['name']}: At an end of the range searched: {labels(row['at_bound'])}"]
-            )
+        lines += warned(
+            f"{row['name']}: {doubt}: {labels(row[x])}" for x, doubt in _DOUBTS.items() if row[x]
+        )
         rates = row["no_rate"] or ", ".join(f"{text} {rate(row, x)}" for x, text in LINES.items())
         lines.append(f"  Stressing rate (Pa/day): {rates}")
         if row.get("fewest_before", np.inf) < _THIN_BIN:

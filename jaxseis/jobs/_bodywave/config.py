@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from jaxseis import bodywave
 from jaxseis._errors import InputError
 from jaxseis.core import Instrument
+from jaxseis.core._units import to_si
 from jaxseis.jobs._config import (
     Angle,
     InputFiles,
@@ -60,12 +61,7 @@ class StructureTable(Table):
     receiver_density_kg_m3: Positive | None = None
 
     def structure(self) -> bodywave.Structure:
-        given = {
-            key.partition("_k")[0].removesuffix("_s"): np.multiply(
-                value, 1e3 if "_km" in key else 1
-            )
-            for key, value in self.model_dump(exclude_none=True, exclude={"model"}).items()
-        }
+        given = to_si(self.model_dump(exclude_none=True, exclude={"model"}))
         if self.model is None:
             return bodywave.Structure(**given)
         if given.keys() & {"vp", "vs", "density", "tops"}:
@@ -134,8 +130,7 @@ class SubeventsTable(Table):
         return np.transpose(pairs)
 
     def limits(self) -> dict[str, Any]:
-        speed = self.max_velocity_km_per_s and 1e3 * self.max_velocity_km_per_s
-        return {"count": self.count, "duration": self.duration_s, "max_velocity": speed}
+        return to_si(self.model_dump(include={"count", "duration_s", "max_velocity_km_per_s"}))
 
 
 class SizeTable(Table):

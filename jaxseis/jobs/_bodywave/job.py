@@ -11,16 +11,18 @@ from jaxseis._errors import InputError, check_choice
 from jaxseis.bodywave._deconvolve import count_unknowns, paired
 from jaxseis.bodywave._greens import checked_depth
 from jaxseis.bodywave._search import prepare_search
+from jaxseis.core._mechanism import angles
 from jaxseis.core._trace import by_name, require_named
+from jaxseis.core._units import in_units, to_si
 from jaxseis.jobs._bodywave import report, steps
 from jaxseis.jobs._bodywave.config import BodyWaveConfig
 from jaxseis.jobs._config import ConfigFile
-from jaxseis.jobs._job import Announce, Outcome, Record, Tables
-from jaxseis.plot._report import Section
+from jaxseis.jobs._job import Announce, Outcome, plain
 
 
 class BodyWaveJob:
     schema: ClassVar = BodyWaveConfig
+    sections = staticmethod(report.sections)
 
     def __init__(self, file: ConfigFile) -> None:
         self.file = file
@@ -62,16 +64,10 @@ class BodyWaveJob:
         if (table := config.subevents) is not None:
             with file.blame("subevents"):
                 self.depths = 1e3 * np.array(table.depths_km or [self.depth / 1e3])
-                _, (along, down) = table.pairs(), table.grid()
-                prepare_search(
-                    records,
-                    self.mechanism,
-                    self.depths,
-                    along,
-                    down,
-                    structure=self.structure,
-                    **table.limits(),
-                )
+                table.pairs()
+                self.search: Any = self.mechanism, self.depths, *table.grid()
+                self.limits = table.limits() | {"structure": self.structure}
+                prepare_search(records, *self.search, **self.limits)
 
     def _check_features(self) -> None:
         names = [*self.records.names, *self.records.left_out]
@@ -85,24 +81,14 @@ class BodyWaveJob:
                 require_named("times_s", self.config.waveforms.kept(feature.times_s), names)
             earlier.append(feature.name)
 
-    def inputs(self) -> list[str]:
-        config, small = self.config, self.config.empirical
-        return (
-            config.event.inputs()
-            + config.waveforms.inputs()
-            + (small.paths + small.event.inputs() if small else [])
-        )
-
     def plan(self) -> list[str]:
-        records, files = self.records, self.config.waveforms.paths
-        distance, shadow = records.rays.distance, np.array(records.names)[records.rays.diffracted]
-        lines = [
-            f"{len(records)} traces from {files[0] if len(files) == 1 else f'{len(files)} files'}, "
-            f"at {distance.min():.0f}° to {distance.max():.0f}°, every {records.step:g} s."
-        ]
-        if len(shadow):
-            lines.append(f"{len(shadow)} are diffracted P, and give their shape alone.")
-        lines += [f"Left out, {name}: {cause}." for name, cause in records.left_out.items()]
+        records, rays = self.records, self.records.rays
+        extent = (
+            f"at {rays.distance.min():.0f}° to {rays.distance.max():.0f}°, every {records.step:g} s"
+        )
+        count = rays.diffracted.sum()
+        notes = [f"{count} are diffracted P, and give their shape alone."] if count else []
+        lines = self.config.waveforms.describe(records, extent, *notes)
         if self.config.empirical is not None:
             lines.append(f"{len(self.pair[0])} traces have the small event too.")
             lines += [f"The small event lacks {name}: {x}." for name, x in self.unpaired.items()]
@@ -119,33 +105,19 @@ class BodyWaveJob:
         takeoff = bodywave.phases(
             self.mechanism, self.point_depth, rays, structure=self.structure
         ).takeoff
-        return pd.DataFrame(
-            {
-                "name": records.names,
-                "distance_deg": rays.distance,
-                "azimuth": rays.azimuth,
-                "takeoff_deg": np.asarray(takeoff),
-                "slowness_s_per_km": 1e3 * rays.slowness,
-                "diffracted": rays.diffracted,
-                "weight": records.weight,
-            }
-        )
+        columns = {"name": records.names} | in_units(rays, "distance_deg", "azimuth")
+        columns |= {"takeoff_deg": np.asarray(takeoff), "slowness_s_per_km": 1e3 * rays.slowness}
+        return pd.DataFrame(columns | {"diffracted": rays.diffracted, "weight": records.weight})
 
     def run(self, announce: Announce) -> Outcome:
         config, records, settings = self.config, self.records, self.config.deconvolution
-        plane = {name: float(getattr(self.mechanism, name)) for name in ("strike", "dip", "rake")}
-        results = {"mechanism": plane, "left_out": dict(records.left_out)}
+        results = {"mechanism": plain(**angles(self.mechanism)), "left_out": dict(records.left_out)}
         outcome = Outcome(self.plan(), results, {"stations": self._stations()})
-        damped: dict[str, Any] = {"duration": settings.duration_s, "damping": settings.damping}
+        damped = to_si(settings.model_dump(include={"duration_s", "damping", "non_negative"}))
         announce("Time functions")
         with self.file.blame("deconvolution"):
             point = bodywave.deconvolve(
-                records,
-                self.mechanism,
-                self.point_depth,
-                non_negative=settings.non_negative,
-                structure=self.structure,
-                **damped,
+                records, self.mechanism, self.point_depth, structure=self.structure, **damped
             )
             steps.add_point_source(outcome, records, point, self.point_depth)
             if settings.depths_km is not None:
@@ -160,9 +132,7 @@ class BodyWaveJob:
                 steps.add_depth_scan(outcome, scan)
         if config.empirical is not None:
             with self.file.blame("empirical"):
-                ratio = bodywave.deconvolve_empirical(
-                    *self.pair, non_negative=settings.non_negative, **damped
-                )
+                ratio = bodywave.deconvolve_empirical(*self.pair, **damped)
                 steps.add_ratio(outcome, self.pair[0], ratio, config.empirical.moment_nm)
         picks: dict[str, np.ndarray] = {}
         # Equalising the amplitudes has no bearing on times.
@@ -174,15 +144,7 @@ class BodyWaveJob:
         if (table := config.subevents) is not None:
             announce("Subevents")
             with self.file.blame("subevents"):
-                fit = bodywave.find_subevents(
-                    records,
-                    self.mechanism,
-                    self.depths,
-                    *table.grid(),
-                    *table.pairs(),
-                    structure=self.structure,
-                    **table.limits(),
-                )
+                fit = bodywave.find_subevents(records, *self.search, *table.pairs(), **self.limits)
             if table.refine:
                 announce("Refining the subevents")
                 fit = bodywave.refine_subevents(fit)
@@ -195,7 +157,3 @@ class BodyWaveJob:
             source = fit.moment, *steps.add_subevents(outcome, records, self.mechanism, fit, draws)
         steps.add_size(outcome, config.size, *source)
         return outcome
-
-    @staticmethod
-    def sections(results: Record, tables: Tables) -> list[Section]:
-        return report.sections(results, tables)

@@ -10,13 +10,19 @@ from matplotlib.figure import Figure
 from jaxseis import plot
 from jaxseis.bodywave import Subevents
 from jaxseis.core import Mechanism
-from jaxseis.jobs._grids import axis_of, shaped
+from jaxseis.io._run_tables import axis_of, shaped
 from jaxseis.jobs._job import Record, Tables
-from jaxseis.jobs._wording import number, short_names
+from jaxseis.jobs._wording import cells, number, short_names
 from jaxseis.plot._report import Section, new_figure, panels
 from jaxseis.plot._style import BLUE, RED
 
-_ROWS_PER_COLUMN = 12
+_SCAN = {
+    "depth_km": ("Depth (km)", ".3g"),
+    "tau1_s": ("Best τ1 (s)", ".3g"),
+    "tau2_s": ("Best τ2 (s)", ".3g"),
+    "misfit": ("Normalised misfit", ".3f"),
+    "instability": ("Instability", ".3f"),
+}
 
 
 def _columns(stations: pd.DataFrame, draw: Callable[[Axes, np.ndarray, list[str]], None]) -> Figure:
@@ -173,16 +179,8 @@ def _subevent_figure(results: Record, tables: Tables) -> Figure:
 
 def _subevents(results: Record, tables: Tables) -> Section:
     scan = tables["scan"]
-    rows = [
-        {
-            "Depth (km)": number(row["depth_km"]),
-            "Best τ1 (s)": number(row["tau1_s"]),
-            "Best τ2 (s)": number(row["tau2_s"]),
-            "Normalised misfit": number(row["misfit"], ".3f"),
-            "Instability": number(row["instability"], ".3f"),
-        }
-        for row in scan.loc[scan.groupby("depth_km")["misfit"].idxmin()].to_dict("records")
-    ]
+    best = scan.loc[scan.groupby("depth_km")["misfit"].idxmin()]
+    rows = [cells(row, _SCAN) for row in best.to_dict("records")]
     text = (
         "The table is the scan on the grid. Instability is how much the history of moment changes "
         "with the trapezoid. On the fault, a circle's area is its moment, and the star is the "

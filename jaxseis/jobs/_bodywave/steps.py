@@ -9,21 +9,19 @@ from jaxseis import bodywave
 from jaxseis.bodywave import Deconvolution, DepthScan, Records, SubeventFit, Subevents
 from jaxseis.core import Mechanism
 from jaxseis.core._trace import by_name
+from jaxseis.core._units import in_units
+from jaxseis.io._run_tables import as_grid
 from jaxseis.jobs._bodywave.config import FeatureTable, SizeTable
 from jaxseis.jobs._doubts import explains_little, warned
-from jaxseis.jobs._grids import as_grid
-from jaxseis.jobs._job import Outcome, plain
+from jaxseis.jobs._job import INTERVAL, Outcome, plain
+from jaxseis.jobs._seismograms import waveform_table
 from jaxseis.jobs._wording import moment_words, number, span
 
-_INTERVAL = 0.025, 0.975
+_ESTIMATES = {"azimuth": "deg", "distance": "km", "time": "s", "velocity": "km_per_s"}
 
 
 def _traces(records: Records) -> dict[str, np.ndarray]:
     return {"station": np.arange(len(records)) + 1}
-
-
-def _in_window(records: Records, data: np.ndarray) -> np.ndarray:
-    return np.where(records.used, data, np.nan)
 
 
 def _size(moment: float) -> str:
@@ -35,12 +33,9 @@ def add_point_source(
 ) -> None:
     own = {"moment_nm": point.station_moment, "misfit": point.station_misfit, "gain": point.gain}
     made = {"observed": records.data, "station_synthetic": point.station_synthetic}
-    waves = {
-        name: _in_window(records, x) for name, x in (made | {"synthetic": point.synthetic}).items()
-    }
     outcome.tables.update(
         stations=outcome.tables["stations"].assign(**own),
-        waveforms=as_grid(_traces(records) | {"time_s": records.time}, waves),
+        waveforms=waveform_table(records, **made, synthetic=point.synthetic),
         rate=pd.DataFrame({"time_s": point.time, "rate_nm_per_s": point.rate}),
         station_rates=as_grid(
             _traces(records) | {"time_s": point.time}, {"rate_nm_per_s": point.station_rate}
@@ -108,17 +103,12 @@ def add_feature(
     rays = records.rays[used]
     settings: Any = {"weights": records.weight[used], "toward": table.toward_deg}
     fit = bodywave.directivity(interval[used], rays.azimuth, rays.slowness, **settings)
-    units = {
-        "azimuth": ("_deg", 1),
-        "distance": ("_km", 1e3),
-        "time": ("_s", 1),
-        "velocity": ("_km_per_s", 1e3),
-    }
     row: dict[str, Any] = {"correlation": float(fit.correlation)}
     words = []
-    for name, (unit, size) in units.items():
-        value, error = (float(getattr(fit, key)) / size for key in (name, f"{name}_error"))
-        row |= {name + unit: value, f"{name}_error{unit}": error}
+    for name, unit in _ESTIMATES.items():
+        pair = in_units(fit, f"{name}_{unit}", f"{name}_error_{unit}")
+        value, error = map(float, pair.values())
+        row |= zip(pair, (value, error), strict=True)
         words.append(f"{number(value)} ± {number(error, '.2g')}")
     count = {"feature": len(picks)}
     parts = {
@@ -145,11 +135,8 @@ def add_feature(
 
 def _centroid(subevents: Subevents) -> dict[str, Any]:
     moment = subevents.moment.sum(axis=-1)
-    parts = {
-        "along_km": subevents.along / 1e3,
-        "down_km": subevents.down / 1e3,
-        "time_s": subevents.onset + (subevents.tau1 + subevents.tau2) / 2,
-    }
+    parts = in_units(subevents, "along_km", "down_km")
+    parts["time_s"] = subevents.onset + (subevents.tau1 + subevents.tau2) / 2
     with np.errstate(invalid="ignore"):
         means = {
             f"centroid_{name}": (subevents.moment * x).sum(axis=-1) / moment
@@ -171,12 +158,8 @@ def add_subevents(
     time = np.arange(0, records.end.max() + tau1 + tau2, records.step / 2)
     rate: dict[str, Any] = {"time_s": time, "rate_nm_per_s": found.rate(time)}
     east, north, deeper = (np.asarray(x) / 1e3 for x in found.offsets(mechanism))
-    places = {
-        "along_km": found.along / 1e3,
-        "down_km": found.down / 1e3,
-        "east_km": east,
-        "north_km": north,
-    }
+    each = in_units(found, "moment_nm", "onset_s", "along_km", "down_km")
+    each |= {"east_km": east, "north_km": north, "depth_km": fit.depth / 1e3 + deeper}
     depth, pair = (x.ravel() for x in np.indices(scan.misfit.shape))
     whole = _centroid(found) | {"moment_nm": fit.moment}
     results = plain(
@@ -196,11 +179,11 @@ def add_subevents(
     outcome.headlines.extend(explains_little("The fit of subevents", 1 - fit.misfit))
     if draws is not None:
         rates = np.array([draw.rate(time) for draw in draws])
-        rate["low_nm_per_s"], rate["high_nm_per_s"] = np.quantile(rates, _INTERVAL, axis=0)
+        rate["low_nm_per_s"], rate["high_nm_per_s"] = np.quantile(rates, INTERVAL, axis=0)
         spread = pd.DataFrame(_centroid(draws))
         spread["moment_nm"] += 0 * fit.moment
         outcome.tables["resamples"] = spread
-        ends = {name: spread[name].quantile(_INTERVAL).to_numpy() for name in spread}
+        ends = {name: spread[name].quantile(INTERVAL).to_numpy() for name in spread}
         results["intervals"] = {name: plain(low=x[0], high=x[1]) for name, x in ends.items()}
         size = "" if np.isnan(fit.moment) else "{:.2g} to {:.2g} N·m, ".format(*ends["moment_nm"])
         along, down = (span(*ends[f"centroid_{x}_km"].round()) for x in ("along", "down"))
@@ -209,13 +192,10 @@ def add_subevents(
             f"and {down} km down."
         )
     outcome.results["subevents"] = results
-    outcome.tables["waveforms"]["subevent_synthetic"] = _in_window(records, fit.synthetic).ravel()
+    made = waveform_table(records, subevent_synthetic=fit.synthetic)
     outcome.tables.update(
-        subevents=pd.DataFrame(
-            {"moment_nm": found.moment, "onset_s": found.onset}
-            | places
-            | {"depth_km": fit.depth / 1e3 + deeper}
-        ),
+        waveforms=outcome.tables["waveforms"].join(made),
+        subevents=pd.DataFrame(each),
         subevent_rate=pd.DataFrame(rate),
         scan=pd.DataFrame(
             {

@@ -1,13 +1,13 @@
 """The keys of a `coulomb` config."""
 
 import numpy as np
-from pydantic import Field
 
-from jaxseis.io._slip_model import SlipModel
+from jaxseis.core._slip_geometry import corners
+from jaxseis.core._slip_model import SlipModel
 from jaxseis.jobs._catalog import CatalogTable, SelectionTable
 from jaxseis.jobs._config import Angle, JobConfig, NotNegative
 from jaxseis.jobs._loading import BackgroundTable, FailureTable
-from jaxseis.jobs._nodes import AreaTable, SectionTable, corners
+from jaxseis.jobs._nodes import AreaTable, SectionTable
 from jaxseis.jobs._source import FaultsTable, SourceTable
 
 
@@ -30,7 +30,7 @@ class CoulombConfig(JobConfig):
     failure: FailureTable = FailureTable()
     background: BackgroundTable | None = None
     map: MapTable = MapTable()
-    sections: list[SectionTable] = Field(default=[SectionTable()])
+    sections: list[SectionTable] = [SectionTable()]
     receivers: ReceiversTable = ReceiversTable()
     catalog: CatalogTable | None = None
     selection: SelectionTable | None = None

@@ -9,17 +9,20 @@ from jaxseis import okada
 from jaxseis._errors import InputError
 from jaxseis.core import Fault, Mechanism
 from jaxseis.core._geography import true_north
-from jaxseis.io._slip_model import SlipModel
+from jaxseis.core._mechanism import angles
+from jaxseis.core._slip_geometry import faults_beside, located, mean_plane
+from jaxseis.core._slip_model import SlipModel
+from jaxseis.coulomb._receivers import Columns
+from jaxseis.io._run_tables import as_grid, fault_table
 from jaxseis.jobs._catalog import SelectionTable
 from jaxseis.jobs._config import ConfigFile
 from jaxseis.jobs._coulomb import report
 from jaxseis.jobs._coulomb.config import CoulombConfig, ReceiversTable
 from jaxseis.jobs._events import Events
-from jaxseis.jobs._job import Announce, Outcome, Record, Tables
-from jaxseis.jobs._loading import Columns, Loading, angles, blanked, field_of
-from jaxseis.jobs._nodes import grid_table, located
-from jaxseis.jobs._source import describe_source, mean_plane
-from jaxseis.jobs._views import fault_table
+from jaxseis.jobs._job import Announce, Outcome, Record, Tables, plain
+from jaxseis.jobs._loading import Loading, blanked, field_of
+from jaxseis.jobs._nodes import map_table
+from jaxseis.jobs._source import describe_source
 
 
 def _receivers(table: ReceiversTable, source: SlipModel) -> tuple[SlipModel, Fault]:
@@ -27,12 +30,7 @@ def _receivers(table: ReceiversTable, source: SlipModel) -> tuple[SlipModel, Fau
     model = source
     if table.is_given:
         model = table.read_about(None if table.path else source.origin)
-    fields = dict(vars(model.faults))
-    if model.origin not in (None, source.origin):
-        place = model.projection.to_geographic(model.faults.east, model.faults.north)
-        fields["east"], fields["north"] = source.projection.to_local(*place)
-        turn = true_north(source.projection, *place) - true_north(model.projection, *place)
-        fields["strike"] += turn
+    fields = dict(vars(faults_beside(model, source)))
     # Negative slip is slip in the opposite direction.
     own = np.where(model.faults.slip < 0, model.faults.rake % 360 - 180, model.faults.rake)
     fields |= {"rake": own if table.rake is None else table.rake, "slip": abs(model.faults.slip)}
@@ -41,6 +39,7 @@ def _receivers(table: ReceiversTable, source: SlipModel) -> tuple[SlipModel, Fau
 
 class CoulombJob:
     schema: ClassVar = CoulombConfig
+    sections = staticmethod(report.sections)
 
     def __init__(self, file: ConfigFile) -> None:
         self.config = config = file.validate(self.schema)
@@ -67,17 +66,6 @@ class CoulombJob:
             elif config.selection is not None:
                 raise InputError("there is a selection, but no [catalog]")
 
-    @staticmethod
-    def sections(results: Record, tables: Tables) -> list[report.Section]:
-        return report.sections(results, tables)
-
-    def inputs(self) -> list[str]:
-        config = self.config
-        names = [
-            table and table.path for table in (config.source, config.receivers, config.catalog)
-        ]
-        return [name for name in (*names, config.selection and config.selection.slab) if name]
-
     def _notes(self) -> list[str]:
         notes = self.receivers.notes if self.receivers is not self.model else ()
         return [*describe_source(self.model), *(f"Receivers: {note}" for note in notes)]
@@ -101,19 +89,17 @@ class CoulombJob:
 
     def _map(self) -> pd.DataFrame:
         east, north = np.meshgrid(self.east, self.north)
-        columns = located(self.model, east, north) | self._at(east, north, self.depth)[1]
+        columns = self._at(east, north, self.depth)[1]
         moved, on_trace = field_of(okada.displacement, self.model, east, north, 0.0)
         names = (f"surface_{axis}_m" for axis in ("east", "north", "up"))
         columns |= blanked(dict(zip(names, np.moveaxis(moved, -1, 0), strict=True)), on_trace)
-        return grid_table({"north_km": self.north, "east_km": self.east}, columns)
+        return map_table(self.model, [self.east, self.north], columns)
 
     def _section(self, distance: Any, *line: Any) -> pd.DataFrame:
         east, north, depth = np.broadcast_arrays(line[0], line[1], line[2][:, None])
-        columns = {"east_km": east / 1e3, "north_km": north / 1e3} | located(
-            self.model, east, north
-        )
-        columns |= self._at(east, north, depth)[1]
-        return grid_table({"depth_km": line[2], "distance_km": distance}, columns)
+        columns = {"east_km": east / 1e3, "north_km": north / 1e3}
+        columns |= located(self.model, east, north) | self._at(east, north, depth)[1]
+        return as_grid({"depth_km": line[2] / 1e3, "distance_km": distance / 1e3}, columns)
 
     def _on_patches(self) -> pd.DataFrame:
         table = fault_table(self.receivers, self.patches)
@@ -149,7 +135,7 @@ class CoulombJob:
         results: Record = {
             "origin": self.model.origin,
             "friction": self.loading.friction,
-            "receiver": {name: float(x) for name, x in angles(self.loading.receiver).items()},
+            "receiver": plain(**angles(self.loading.receiver)),
             "planes": self.loading.describe(False),
             "map_depth_km": self.depth / 1e3,
             "events_within_km": [

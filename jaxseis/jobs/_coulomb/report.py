@@ -8,9 +8,11 @@ from matplotlib.axes import Axes
 
 from jaxseis import plot
 from jaxseis.core._fault import patch_corners
-from jaxseis.jobs._events import selection_section
+from jaxseis.core._slip_geometry import section_cuts
+from jaxseis.io._run_tables import faults_from, grid_from
 from jaxseis.jobs._job import Record, Tables
-from jaxseis.jobs._views import epicentres, faults_from, grid_from, map_figure, map_frame
+from jaxseis.jobs._views import epicentres, map_frame
+from jaxseis.plot._fields import map_figure
 from jaxseis.plot._report import Section, new_figure
 from jaxseis.plot._style import GREEN
 
@@ -79,15 +81,6 @@ def _maps(results: Record, tables: Tables) -> Section:
     return Section("Maps", text, figures=figures)
 
 
-def _cuts(corners: np.ndarray) -> np.ndarray:
-    """Where patches cross a section, from their corners along it, down it and off it."""
-    onward = np.roll(corners, -1, axis=-1)
-    crosses = (corners[2] > 0) != (onward[2] > 0)
-    first, second = corners[:, crosses], onward[:, crosses]
-    points = first + (second - first) * first[2] / (first[2] - second[2])
-    return points[:2].reshape(2, -1, 2).mT
-
-
 def _section(number: int, within_km: float, tables: Tables) -> Section:
     table, near = tables[f"section_{number}"], None
     columns = [name for name in _TITLES if name in table]
@@ -104,7 +97,7 @@ def _section(number: int, within_km: float, tables: Tables) -> Section:
         near = places[:2, abs(places[2]) <= 1e3 * within_km]
     cuts = np.zeros((2, 2, 0))
     if "faults" in tables:
-        cuts = _cuts(turned(*patch_corners(faults_from(tables["faults"]))))
+        cuts = section_cuts(turned(*patch_corners(faults_from(tables["faults"]))))
     height = np.clip(8.6 * np.ptp(depth) / np.ptp(distance), 1.6, 5) + 0.9
     figure = new_figure(height * len(columns))
     for ax, column in zip(figure.subplots(len(columns), squeeze=False)[:, 0], columns, strict=True):
@@ -135,6 +128,4 @@ def _patches(table: pd.DataFrame) -> Section:
 def sections(results: Record, tables: Tables) -> list[Section]:
     found = [_maps(results, tables)]
     found += [_section(*each, tables) for each in enumerate(results["events_within_km"], 1)]
-    if "patches" in tables:
-        found.append(_patches(tables["patches"]))
-    return found + ([selection_section(results["selection"])] if "events" in tables else [])
+    return found + ([_patches(tables["patches"])] if "patches" in tables else [])

@@ -1,5 +1,6 @@
 """The tables that both location jobs share."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from pydantic import Field, model_validator
 
 from jaxseis import io, location
 from jaxseis._errors import InputError
+from jaxseis.core._units import to_si
 from jaxseis.jobs._config import (
     ColumnNames,
     InputFile,
@@ -28,29 +30,29 @@ def metres(km: Any) -> Any:
     return None if km is None else 1e3 * np.asarray(km, float)[()]
 
 
-class PicksTable(Table):
+class _ListTable(Table):
     path: InputFile
     format: str | None = None
     day_first: bool | None = None
     columns: ColumnNames | None = None
 
+    def _read(self, reader: Callable[..., pd.DataFrame]) -> pd.DataFrame:
+        path = input_path(self.path)
+        return reader(path, self.format, day_first=self.day_first, columns=self.columns)
+
+
+class PicksTable(_ListTable):
     def read(self) -> pd.DataFrame:
-        options = self.model_dump(include={"day_first", "columns"})
-        return io.read_picks(input_path(self.path), self.format, **options)
+        return self._read(io.read_picks)
 
 
-class StationsTable(Table):
-    path: InputFile
-    format: str | None = None
-    day_first: bool | None = None
-    columns: ColumnNames | None = None
+class StationsTable(_ListTable):
     delays: InputFile | None = None
     delay_columns: ColumnNames | None = None
     elevation: bool = True
 
     def read(self) -> pd.DataFrame:
-        options = self.model_dump(include={"day_first", "columns"})
-        return io.read_stations(input_path(self.path), self.format, **options)
+        return self._read(io.read_stations)
 
     def read_delays(self) -> pd.DataFrame | None:
         if self.delays is None:
@@ -101,9 +103,7 @@ class SlabValues(Table):
 
     def changes(self) -> dict[str, float]:
         given = self.model_dump(include=set(SlabValues.model_fields), exclude_none=True)
-        return {
-            n.removesuffix("_km"): x * (1e3 if n.endswith("_km") else 1) for n, x in given.items()
-        }
+        return to_si(given)
 
 
 class SlabTable(SlabValues):
@@ -116,12 +116,12 @@ class SlabTable(SlabValues):
         options: Any = self.changes() | {"hinge": 1e3 * self.hinge_km}
         if (self.contours is None) == (self.grid is None):
             raise InputError("give the slab either contours or a grid")
+        path = input_path(str(self.grid or self.contours))
         if self.grid:
-            return location.Slab.from_grid(
-                io.read_grid(input_path(self.grid), columns=self.columns), near=near, **options
-            )
+            grid = io.read_grid(path, columns=self.columns)
+            return location.Slab.from_grid(grid, near=near, **options)
         return location.Slab.from_contours(
-            **io.read_contours(input_path(str(self.contours)), columns=self.columns), **options
+            **io.read_contours(path, columns=self.columns), **options
         )
 
 
@@ -160,17 +160,3 @@ class LocationConfig(JobConfig):
     weighting: WeightingTable = WeightingTable()
     depth: DepthTable = DepthTable()
     output: OutputTable = OutputTable()
-
-    def inputs(self) -> list[str]:
-        names = [
-            self.picks.path,
-            self.stations.path,
-            self.stations.delays,
-            self.velocity.path,
-            self.velocity.grid,
-        ]
-        return [
-            name
-            for name in names + ([self.slab.contours, self.slab.grid] if self.slab else [])
-            if name
-        ]

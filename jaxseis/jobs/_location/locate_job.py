@@ -20,9 +20,6 @@ class LocateJob:
         self.config = file.validate(self.schema)
         self.survey = Survey(file, self.config)
 
-    def inputs(self) -> list[str]:
-        return self.config.inputs()
-
     def plan(self) -> list[str]:
         flat = isinstance(self.survey.model, location.LayeredModel)
         return [
@@ -41,9 +38,7 @@ class LocateJob:
     @staticmethod
     def sections(results: Record, tables: Tables) -> list[Section]:
         text = "Ellipses are 95% regions. The section is along the line on the map."
-        maps = (
-            [Section("Hypocentres", text, figures=views.places(results, tables))]
-            if results["line"]
-            else []
-        )
-        return maps + views.catalogue(results, tables)
+        if not results["line"]:
+            return views.catalogue(results, tables)
+        maps = Section("Hypocentres", text, figures=views.places(results, tables))
+        return [maps, *views.catalogue(results, tables)]

@@ -8,34 +8,21 @@ import pandas as pd
 
 from jaxseis import io, location
 from jaxseis.core import Profile
-from jaxseis.jobs._grids import as_grid
+from jaxseis.io._run_tables import as_grid
 from jaxseis.jobs._job import Outcome, Record, Tables
 from jaxseis.jobs._location.survey import Survey, named
-from jaxseis.location._globe import moved, offsets
-from jaxseis.location._zone import middle_of
+from jaxseis.location._section import section_ends
 from jaxseis.plot._hypocentres import slab_share
 
 COVARIANCES = {"east_east_m2": (0, 0), "east_north_m2": (0, 1), "north_north_m2": (1, 1)}
 
 
 def _line(survey: Survey, events: pd.DataFrame) -> list[list[float]]:
-    """Down the dip of any slab, and else along the events' longest spread."""
     if survey.config.output.line:
         return [list(end) for end in survey.config.output.line]
     place = events[["longitude", "latitude"]].dropna().to_numpy().T
-    middle = middle_of(*place)
-    away = np.array(offsets(middle, place))
-    way = np.linalg.eigh(away @ away.T)[1][:, 1]
-    if survey.slab:
-        beside = moved(middle, np.array([0, 2e4, 0]), np.array([0, 0, 2e4]))
-        here, *inset = np.asarray(survey.slab.inset(*beside, survey.slab.hinge), float)
-        way = (here - np.array(inset)) / np.hypot(*(here - np.array(inset)))
-        away = np.hstack(
-            [away, offsets(middle, survey.used[["longitude", "latitude"]].to_numpy().T)]
-        )
-    along = way @ away
-    ends = np.array([along.min(), along.max()]) + np.array([-1, 1]) * (0.12 * np.ptp(along) + 1e3)
-    return np.transpose(moved(middle, *np.outer(way, ends))).tolist()
+    stations = survey.used[["longitude", "latitude"]].to_numpy().T
+    return section_ends(place, stations, survey.slab).tolist()
 
 
 def slab_table(slabs: list[Any], results: Record) -> pd.DataFrame:
@@ -55,10 +42,8 @@ def outcome_of(survey: Survey, found: location.Locations) -> Outcome:
     events = found.events.assign(
         **{n: found.covariance[:, i, j] for n, (i, j) in COVARIANCES.items()}
     )
-    counts, located = (
-        events["status"].value_counts().to_dict(),
-        events.dropna(subset="longitude"),
-    )
+    counts = events["status"].value_counts().to_dict()
+    located = events.dropna(subset="longitude")
     results: Record = {"status": counts, "line": None}
     lines = [
         "Events: " + ", ".join(f"{count:,} {status}" for status, count in counts.items()) + "."
@@ -90,9 +75,7 @@ def outcome_of(survey: Survey, found: location.Locations) -> Outcome:
             )
         )
         tables |= {"slab": slab_table([survey.slab], results)} if survey.slab else {}
-    files = (
-        {"events.xml": partial(io.write_quakeml, locations=found)}
-        if survey.config.output.quakeml
-        else {}
-    )
-    return Outcome(lines, results, tables, files)  # type: ignore[arg-type]
+    files: dict[str, Any] = {}
+    if survey.config.output.quakeml:
+        files["events.xml"] = partial(io.write_quakeml, locations=found)
+    return Outcome(lines, results, tables, files)

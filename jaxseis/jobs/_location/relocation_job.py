@@ -10,14 +10,15 @@ from pydantic import Field
 from jaxseis import location
 from jaxseis._errors import InputError
 from jaxseis.core import Profile
-from jaxseis.jobs._config import Angle, ConfigFile, Number, Point, Table, Times
-from jaxseis.jobs._grids import as_grid
+from jaxseis.core._units import in_units
+from jaxseis.io._run_tables import as_grid
+from jaxseis.jobs._config import Angle, ConfigFile, NonEmpty, Number, Point, Table, Times
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
 from jaxseis.jobs._location import relocation_report, views
 from jaxseis.jobs._location.config import Depth, LocationConfig, SlabValues, metres
 from jaxseis.jobs._location.outcome import outcome_of, slab_table
 from jaxseis.jobs._location.survey import Survey
-from jaxseis.location._globe import offsets
+from jaxseis.location._section import fan_in_section
 from jaxseis.plot._report import Section
 
 _RAYS, _POINTS_PER_RAY = 120, 200
@@ -27,28 +28,13 @@ class RelocationTable(Table):
     method: Literal["corrections", "grid", "direct", "joint"] = "corrections"
     iterations: Annotated[Times, Field(le=20)] | None = None
     below_km: Depth | None = None
-    free: (
-        Annotated[
-            list[Literal["shift", "dip", "contrast", "landward", "seaward"]], Field(min_length=1)
-        ]
-        | None
-    ) = None
+    free: NonEmpty[Literal["shift", "dip", "contrast", "landward", "seaward"]] | None = None
 
 
 class GridTable(Table):
-    places: Annotated[list[Point], Field(min_length=1)]
-    depths_km: Annotated[list[Depth], Field(min_length=1)] = [
-        60.0,
-        90,
-        120,
-        150,
-        180,
-        210,
-        240,
-        270,
-        300,
-    ]
-    inset_km: Annotated[list[Number], Field(min_length=1)] = [20.0]
+    places: NonEmpty[Point]
+    depths_km: NonEmpty[Depth] = [60.0, 90, 120, 150, 180, 210, 240, 270, 300]
+    inset_km: NonEmpty[Number] = [20.0]
 
 
 class ZoneTable(Table):
@@ -75,28 +61,23 @@ class RelocationJob:
     def __init__(self, file: ConfigFile) -> None:
         self.config = config = file.validate(self.schema)
         method = config.relocation.method
-        with file.blame("job"):
-            if config.slab is None and (
-                not config.velocity.grid or method in ("grid", "joint") or config.compare
-            ):
-                raise InputError("this relocation needs [slab], which the config lacks")
+        needs_slab = not config.velocity.grid or method in ("grid", "joint") or config.compare
+        if needs_slab and config.slab is None:
+            raise file.error(("job",), "this relocation needs [slab], which the config lacks")
         own = {"joint": {"free"}, "direct": set()}.get(method, {"iterations", "below_km"})
-        for name in (
-            config.relocation.model_dump(exclude={"method"}, exclude_none=True).keys() - own
-        ):
-            with file.blame("relocation", name):
-                raise InputError(f"{name} is not for the method {method}", "Remove it.")
-        with file.blame("grid" if config.grid else "relocation"):
-            if (method == "grid") != (config.grid is not None):
-                raise InputError('[grid] and method = "grid" go together')
+        given = config.relocation.model_dump(exclude={"method"}, exclude_none=True)
+        for name in given.keys() - own:
+            cause = f"{name} is not for the method {method}"
+            raise file.error(("relocation", name), cause, "Remove it.")
+        if (method == "grid") != (config.grid is not None):
+            key = "grid" if config.grid else "relocation"
+            raise file.error((key,), '[grid] and method = "grid" go together')
         self.survey = Survey(file, config)
         self.slab: Any = self.survey.slab
         self.rivals = {}
         if config.grid:
-            (longitude, latitude), depth = (
-                np.transpose(config.grid.places),
-                metres(config.grid.depths_km)[:, None],
-            )
+            longitude, latitude = np.transpose(config.grid.places)
+            depth = metres(config.grid.depths_km)[:, None]
             with file.blame("grid"):
                 inset = metres(config.grid.inset_km)[:, None, None]
                 self.points = *self.slab.position(longitude, latitude, depth, inset), depth
@@ -105,9 +86,6 @@ class RelocationJob:
                 self.rivals[name] = location.SphericalModel(
                     self.survey.model.layers, self.slab.replace(**values.changes())
                 )
-
-    def inputs(self) -> list[str]:
-        return self.config.inputs()
 
     def plan(self) -> list[str]:
         how = {
@@ -129,9 +107,7 @@ class RelocationJob:
         grid = location.correction_grid(
             survey.model, survey.stations, *points, elevation=self.config.stations.elevation
         )
-        rows = pd.DataFrame(
-            {"longitude": grid.longitude, "latitude": grid.latitude, "depth_km": grid.depth / 1e3}
-        )
+        rows = pd.DataFrame(in_units(grid, "longitude", "latitude", "depth_km"))
         rows = rows.merge(survey.stations[["station"]], how="cross")
         return grid, {"grid": rows.assign(p_s=grid.p.ravel(), s_s=grid.s.ravel())}
 
@@ -156,21 +132,14 @@ class RelocationJob:
         fit = location.fit_slab(
             *data, model, settings.free or ("shift", "dip", "contrast"), **survey.options
         )
-        sizes = {
-            name: (name, 1) if name in ("dip", "contrast") else (f"{name}_km", 1e-3)
-            for name in fit.parameters
+        labels = [name if name in ("dip", "contrast") else f"{name}_km" for name in fit.parameters]
+        values = {
+            "value": in_units(fit.parameters, *labels),
+            "error": in_units(fit.errors, *labels),
         }
-        rows = [
-            (label, fit.parameters[n] * size, fit.errors[n] * size)
-            for n, (label, size) in sizes.items()
-        ]
-        table = pd.DataFrame(rows, columns=["name", "value", "error"])
-        return (
-            [first, fit.locations],
-            fit.model,
-            {"fit": records(table), "converged": fit.converged},
-            {"parameters": table},
-        )
+        table = pd.DataFrame(values).reset_index(names="name")
+        results = {"fit": records(table), "converged": fit.converged}
+        return [first, fit.locations], fit.model, results, {"parameters": table}
 
     def _dips(self, steps: list[location.Locations]) -> pd.DataFrame:
         zone, rows = self.config.zone, []
@@ -184,37 +153,14 @@ class RelocationJob:
             ]
             if sound["depth_km"].between(*zone.depth_km).sum() >= 5:
                 dip = location.zone_dip(sound, metres(zone.depth_km), zone.azimuth)
-                row |= {
-                    "dip": dip.dip,
-                    "error_deg": dip.error,
-                    "azimuth": dip.azimuth,
-                    "events": dip.events,
-                }
+                row |= in_units(dip, "dip", "error_deg", "azimuth", "events")
             rows.append(row)
         return pd.DataFrame(rows)
 
     def _rays(self, model: Any, line: Profile, events: pd.DataFrame) -> pd.DataFrame:
-        """A fan in the plane of the section, from within the slab or else from under its middle."""
-        settings, distance = self.config.rays, np.linspace(0, line.length, 500)
+        settings = self.config.rays
         depth = 1e3 * (settings.depth_km or max(events["depth_km"].quantile(0.8), 1))
-        at = len(distance) // 2
-        if self.slab:
-            at = abs(
-                np.asarray(model.slab.inset(*line.position(distance), depth))
-                - 1e3 * settings.inset_km
-            ).argmin()
-        source, ahead = np.transpose(line.position(distance[at] + np.array([0, 1e3])))
-        azimuth = np.degrees(np.arctan2(*offsets(source, ahead)))
-        lean = np.linspace(-85, 85, _RAYS)
-        fan = location.shoot(
-            model,
-            source[0],
-            source[1],
-            depth,
-            azimuth + 180 * (lean < 0),
-            180 - abs(lean),
-            length=line.length + depth,
-        )
+        fan = fan_in_section(model, line, depth, 1e3 * settings.inset_km, _RAYS)
         points = np.linspace(0, fan.paths.depth.shape[1] - 1, _POINTS_PER_RAY).round().astype(int)
         longitude, latitude, below = (np.asarray(x)[:, points] for x in fan.paths[:3])
         columns = {"distance_km": line.distance(longitude, latitude) / 1e3, "depth_km": below / 1e3}

@@ -3,8 +3,8 @@
 import numpy as np
 
 from jaxseis import plot
+from jaxseis.io._run_tables import field
 from jaxseis.jobs._doubts import unconverged
-from jaxseis.jobs._grids import field
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._location import views
 from jaxseis.jobs._wording import number

@@ -64,14 +64,8 @@ class Survey:
                 raise InputError(" ".join(["no pick can be used.", *self._left_out()]).rstrip("."))
             self.used = self.stations.iloc[np.unique(readings.station[readings.order])]
             if isinstance(self.model, location.GriddedModel):
-                self.model._require_inside(
-                    "a station",
-                    (
-                        self.used["longitude"].to_numpy(),
-                        self.used["latitude"].to_numpy(),
-                        np.zeros(len(self.used)),
-                    ),
-                )
+                sites = self.used[["longitude", "latitude"]].to_numpy().T
+                self.model._require_inside("a station", (*sites, np.zeros(len(self.used))))
         self.options["starts"] = metres(depth.starts_km)
         with file.blame("output"):
             if config.output.line:

@@ -9,12 +9,14 @@ from matplotlib.figure import Figure
 
 from jaxseis import plot
 from jaxseis.core import Profile
-from jaxseis.jobs._grids import field, fitted, map_axes
+from jaxseis.core._geography import wrap_longitude
+from jaxseis.io._run_tables import field
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._location.outcome import COVARIANCES
 from jaxseis.jobs._location.survey import named
-from jaxseis.jobs._wording import number
+from jaxseis.jobs._wording import cells, number
 from jaxseis.plot._hypocentres import shade_slab
+from jaxseis.plot._maps import fitted, map_axes
 from jaxseis.plot._report import Section, new_figure
 from jaxseis.plot._style import BLUE, RED
 
@@ -54,11 +56,9 @@ def places(
     stations, covariance = tables["stations"], None
     spread = np.ptp(events[["longitude", "latitude"]].dropna().to_numpy(), axis=0).max()
     # A far larger network would shrink the events to a dot.
-    near = stations[abs(stations["latitude"] - events["latitude"].median()) < 2 * spread + 0.03]
-    near = near[
-        abs((near["longitude"] - events["longitude"].median() + 180) % 360 - 180)
-        < 2 * spread + 0.03
-    ]
+    north = stations["latitude"] - events["latitude"].median()
+    east = wrap_longitude(stations["longitude"] - events["longitude"].median())
+    near = stations[np.maximum(abs(east), abs(north)) < 2 * spread + 0.03]
     if initial is None:
         covariance = events[list(COVARIANCES)].to_numpy()[:, [[0, 1], [1, 2]]]
     plot.hypocentre_map(ax, events, near, initial=initial, covariance=covariance)
@@ -82,10 +82,8 @@ def places(
 def _residuals(picks: pd.DataFrame) -> Figure:
     figure, shown = new_figure(3.6), picks[picks["status"].isin(["used", "weighted out"])]
     ax, shown = figure.subplots(), shown[:: -(-len(shown) // _MOST_DOTS)]
-    shear, used = (
-        shown["phase"].astype(str).str.upper().str.startswith("S"),
-        shown["status"] == "used",
-    )
+    shear = shown["phase"].astype(str).str.upper().str.startswith("S")
+    used = shown["status"] == "used"
     for label, rows, colour in (
         ("Weighted out", ~used, "0.7"),
         ("S", used & shear, RED),
@@ -112,7 +110,7 @@ def catalogue(results: Record, tables: Tables) -> list[Section]:
     ]
     rows = [
         {"Event": str(row["name"]), "Status": row["status"], "Time": _time(row["time"])}
-        | {label: number(row[name], style) for name, (label, style) in _COLUMNS.items()}
+        | cells(row, _COLUMNS)
         for row in first.to_dict("records")
     ]
     counts = [

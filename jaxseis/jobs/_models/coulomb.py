@@ -12,11 +12,13 @@ from jaxseis._errors import InputError
 from jaxseis.aftershocks._stable import log_sum
 from jaxseis.aftershocks._windows import windows, within
 from jaxseis.core import Mechanism
+from jaxseis.core._mechanism import angles
+from jaxseis.coulomb._receivers import failure_step
 from jaxseis.jobs._aftershocks.forecast import Forecast
 from jaxseis.jobs._coulomb.config import MapTable
 from jaxseis.jobs._doubts import gains_little, warned
 from jaxseis.jobs._job import Tables
-from jaxseis.jobs._loading import FailureTable, Loading, angles, failure_step
+from jaxseis.jobs._loading import FailureTable, Loading
 from jaxseis.jobs._models.base import Model, Output, Parameter, Setting, Values
 from jaxseis.jobs._models.config import PeriodTable
 from jaxseis.jobs._nodes import map_nodes

@@ -13,9 +13,9 @@ from jaxseis import okada
 from jaxseis._errors import InputError
 from jaxseis.core import Elastic, Fault
 from jaxseis.core._geography import EARTH_RADIUS, frame, true_north
+from jaxseis.core._slip_model import SlipModel
 from jaxseis.core._subfaults import Subfaults
 from jaxseis.infer._room import require_memory
-from jaxseis.io._slip_model import SlipModel
 from jaxseis.jobs._loading import field_of
 
 _SHAPE = "depth_km", "strike", "dip", "length_km", "width_km"

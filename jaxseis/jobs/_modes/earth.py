@@ -30,9 +30,6 @@ class EarthTable(Table):
     def name(self) -> str:
         return self.model or Path(str(self.path)).name
 
-    def inputs(self) -> list[str]:
-        return [self.path] if self.path else []
-
     def earth(self) -> modes.EarthModel:
         name, radius = str(self.model or self.path), self.radius_km and 1e3 * self.radius_km
         return io.read_earth_model(name, self.reference_period_s, radius=radius)

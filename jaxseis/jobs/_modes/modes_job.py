@@ -12,7 +12,9 @@ from jaxseis.core import Instrument, scalar_moment, tensor_from_harvard
 from jaxseis.core._earth_model import columns
 from jaxseis.core._geography import geocentric, great_circle
 from jaxseis.core._sampling import Sampling
+from jaxseis.core._units import in_units
 from jaxseis.io._events import COMPONENTS
+from jaxseis.io._run_tables import as_grid
 from jaxseis.jobs._config import (
     ColumnNames,
     ConfigFile,
@@ -24,14 +26,12 @@ from jaxseis.jobs._config import (
     Positive,
     Table,
 )
-from jaxseis.jobs._grids import as_grid
-from jaxseis.jobs._job import Announce, Outcome, Record, Tables
+from jaxseis.jobs._job import Announce, Outcome, Tables
 from jaxseis.jobs._modes import modes_report
 from jaxseis.jobs._modes.earth import EarthTable, ModesTable
 from jaxseis.jobs._seismograms import EventTable, InstrumentTable, station_places
 from jaxseis.jobs._wording import moment_words
 from jaxseis.modes._summation import checked_timing, require_within
-from jaxseis.plot._report import Section
 
 _RADII = 1275
 _SHOWN = "0S0", "0S2", "0T2", "1S4", "0S50", "0T50", "5S30", "3T30"
@@ -87,6 +87,7 @@ class ModesConfig(JobConfig):
 
 class ModesJob:
     schema: ClassVar = ModesConfig
+    sections = staticmethod(modes_report.sections)
 
     def __init__(self, file: ConfigFile) -> None:
         self.file = file
@@ -105,11 +106,6 @@ class ModesJob:
                 self.clock = Sampling(table.step_s, int(table.duration_s / table.step_s + 1e-9) + 1)
                 require_within(self.band, config.modes.max_frequency, table.step_s)
 
-    def inputs(self) -> list[str]:
-        table = self.config.synthetics
-        more = [*table.event.inputs(), *filter(None, [table.stations])] if table else []
-        return self.config.earth.inputs() + more
-
     def plan(self) -> list[str]:
         config = self.config
         lines = [config.earth.described(self.earth)]
@@ -127,11 +123,9 @@ class ModesJob:
         return lines
 
     def _earth_table(self) -> pd.DataFrame:
-        knots = columns(self.earth)
-        speeds = {f"{name}_km_per_s": knots[name] / 1e3 for name in ("vp", "vs", "vph", "vsh")}
-        rest = {name: knots[name] for name in ("eta", "q_kappa", "q_mu")}
-        first = {"radius_km": knots["radius"] / 1e3, "density_kg_m3": knots["density"]}
-        return pd.DataFrame(first | speeds | rest)
+        speeds = (f"{name}_km_per_s" for name in ("vp", "vs", "vph", "vsh"))
+        names = "radius_km", "density_kg_m3", *speeds, "eta", "q_kappa", "q_mu"
+        return pd.DataFrame(in_units(columns(self.earth), *names))
 
     def _shown(self, catalogue: modes.Modes) -> modes.Modes:
         if (names := self.config.eigenfunctions) is not None:
@@ -190,7 +184,3 @@ class ModesJob:
                 tables |= self._synthetics(table, catalogue)
             results["unit"] = table.instrument.unit()
         return Outcome(lines, results, tables)
-
-    @staticmethod
-    def sections(results: Record, tables: Tables) -> list[Section]:
-        return modes_report.sections(results, tables)

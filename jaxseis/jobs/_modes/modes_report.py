@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxseis import plot
-from jaxseis.jobs._grids import axis_of, shaped
+from jaxseis.io._run_tables import axis_of, shaped
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._wording import number
 from jaxseis.plot._report import Section, new_figure, panels

@@ -14,6 +14,7 @@ from jaxseis.jobs._config import (
     JobConfig,
     NotNegative,
     Number,
+    OneOrMore,
     Positive,
     Positives,
     Resamples,
@@ -26,7 +27,6 @@ from jaxseis.jobs._seismograms import EventTable, WaveformsTable
 from jaxseis.modes._maps import is_fundamental
 from jaxseis.modes._moments import VELOCITIES
 
-Numbers = Annotated[list[Number], Field(min_length=1), BeforeValidator(listed)]
 HalfDuration = Annotated[NotNegative, Field(le=1000)]
 
 
@@ -80,7 +80,7 @@ class MomentsTable(Table):
     reference: str | None = None
     columns: ColumnNames | None = None
     above_ground: AboveGround = "refuse"
-    along_km: Numbers | None = None
+    along_km: OneOrMore[Number] | None = None
     velocities_km_per_s: Positives = [x / 1e3 for x in VELOCITIES]
     half_duration_s: HalfDuration = 0.0
     non_negative: bool = False
@@ -103,8 +103,8 @@ class MomentsTable(Table):
 
 
 class TensorTable(Table):
-    depths_km: Numbers | None = None
-    delays_s: Numbers = [0.0]
+    depths_km: OneOrMore[Number] | None = None
+    delays_s: OneOrMore[Number] = [0.0]
     half_duration_s: HalfDuration = 0.0
     constraint: Literal["deviatoric", "none", "no-vertical-shear"] = "deviatoric"
     bootstrap: Resamples = 200
@@ -113,7 +113,7 @@ class TensorTable(Table):
 class SurfaceWaveConfig(JobConfig):
     event: EventTable
     waveforms: LongPeriodsTable
-    earth: Annotated[list[EarthTable], Field(min_length=1), BeforeValidator(listed)]
+    earth: OneOrMore[EarthTable]
     modes: ModesTable = ModesTable()
     maps: list[MapTable] = []
     moments: MomentsTable | None = None

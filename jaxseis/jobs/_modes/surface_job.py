@@ -7,27 +7,36 @@ import numpy as np
 import pandas as pd
 
 from jaxseis import modes
-from jaxseis.core import Mechanism, scalar_moment
+from jaxseis.core import scalar_moment
+from jaxseis.core._mechanism import angles
 from jaxseis.core._tensors import harvard_components
+from jaxseis.core._units import in_units
 from jaxseis.io._events import COMPONENTS
+from jaxseis.io._run_tables import as_grid
 from jaxseis.jobs._config import ConfigFile
 from jaxseis.jobs._doubts import explains_little, warned
-from jaxseis.jobs._grids import as_grid
-from jaxseis.jobs._job import Announce, Outcome, Record, Tables, plain
+from jaxseis.jobs._job import INTERVAL, Announce, Outcome, Record, plain
 from jaxseis.jobs._modes import surface_report
 from jaxseis.jobs._modes.surface_config import MomentsTable, SurfaceWaveConfig, TensorTable
+from jaxseis.jobs._seismograms import waveform_table
 from jaxseis.jobs._wording import moment_words, number, span
 from jaxseis.modes._linear import horizontal, require_band, require_kinds, stations_of
 from jaxseis.modes._summation import checked_timing
-from jaxseis.plot._report import Section
 
 _FEWEST_STATIONS = 3
 # A fit whose misfit is within this share of the least is called as good.
 _AS_GOOD = 0.1
 
 
+def _add_interval(outcome: Outcome, moments: np.ndarray) -> Record:
+    low, high = np.quantile(moments, INTERVAL)
+    outcome.headlines.append(f"95% of resamples have {low:.3g} to {high:.3g} N·m.")
+    return plain(low_nm=low, high_nm=high)
+
+
 class SurfaceWaveJob:
     schema: ClassVar = SurfaceWaveConfig
+    sections = staticmethod(surface_report.sections)
 
     def __init__(self, file: ConfigFile) -> None:
         self.file = file
@@ -56,20 +65,10 @@ class SurfaceWaveJob:
             with file.blame("tensor", "delays_s"):
                 checked_timing(config.tensor.delays_s, config.tensor.half_duration_s)
 
-    def inputs(self) -> list[str]:
-        config = self.config
-        names: list[Any] = [x.path for x in config.earth] + [x.path for x in config.maps]
-        names.append(config.moments and config.moments.subfaults)
-        return [*config.event.inputs(), *config.waveforms.inputs(), *filter(None, names)]
-
     def plan(self) -> list[str]:
-        config, records, files = self.config, self.records, self.config.waveforms.paths
-        count = f"{len(records)} trace{'s' * (len(records) > 1)}"
+        config, records = self.config, self.records
         hours = span(records.time[0] / 3600, records.time[-1] / 3600, ".1f")
-        lines = [
-            f"{count} from {files[0] if len(files) == 1 else f'{len(files)} files'}, at {hours} h."
-        ]
-        lines += [f"Left out, {name}: {cause}." for name, cause in records.left_out.items()]
+        lines = config.waveforms.describe(records, f"at {hours} h")
         lines += [table.described(self.earths[table.name]) for table in config.earth]
         if any(table.wave == "love" for table in config.maps) and not horizontal(records).any():
             lines.append("The Love maps change nothing, as no trace in use is horizontal.")
@@ -117,10 +116,8 @@ class SurfaceWaveJob:
         )
         if count := self._resamples(outcome, table.bootstrap):
             draws = modes.bootstrap_moments(fit, jax.random.key(self.config.seed), count)
-            subevents["low_nm"], subevents["high_nm"] = np.quantile(draws, [0.025, 0.975], axis=0)
-            low, high = np.quantile(draws.sum(axis=1), [0.025, 0.975])
-            results |= plain(low_nm=low, high_nm=high)
-            outcome.headlines.append(f"95% of resamples have {low:.3g} to {high:.3g} N·m.")
+            subevents["low_nm"], subevents["high_nm"] = np.quantile(draws, INTERVAL, axis=0)
+            results |= _add_interval(outcome, draws.sum(axis=1))
         outcome.results["moments"] = results | {"model": fit.models[best[0]], "models": fit.models}
         axes = {"model": 1 + np.arange(len(fit.models)), "velocity_km_per_s": speeds}
         fits = {"misfit": fit.misfit, "residual": fit.residual, "moment_nm": totals}
@@ -143,30 +140,26 @@ class SurfaceWaveJob:
             constraint=table.constraint,
             maps=earth[1],
         )
-        plane: Mechanism = fit.mechanism
-        angles = {name: float(getattr(plane, name)) for name in ("strike", "dip", "rake")}
+        plane = plain(**angles(fit.mechanism))
         components = {"component": COMPONENTS, "moment_nm": harvard_components(fit.tensor)}
-        found = {"depth_km": fit.depth / 1e3, "delay_s": fit.delay, "misfit": fit.misfit}
-        results = plain(moment_nm=fit.moment, condition=fit.condition, **angles, **found)
+        found = (
+            in_units(fit, "moment_nm", "condition") | plane | in_units(fit, "depth_km", "delay_s")
+        )
+        results = plain(**found, misfit=fit.misfit)
         outcome.headlines.append(
             f"The tensor has {moment_words(fit.moment)}, and "
-            f"{', '.join(f'{name} {x:.0f}°' for name, x in angles.items())}. It lies "
+            f"{', '.join(f'{name} {x:.0f}°' for name, x in plane.items())}. It lies "
             f"{number(fit.depth / 1e3)} km down, at {number(fit.delay)} s; misfit {fit.misfit:.3f}."
         )
-        for name, tried, own in (
-            ("depth", fit.depths, fit.depth),
-            ("delay", fit.delays, fit.delay),
-        ):
-            if len(tried) > 1 and own in tried[[0, -1]]:
+        for name, tried in (("depth", fit.depths), ("delay", fit.delays)):
+            if len(tried) > 1 and getattr(fit, name) in tried[[0, -1]]:
                 outcome.headlines.extend(warned([f"The best {name} is at an end of those tried."]))
         outcome.headlines.extend(explains_little("The tensor", 1 - fit.misfit))
         if count := self._resamples(outcome, table.bootstrap):
             draws = modes.bootstrap_tensor(fit, jax.random.key(self.config.seed), count)
-            limits = np.quantile(harvard_components(draws), [0.025, 0.975], axis=0)
+            limits = np.quantile(harvard_components(draws), INTERVAL, axis=0)
             components |= {"low_nm": limits[0], "high_nm": limits[1]}
-            low, high = np.quantile(scalar_moment(draws), [0.025, 0.975])
-            results |= plain(low_nm=low, high_nm=high)
-            outcome.headlines.append(f"95% of resamples have {low:.3g} to {high:.3g} N·m.")
+            results |= _add_interval(outcome, scalar_moment(draws))
         outcome.results["tensor"] = results
         axes = {"depth_km": fit.depths / 1e3, "delay_s": fit.delays}
         scan = as_grid(axes, {"misfit": fit.misfits})
@@ -175,8 +168,7 @@ class SurfaceWaveJob:
 
     def run(self, announce: Announce) -> Outcome:
         config, records = self.config, self.records
-        stations = {"name": records.names, "distance_deg": records.distance}
-        stations |= {"azimuth": records.azimuth, "weight": records.weight}
+        stations = {"name": records.names} | in_units(records, "distance_deg", "azimuth", "weight")
         results = {"left_out": dict(records.left_out)}
         outcome = Outcome(self.plan(), results, {"stations": pd.DataFrame(stations)})
         announce("Modes")
@@ -193,11 +185,5 @@ class SurfaceWaveJob:
             announce("Moment tensor")
             with self.file.blame("tensor"):
                 waves["tensor"] = self._add_tensor(outcome, config.tensor, first, maps)
-        axes = {"station": 1 + np.arange(len(records)), "time_s": records.time}
-        inside = {name: np.where(records.used, x, np.nan) for name, x in waves.items()}
-        outcome.tables["waveforms"] = as_grid(axes, inside)
+        outcome.tables["waveforms"] = waveform_table(records, **waves)
         return outcome
-
-    @staticmethod
-    def sections(results: Record, tables: Tables) -> list[Section]:
-        return surface_report.sections(results, tables)

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from jaxseis import plot
 from jaxseis.core import tensor_from_harvard
-from jaxseis.jobs._grids import axis_of, shaped
+from jaxseis.io._run_tables import axis_of, shaped
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._wording import short_names
 from jaxseis.plot._report import Section, new_figure, panels

@@ -8,15 +8,13 @@ import pandas as pd
 from jaxseis import aftershocks, core
 from jaxseis._errors import InputError
 from jaxseis.core._sections import known_columns
-from jaxseis.jobs._config import (
-    ConfigFile,
-)
-from jaxseis.jobs._grids import as_grid
-from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
+from jaxseis.core._units import in_units
+from jaxseis.io._run_tables import as_grid
+from jaxseis.jobs._config import ConfigFile
+from jaxseis.jobs._job import Announce, Outcome, records
 from jaxseis.jobs._seismicity import report
 from jaxseis.jobs._seismicity.config import AreaTable, SeismicityConfig
 from jaxseis.jobs._wording import number
-from jaxseis.plot._report import Section
 
 _PLACE = "longitude", "latitude", "depth_km"
 
@@ -43,6 +41,7 @@ def _areas(events: pd.DataFrame, table: AreaTable) -> tuple[pd.DataFrame, afters
 
 class SeismicityJob:
     schema: ClassVar = SeismicityConfig
+    sections = staticmethod(report.sections)
 
     def __init__(self, file: ConfigFile) -> None:
         self.config = config = file.validate(self.schema)
@@ -60,11 +59,6 @@ class SeismicityJob:
                 self.cuts.append(core.cross_section(self.events, line, 1e3 * table.width_km))
         with file.blame("area"):
             self.area = None if config.area is None else _areas(self.events, config.area)
-
-    def inputs(self) -> list[str]:
-        config = self.config
-        slabs = config.selection.slab, config.area.selection.slab if config.area else None
-        return [config.catalog.path, *filter(None, slabs)]
 
     def plan(self) -> list[str]:
         names = report.slice_names(self.config.slices_km)
@@ -87,16 +81,12 @@ class SeismicityJob:
             tables["sections"] = numbered("section", self.cuts, "distance_km")
         if self.area is not None:
             sequence, found = self.area
-            sizes = {
-                "area_km2": found.area / 1e6,
-                "length_km": found.length / 1e3,
-                "width_km": found.width / 1e3,
-            }
+            sizes = in_units(found, "events", "area_km2", "length_km", "width_km")
             windows = {"window_days": found.windows}
-            axes = windows | {"north_km": found.north / 1e3, "east_km": found.east / 1e3}
+            axes = windows | in_units(found, "north_km", "east_km")
             tables |= {
                 "sequence": sequence.reset_index(drop=True),
-                "areas": pd.DataFrame(windows | {"events": found.events} | sizes),
+                "areas": pd.DataFrame(windows | sizes),
                 "map": as_grid(axes, {"density": found.density}),
             }
             origin = [found.projection.longitude, found.projection.latitude]
@@ -108,7 +98,3 @@ class SeismicityJob:
                 for x in results["areas"]
             ]
         return Outcome(lines, results, tables)
-
-    @staticmethod
-    def sections(results: Record, tables: Tables) -> list[Section]:
-        return report.sections(results, tables)

@@ -6,9 +6,9 @@ import numpy as np
 
 from jaxseis import core, plot
 from jaxseis.core._geography import western_edge, wrap_longitude
-from jaxseis.jobs._grids import axis_of, fitted, map_axes, shaped
+from jaxseis.io._run_tables import axis_of, shaped
 from jaxseis.jobs._job import Record, Tables
-from jaxseis.plot._maps import map_around
+from jaxseis.plot._maps import fitted, map_around, map_axes
 from jaxseis.plot._report import Section, new_figure, panels
 from jaxseis.plot._style import BLUE, HALO, RED
 

@@ -6,7 +6,19 @@ from pydantic import Field, model_validator
 
 from jaxseis._errors import InputError
 from jaxseis.jobs._catalog import CatalogTable, RegionTable, SelectionTable
-from jaxseis.jobs._config import Count, JobConfig, Moment, Number, Point, Resamples, Table
+from jaxseis.jobs._config import (
+    Angle,
+    Count,
+    JobConfig,
+    Moment,
+    NonEmpty,
+    NotNegative,
+    Number,
+    Point,
+    Positive,
+    Resamples,
+    Table,
+)
 from jaxseis.stress import StressModel
 from jaxseis.stress._events import FEWEST_EVENTS
 from jaxseis.stress._methods import Method
@@ -17,8 +29,8 @@ _Events = Annotated[Count, Field(ge=FEWEST_EVENTS)]
 class InversionTable(Table):
     method: Method = "exact"
     known_planes: bool = False
-    friction: Annotated[Number, Field(ge=0)] | None = None
-    prove_within_deg: Annotated[Number, Field(gt=0)] | None = None
+    friction: NotNegative | None = None
+    prove_within_deg: Positive | None = None
     bootstrap: Resamples = 1000
     monte_carlo: Resamples = 0
     mechanism_error_deg: Annotated[Number, Field(ge=0, le=120)] | None = None
@@ -32,7 +44,7 @@ class InversionTable(Table):
 
 
 class Axis(Table):
-    azimuth: Annotated[Number, Field(ge=-360, le=360)]
+    azimuth: Angle
     plunge: Annotated[Number, Field(ge=-90, le=90)]
 
 
@@ -60,12 +72,12 @@ class SequenceTable(RegionTable):
 class SegmentationTable(Table):
     order: Literal["distance", "time"] = "distance"
     line: list[Point] | None = None
-    references: Annotated[list[Reference], Field(min_length=1)] | None = None
+    references: NonEmpty[Reference] | None = None
     boundaries: list[Point] | None = None
     boundary_times: list[Moment] | None = None
     significance: Annotated[Number, Field(ge=0.001, lt=1)] = 0.05
     min_events: _Events = 15
-    windows: list[_Events] = Field(default=[17, 25, 31])
+    windows: list[_Events] = [17, 25, 31]
     split_at: Literal["all", "first-order"] = "all"
 
     @model_validator(mode="after")
@@ -83,6 +95,6 @@ class SegmentationTable(Table):
 class StressConfig(JobConfig):
     catalog: CatalogTable
     selection: SelectionTable = SelectionTable()
-    sequences: list[SequenceTable] = Field(default=[])
+    sequences: list[SequenceTable] = []
     inversion: InversionTable = InversionTable()
     segmentation: SegmentationTable | None = None

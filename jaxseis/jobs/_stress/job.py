@@ -35,6 +35,7 @@ def _inside(zone: pd.DataFrame, sequence: SequenceTable) -> pd.Series:
 
 class StressJob:
     schema: ClassVar = StressConfig
+    sections = staticmethod(report.sections)
 
     def __init__(self, file: ConfigFile) -> None:
         self.file, self.config = file, file.validate(self.schema)
@@ -78,13 +79,6 @@ class StressJob:
             cause = "Monte Carlo needs the error of the mechanisms, and the catalogue gives none"
             raise InputError(cause, "Set mechanism_error_deg.")
         return require_column(events, "uncertainty_deg", "Monte Carlo")
-
-    @staticmethod
-    def sections(results: dict[str, Any], tables: Tables) -> list[report.Section]:
-        return report.sections(results, tables)
-
-    def inputs(self) -> list[str]:
-        return [name for name in (self.config.catalog.path, self.config.selection.slab) if name]
 
     def plan(self) -> list[str]:
         inversion, segmentation = self.config.inversion, self.config.segmentation
@@ -147,11 +141,8 @@ class StressJob:
             )
 
     def _scatter(self, events: pd.DataFrame, key: jax.Array) -> dict[str, stress.Ensemble]:
-        inversion, mechanisms, settings = (
-            self.config.inversion,
-            _mechanisms(events),
-            self._settings(events),
-        )
+        inversion = self.config.inversion
+        mechanisms, settings = _mechanisms(events), self._settings(events)
         resample_key, error_key = jax.random.split(key)
         found = {}
         if inversion.bootstrap:

@@ -1,6 +1,5 @@
 """The sections of the `stress` job's report."""
 
-from jaxseis.jobs._events import selection_section
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._stress import figures
 from jaxseis.jobs._stress.wording import KINDS, axis, place, zone_name
@@ -118,4 +117,4 @@ def sections(results: Record, tables: Tables) -> list[Section]:
         found.append(_sequences(results, tables))
     for row in results["models"]:
         found += _zone(row, results, tables)
-    return [*found, selection_section(results["selection"])]
+    return found

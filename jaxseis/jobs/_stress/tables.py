@@ -97,10 +97,8 @@ def _event_table(zones: list[Zone]) -> pd.DataFrame:
     table = _joined(frames)
     sizes = [len(frame) for frame in frames]
     table["segment"] = np.repeat(np.arange(len(sizes)) + (len(zones) > 1), sizes)
-    table["whole_plane"], table["whole_misfit_deg"] = (
-        zones[0].inversion.plane,
-        zones[0].inversion.misfits,
-    )
+    table["whole_plane"] = zones[0].inversion.plane
+    table["whole_misfit_deg"] = zones[0].inversion.misfits
     stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *(z.inversion.model for z in zones))
     models, mechanisms = stacked[table["segment"].to_numpy()], Mechanism.from_catalog(table)
     table["given_plane_misfit_deg"], table["auxiliary_plane_misfit_deg"] = np.asarray(

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from jaxseis import plot
-from jaxseis.jobs._grids import fitted, map_axes
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._wording import number, span
+from jaxseis.plot._maps import fitted, map_axes
 from jaxseis.plot._report import Section, new_figure, panels
 from jaxseis.plot._style import latitude_label, longitude_label
 

@@ -12,6 +12,7 @@ from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import in_precision
 from jaxseis.infer._design import draw
 from jaxseis.infer._distributions import Space
+from jaxseis.io._run_tables import fault_table
 from jaxseis.jobs._config import ConfigFile
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._models import decay
@@ -23,7 +24,6 @@ from jaxseis.jobs._models.uplift import Uplift
 from jaxseis.jobs._models.waves import Waves
 from jaxseis.jobs._source import describe_source
 from jaxseis.jobs._study.parameters import ParameterRow
-from jaxseis.jobs._views import fault_table
 
 _MODELS: dict[str, Any] = {"misfit": Misfit, "uplift": Uplift, "coulomb": Coulomb, "waves": Waves}
 _MODELS |= {name: partial(decay.Decay, law=name) for name in decay.LAWS}

@@ -7,12 +7,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxseis import plot
+from jaxseis.io._run_tables import grid_from
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._study.sweep_tables import above_column, quantile_column, with_unit
-from jaxseis.jobs._views import grid_from, map_figure, map_frame
+from jaxseis.jobs._views import map_frame
 from jaxseis.jobs._wording import number, span, unit_label
 from jaxseis.plot._draws import named_lines
-from jaxseis.plot._fields import field_limits
+from jaxseis.plot._fields import field_limits, map_figure
 from jaxseis.plot._report import Section, new_figure, panels
 
 _MOST_ROWS, _MOST_LINES, _MOST_MAPS = 60, 12, 6

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxseis import infer
-from jaxseis.jobs._folder import unit_of
+from jaxseis.io._run_folder import unit_of
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._models.base import Output
 

@@ -8,12 +8,14 @@ from pydantic import Field
 from jaxseis import plot, tsunami
 from jaxseis._errors import InputError
 from jaxseis.core._geography import wrap_longitude
+from jaxseis.core._units import to_si
+from jaxseis.io._run_tables import as_grid, field
 from jaxseis.jobs._config import ConfigFile, JobConfig, NotNegative, Point, Table
-from jaxseis.jobs._grids import as_grid, field, fitted, map_axes
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
 from jaxseis.jobs._tsunami.gauges import GaugesTable, describe_gauges, place_cells
 from jaxseis.jobs._tsunami.relief import ReliefTable, describe_basin
 from jaxseis.jobs._wording import number
+from jaxseis.plot._maps import fitted, map_axes
 from jaxseis.plot._report import Section
 from jaxseis.plot._style import latitude_label, longitude_label
 from jaxseis.tsunami._gauges import require_inside
@@ -55,9 +57,6 @@ class SourceAreaJob:
                     self.basin._layout, "epicentre", *np.array(config.area.epicentre)[:, None]
                 )
 
-    def inputs(self) -> list[str]:
-        return self.config.relief.inputs() + self.config.gauges.inputs()
-
     def plan(self) -> list[str]:
         untimed = [f"{self.untimed} more have no travel time, and are left out."] * (
             self.untimed > 0
@@ -71,17 +70,8 @@ class SourceAreaJob:
     def run(self, announce: Announce) -> Outcome:
         settings, gauges = self.config.area, self.gauges
         announce("Travel times")
-        area = tsunami.source_area(
-            self.basin,
-            gauges["longitude"],
-            gauges["latitude"],
-            gauges["travel_time_s"],
-            settings.zone,
-            epicentre=settings.epicentre,
-            tolerance=60 * settings.tolerance_min,
-            late_share=settings.late_share,
-            min_width=1e3 * settings.min_width_km,
-        )
+        observed = gauges["longitude"], gauges["latitude"], gauges["travel_time_s"]
+        area = tsunami.source_area(self.basin, *observed, **to_si(settings.model_dump()))
         gauges = gauges.assign(used=area.used, residual_s=area.lead[:, area.inside].max(axis=1))
         axes = {"latitude": area.latitude, "longitude": area.longitude}
         tables = {

@@ -1,10 +1,7 @@
 """The table that gives gauges, and their places in the sea."""
 
-from typing import Annotated
-
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
 from jaxseis import io, tsunami
 from jaxseis._errors import InputError, check_choice
@@ -13,12 +10,14 @@ from jaxseis.jobs._config import (
     InputFile,
     Latitude,
     Longitude,
+    NonEmpty,
     NotNegative,
     Positive,
     Table,
     input_path,
 )
 from jaxseis.jobs._job import Record
+from jaxseis.jobs._wording import counted
 from jaxseis.plot._style import latitude_label, longitude_label
 
 
@@ -31,8 +30,8 @@ class GaugeRow(Table):
 
 class GaugesTable(Table):
     path: InputFile | None = None
-    places: Annotated[list[GaugeRow], Field(min_length=1)] | None = None
-    names: Annotated[list[str], Field(min_length=1)] | None = None
+    places: NonEmpty[GaugeRow] | None = None
+    names: NonEmpty[str] | None = None
     where: dict[str, float | str] = {}
     max_move_km: NotNegative = 50.0
     columns: ColumnNames | None = None
@@ -57,6 +56,10 @@ class GaugesTable(Table):
             drop=True
         )
 
+    def in_basin(self, basin: tsunami.Basin) -> pd.DataFrame:
+        """Read and placed, for a job that has no use for their travel times."""
+        return self.placed(self.read(), basin).drop(columns="travel_time_s")
+
     def placed(self, rows: pd.DataFrame, basin: tsunami.Basin) -> pd.DataFrame:
         grid = basin._layout.grids[0]
         outside = rows["name"][~grid.holds(rows["longitude"], rows["latitude"])]
@@ -74,14 +77,11 @@ class GaugesTable(Table):
         }
         return rows.assign(**places, moved_km=moved, depth_m=np.asarray(found.depth, float))
 
-    def inputs(self) -> list[str]:
-        return [self.path] if self.path else []
-
 
 def describe_gauges(gauges: pd.DataFrame) -> list[str]:
     moved = gauges[gauges["moved_km"] > 0]
     listed = ", ".join(f"{row.name} {row.moved_km:.1f} km" for row in moved.itertuples())
-    count = f"{len(gauges)} gauge{'s' * (len(gauges) != 1)}."
+    count = counted(len(gauges), "gauge") + "."
     return [count + (f" Moved to the nearest node of the ocean: {listed}." if listed else "")]
 
 

@@ -2,10 +2,11 @@
 
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from jaxseis import tsunami
+from jaxseis.core._units import to_si
+from jaxseis.io._run_tables import subfaults_from
 from jaxseis.jobs._config import (
     Count,
     InputFile,
@@ -18,13 +19,7 @@ from jaxseis.jobs._config import (
 from jaxseis.jobs._tsunami.gauges import GaugesTable
 from jaxseis.jobs._tsunami.observed import RecordsTable
 from jaxseis.jobs._tsunami.relief import ReliefTable
-from jaxseis.jobs._tsunami.source import (
-    COLUMNS,
-    Parts,
-    RuptureTable,
-    SubfaultRow,
-    as_subfaults,
-)
+from jaxseis.jobs._tsunami.source import Parts, RuptureTable, SubfaultRow
 
 _Range = tuple[Number, Number] | Literal[False] | None
 
@@ -61,15 +56,12 @@ class FaultFitTable(Table):
     rake: _Range = None
 
     def fault(self) -> tsunami.Subfaults:
-        return as_subfaults(pd.DataFrame([self.start.model_dump()]))
+        return subfaults_from(pd.DataFrame([self.start.model_dump()]))
 
     def ranges(self) -> dict[str, Any]:
-        given = ((name, getattr(self, key, None), size) for name, (key, size) in COLUMNS.items())
-        return {
-            name: tuple(np.multiply(x, size)) if x else None
-            for name, x, size in given
-            if x is not None
-        }
+        given = self.model_dump(exclude={"start", "starts"}, exclude_none=True)
+        ranges = to_si({key: ends or None for key, ends in given.items()})
+        return {name: None if ends is None else tuple(ends) for name, ends in ranges.items()}
 
 
 class InversionConfig(JobConfig):

@@ -11,23 +11,15 @@ import pandas as pd
 from jaxseis import io, tsunami
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core import Elastic, magnitude_from_moment
-from jaxseis.jobs._config import (
-    ConfigFile,
-    input_path,
-)
-from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
+from jaxseis.core._units import in_units
+from jaxseis.io._run_tables import subfault_table
+from jaxseis.jobs._config import ConfigFile, input_path
+from jaxseis.jobs._doubts import variance_reduction
+from jaxseis.jobs._job import Announce, Outcome, Record, Tables, plain, records
 from jaxseis.jobs._tsunami import inversion_report
 from jaxseis.jobs._tsunami.gauges import describe_gauges
-from jaxseis.jobs._tsunami.inversion_config import (
-    FaultFitTable,
-    InversionConfig,
-    SlipTable,
-)
+from jaxseis.jobs._tsunami.inversion_config import FaultFitTable, InversionConfig, SlipTable
 from jaxseis.jobs._tsunami.relief import describe_basin
-from jaxseis.jobs._tsunami.source import (
-    as_table,
-)
-from jaxseis.plot._report import Section
 from jaxseis.tsunami._fault_fit import ranges_about
 from jaxseis.tsunami._greens import Clock
 from jaxseis.tsunami._slip import check_settings
@@ -37,6 +29,7 @@ from jaxseis.tsunami._uplift import ground_of
 
 class InversionJob:
     schema: ClassVar = InversionConfig
+    sections = staticmethod(inversion_report.sections)
 
     def __init__(self, file: ConfigFile) -> None:
         self.config = config = file.validate(self.schema)
@@ -44,9 +37,7 @@ class InversionJob:
         with file.blame("source"):
             self.source = config.source.read(self.basin)
         with file.blame("gauges"):
-            self.gauges = config.gauges.placed(config.gauges.read(), self.basin).drop(
-                columns="travel_time_s"
-            )
+            self.gauges = config.gauges.in_basin(self.basin)
         self.places = self.gauges["longitude"].to_numpy(), self.gauges["latitude"].to_numpy()
         self.records = config.records.read(file, list(self.gauges["name"]))
         with file.blame("records"):
@@ -99,13 +90,6 @@ class InversionJob:
             digest.update(np.asarray(array, np.float32).tobytes())
         return digest.hexdigest()
 
-    def inputs(self) -> list[str]:
-        config = self.config
-        tables = config.relief, config.source, config.gauges, config.records
-        return [name for table in tables for name in table.inputs()] + (
-            [config.greens.path] if config.greens.path else []
-        )
-
     def plan(self) -> list[str]:
         count, samples = len(self.source.names), sum(len(record.time) for record in self.records)
         notes: dict[str, list[str]] = {}
@@ -144,16 +128,13 @@ class InversionJob:
         for number, record in enumerate(self.records):
             columns = {"gauge": number + 1, "time_s": record.time, "observed_m": record.height}
             parts.append(pd.DataFrame(columns | {name: x[number] for name, x in made.items()}))
-            left = np.sum((record.height - made["synthetic_m"][number]) ** 2)
-            share = 1 - left / np.sum(record.height**2) if record.height.any() else np.nan
-            rows.append(
-                {
-                    "weight": record.weight,
-                    "pressure": record.pressure,
-                    "samples": len(record.time),
-                    "variance_reduction": share,
-                }
-            )
+            explained = variance_reduction(record.height, made["synthetic_m"][number])
+            row = {
+                "weight": record.weight,
+                "pressure": record.pressure,
+                "samples": len(record.time),
+            }
+            rows.append(row | {"variance_reduction": explained if record.height.any() else np.nan})
         return {
             "records": pd.concat(parts, ignore_index=True),
             "gauges": self.gauges.join(pd.DataFrame(rows)),
@@ -161,21 +142,14 @@ class InversionJob:
 
     def _slip_tables(self, fit: tsunami.SlipFit, key: Any) -> tuple[Record, Tables]:
         settings, names = self.config.inversion, self.source.names
-        subfaults = as_table(self.source.subfaults.replace(slip=fit.slip)).assign(
+        subfaults = subfault_table(self.source.subfaults.replace(slip=fit.slip)).assign(
             name=names, unseen=fit.unseen
         )
-        results: Record = {
-            "moment_nm": fit.moment,
-            "magnitude": fit.magnitude if fit.moment > 0 else None,
-        }
-        results |= {
-            "variance_reduction": fit.variance_reduction,
-            "rms_m": fit.rms,
-            "smoothing": fit.smoothing,
-        }
+        results = plain(moment_nm=fit.moment, magnitude=fit.magnitude if fit.moment > 0 else np.nan)
+        results |= in_units(fit, "variance_reduction", "rms_m", "smoothing")
         tables = {"subfaults": subfaults}
         if settings.window_s is not None:
-            tables["windows"] = as_table(fit.subfaults).assign(name=names * settings.windows)
+            tables["windows"] = subfault_table(fit.subfaults).assign(name=names * settings.windows)
         if fit.cross_validation is not None:
             tables["smoothing"] = pd.DataFrame(
                 dict(zip(("weight", "missed"), fit.cross_validation, strict=True))
@@ -201,9 +175,7 @@ class InversionJob:
         if settings.checkerboard:
             board = fit.checkerboard(settings.checkerboard, key)
             subfaults["checkerboard_m"], subfaults["recovered_m"] = board.given, board.recovered
-            results["checkerboard_correlation"] = (
-                board.correlation if np.isfinite(board.correlation) else None
-            )
+            results |= plain(checkerboard_correlation=board.correlation)
         return results, tables
 
     def _one_fault(
@@ -227,7 +199,7 @@ class InversionJob:
             )
         medium = Elastic(np.mean((self.source.medium or Elastic()).shear_modulus))
         sizes = magnitude_from_moment(np.asarray(fit.rivals.moment(medium), float))
-        return fit, as_table(fit.rivals).assign(
+        return fit, subfault_table(fit.rivals).assign(
             magnitude=sizes, variance_reduction=fit.rival_variance_reduction
         )
 
@@ -265,7 +237,3 @@ class InversionJob:
             tables,
             {"greens.nc": partial(io.write_greens, greens=greens, label=self._label())},
         )
-
-    @staticmethod
-    def sections(results: Record, tables: Tables) -> list[Section]:
-        return inversion_report.sections(results, tables)

@@ -1,13 +1,15 @@
 """The results of the `tsunami-inversion` job in words and figures."""
 
+from matplotlib.figure import Figure
+
 from jaxseis import plot
+from jaxseis.io._run_tables import subfaults_from
 from jaxseis.jobs._doubts import at_bounds, explains_little, unconverged, warned
-from jaxseis.jobs._grids import fitted, map_axes
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._tsunami.gauges import place_cells
-from jaxseis.jobs._tsunami.source import as_subfaults, describe_moment
 from jaxseis.jobs._tsunami.views import record_panels
-from jaxseis.jobs._wording import number
+from jaxseis.jobs._wording import cells, moment_words, number
+from jaxseis.plot._maps import fitted, map_axes
 from jaxseis.plot._report import Section, new_figure
 from jaxseis.plot._style import BLUE, RED, latitude_label, longitude_label
 
@@ -30,12 +32,7 @@ _FAULT_COLUMNS = {
 
 
 def _cells(row: Record) -> dict[str, str]:
-    named = {"Subfault": row["name"]} if "name" in row else {}
-    return named | {
-        label: number(row[name], style)
-        for name, (label, style) in _FAULT_COLUMNS.items()
-        if name in row
-    }
+    return ({"Subfault": row["name"]} if "name" in row else {}) | cells(row, _FAULT_COLUMNS)
 
 
 def headlines(results: Record, tables: Tables) -> list[str]:
@@ -44,7 +41,7 @@ def headlines(results: Record, tables: Tables) -> list[str]:
     error = f" ± {most['error_m']:.2g}" if "error_m" in most else ""
     spread = f" The jackknife's error is {results['moment_error_nm']:.2g} N·m." if error else ""
     lines = [
-        f"The slip has {describe_moment(results['moment_nm'])}.{spread}",
+        f"The slip has a moment of {moment_words(results['moment_nm'])}.{spread}",
         f"The most is {number(most['slip_m'])}{error} m, on subfault {most['name']}.",
         f"Variance reduction {results['variance_reduction']:.3f}, "
         f"rms {number(results['rms_m'])} m, smoothing {number(results['smoothing'], '.2g')}.",
@@ -71,7 +68,7 @@ def headlines(results: Record, tables: Tables) -> list[str]:
 def _slip(results: Record, tables: Tables) -> Section:
     table, ax, bars = tables["subfaults"], map_axes(), new_figure(3.2)
     names = list(table["name"])
-    plot.slip_map(ax, as_subfaults(table), names=names)
+    plot.slip_map(ax, subfaults_from(table), names=names)
     plot.slip_bars(bars.subplots(), table["slip_m"], table.get("error_m"), names)
     text = ""
     if "scale" in results:
@@ -85,6 +82,11 @@ def _slip(results: Record, tables: Tables) -> Section:
     return Section("Slip", text, rows, {"slip_map": fitted(ax), "slip": bars})
 
 
+def _fits(tables: Tables, column: str) -> Figure:
+    names = list(tables["gauges"]["name"])
+    return record_panels(tables["records"], names, observed="observed_m", made=column)
+
+
 def _records(tables: Tables) -> Section:
     rows = [
         place_cells(row)
@@ -92,11 +94,8 @@ def _records(tables: Tables) -> Section:
         | {"Variance reduction": number(row["variance_reduction"], ".2f")}
         for row in tables["gauges"].to_dict("records")
     ]
-    columns = {"observed": "observed_m", "made": "synthetic_m"}
-    figure = record_panels(tables["records"], list(tables["gauges"]["name"]), **columns)
-    return Section(
-        "Records", "A record of weight 0 is predicted, not fitted.", rows, {"records": figure}
-    )
+    text = "A record of weight 0 is predicted, not fitted."
+    return Section("Records", text, rows, {"records": _fits(tables, "synthetic_m")})
 
 
 def _checkerboard(results: Record, tables: Tables) -> Section:
@@ -104,7 +103,7 @@ def _checkerboard(results: Record, tables: Tables) -> Section:
     top = float(table[["checkerboard_m", "recovered_m"]].abs().max().max())
     for name, title in (("checkerboard", "Synthetic slip"), ("recovered", "Recovered")):
         ax = map_axes()
-        plot.slip_map(ax, as_subfaults(table), table[f"{name}_m"], top=top)
+        plot.slip_map(ax, subfaults_from(table), table[f"{name}_m"], top=top)
         ax.set_title(title)
         figures[name] = fitted(ax)
     likeness = results["checkerboard_correlation"]
@@ -124,11 +123,9 @@ def _smoothing(results: Record, tables: Tables) -> Section:
 
 
 def _one_fault(results: Record, tables: Tables) -> Section:
-    columns = {"observed": "observed_m", "made": "one_fault_m"}
-    figure = record_panels(tables["records"], list(tables["gauges"]["name"]), **columns)
     text = "Where each start ended, the best first. Rows that fit alike show what is loose."
     rows = list(map(_cells, tables["faults"].to_dict("records")))
-    return Section("One fault", text, rows, {"one_fault": figure})
+    return Section("One fault", text, rows, {"one_fault": _fits(tables, "one_fault_m")})
 
 
 def sections(results: Record, tables: Tables) -> list[Section]:

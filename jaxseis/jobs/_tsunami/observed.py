@@ -99,6 +99,3 @@ class RecordsTable(_Settings):
                     cause = f"the gauges {names[twin - 1]} and {name} have the same record"
                     raise InputError(cause, "Give each its own path, station or column.")
         return found
-
-    def inputs(self) -> list[str]:
-        return [table.path for table in (self, *self.gauges) if table.path]

@@ -9,7 +9,8 @@ from pydantic import Field
 
 from jaxseis import io, tsunami
 from jaxseis._errors import InputError
-from jaxseis.core import Elastic, magnitude_from_moment
+from jaxseis.core import Elastic
+from jaxseis.io._run_tables import subfaults_from
 from jaxseis.jobs._config import (
     AboveGround,
     Angle,
@@ -17,6 +18,7 @@ from jaxseis.jobs._config import (
     InputFile,
     Latitude,
     Longitude,
+    NonEmpty,
     NotNegative,
     Number,
     Point,
@@ -27,41 +29,6 @@ from jaxseis.jobs._config import (
 from jaxseis.tsunami._uplift import ground_of, listed
 
 Parts = Annotated[int, Field(strict=True, ge=1, le=100)]
-# Each field of a subfault as a column, and the size of that column's unit.
-COLUMNS = {
-    "longitude": ("longitude", 1.0),
-    "latitude": ("latitude", 1.0),
-    "depth": ("depth_km", 1e3),
-    "strike": ("strike", 1.0),
-    "dip": ("dip", 1.0),
-    "length": ("length_km", 1e3),
-    "width": ("width_km", 1e3),
-    "slip": ("slip_m", 1.0),
-    "rake": ("rake", 1.0),
-    "delay": ("delay_s", 1.0),
-    "rise": ("rise_s", 1.0),
-}
-
-
-def as_table(subfaults: tsunami.Subfaults) -> pd.DataFrame:
-    fields = {name: values for name, values in vars(subfaults.flat()).items() if values is not None}
-    return pd.DataFrame(
-        {
-            column: np.asarray(fields[name], float) / size
-            for name, (column, size) in COLUMNS.items()
-            if name in fields
-        }
-    )
-
-
-def as_subfaults(table: pd.DataFrame) -> tsunami.Subfaults:
-    given = {
-        name: table[column].to_numpy(float) * size
-        for name, (column, size) in COLUMNS.items()
-        if column in table
-    }
-    timed = any(given.get(name, np.zeros(1)).any() for name in ("delay", "rise"))
-    return tsunami.Subfaults(**(given if timed else given | {"delay": None, "rise": None}))
 
 
 class SubfaultRow(Table):
@@ -96,8 +63,8 @@ class RuptureTable(CouplingTable):
     reference: str | None = None
     columns: ColumnNames | None = None
     above_ground: AboveGround = "refuse"
-    names: Annotated[list[str], Field(min_length=1)] | None = None
-    subfaults: Annotated[list[SubfaultRow], Field(min_length=1)] | None = None
+    names: NonEmpty[str] | None = None
+    subfaults: NonEmpty[SubfaultRow] | None = None
     slip_m: list[Number] | None = None
     divide: tuple[Parts, Parts] | None = None
     euler_pole: Point | None = None
@@ -121,7 +88,7 @@ class RuptureTable(CouplingTable):
             raise InputError("format, reference, names and columns need the path of a table")
         rows = pd.DataFrame([row.model_dump() for row in self.subfaults or ()])
         names = tuple(name or str(number) for number, name in enumerate(rows["name"], 1))
-        return io.SubfaultTable(as_subfaults(rows), names)
+        return io.SubfaultTable(subfaults_from(rows), names)
 
     def read(self, basin: tsunami.Basin) -> io.SubfaultTable:
         given = self._given()
@@ -136,10 +103,8 @@ class RuptureTable(CouplingTable):
                 )
             subfaults = subfaults.replace(slip=self.slip_m)
         if self.divide is not None:
-            subfaults, count = (
-                subfaults.divide(*self.divide).flat(),
-                self.divide[0] * self.divide[1],
-            )
+            subfaults = subfaults.divide(*self.divide).flat()
+            count = self.divide[0] * self.divide[1]
             rigidity = np.repeat(np.broadcast_to(rigidity, len(names)), count)
             names = tuple(f"{name}.{part + 1}" for name in names for part in range(count))
         if self.euler_pole is not None:
@@ -155,11 +120,3 @@ class RuptureTable(CouplingTable):
         return replace(
             given, subfaults=subfaults, names=names, medium=Elastic(rigidity, self.poisson)
         )
-
-    def inputs(self) -> list[str]:
-        return [self.path] if self.path else []
-
-
-def describe_moment(moment: float) -> str:
-    size = f", Mw {magnitude_from_moment(moment):.2f}" if moment > 0 else ""
-    return f"a moment of {moment:.3g} N·m{size}"

@@ -6,62 +6,30 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from jaxseis import io, plot, tsunami
+from jaxseis import plot, tsunami
 from jaxseis._errors import InputError
-from jaxseis.core._geography import wrap_longitude
+from jaxseis.io._relief import stated_unit
+from jaxseis.io._run_tables import as_grid, field, subfault_table, subfaults_from
 from jaxseis.jobs._config import (
-    ColumnNames,
     ConfigFile,
     Count,
-    InputFile,
     JobConfig,
     Positive,
     Table,
-    input_path,
 )
 from jaxseis.jobs._doubts import warned
-from jaxseis.jobs._grids import as_grid, field, fitted, map_axes
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
 from jaxseis.jobs._tsunami.gauges import GaugesTable, describe_gauges, place_cells
-from jaxseis.jobs._tsunami.relief import ReliefTable, describe_basin, stated_unit
-from jaxseis.jobs._tsunami.source import RuptureTable, as_subfaults, as_table, describe_moment
+from jaxseis.jobs._tsunami.relief import GridFileTable, ReliefTable, describe_basin
+from jaxseis.jobs._tsunami.source import RuptureTable
 from jaxseis.jobs._tsunami.views import record_panels
-from jaxseis.jobs._wording import number
+from jaxseis.jobs._wording import counted, moment_words, number
+from jaxseis.plot._maps import fitted, map_axes
 from jaxseis.plot._report import Section
 from jaxseis.tsunami._march import choose_step, count_steps
+from jaxseis.tsunami._surface import gauge_statistics, height_on
 
 _FILM_NODES = 150_000
-# Waves are linear while they are lower than about this share of the water's depth.
-_LINEAR = 0.1
-
-
-class HeightTable(Table):
-    path: InputFile
-    variable: str | None = None
-    columns: ColumnNames | None = None
-
-    def on(self, basin: tsunami.Basin) -> list[np.ndarray]:
-        """Zero beyond the file's grid."""
-        grid = io.read_grid(input_path(self.path), self.variable, columns=self.columns)
-        grid = grid.astype(float) * stated_unit(grid)
-        fields = []
-        for (longitude, latitude), depth in zip(basin.axes, basin.depths, strict=True):
-            nodes = {
-                "lon": wrap_longitude(longitude, grid["lon"].values[0] - 1e-6),
-                "lat": latitude,
-            }
-            options = {"kwargs": {"fill_value": 0.0}}
-            gaps = grid.isnull().astype(float).interp(nodes, **options).values > 0.999  # type: ignore[arg-type]
-            if (gaps & (np.asarray(depth) > 0)).any():
-                raise InputError("the height has gaps at sea", "Fill them with zeros.")
-            fields.append(grid.fillna(0).interp(nodes, **options).values)  # type: ignore[arg-type]
-        if not any(
-            x[np.asarray(depth) > 0].any() for x, depth in zip(fields, basin.depths, strict=True)
-        ):
-            raise InputError(
-                "the height is zero all over the sea", "Does its grid lie on the relief?"
-            )
-        return fields
 
 
 class WavesTable(Table):
@@ -75,7 +43,7 @@ class WavesTable(Table):
 class TsunamiConfig(JobConfig):
     relief: ReliefTable
     source: RuptureTable | None = None
-    height: HeightTable | None = None
+    height: GridFileTable | None = None
     gauges: GaugesTable | None = None
     waves: WavesTable
 
@@ -94,34 +62,25 @@ class TsunamiJob:
                 raise InputError("nothing slips in the source", "Give slip_m.")
         self.coupling = config.source.coupling if config.source else None
         with file.blame("height"):
-            self.height = config.height and config.height.on(basin)
+            self.height = None
+            if config.height is not None:
+                grid = config.height.grid()
+                self.height = height_on(basin, grid.astype(float) * stated_unit(grid))
         self.gauges = pd.DataFrame(columns=["name", "longitude", "latitude"])
         with file.blame("gauges"):
             if config.gauges is not None:
-                self.gauges = config.gauges.placed(config.gauges.read(), basin).drop(
-                    columns="travel_time_s"
-                )
+                self.gauges = config.gauges.in_basin(basin)
         with file.blame("waves", "step_s"):
             self.duration = 3600 * config.waves.duration_h
             self.step = choose_step(basin, config.waves.step_s, self.duration)
             self.steps = count_steps(self.duration, self.step)
 
-    def inputs(self) -> list[str]:
-        config = self.config
-        tables = (table for table in (config.relief, config.source, config.gauges) if table)
-        return [name for table in tables for name in table.inputs()] + (
-            [config.height.path] if config.height else []
-        )
-
     def plan(self) -> list[str]:
         lines = describe_basin(self.basin, self.config.relief.path)
         if self.source:
             moment = float(self.source.subfaults.moment(self.source.medium).sum())
-            count = len(self.source.names)
-            lines += [
-                f"{count} subfault{'s' * (count != 1)}, with {describe_moment(moment)}.",
-                *self.source.notes,
-            ]
+            count = counted(len(self.source.names), "subfault")
+            lines += [f"{count}, with a moment of {moment_words(moment)}.", *self.source.notes]
         lines += describe_gauges(self.gauges) if len(self.gauges) else []
         return [*lines, f"{self.steps:,} steps of {self.step:.3g} s."]
 
@@ -141,20 +100,7 @@ class TsunamiJob:
 
     def _at_gauges(self, waves: tsunami.Waves) -> Tables:
         time, height = np.asarray(waves.time, float), np.asarray(waves.height, float)
-        # Where the earthquake itself lifts the sea, the wave is what moves it from there.
-        floor = height - np.asarray(waves.pressure, float)
-        own = floor + (height - floor)[:, :1]
-        own *= abs(own[:, -1:]) > self.config.waves.threshold_m
-        passed = abs(height - own) > self.config.waves.threshold_m
-        gauges = self.gauges.assign(
-            arrival_s=np.where(passed.any(axis=1), time[passed.argmax(axis=1)], np.inf),
-            maximum_m=height.max(axis=1),
-            time_of_maximum_s=time[height.argmax(axis=1)],
-            minimum_m=height.min(axis=1),
-            lift_m=own[:, -1],
-            beyond_linear=abs(height - floor).max(axis=1)
-            > _LINEAR * np.asarray(waves.gauges.depth),
-        )
+        gauges = self.gauges.assign(**gauge_statistics(waves, self.config.waves.threshold_m))
         series = {
             "gauge": np.arange(len(height)).repeat(len(time)) + 1,
             "time_s": np.tile(time, len(height)),
@@ -182,7 +128,9 @@ class TsunamiJob:
         )
         tables = self._maps(waves) | self._at_gauges(waves)
         if self.source:
-            tables["subfaults"] = as_table(self.source.subfaults).assign(name=self.source.names)
+            tables["subfaults"] = subfault_table(self.source.subfaults).assign(
+                name=self.source.names
+            )
         if waves.snapshots is not None:
             longitude, latitude = (axis[::thin] for axis in self.basin.axes[0])
             axes = {"time_s": waves.snapshot_time, "latitude": latitude, "longitude": longitude}
@@ -226,7 +174,7 @@ def _lift(tables: Tables) -> Section:
         ax, longitude, latitude, np.where(field(tables["map"], "depth_m")[2] > 0, lift, np.nan)
     )
     if "subfaults" in tables:
-        plot.subfault_outlines(ax, as_subfaults(tables["subfaults"]))
+        plot.subfault_outlines(ax, subfaults_from(tables["subfaults"]))
     return Section(
         "Source", "The lift of the sea, once all has slipped.", figures={"uplift": fitted(ax)}
     )

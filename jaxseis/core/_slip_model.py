@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxseis._errors import InputError
-from jaxseis.core import Elastic, Fault, PointSource, Projection
+from jaxseis.core._fault import Elastic, Fault, PointSource
+from jaxseis.core._geography import Projection
 
 
 class Origin(NamedTuple):

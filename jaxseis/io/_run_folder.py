@@ -9,8 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxseis._errors import InputError
-from jaxseis.io import write_csv
-from jaxseis.jobs._job import Tables
+from jaxseis.io._write_csv import write_csv
 
 FORMAT_VERSION = 1
 _MOST_NODES_AS_TEXT = 100_000
@@ -83,7 +82,7 @@ def _variables(name: str, table: pd.DataFrame) -> dict[str, xr.Variable]:
     }
 
 
-def write_tables(folder: Path, tables: Tables, title: str) -> None:
+def write_tables(folder: Path, tables: dict[str, pd.DataFrame], title: str) -> None:
     """Each table in result.nc with a variable per column; and as CSV, but for large grids."""
     variables: dict[str, xr.Variable] = {}
     for name, table in tables.items():
@@ -102,7 +101,7 @@ def write_summary(folder: Path, summary: dict[str, Any]) -> None:
     (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
 
 
-def read_run(folder: Path) -> tuple[dict[str, Any], Tables, str]:
+def read_run(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame], str]:
     """The summary, the tables, and the text of the config."""
     try:
         summary = json.loads((folder / "summary.json").read_bytes())
@@ -120,7 +119,7 @@ def read_run(folder: Path) -> tuple[dict[str, Any], Tables, str]:
     return summary, _tables(dataset), config
 
 
-def _tables(dataset: xr.Dataset) -> Tables:
+def _tables(dataset: xr.Dataset) -> dict[str, pd.DataFrame]:
     columns: dict[str, dict[str, Any]] = {}
     indexes = {}
     for name, variable in dataset.data_vars.items():

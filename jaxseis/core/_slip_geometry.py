@@ -1,0 +1,88 @@
+"""Where a slip model lies, and which way it faces."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxseis.core._fault import Fault, patch_corners
+from jaxseis.core._geography import true_north
+from jaxseis.core._mechanism import Mechanism
+from jaxseis.core._orientation import plane_vectors
+from jaxseis.core._slip_model import SlipModel
+
+
+def corners(model: SlipModel) -> np.ndarray:
+    """East, north and depth of the corners of all the sources, as three rows."""
+    parts = [
+        patch_corners(s) if isinstance(s, Fault) else (s.east, s.north, s.depth)
+        for s in model.sources
+    ]
+    return np.hstack([np.reshape(part, (3, -1)) for part in parts])
+
+
+def field_extent(model: SlipModel) -> tuple[np.ndarray, float]:
+    """The middle of the sources, and how far about it their field is worth showing."""
+    places = corners(model)
+    size = max(np.ptp(places[:2], axis=1).max(), 2 * places[2].max(), 1e3)
+    return (places.min(axis=1) + places.max(axis=1)) / 2, 1.5 * size
+
+
+def located(model: SlipModel, east: Any, north: Any) -> dict[str, Any]:
+    """Longitude and latitude, if the model has a place on the Earth."""
+    if model.origin is None:
+        return {}
+    longitude, latitude = model.projection.to_geographic(east, north)
+    return {"longitude": longitude, "latitude": latitude}
+
+
+def mean_plane(model: SlipModel) -> Mechanism:
+    """The nodal plane of the summed moment tensor that lies nearer to the patches' own."""
+    tensor, spread = np.zeros((2, 3, 3))
+    for source in model.sources:
+        normal, slip = plane_vectors(*jax.device_get((source.strike, source.dip, source.rake)))
+        size = (
+            source.slip * source.length * source.width
+            if isinstance(source, Fault)
+            else source.potency
+        )
+        tensor += np.einsum("n,ni,nj->ij", size, normal, slip)
+        spread += np.einsum("n,ni,nj->ij", abs(size), normal, normal)
+    if not abs(tensor + tensor.T).max() > 1e-9 * spread.trace():
+        strike, dip = float(model.sources[0].strike[0]), float(model.sources[0].dip[0])
+        return Mechanism(strike + 180 * (dip > 90), min(dip, 180 - dip), 180.0)
+    first = Mechanism.from_moment_tensor(tensor + tensor.T)
+    return max(first, first.auxiliary(), key=lambda plane: plane.normal @ spread @ plane.normal)
+
+
+def surface_points(model: SlipModel) -> np.ndarray:
+    """East and north of points all over the sources, as (points, 2)."""
+    fractions = np.linspace(0, 1, 9, dtype=model.faults.east.dtype)
+    parts = [
+        s[:, None, None].point(fractions[:, None], fractions)[:2]
+        if isinstance(s, Fault)
+        else (s.east, s.north)
+        for s in model.sources
+    ]
+    return np.hstack([np.reshape(part, (2, -1)) for part in parts]).T
+
+
+def faults_beside(model: SlipModel, main: SlipModel) -> Fault:
+    """Its patches in the frame of another model."""
+    fields = dict(vars(model.faults))
+    if model.origin not in (None, main.origin):
+        place = model.projection.to_geographic(model.faults.east, model.faults.north)
+        fields["east"], fields["north"] = main.projection.to_local(*place)
+        fields["strike"] += true_north(main.projection, *place) - true_north(
+            model.projection, *place
+        )
+    return Fault(**fields)
+
+
+def section_cuts(corners: np.ndarray) -> np.ndarray:
+    """Where patches cross a section, from their corners along it, down it and off it."""
+    onward = np.roll(corners, -1, axis=-1)
+    crosses = (corners[2] > 0) != (onward[2] > 0)
+    first, second = corners[:, crosses], onward[:, crosses]
+    points = first + (second - first) * first[2] / (first[2] - second[2])
+    return points[:2].reshape(2, -1, 2).mT
