@@ -1,4 +1,4 @@
-"""What the maps about a slip model take from a run folder."""
+"""What maps and sections take from a run folder."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxseis.core import Projection
+from jaxseis.core._geography import Profile
 from jaxseis.io._run_tables import faults_from
 from jaxseis.jobs._job import Record, Tables
 
@@ -20,3 +21,8 @@ def map_frame(results: Record, tables: Tables) -> dict[str, Any]:
         "projection": results["origin"] and Projection(*results["origin"]),
         "faults": faults_from(tables["faults"]) if "faults" in tables else None,
     }
+
+
+def line_of(table: Record) -> Profile:
+    """From the `line` of a config's table or of a run's results."""
+    return Profile(*np.transpose(table["line"]))

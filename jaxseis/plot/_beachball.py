@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from jaxseis.core import Mechanism, axis_vector
 from jaxseis.plot._stress import draw_net, equal_area
-from jaxseis.plot._style import HALO, RED
+from jaxseis.plot._style import RED, name_at
 
 
 def beachball(
@@ -29,13 +29,4 @@ def beachball(
         out = np.array([x, y]) / (np.hypot(x, y) or 1)
         turn = np.degrees(np.arctan2(y * np.sign(x), abs(x)))
         style = {"size": 7, "va": "center", "ha": "left" if x >= 0 else "right", "rotation": turn}
-        ax.annotate(
-            name,
-            (x, y),
-            tuple(6 * out),
-            textcoords="offset points",
-            rotation_mode="anchor",
-            path_effects=HALO,
-            parse_math=False,
-            **style,
-        )
+        name_at(ax, name, (x, y), 6 * out, rotation_mode="anchor", **style)

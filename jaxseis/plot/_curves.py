@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxseis.plot._style import SERIES, boundary_style, longitude_label
+from jaxseis.plot._style import boundary_style, longitude_label, nth_colour
 from jaxseis.stress import WindowCurve
 
 
@@ -46,7 +46,7 @@ def cumulative_misfit(
     """
     rows = np.atleast_2d(misfits)
     for number, row in enumerate(rows):
-        colour, label = SERIES[number % len(SERIES)], f"Reference {number + 1}"
+        colour, label = nth_colour(number), f"Reference {number + 1}"
         ax.plot(np.cumsum(np.append(0, row)), color=colour, label=label)
     if len(rows) > 1:
         ax.legend(loc="upper left", bbox_to_anchor=(0, 0.93))
@@ -65,7 +65,7 @@ def window_curves(
 ) -> None:
     """The least mean misfit in each moving window, at its middle. A boundary is a peak."""
     for number, curve in enumerate(curves):
-        colour = SERIES[number % len(SERIES)]
+        colour = nth_colour(number)
         ax.plot(curve.centre + 0.5, curve.misfit, color=colour, label=f"{curve.size} events")
     ax.legend(loc="lower left", ncols=len(curves))
     ax.set(ylim=(0, 1.12 * max(c.misfit.max() for c in curves)), ylabel="Mean misfit F (°)")

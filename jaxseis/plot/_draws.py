@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy.ndimage import gaussian_filter
 
 from jaxseis.infer._distributions import by_entry
-from jaxseis.plot._style import BLUE, SERIES
+from jaxseis.plot._style import BLUE, SERIES, literal, nth_colour
 
 _MOST_LABELS = 60
 _SHARES = 0.95, 0.68
@@ -42,8 +42,7 @@ def named_lines(ax: Axes, x: Any, rows: Any, names: Sequence[str]) -> None:
         style = {"ls": ("-", "--", ":")[turn % 3], "marker": "." if len(row) < 30 else ""}
         lines += ax.plot(x, row, color=SERIES[colour], **style)  # type: ignore[arg-type]
     if any(names):
-        for text in ax.legend(lines, names, fontsize=8, ncols=1 + len(names) // 7).get_texts():
-            text.set_parse_math(False)
+        literal(ax.legend(lines, names, fontsize=8, ncols=1 + len(names) // 7))
     ax.grid(alpha=0.3)
 
 
@@ -83,7 +82,7 @@ def sensitivity_table(ax: Axes, indices: Any, factors: Sequence[str], names: Seq
 def chain_traces(ax: Axes, draws: Any, name: str = "") -> None:
     """`draws[chain, draw]` of one parameter."""
     for number, chain in enumerate(np.asarray(draws)):
-        ax.plot(chain, color=SERIES[number % len(SERIES)], lw=0.4, alpha=0.8)
+        ax.plot(chain, color=nth_colour(number), lw=0.4, alpha=0.8)
     ax.set_title(name, fontsize=10, parse_math=False)
     ax.set_xlabel("Draw")
     ax.ticklabel_format(useOffset=False)

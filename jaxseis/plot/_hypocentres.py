@@ -6,15 +6,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
 
 from jaxseis.core import Profile
 from jaxseis.core._geography import western_edge, wrap_longitude
 from jaxseis.location import Fan, Slab
-from jaxseis.plot._maps import map_around
-from jaxseis.plot._style import BLUE, HALO, RED
+from jaxseis.plot._maps import bar_beside, map_around
+from jaxseis.plot._report import new_figure, panels
+from jaxseis.plot._style import BLUE, HALO, RED, name_at
 
 # With more events than this, their errors would hide them.
 _MOST_ELLIPSES, _MOST_NAMES = 400, 40
+_MOST_DOTS = 100_000
 SLAB = "#cfe3f0"
 
 
@@ -68,21 +71,9 @@ def hypocentre_map(
     map_around(ax, *place(shown), None)
     if stations is not None:
         ax.plot(*place(stations), "^", color="black", ms=6, zorder=5)
-        for name, *at in (
-            zip(stations["station"], *place(stations), strict=True)
-            if len(stations) <= _MOST_NAMES
-            else ()
-        ):
-            ax.annotate(
-                name,
-                tuple(at),
-                (4, 3),
-                textcoords="offset points",
-                size=7,
-                zorder=6,
-                path_effects=HALO,
-                parse_math=False,
-            )
+        if len(stations) <= _MOST_NAMES:
+            for name, *at in zip(stations["station"], *place(stations), strict=True):
+                name_at(ax, name, at, (4, 3), size=7, zorder=6)
     if initial is not None:
         _vectors(ax, place(initial), place(events))
     if covariance is not None:
@@ -91,7 +82,7 @@ def hypocentre_map(
     dots = ax.scatter(
         *place(events), c=events["depth_km"], cmap="viridis_r", ec="black", **_dots(len(events))
     )
-    bar = ax.figure.colorbar(dots, cax=ax.inset_axes((1.015, 0, 0.02, 1)), label="Depth (km)")
+    bar = bar_beside(ax, dots, label="Depth (km)")
     bar.ax.invert_yaxis()
 
 
@@ -184,3 +175,42 @@ def rms_by_model(ax: Axes, comparison: pd.DataFrame) -> None:
     ax.set(ylabel="rms (s)", xlabel="Slab model")
     ax.legend()
     ax.figure.colorbar(lines, ax=ax, label="Depth (km)").ax.invert_yaxis()
+
+
+def residual_figure(picks: pd.DataFrame) -> Figure:
+    """The residuals of located picks against distance."""
+    figure, shown = new_figure(3.6), picks[picks["status"].isin(["used", "weighted out"])]
+    ax, shown = figure.subplots(), shown[:: -(-len(shown) // _MOST_DOTS)]
+    shear = shown["phase"].astype(str).str.upper().str.startswith("S")
+    used = shown["status"] == "used"
+    for label, rows, colour in (
+        ("Weighted out", ~used, "0.7"),
+        ("S", used & shear, RED),
+        ("P", used & ~shear, BLUE),
+    ):
+        points = shown.loc[rows, ["distance_km", "residual_s"]].to_numpy().T
+        ax.plot(*points, ".", color=colour, ms=3, label=label, rasterized=True)
+    reach = 1.6 * abs(shown["residual_s"][used]).quantile(0.995) + 0.01
+    ax.set(xlabel="Distance (km)", ylabel="Residual (s)", ylim=(-reach, reach))
+    ax.legend(ncols=3)
+    return figure
+
+
+def slice_figure(events: pd.DataFrame, names: list[str], lines: list[Profile]) -> Figure:
+    """A map of each named `slice` of the events, from 1, with the numbered lines of sections."""
+    west = western_edge(events["longitude"]) - 1e-6
+    longitude, latitude = wrap_longitude(events["longitude"], west), events["latitude"].to_numpy()
+    shape = (np.ptp(latitude) + 1) / (np.ptp(longitude) + 1) / np.cos(np.radians(latitude.mean()))
+    figure = new_figure(-(-len(names) // 2) * (np.clip(5 * shape, 1.3, 5) + 0.9))
+    for index, (ax, name) in enumerate(zip(panels(figure, len(names), 2), names, strict=True), 1):
+        inside = (events["slice"] == index).to_numpy()
+        map_around(ax, longitude, latitude, None)
+        ax.locator_params(axis="x", nbins=5)
+        ax.plot(longitude[inside], latitude[inside], ".", color=BLUE, ms=3, rasterized=True)
+        ax.set_title(f"{name}: {inside.sum()} events", loc="left", size=10)
+        for count, line in enumerate(lines, 1):
+            x, y = line.position(np.linspace(0, line.length, 50))
+            x = wrap_longitude(x, longitude.mean() - 180)
+            ax.plot(x, y, color=RED, lw=1, scalex=False, scaley=False)
+            ax.annotate(str(count), (x[25], y[25]), color=RED, path_effects=HALO)
+    return figure

@@ -7,14 +7,23 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
+from numpy.typing import ArrayLike
 
 from jaxseis import data
 from jaxseis.core import Profile
 from jaxseis.core._geography import western_edge, wrap_longitude
 from jaxseis.plot._report import new_figure
-from jaxseis.plot._style import BLUE, LAND, SERIES, boundary_style, latitude_label, longitude_label
+from jaxseis.plot._style import (
+    BLUE,
+    LAND,
+    boundary_style,
+    latitude_label,
+    longitude_label,
+    nth_colour,
+)
 
 # A map of fewer cells than this across would show a false coast.
 _FEWEST_CELLS = 12
@@ -45,6 +54,15 @@ def stretch_at(latitude: np.ndarray) -> float:
     return 1 / max(np.cos(np.radians((latitude.min() + latitude.max()) / 2)), 0.1)
 
 
+def on_this_map(ax: Axes, longitude: ArrayLike) -> np.ndarray:
+    """The same meridians, within half a turn of the map's middle."""
+    return wrap_longitude(longitude, float(np.mean(ax.get_xlim())) - 180)
+
+
+def bar_beside(ax: Axes, drawn: Any, **style: Any) -> Colorbar:
+    return ax.figure.colorbar(drawn, cax=ax.inset_axes((1.015, 0, 0.02, 1)), **style)
+
+
 def map_around(ax: Axes, lon: np.ndarray, lat: np.ndarray, relief: xr.DataArray | None) -> None:
     stretch = stretch_at(lat)
     margin = max(0.06 * np.ptp(lon) / stretch, 0.15 * np.ptp(lat), 0.02)
@@ -73,7 +91,7 @@ def event_map(
     else:
         order, top = np.argsort(np.asarray(values)), float(np.quantile(values, 0.95))
         dots = ax.scatter(lon[order], lat[order], c=np.asarray(values)[order], vmax=top, **style)
-        ax.figure.colorbar(dots, cax=ax.inset_axes((1.015, 0, 0.02, 1)), label=label, extend="max")
+        bar_beside(ax, dots, label=label, extend="max")
 
 
 def shmax_map(
@@ -102,7 +120,7 @@ def shmax_map(
     )
     bars.set(array=np.asarray(a_phi), clim=(0, 3))
     ax.add_collection(bars)
-    bar = ax.figure.colorbar(bars, cax=ax.inset_axes((1.015, 0, 0.02, 1)))
+    bar = bar_beside(ax, bars)
     bar.set_ticks(
         [0.5, 1.5, 2.5], labels=["Normal", "Strike-slip", "Thrust"], rotation=90, va="center"
     )
@@ -112,9 +130,9 @@ def area_outlines(
     ax: Axes, longitude: Any, latitude: Any, density: Any, threshold: float, labels: Sequence[str]
 ) -> None:
     """On an `event_map`: where each of the grids `density` reaches a threshold."""
-    longitude = wrap_longitude(longitude, float(np.mean(ax.get_xlim())) - 180)
+    longitude = on_this_map(ax, longitude)
     for number, (grid, label) in enumerate(zip(density, labels, strict=True)):
-        colour, width = SERIES[(number + 1) % len(SERIES)], 2.6 - 1.6 * number / len(labels)
+        colour, width = nth_colour(number + 1), 2.6 - 1.6 * number / len(labels)
         if grid.max() > threshold:
             ax.contour(longitude, latitude, grid, [threshold], colors=colour, linewidths=width)
         ax.plot([], [], color=colour, lw=width, label=label)
@@ -131,11 +149,10 @@ def profile_marks(
     ax: Axes, profile: Profile, distances: Any = (), orders: Sequence[int] | None = None
 ) -> None:
     """On an `event_map`: the line, and numbered boundaries across it. Second order is dashed."""
-    centre = float(np.mean(ax.get_xlim()))
 
     def draw(distance: Any, offset: Any, **style: Any) -> tuple[float, float]:
         lon, lat = profile.position(distance, offset)
-        lon = wrap_longitude(lon, centre - 180)
+        lon = on_this_map(ax, lon)
         ax.plot(lon, lat, zorder=4, scalex=False, scaley=False, **style)
         return lon[0], lat[0]
 

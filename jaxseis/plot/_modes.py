@@ -3,11 +3,15 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
 
+from jaxseis.plot._report import new_figure, panels
 from jaxseis.plot._style import BLUE, SERIES
 
+_KINDS = {"S": ("Spheroidal", "Rayleigh"), "T": ("Toroidal", "Love")}
 _QS = (20, 50, 100, 150, 200, 300, 500, 1000, 2000, 5000)
 
 
@@ -53,3 +57,38 @@ def moment_bars(
     ax.axvline(0, color="0.4", ls="--", lw=0.8)
     ax.xaxis.set_inverted(strike % 360 > 180)
     ax.set(xlabel=f"From the epicentre toward {strike % 360:.0f}° (km)", ylabel="Moment (N·m)")
+
+
+def catalogue_figures(modes: pd.DataFrame) -> dict[str, Figure]:
+    """From `Modes.table()`: a diagram of each kind, and the fundamentals' speeds and Q."""
+    kinds, diagram, speeds = modes.groupby("kind"), new_figure(4.8), new_figure(3.4)
+    phase, loss = speeds.subplots(1, 2, sharex=True)
+    axes = panels(diagram, len(kinds), len(kinds), sharey=True)
+    for ax, (kind, table), colour in zip(axes, kinds, SERIES, strict=False):
+        dispersion_diagram(ax, table)
+        ax.set_title(_KINDS[kind][0])
+        own = table[(table["n"] == 0) & (table["l"] > 1)]
+        for name, style in (("phase", "-"), ("group", "--")):
+            curve = own["period_s"], own[f"{name}_velocity_km_per_s"]
+            phase.plot(*curve, style, color=colour, label=f"{_KINDS[kind][1]}, {name}")
+        loss.plot(own["period_s"], own["q"], color=colour)
+    figures = {"dispersion": diagram}
+    if (modes["l"] > 1).any():
+        phase.set(xscale="log", xlabel="Period (s)", ylabel="Velocity (km/s)")
+        loss.set(xlabel="Period (s)", ylabel="Q")
+        phase.legend(frameon=False)
+        figures["fundamentals"] = speeds
+    return figures
+
+
+def earth_figure(earth: pd.DataFrame) -> Figure:
+    """Speeds and density against depth."""
+    figure = new_figure(3.4)
+    ax, depth = figure.subplots(), earth["radius_km"].max() - earth["radius_km"]
+    curves = {"P (km/s)": earth["vp_km_per_s"], "S (km/s)": earth["vs_km_per_s"]}
+    curves["Density (g/cm³)"] = earth["density_kg_m3"] / 1e3
+    for (name, curve), colour in zip(curves.items(), SERIES, strict=False):
+        ax.plot(depth, curve, color=colour, label=name)
+    ax.set(xlabel="Depth (km)", ylabel="km/s or g/cm³", xlim=(0, np.max(depth)))
+    ax.legend(frameon=False)
+    return figure

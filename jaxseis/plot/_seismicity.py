@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from jaxseis.plot._style import BLUE, RED, SERIES
+from jaxseis.plot._report import new_figure, panels
+from jaxseis.plot._style import BLUE, RED, nth_colour
 
 _STEP = "Change of failure stress (MPa)"
 
@@ -30,9 +33,7 @@ def amplification(
     ax.plot(step / 1e6, ratio, "ko", ms=4, zorder=3)
     ends = np.array([step.min(), step.max()])
     for number, (name, (slope, intercept)) in enumerate((lines or {}).items()):
-        ax.plot(
-            ends / 1e6, intercept + slope * ends, color=SERIES[number % len(SERIES)], label=name
-        )
+        ax.plot(ends / 1e6, intercept + slope * ends, color=nth_colour(number), label=name)
     if lines:
         ax.legend(loc="best")
     ax.set(xlabel=_STEP, ylabel="Rate after over rate before")
@@ -69,10 +70,25 @@ def decay_curves(
     ax.set_ylim(min(ax.get_ylim()[0], (background_rate or np.inf) / 2), ax.get_ylim()[1])
     smooth = np.geomspace(times[0], times[-1], 300)
     for number, (name, law) in enumerate((laws or {}).items()):
-        ax.plot(smooth, law.rate(smooth), color=SERIES[number % len(SERIES)], label=name, zorder=3)
+        ax.plot(smooth, law.rate(smooth), color=nth_colour(number), label=name, zorder=3)
     for gap in zip(spans[:-1, 1], spans[1:, 0], strict=True):
         ax.axvspan(*gap, color="0.9", zorder=0)
     if background_rate:
         ax.axhline(background_rate, color="0.4", ls=":", label="Before the mainshock")
     ax.set(xlabel=f"{unit.capitalize()}s since the mainshock", ylabel=f"Events per {unit}")
     ax.legend(loc="upper right")
+
+
+def shell_figure(shells: pd.DataFrame, events: pd.DataFrame) -> Figure:
+    """A `step_histogram` of the events in each shell."""
+    figure = new_figure(0.5 + 2.3 * np.ceil(len(shells) / 4))
+    for ax, shell in zip(panels(figure, len(shells), 4), shells.itertuples(), strict=True):
+        inside = events[events["shell"] == shell.shell]
+        step_histogram(ax, *(1e6 * inside["step_mpa"][s * inside["days"] > 0] for s in (-1, 1)))
+        figure.supxlabel(ax.get_xlabel(), fontsize="medium")
+        figure.supylabel(ax.get_ylabel(), fontsize="medium")
+        ax.set(xlabel="", ylabel="")
+        title = f"{shell.inner_km:.1f}–{shell.outer_km:.1f} km, t = {shell.t:.1f}"
+        ax.set_title(title, fontsize="medium")
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    return figure

@@ -1,14 +1,20 @@
 """Stacks of seismograms and time functions, and what they tell of the source."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from jaxseis.bodywave import Subevents
-from jaxseis.plot._style import BLUE, RED, SERIES
+from jaxseis.plot._report import new_figure, panels
+from jaxseis.plot._style import BLUE, RED, SERIES, literal
+
+_ROWS_PER_COLUMN = 12
 
 
 def _stack(ax: Axes, time: Any, rows: Any, labels: Sequence[str], size: Any) -> np.ndarray:
@@ -86,3 +92,30 @@ def subevent_map(ax: Axes, subevents: Subevents) -> None:
     ax.set(aspect=1, xlabel="Along strike (km)", ylabel="Down dip (km)")
     ax.yaxis.set_inverted(True)
     ax.figure.colorbar(dots, cax=ax.inset_axes((1.03, 0, 0.025, 1)), label="Onset (s)")
+
+
+def trace_columns(labels: list[str], draw: Callable[[Axes, np.ndarray, list[str]], None]) -> Figure:
+    """Traces over up to three columns. `draw` gets each one's axes, rows and labels."""
+    parts = np.array_split(np.arange(len(labels)), min(-(-len(labels) // _ROWS_PER_COLUMN), 3))
+    figure = new_figure(0.52 * len(parts[0]) + 1.3)
+    axes = panels(figure, len(parts), len(parts))
+    for ax, rows in zip(axes, parts, strict=True):
+        draw(ax, rows, [labels[row] for row in rows])
+    lines = [line for line in axes[0].lines if not str(line.get_label()).startswith("_child")]
+    if lines:
+        names = [str(line.get_label()) for line in lines]
+        literal(figure.legend(lines, names, loc="outside lower center", ncols=4))
+    return figure
+
+
+def rate_curve(ax: Axes, time: ArrayLike, rate: ArrayLike, label: str) -> None:
+    ax.plot(time, rate, color=BLUE)
+    ax.set(xlabel="Time after the origin (s)", ylabel=label, xmargin=0)
+
+
+def depth_scan(ax: Axes, scan: pd.DataFrame) -> None:
+    ax.plot(scan["ringing"], scan["depth_km"], "o-", color=BLUE, label="Ringing")
+    ax.plot(scan["misfit"], scan["depth_km"], "s--", color=RED, label="Misfit of the joint fit")
+    ax.set(xlabel="Share of the sum of squares", ylabel="Depth (km)", xlim=(0, None))
+    ax.invert_yaxis()
+    ax.legend()

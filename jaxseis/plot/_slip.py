@@ -10,8 +10,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from jaxseis.core._geography import western_edge, wrap_longitude
-from jaxseis.plot._maps import map_around
-from jaxseis.plot._style import BLUE, HALO
+from jaxseis.plot._maps import bar_beside, map_around
+from jaxseis.plot._style import BLUE, name_at
 from jaxseis.tsunami import Subfaults
 
 _MOST_LABELS = 40
@@ -54,19 +54,10 @@ def slip_map(
     )
     patches.set(edgecolor="0.2", linewidth=0.4, zorder=3)
     ax.add_collection(patches, autolim=False)
-    ax.figure.colorbar(patches, cax=ax.inset_axes((1.015, 0, 0.02, 1)), label=label)
+    bar_beside(ax, patches, label=label)
     for name, outline in zip(names if len(names) <= _MOST_LABELS else (), corners, strict=False):
         place = [0.35, 0.35, 0.15, 0.15] @ outline
-        ax.annotate(
-            name,
-            place,
-            ha="center",
-            va="center",
-            fontsize=8,
-            zorder=4,
-            parse_math=False,
-            path_effects=HALO,
-        )
+        name_at(ax, name, place, ha="center", va="center", fontsize=8, zorder=4)
 
 
 def slip_bars(ax: Axes, slip: Any, error: Any = None, names: Sequence[str] = ()) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxseis.core import Mechanism, axis_angles
-from jaxseis.plot._style import BLUE, GREEN, RED, SERIES
+from jaxseis.plot._style import BLUE, GREEN, RED, nth_colour
 from jaxseis.stress import StressModel, tractions
 
 _AXES = (("σ1", RED, "o"), ("σ2", GREEN, "^"), ("σ3", BLUE, "s"))
@@ -72,7 +72,7 @@ def ratio_histogram(ax: Axes, ratios: Mapping[str, Any], best: float | None = No
     """The distribution of R in each named set of models."""
     for number, (name, values) in enumerate(ratios.items()):
         share = np.full(len(values), 100 / len(values))
-        colour, bins = SERIES[number % len(SERIES)], np.linspace(0, 1, 19).tolist()
+        colour, bins = nth_colour(number), np.linspace(0, 1, 19).tolist()
         ax.hist(values, bins, weights=share, histtype="step", color=colour, lw=1.4, label=name)
     if best is not None:
         ax.axvline(best, color="black", lw=1, label="Best")

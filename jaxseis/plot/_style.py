@@ -1,5 +1,9 @@
 """Colours and labels that the figures share."""
 
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.legend import Legend
 from matplotlib.patheffects import AbstractPathEffect, withStroke
 
 # Keeps a label readable on any colour.
@@ -8,6 +12,22 @@ HALO: list[AbstractPathEffect] = [withStroke(linewidth=2, foreground="white")]
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 LAND = "#e6dfcc"
 SERIES = (BLUE, RED, GREEN, ORANGE, "#CC79A7", "#56B4E9")
+
+
+def nth_colour(number: int) -> str:
+    return SERIES[number % len(SERIES)]
+
+
+def name_at(ax: Axes, name: str, place: Any, offset: Any = (0, 0), **style: Any) -> None:
+    """A user's name, never read as mathematics, so many points from a place."""
+    style |= {"textcoords": "offset points", "path_effects": HALO, "parse_math": False}
+    ax.annotate(name, tuple(place), tuple(offset), **style)
+
+
+def literal(legend: Legend) -> None:
+    """Its labels are a user's names, and not mathematics."""
+    for text in legend.get_texts():
+        text.set_parse_math(False)
 
 
 def longitude_label(longitude: float, digits: int = 1) -> str:

@@ -4,17 +4,21 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
 from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize, SymLogNorm
+from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator
 
-from jaxseis.core._geography import wrap_longitude
 from jaxseis.core._labels import gridded
-from jaxseis.plot._maps import label_degrees, stretch_at
-from jaxseis.plot._style import BLUE, HALO, LAND, RED
+from jaxseis.plot._maps import bar_beside, label_degrees, on_this_map, stretch_at
+from jaxseis.plot._report import new_figure, panels
+from jaxseis.plot._style import BLUE, HALO, LAND, RED, name_at
+
+_MOST_PANELS = 48
 
 
 def _image(
@@ -32,8 +36,7 @@ def _image(
         interpolation="nearest",
     )
     if label:
-        bar = ax.inset_axes((1.015, 0, 0.02, 1))
-        ax.figure.colorbar(image, cax=bar, label=label, format=FormatStrFormatter("%g"))
+        bar_beside(ax, image, label=label, format=FormatStrFormatter("%g"))
     ax.set(xlim=ends[:2], ylim=ends[2:])
     label_degrees(ax, stretch_at(axes[1]))
     return image
@@ -43,6 +46,10 @@ def _size(field: Any, share: float = 1.0) -> float:
     sizes = abs(np.asarray(field))
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
     return float(np.quantile(sizes, share)) if sizes.size else 1.0
+
+
+def _time_unit(time: np.ndarray) -> tuple[int, str]:
+    return (3600, "h") if time.max() > 3 * 3600 else (60, "min")
 
 
 @gridded(["uplift"], latitude="latitude", longitude="longitude")
@@ -76,7 +83,7 @@ def time_contours(ax: Axes, longitude: Any, latitude: Any, time: Any) -> None:
     """Over a map: lines of equal time, given in s and labelled in hours or minutes."""
     time = np.ma.masked_invalid(np.asarray(time))
     if time.count() and time.max() > time.min():
-        size, unit = (3600, "h") if time.max() > 3 * 3600 else (60, "min")
+        size, unit = _time_unit(time)
         levels = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(0, time.max() / size)[1:]
         lines = ax.contour(longitude, latitude, time / size, levels, colors=BLUE, linewidths=0.6)
         for text in ax.clabel(lines, fmt=f"%g {unit}", fontsize=8):
@@ -86,28 +93,15 @@ def time_contours(ax: Axes, longitude: Any, latitude: Any, time: Any) -> None:
 def gauge_marks(ax: Axes, longitude: Any, latitude: Any, names: Sequence[str] = ()) -> None:
     """Over a map: the gauges that lie on it. A name is left off where it would cover another."""
     (west, east), (south, north) = ax.get_xlim(), ax.get_ylim()
-    longitude, latitude = wrap_longitude(longitude, (west + east) / 2 - 180), np.asarray(latitude)
+    longitude, latitude = on_this_map(ax, longitude), np.asarray(latitude)
     ax.plot(longitude, latitude, "^", color="white", mec="black", ms=6, scalex=False, scaley=False)
     taken: list[tuple[float, float]] = []
     for name, x, y in zip(names, longitude, latitude, strict=False):
         across, up = (x - west) / (east - west), (y - south) / (north - south)
         if not any(abs(across - a) < 0.12 and abs(up - b) < 0.03 for a, b in taken):
             taken.append((across, up))
-            side = -1 if across > 0.8 else 1
-            style: dict[str, Any] = {
-                "ha": "left" if side > 0 else "right",
-                "va": "center",
-                "fontsize": 8,
-            }
-            ax.annotate(
-                name,
-                (x, y),
-                (6 * side, 0),
-                textcoords="offset points",
-                parse_math=False,
-                path_effects=HALO,
-                **style,
-            )
+            offset, side = (-6, "right") if across > 0.8 else (6, "left")
+            name_at(ax, name, (x, y), (offset, 0), ha=side, va="center", fontsize=8)
 
 
 def gauge_record(
@@ -115,7 +109,7 @@ def gauge_record(
 ) -> None:
     """Heights in m at times in s: those observed, those computed, or both."""
     time = np.asarray(time)
-    size, unit = (3600, "h") if time.max() > 3 * 3600 else (60, "min")
+    size, unit = _time_unit(time)
     gaps: Any = (
         np.flatnonzero(np.diff(time) > 5 * np.median(np.diff(time))) + 1 if len(time) > 2 else []
     )
@@ -153,13 +147,7 @@ def travel_arcs(
             if number < len(names) and len(arc):
                 # Labels at unlike shares of their arcs seldom meet.
                 place = arc[int(len(arc) * (0.08 + 0.84 * (0.618 * number % 1)))]
-                text: dict[str, Any] = {
-                    "ha": "center",
-                    "fontsize": 7,
-                    "color": style["colors"],
-                    "parse_math": False,
-                }
-                ax.annotate(names[number], place, path_effects=HALO, **text)
+                name_at(ax, names[number], place, ha="center", fontsize=7, color=style["colors"])
 
 
 @gridded(["snapshots"], time="time", latitude="latitude", longitude="longitude")
@@ -176,3 +164,26 @@ def wave_film(ax: Axes, longitude: Any, latitude: Any, time: Any, snapshots: Any
 
     show(0)
     return FuncAnimation(ax.figure, show, len(snapshots), interval=160)  # type: ignore[arg-type]
+
+
+def record_panels(records: pd.DataFrame, names: Sequence[str], **columns: str) -> Figure:
+    """One panel per gauge. `columns` names those of the heights `observed` and `made`."""
+    names = names[:_MOST_PANELS]
+    across = min(len(names), 3)
+    figure = new_figure(2.1 * -(-len(names) // across) + 0.5)
+    axes = panels(figure, len(names), across)
+    for number, (ax, name) in enumerate(zip(axes, names, strict=True)):
+        rows = records[records["gauge"] == number + 1]
+        heights = {key: rows[column] for key, column in columns.items()}
+        gauge_record(ax, rows["time_s"], name=name, **heights)
+    if len(columns) > 1:
+        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
+
+
+def zone_outline(ax: Axes, zone: Sequence[Any], epicentre: Sequence[float] | None) -> None:
+    """Over a map: a polygon of (longitude, latitude), dotted, and a star at any epicentre."""
+    longitude, latitude = np.transpose([*zone, zone[0]])
+    ax.plot(on_this_map(ax, longitude), latitude, ":", color="black", lw=1)
+    if epicentre is not None:
+        ax.plot(on_this_map(ax, epicentre[0]), epicentre[1], "k*", ms=11)

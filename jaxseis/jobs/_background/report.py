@@ -12,6 +12,7 @@ from jaxseis.jobs._views import epicentres, map_frame
 from jaxseis.jobs._wording import cells, number
 from jaxseis.plot._fields import map_figure
 from jaxseis.plot._report import Section, new_figure, panels
+from jaxseis.plot._seismicity import shell_figure
 from jaxseis.plot._style import BLUE, RED
 
 
@@ -84,20 +85,8 @@ def _parameters(tables: Tables) -> Section:
 
 def _shells(tables: Tables) -> Section:
     shells, events = _of_all_events("shells", tables), tables["events"]
-    figure = new_figure(0.5 + 2.3 * np.ceil(len(shells) / 4))
-    for ax, shell in zip(panels(figure, len(shells), 4), shells.itertuples(), strict=True):
-        inside = events[events["shell"] == shell.shell]
-        plot.step_histogram(
-            ax, *(1e6 * inside["step_mpa"][s * inside["days"] > 0] for s in (-1, 1))
-        )
-        figure.supxlabel(ax.get_xlabel(), fontsize="medium")
-        figure.supylabel(ax.get_ylabel(), fontsize="medium")
-        ax.set(xlabel="", ylabel="")
-        title = f"{shell.inner_km:.1f}–{shell.outer_km:.1f} km, t = {shell.t:.1f}"
-        ax.set_title(title, fontsize="medium")
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
     text = "The step at each event under the best model, by distance from the hypocentre."
-    return Section("Shells", text, figures={"shells": figure})
+    return Section("Shells", text, figures={"shells": shell_figure(shells, events)})
 
 
 def _rates(tables: Tables) -> Section:

@@ -17,7 +17,7 @@ from jaxseis.core._units import in_units, to_si
 from jaxseis.jobs._bodywave import report, steps
 from jaxseis.jobs._bodywave.config import BodyWaveConfig
 from jaxseis.jobs._config import ConfigFile
-from jaxseis.jobs._job import Announce, Outcome, plain
+from jaxseis.jobs._job import Announce, Outcome, Record, plain
 
 
 class BodyWaveJob:
@@ -66,7 +66,7 @@ class BodyWaveJob:
                 self.depths = 1e3 * np.array(table.depths_km or [self.depth / 1e3])
                 table.pairs()
                 self.search: Any = self.mechanism, self.depths, *table.grid()
-                self.limits = table.limits() | {"structure": self.structure}
+                self.limits: Record = table.limits() | {"structure": self.structure}
                 prepare_search(records, *self.search, **self.limits)
 
     def _check_features(self) -> None:

@@ -13,8 +13,9 @@ from jaxseis.core import Mechanism
 from jaxseis.io._run_tables import axis_of, shaped
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._wording import cells, number, short_names
-from jaxseis.plot._report import Section, new_figure, panels
-from jaxseis.plot._style import BLUE, RED
+from jaxseis.plot._report import Section, new_figure
+from jaxseis.plot._seismograms import depth_scan, rate_curve, trace_columns
+from jaxseis.plot._style import BLUE
 
 _SCAN = {
     "depth_km": ("Depth (km)", ".3g"),
@@ -26,24 +27,12 @@ _SCAN = {
 
 
 def _columns(stations: pd.DataFrame, draw: Callable[[Axes, np.ndarray, list[str]], None]) -> Figure:
-    """The traces in order of azimuth, over up to three columns."""
+    """The traces in order of azimuth."""
     marks = zip(
         short_names(stations["name"]), stations["diffracted"], stations["azimuth"], strict=True
     )
     labels = [f"{name}{'*' * bool(shadow)}\n{azimuth:.0f}°" for name, shadow, azimuth in marks]
-    parts = np.array_split(np.arange(len(labels)), min(-(-len(labels) // _ROWS_PER_COLUMN), 3))
-    figure = new_figure(0.52 * len(parts[0]) + 1.3)
-    axes = panels(figure, len(parts), len(parts))
-    for ax, rows in zip(axes, parts, strict=True):
-        draw(ax, rows, [labels[row] for row in rows])
-    lines = [line for line in axes[0].lines if not str(line.get_label()).startswith("_child")]
-    if lines:
-        legend = figure.legend(
-            lines, [str(line.get_label()) for line in lines], loc="outside lower center", ncols=4
-        )
-        for text in legend.get_texts():
-            text.set_parse_math(False)
-    return figure
+    return trace_columns(labels, draw)
 
 
 def _fits(tables: Tables, column: str) -> Figure:
@@ -78,9 +67,9 @@ def _stations(results: Record, tables: Tables) -> Section:
     return Section("Stations", text, rows, {"beachball": figure})
 
 
-def _rate_axes(ax: Axes, scaled: bool) -> None:
-    unit = "N·m/s" if scaled else "no scale"
-    ax.set(xlabel="Time after the origin (s)", ylabel=f"Moment rate ({unit})", xmargin=0)
+def _draw_rate(ax: Axes, rate: pd.DataFrame, moment: float | None) -> None:
+    unit = "no scale" if moment is None else "N·m/s"
+    rate_curve(ax, rate["time_s"], rate["rate_nm_per_s"], f"Moment rate ({unit})")
 
 
 def _time_functions(results: Record, tables: Tables) -> Section:
@@ -92,9 +81,7 @@ def _time_functions(results: Record, tables: Tables) -> Section:
         picks = {name: each[rows] for name, each in zip(names, times, strict=True)}
         plot.time_functions(ax, axis_of(rates), shaped(rates, "rate_nm_per_s")[rows], labels, picks)
 
-    ax = joint.subplots()
-    ax.plot(tables["rate"]["time_s"], tables["rate"]["rate_nm_per_s"], color=BLUE)
-    _rate_axes(ax, results["point_source"]["moment_nm"] is not None)
+    _draw_rate(joint.subplots(), tables["rate"], results["point_source"]["moment_nm"])
     text = (
         "Each trace's time function in order of azimuth, at its own scale; the one that fits them "
         "all; and that one's waveforms. A star marks diffracted P. A single point cannot fit the "
@@ -115,19 +102,14 @@ def _depths(results: Record, tables: Tables) -> Section:
     plot.time_functions(
         left, axis_of(rates), shaped(rates, "shape"), [f"{x:g} km" for x in scan["depth_km"]]
     )
-    right.plot(scan["ringing"], scan["depth_km"], "o-", color=BLUE, label="Ringing")
-    right.plot(scan["misfit"], scan["depth_km"], "s--", color=RED, label="Misfit of the joint fit")
-    right.set(xlabel="Share of the sum of squares", ylabel="Depth (km)", xlim=(0, None))
-    right.invert_yaxis()
-    right.legend()
+    depth_scan(right, scan)
     text = "The stations' mean time function, free of sign. Ringing is the share below zero."
     return Section("Depth", text, figures={"depths": figure})
 
 
 def _ratio(results: Record, tables: Tables) -> Section:
-    ax = (figure := new_figure(3)).subplots()
-    ax.plot(tables["ratio"]["time_s"], tables["ratio"]["rate_per_s"], color=BLUE)
-    ax.set(xlabel="Time after the origin (s)", ylabel="Small events per s", xmargin=0)
+    figure, ratio = new_figure(3), tables["ratio"]
+    rate_curve(figure.subplots(), ratio["time_s"], ratio["rate_per_s"], "Small events per s")
     rows = [
         {"Trace": name, "Moment ratio": number(ratio), "Misfit": number(misfit, ".3f")}
         for name, ratio, misfit in tables["station_ratios"][["name", "ratio", "misfit"]].to_numpy()
@@ -165,8 +147,7 @@ def _subevent_figure(results: Record, tables: Tables) -> Figure:
         band = rate["time_s"], rate["low_nm_per_s"], rate["high_nm_per_s"]
         left.fill_between(*band, color=BLUE, alpha=0.25, lw=0, label="95% of resamples")
         left.legend()
-    left.plot(rate["time_s"], rate["rate_nm_per_s"], color=BLUE)
-    _rate_axes(left, best["moment_nm"] is not None)
+    _draw_rate(left, rate, best["moment_nm"])
     places = 1e3 * found["along_km"], 1e3 * found["down_km"]
     plot.subevent_map(
         right,

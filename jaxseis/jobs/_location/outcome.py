@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from jaxseis import io, location
-from jaxseis.core import Profile
 from jaxseis.io._run_tables import as_grid
 from jaxseis.jobs._job import Outcome, Record, Tables
 from jaxseis.jobs._location.survey import Survey, named
+from jaxseis.jobs._views import line_of
 from jaxseis.location._section import section_ends
 from jaxseis.plot._hypocentres import slab_share
 
@@ -26,7 +26,7 @@ def _line(survey: Survey, events: pd.DataFrame) -> list[list[float]]:
 
 
 def slab_table(slabs: list[Any], results: Record) -> pd.DataFrame:
-    line = Profile(*np.transpose(results["line"]))
+    line = line_of(results)
     distance, depth, inside = zip(
         *(slab_share(x, line, 1e3 * results["bottom_km"]) for x in slabs), strict=True
     )

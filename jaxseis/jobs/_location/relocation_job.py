@@ -18,6 +18,7 @@ from jaxseis.jobs._location import relocation_report, views
 from jaxseis.jobs._location.config import Depth, LocationConfig, SlabValues, metres
 from jaxseis.jobs._location.outcome import outcome_of, slab_table
 from jaxseis.jobs._location.survey import Survey
+from jaxseis.jobs._views import line_of
 from jaxseis.location._section import fan_in_section
 from jaxseis.plot._report import Section
 
@@ -182,7 +183,7 @@ class RelocationJob:
             "steps": self._dips(steps),
         }
         announce("Tracing a fan")
-        tables["rays"] = self._rays(model, views.line_of(results), steps[-1].events)
+        tables["rays"] = self._rays(model, line_of(results), steps[-1].events)
         if self.rivals:
             announce("Comparing slabs")
             tables["comparison"] = location.compare_models(

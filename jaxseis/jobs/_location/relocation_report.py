@@ -7,6 +7,7 @@ from jaxseis.io._run_tables import field
 from jaxseis.jobs._doubts import unconverged
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._location import views
+from jaxseis.jobs._views import line_of
 from jaxseis.jobs._wording import number
 from jaxseis.plot._hypocentres import draw_rays
 from jaxseis.plot._report import Section, new_figure, panels
@@ -65,7 +66,7 @@ def _comparison(results: Record, tables: Tables) -> Section:
         views.draw_slab(ax, tables["compared_slabs"], at)
         plot.hypocentre_section(
             ax,
-            views.line_of(results),
+            line_of(results),
             table[table["model"] == names[at]],
             initial=tables["initial"],
         )
@@ -95,7 +96,7 @@ def sections(results: Record, tables: Tables) -> list[Section]:
         )
     figure = views.section_figure(results)
     ax = figure.subplots()
-    ax.set(xlim=(0, views.line_of(results).length / 1e3), ylim=(results["bottom_km"], 0))
+    ax.set(xlim=(0, line_of(results).length / 1e3), ylim=(results["bottom_km"], 0))
     views.draw_slab(ax, tables.get("slab"))
     distance, depth, focusing = (
         field(tables["rays"], n)[2] for n in ("distance_km", "depth_km", "focusing")

@@ -8,19 +8,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxseis import plot
-from jaxseis.core import Profile
 from jaxseis.core._geography import wrap_longitude
 from jaxseis.io._run_tables import field
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._location.outcome import COVARIANCES
 from jaxseis.jobs._location.survey import named
+from jaxseis.jobs._views import line_of
 from jaxseis.jobs._wording import cells, number
-from jaxseis.plot._hypocentres import shade_slab
+from jaxseis.plot._hypocentres import residual_figure, shade_slab
 from jaxseis.plot._maps import fitted, map_axes
 from jaxseis.plot._report import Section, new_figure
-from jaxseis.plot._style import BLUE, RED
 
-_MOST_ROWS, _MOST_DOTS = 200, 100_000
+_MOST_ROWS = 200
 _COLUMNS = {
     "longitude": ("Longitude", ".3f"),
     "latitude": ("Latitude", ".3f"),
@@ -31,10 +30,6 @@ _COLUMNS = {
     "gap_deg": ("Gap", ".0f"),
     "phases": ("Picks", ".0f"),
 }
-
-
-def line_of(results: Record) -> Profile:
-    return Profile(*np.transpose(results["line"]))
 
 
 def section_figure(results: Record, across: int = 1, down: int = 1) -> Figure:
@@ -79,30 +74,6 @@ def places(
     return {"map": whole, "section": section}
 
 
-def _residuals(picks: pd.DataFrame) -> Figure:
-    figure, shown = new_figure(3.6), picks[picks["status"].isin(["used", "weighted out"])]
-    ax, shown = figure.subplots(), shown[:: -(-len(shown) // _MOST_DOTS)]
-    shear = shown["phase"].astype(str).str.upper().str.startswith("S")
-    used = shown["status"] == "used"
-    for label, rows, colour in (
-        ("Weighted out", ~used, "0.7"),
-        ("S", used & shear, RED),
-        ("P", used & ~shear, BLUE),
-    ):
-        ax.plot(
-            *shown.loc[rows, ["distance_km", "residual_s"]].to_numpy().T,
-            ".",
-            color=colour,
-            ms=3,
-            label=label,
-            rasterized=True,
-        )
-    reach = 1.6 * abs(shown["residual_s"][used]).quantile(0.995) + 0.01
-    ax.set(xlabel="Distance (km)", ylabel="Residual (s)", ylim=(-reach, reach))
-    ax.legend(ncols=3)
-    return figure
-
-
 def catalogue(results: Record, tables: Tables) -> list[Section]:
     events, picks = tables["events"], tables["picks"]
     first = events.iloc[
@@ -121,7 +92,7 @@ def catalogue(results: Record, tables: Tables) -> list[Section]:
         }
         for status, own in picks.groupby("status", observed=True)
     ]
-    figures = {"residuals": _residuals(picks)} if results["line"] else {}
+    figures = {"residuals": residual_figure(picks)} if results["line"] else {}
     text = "Standard errors are in km, and leave out the model's. Flagged events come first."
     return [
         Section("Picks", "picks.csv has each one's status.", counts, figures),

@@ -1,38 +1,18 @@
 """The report of a modes job."""
 
-import numpy as np
-
 from jaxseis import plot
 from jaxseis.io._run_tables import axis_of, shaped
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._wording import number
+from jaxseis.plot._modes import catalogue_figures, earth_figure
 from jaxseis.plot._report import Section, new_figure, panels
-from jaxseis.plot._style import SERIES
 
-_KINDS = {"S": ("Spheroidal", "Rayleigh"), "T": ("Toroidal", "Love")}
 _MOST_STATIONS = 6
 
 
 def _catalogue(results: Record, tables: Tables) -> Section:
-    kinds, diagram, speeds = tables["modes"].groupby("kind"), new_figure(4.8), new_figure(3.4)
-    phase, loss = speeds.subplots(1, 2, sharex=True)
-    axes = panels(diagram, len(kinds), len(kinds), sharey=True)
-    for ax, (kind, table), colour in zip(axes, kinds, SERIES, strict=False):
-        plot.dispersion_diagram(ax, table)
-        ax.set_title(_KINDS[kind][0])
-        own = table[(table["n"] == 0) & (table["l"] > 1)]
-        for name, style in (("phase", "-"), ("group", "--")):
-            curve = own["period_s"], own[f"{name}_velocity_km_per_s"]
-            phase.plot(*curve, style, color=colour, label=f"{_KINDS[kind][1]}, {name}")
-        loss.plot(own["period_s"], own["q"], color=colour)
-    figures = {"dispersion": diagram}
-    if (tables["modes"]["l"] > 1).any():
-        phase.set(xscale="log", xlabel="Period (s)", ylabel="Velocity (km/s)")
-        loss.set(xlabel="Period (s)", ylabel="Q")
-        phase.legend(frameon=False)
-        figures["fundamentals"] = speeds
     text = "Every mode, with each overtone joined; and the surface waves of the fundamental modes."
-    return Section("Modes", text, figures=figures)
+    return Section("Modes", text, figures=catalogue_figures(tables["modes"]))
 
 
 def _eigenfunctions(results: Record, tables: Tables) -> Section:
@@ -73,15 +53,7 @@ def _synthetics(results: Record, tables: Tables) -> Section:
 
 
 def _earth(results: Record, tables: Tables) -> Section:
-    earth, figure = tables["earth"], new_figure(3.4)
-    ax, depth = figure.subplots(), earth["radius_km"].max() - earth["radius_km"]
-    curves = {"P (km/s)": earth["vp_km_per_s"], "S (km/s)": earth["vs_km_per_s"]}
-    curves["Density (g/cm³)"] = earth["density_kg_m3"] / 1e3
-    for (name, curve), colour in zip(curves.items(), SERIES, strict=False):
-        ax.plot(depth, curve, color=colour, label=name)
-    ax.set(xlabel="Depth (km)", ylabel="km/s or g/cm³", xlim=(0, np.max(depth)))
-    ax.legend(frameon=False)
-    return Section("Earth model", figures={"earth": figure})
+    return Section("Earth model", figures={"earth": earth_figure(tables["earth"])})
 
 
 def sections(results: Record, tables: Tables) -> list[Section]:

@@ -9,7 +9,7 @@ from jaxseis.io._run_tables import axis_of, shaped
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._wording import short_names
 from jaxseis.plot._report import Section, new_figure, panels
-from jaxseis.plot._style import BLUE, SERIES
+from jaxseis.plot._style import BLUE, literal, nth_colour
 
 _MOST_PANELS = 32
 
@@ -60,10 +60,9 @@ def _moments(results: Record, tables: Tables) -> Section:
     strike, along = results["moments"]["strike"], 1e3 * subevents["along_km"]
     plot.moment_bars(bars, along, subevents["average_nm"], subevents["scatter_nm"], strike=strike)
     for at, (name, misfits) in enumerate(zip(names, shaped(tables["fits"], "misfit"), strict=True)):
-        curves.plot(axis_of(tables["fits"]), misfits, "o-", ms=3, color=SERIES[at % 6], label=name)
+        curves.plot(axis_of(tables["fits"]), misfits, "o-", ms=3, color=nth_colour(at), label=name)
     curves.set(xlabel="Rupture velocity (km/s)", ylabel="Misfit", ylim=(0, None))
-    for text in curves.legend(frameon=False).get_texts():
-        text.set_parse_math(False)
+    literal(curves.legend(frameon=False))
     figures = {"average": figure, "subevent_fits": _fits(tables, "subevents")}
     figures |= {
         f"moments_{at + 1}": _by_velocity(tables, at, x, strike) for at, x in enumerate(names)

@@ -16,9 +16,9 @@ from jaxseis.jobs._config import ConfigFile, Number, Table, Times
 from jaxseis.jobs._doubts import WARNING, warned
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
 from jaxseis.jobs._study.study import Study, StudyConfig
-from jaxseis.jobs._tsunami.views import record_panels
 from jaxseis.jobs._wording import number, span
 from jaxseis.plot._report import Section, new_figure, panels
+from jaxseis.plot._waves import record_panels
 
 _Steps = Annotated[Times, Field(ge=20, le=1_000_000)]
 _MOST_SHOWN = 12

@@ -7,7 +7,6 @@ from pydantic import Field
 
 from jaxseis import plot, tsunami
 from jaxseis._errors import InputError
-from jaxseis.core._geography import wrap_longitude
 from jaxseis.core._units import to_si
 from jaxseis.io._run_tables import as_grid, field
 from jaxseis.jobs._config import ConfigFile, JobConfig, NotNegative, Point, Table
@@ -18,6 +17,7 @@ from jaxseis.jobs._wording import number
 from jaxseis.plot._maps import fitted, map_axes
 from jaxseis.plot._report import Section
 from jaxseis.plot._style import latitude_label, longitude_label
+from jaxseis.plot._waves import zone_outline
 from jaxseis.tsunami._gauges import require_inside
 from jaxseis.tsunami._source_area import zone_of
 
@@ -101,11 +101,7 @@ class SourceAreaJob:
         plot.travel_arcs(
             ax, *field(tables["arcs"], "lead_s"), inside, list(gauges["name"]), gauges["used"]
         )
-        west = float(np.mean(ax.get_xlim())) - 180
-        longitude, latitude = np.transpose([*results["zone"], results["zone"][0]])
-        ax.plot(wrap_longitude(longitude, west), latitude, ":", color="black", lw=1)
-        if (epicentre := results["epicentre"]) is not None:
-            ax.plot(wrap_longitude(epicentre[0], west), epicentre[1], "k*", ms=11)
+        zone_outline(ax, results["zone"], results["epicentre"])
         rows = [
             place_cells(row)
             | {

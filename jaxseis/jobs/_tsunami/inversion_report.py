@@ -7,11 +7,11 @@ from jaxseis.io._run_tables import subfaults_from
 from jaxseis.jobs._doubts import at_bounds, explains_little, unconverged, warned
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._tsunami.gauges import place_cells
-from jaxseis.jobs._tsunami.views import record_panels
 from jaxseis.jobs._wording import cells, moment_words, number
 from jaxseis.plot._maps import fitted, map_axes
 from jaxseis.plot._report import Section, new_figure
 from jaxseis.plot._style import BLUE, RED, latitude_label, longitude_label
+from jaxseis.plot._waves import record_panels
 
 _FAULT_COLUMNS = {
     "longitude": ("Longitude", ".2f"),

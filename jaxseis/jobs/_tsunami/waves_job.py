@@ -22,10 +22,10 @@ from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
 from jaxseis.jobs._tsunami.gauges import GaugesTable, describe_gauges, place_cells
 from jaxseis.jobs._tsunami.relief import GridFileTable, ReliefTable, describe_basin
 from jaxseis.jobs._tsunami.source import RuptureTable
-from jaxseis.jobs._tsunami.views import record_panels
 from jaxseis.jobs._wording import counted, moment_words, number
 from jaxseis.plot._maps import fitted, map_axes
 from jaxseis.plot._report import Section
+from jaxseis.plot._waves import record_panels
 from jaxseis.tsunami._march import choose_step, count_steps
 from jaxseis.tsunami._surface import gauge_statistics, height_on
 
