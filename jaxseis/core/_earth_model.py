@@ -5,6 +5,8 @@ from typing import Any, Self
 
 import equinox as eqx
 import numpy as np
+from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import concrete, namespace, reals, require_positive
@@ -58,31 +60,31 @@ class EarthModel(eqx.Module):
     linear, or `cubic`. `notes` tell what a reader had to assume.
     """
 
-    radius: Any
-    density: Any
-    vp: Any
-    vs: Any
-    q_kappa: Any
-    q_mu: Any
-    vph: Any
-    vsh: Any
-    eta: Any
+    radius: Float[Array, " knots"]
+    density: Float[Array, " knots"]
+    vp: Float[Array, " knots"]
+    vs: Float[Array, " knots"]
+    q_kappa: Float[Array, " knots"]
+    q_mu: Float[Array, " knots"]
+    vph: Float[Array, " knots"] | None
+    vsh: Float[Array, " knots"] | None
+    eta: Float[Array, " knots"]
     reference_period: float | None = eqx.field(static=True)
     cubic: bool = eqx.field(static=True)
     notes: tuple[str, ...] = eqx.field(static=True)
 
     def __init__(
         self,
-        radius: Any,
-        density: Any,
-        vp: Any,
-        vs: Any,
-        q_kappa: Any = 0.0,
-        q_mu: Any = 0.0,
+        radius: ArrayLike,
+        density: ArrayLike,
+        vp: ArrayLike,
+        vs: ArrayLike,
+        q_kappa: ArrayLike = 0.0,
+        q_mu: ArrayLike = 0.0,
         *,
-        vph: Any = None,
-        vsh: Any = None,
-        eta: Any = 1.0,
+        vph: ArrayLike | None = None,
+        vsh: ArrayLike | None = None,
+        eta: ArrayLike = 1.0,
         reference_period: float | None = None,
         cubic: bool = False,
         notes: tuple[str, ...] = (),
@@ -92,7 +94,7 @@ class EarthModel(eqx.Module):
             raise InputError("an Earth model needs a list of two radii or more")
         given = radius, density, vp, vs, q_kappa, q_mu, vph, vsh, eta
         for name, value in zip(COLUMNS, given, strict=True):
-            if np.shape(value) not in ((), shape):
+            if value is not None and np.shape(value) not in ((), shape):
                 raise InputError(f"{name} has the shape {np.shape(value)}, for {shape[0]} radii")
             column = None if value is None else namespace(value).broadcast_to(reals(value), shape)
             setattr(self, name, column)

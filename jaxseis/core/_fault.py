@@ -6,6 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxseis.core._arrays import (
     POSITIVE,
@@ -25,7 +26,7 @@ class Elastic(eqx.Module):
     shear_modulus: Float[Array, "..."]
     poisson: Float[Array, "..."]
 
-    def __init__(self, shear_modulus: Any = 30e9, poisson: Any = 0.25) -> None:
+    def __init__(self, shear_modulus: ArrayLike = 30e9, poisson: ArrayLike = 0.25) -> None:
         self.shear_modulus = checked("shear_modulus", floats(shear_modulus), *POSITIVE)
         expected = "above -1 and below 0.5"
         self.poisson = checked("poisson", floats(poisson), lambda x: (x > -1) & (x < 0.5), expected)
@@ -60,16 +61,16 @@ class Fault(Batch):
 
     def __init__(
         self,
-        east: Any,
-        north: Any,
-        depth: Any,
-        strike: Any,
-        dip: Any,
-        length: Any,
-        width: Any,
-        slip: Any,
-        rake: Any,
-        opening: Any = 0.0,
+        east: ArrayLike,
+        north: ArrayLike,
+        depth: ArrayLike,
+        strike: ArrayLike,
+        dip: ArrayLike,
+        length: ArrayLike,
+        width: ArrayLike,
+        slip: ArrayLike,
+        rake: ArrayLike,
+        opening: ArrayLike = 0.0,
     ) -> None:
         given = {"east": east, "north": north, "depth": depth, "strike": strike, "dip": dip}
         given |= {"length": length, "width": width, "slip": slip, "rake": rake, "opening": opening}
@@ -81,8 +82,8 @@ class Fault(Batch):
     def shape(self) -> tuple[int, ...]:
         return self.east.shape
 
-    def point(self, along: Any, down: Any) -> tuple[Array, Array, Array]:
-        """East, north and depth at these shares, from 0 to 1, of the length and of the width."""
+    def point(self, along: ArrayLike, down: ArrayLike) -> tuple[Array, Array, Array]:
+        """East, north and depth at these fractions, from 0 to 1, of the length and of the width."""
         strike, dip = jnp.radians(self.strike), jnp.radians(self.dip)
         ahead, below = (floats(along) - 0.5) * self.length, floats(down) * self.width
         east = self.east + ahead * jnp.sin(strike) + below * jnp.cos(dip) * jnp.cos(strike)
@@ -100,8 +101,8 @@ class Fault(Batch):
 
 def patch_corners(faults: Fault) -> np.ndarray:
     """East, north and depth, as (3, patches, 4). The corners run round, from the top two."""
-    shares = np.array([[0, 1, 1, 0], [0, 0, 1, 1]], faults.east.dtype)
-    return np.reshape(faults[..., None].point(*shares), (3, -1, 4))
+    fractions = np.array([[0, 1, 1, 0], [0, 0, 1, 1]], faults.east.dtype)
+    return np.reshape(faults[..., None].point(*fractions), (3, -1, 4))
 
 
 class PointSource(Batch):
@@ -123,15 +124,15 @@ class PointSource(Batch):
 
     def __init__(
         self,
-        east: Any,
-        north: Any,
-        depth: Any,
-        strike: Any = 0.0,
-        dip: Any = 90.0,
-        potency: Any = 0.0,
-        rake: Any = 0.0,
-        opening: Any = 0.0,
-        inflation: Any = 0.0,
+        east: ArrayLike,
+        north: ArrayLike,
+        depth: ArrayLike,
+        strike: ArrayLike = 0.0,
+        dip: ArrayLike = 90.0,
+        potency: ArrayLike = 0.0,
+        rake: ArrayLike = 0.0,
+        opening: ArrayLike = 0.0,
+        inflation: ArrayLike = 0.0,
     ) -> None:
         given = {"east": east, "north": north, "depth": depth, "strike": strike, "dip": dip}
         given |= {"potency": potency, "rake": rake, "opening": opening, "inflation": inflation}

@@ -52,12 +52,12 @@ class Projection:
         return np.reshape(first, x.shape), np.reshape(second, x.shape)
 
     @elementwise
-    def to_local(self, longitude: ArrayLike, latitude: ArrayLike) -> tuple[Any, Any]:
+    def to_local(self, longitude: ArrayLike, latitude: ArrayLike) -> tuple[NDArray, NDArray]:
         check_coordinates(longitude, latitude)
         return self._apply(longitude, latitude, inverse=False)
 
     @elementwise
-    def to_geographic(self, east: ArrayLike, north: ArrayLike) -> tuple[Any, Any]:
+    def to_geographic(self, east: ArrayLike, north: ArrayLike) -> tuple[NDArray, NDArray]:
         return self._apply(east, north, inverse=True)
 
 

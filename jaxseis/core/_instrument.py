@@ -5,9 +5,11 @@ from typing import Any, Self
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import (
+    Values,
     namespace,
     reals,
     require,
@@ -17,6 +19,7 @@ from jaxseis.core._arrays import (
     with_complex,
 )
 
+Scalar = float | Values
 _MOTIONS = ("displacement", "velocity", "acceleration")
 
 
@@ -56,12 +59,12 @@ class Instrument(eqx.Module):
     two instruments is the one followed by the other.
     """
 
-    zeros: Any
-    poles: Any
+    zeros: Values
+    poles: Values
     _log_gain: Any
     _sign: Any
 
-    def __init__(self, zeros: Any = (), poles: Any = (), gain: Any = 1.0) -> None:
+    def __init__(self, zeros: ArrayLike = (), poles: ArrayLike = (), gain: ArrayLike = 1.0) -> None:
         self.zeros, self.poles = _roots("zeros", zeros), _roots("poles", poles)
         require("the real part of poles", self.poles.real, lambda x: x <= 0, "zero or less")
         require("gain", gain, lambda x: x != 0, "a number other than zero")
@@ -70,7 +73,7 @@ class Instrument(eqx.Module):
         self._log_gain, self._sign = (xp.asarray(f(reals(gain))) for f in (_log_size, xp.sign))
 
     @property
-    def gain(self) -> Any:
+    def gain(self) -> Values:
         return self._sign * namespace(self._log_gain).exp(self._log_gain)
 
     @classmethod
@@ -83,12 +86,12 @@ class Instrument(eqx.Module):
     @with_complex
     def galvanometer(
         cls,
-        seismometer_period: Any,
-        galvanometer_period: Any,
-        seismometer_damping: Any = 1.0,
-        galvanometer_damping: Any = 1.0,
-        magnification: Any = 1.0,
-        at_period: Any = None,
+        seismometer_period: Scalar,
+        galvanometer_period: Scalar,
+        seismometer_damping: Scalar = 1.0,
+        galvanometer_damping: Scalar = 1.0,
+        magnification: Scalar = 1.0,
+        at_period: Scalar | None = None,
     ) -> Self:
         """An electromagnetic seismograph with negligible coupling (Hagiwara 1958).
 
@@ -113,7 +116,7 @@ class Instrument(eqx.Module):
         return cls(np.zeros(3), poles, magnification / size)
 
     @classmethod
-    def wwssn(cls, magnification: Any = 1500.0) -> Self:
+    def wwssn(cls, magnification: Scalar = 1500.0) -> Self:
         """The long-period seismograph of the WWSSN: 15 s and 100 s, both critically damped."""
         return cls.galvanometer(15.0, 100.0, magnification=magnification)
 
@@ -139,7 +142,7 @@ class Instrument(eqx.Module):
         return eqx.tree_at(lambda x: (x.zeros, x.poles, x._log_gain, x._sign), self, parts)
 
     @with_complex
-    def response(self, frequency: Any) -> Any:
+    def response(self, frequency: ArrayLike) -> Any:
         """At frequencies in Hz, which may be complex."""
         xp = namespace(frequency, self.zeros, self.poles, self._log_gain)
         s = (2j * np.pi * xp.asarray(frequency))[..., None]

@@ -26,7 +26,7 @@ _NAMES = {
     "distance": ("distance", "x"),
     "time": ("time", "t"),
 }
-# Files round their axes, by up to this share of a step.
+# Files round their axes, by up to this fraction of a step.
 _ROUNDING = 0.1
 
 

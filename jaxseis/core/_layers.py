@@ -1,10 +1,9 @@
 """Flat layers of even speed."""
 
-from typing import Any
-
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import broadcast, checked, require, require_finite
@@ -24,7 +23,7 @@ class LayeredModel(eqx.Module):
     vp: Float[Array, " layers"]
     vp_vs: Float[Array, " layers"]
 
-    def __init__(self, tops: Any, vp: Any, vp_vs: Any = 1.73) -> None:
+    def __init__(self, tops: ArrayLike, vp: ArrayLike, vp_vs: ArrayLike = 1.73) -> None:
         tops, vp, vp_vs = broadcast(tops=tops, vp=vp, vp_vs=vp_vs)
         if tops.ndim != 1 or not 1 <= len(tops) <= _MOST_LAYERS:
             raise InputError(f"a model is a list of 1 to {_MOST_LAYERS} layers")

@@ -1,9 +1,10 @@
 """Focal mechanisms."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError, column_remedy
 from jaxseis.core._arrays import (
@@ -22,6 +23,9 @@ from jaxseis.core._tensors import double_couple, outer
 # Room for rounding, and for a finite difference at the end of a range. Degrees.
 ANGLE_SLACK = 0.01
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 class Mechanism(Batch):
     """Double couples, each given by one nodal plane: degrees, after Aki & Richards."""
@@ -30,14 +34,14 @@ class Mechanism(Batch):
     dip: Float[Array, "*batch"]
     rake: Float[Array, "*batch"]
 
-    def __init__(self, strike: Any, dip: Any, rake: Any) -> None:
+    def __init__(self, strike: ArrayLike, dip: ArrayLike, rake: ArrayLike) -> None:
         self.strike, self.dip, self.rake = broadcast(strike=strike, dip=dip, rake=rake)
         require_range("strike", self.strike, -720, 720)
         require_range("dip", self.dip, 0, 90, ANGLE_SLACK)
         require_range("rake", self.rake, -720, 720)
 
     @classmethod
-    def from_catalog(cls, catalog: Any) -> Self:
+    def from_catalog(cls, catalog: "pd.DataFrame") -> Self:
         """From the `strike`, `dip` and `rake` columns of a table."""
         missing = [name for name in ("strike", "dip", "rake") if name not in catalog]
         if missing:

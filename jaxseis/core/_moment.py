@@ -1,10 +1,8 @@
 """Seismic moment and moment magnitude, by the IASPEI standard: Mw = (log10 M0 − 9.1) / 1.5."""
 
-from typing import Any
-
 from numpy.typing import ArrayLike
 
-from jaxseis.core._arrays import namespace, reals
+from jaxseis.core._arrays import Values, namespace, reals
 
 NEWTON_METRES_PER_DYNE_CM = 1e-7
 
@@ -15,7 +13,7 @@ def _numbers(value: ArrayLike) -> ArrayLike:
     return value if sound else reals(value)
 
 
-def magnitude_from_moment(moment: Any) -> Any:
+def magnitude_from_moment(moment: ArrayLike) -> Values:
     """Convert seismic moment to moment magnitude.
 
     Parameters
@@ -31,7 +29,7 @@ def magnitude_from_moment(moment: Any) -> Any:
     return (namespace(moment).log10(_numbers(moment)) - 9.1) / 1.5
 
 
-def moment_from_magnitude(magnitude: Any) -> Any:
+def moment_from_magnitude(magnitude: ArrayLike) -> Values:
     """Convert moment magnitude to seismic moment.
 
     Parameters

@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from jaxseis.core._arrays import namespace, reals
+from jaxseis.core._arrays import Values, namespace, reals
 from jaxseis.core._labels import elementwise
 from jaxseis.core._lanes import Vector
 
@@ -44,7 +45,7 @@ def _compass(radians: Any) -> Any:
 
 
 @elementwise
-def axis_vector(azimuth: Any, plunge: Any) -> Any:
+def axis_vector(azimuth: ArrayLike, plunge: ArrayLike) -> Any:
     """The unit vector, shape (..., 3), at an azimuth from north and a plunge downward."""
     xp = namespace(azimuth, plunge)
     azimuth, plunge = xp.radians(azimuth), xp.radians(plunge)
@@ -52,7 +53,7 @@ def axis_vector(azimuth: Any, plunge: Any) -> Any:
     return _vector(level * xp.sin(azimuth), level * xp.cos(azimuth), -xp.sin(plunge))
 
 
-def axis_angles(vector: Any) -> tuple[Any, Any]:
+def axis_angles(vector: ArrayLike) -> tuple[Any, Any]:
     """The azimuth (0 to 360) and plunge (0 to 90) of the lower end of an axis."""
     xp = namespace(vector)
     vector = reals(vector)
@@ -94,7 +95,7 @@ def plane_angles(normal: Any, slip: Any) -> tuple[Any, Any, Any]:
     return xp.abs(_compass(strike)), xp.degrees(dip), xp.degrees(rake)
 
 
-def rotation_matrix(axis: Any, angle: Any) -> Any:
+def rotation_matrix(axis: ArrayLike, angle: ArrayLike) -> Values:
     """The matrix, shape (..., 3, 3), of a right-handed turn by `angle` degrees about `axis`."""
     xp = namespace(axis, angle)
     axis = reals(axis)

@@ -1,7 +1,7 @@
 """A global map of the phase velocity of a surface wave."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -24,7 +24,7 @@ _POINTS = 1440
 class PhaseMap:
     """The `anomaly[latitude, longitude]` of a wave's phase velocity at a `period` in s.
 
-    It is a share of the Earth model's own velocity, so 0.01 is 1% faster. The axes rise, and
+    It is a fraction of the Earth model's own velocity, so 0.01 is 1% faster. The axes rise, and
     cover the globe. The `wave` is "rayleigh" or "love".
     """
 
@@ -56,7 +56,7 @@ class PhaseMap:
             ):
                 raise InputError(f"the map's {name}s must rise, and cover the globe")
 
-    def average(self, origin: Any, station: Any) -> float:
+    def average(self, origin: Sequence[float], station: Sequence[float]) -> float:
         """Round the whole great circle through two (longitude, latitude), by travel time."""
         from scipy.interpolate import RegularGridInterpolator
 

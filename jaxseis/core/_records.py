@@ -19,7 +19,7 @@ class Seismograms:
     step: float
     start: float
     names: Sequence[str]
-    weight: Any
+    weight: np.ndarray
 
     def _counted(self) -> np.ndarray:
         """The data, with zero where they are not used."""

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_positive
@@ -26,7 +27,7 @@ def known_columns(catalog: pd.DataFrame, *names: str) -> list[np.ndarray]:
     return [catalog[name].to_numpy() for name in names]
 
 
-def depth_slices(catalog: pd.DataFrame, depths: Any) -> list[pd.DataFrame]:
+def depth_slices(catalog: pd.DataFrame, depths: ArrayLike) -> list[pd.DataFrame]:
     """The events down to the first of some depths in m, between each two, and below the last.
 
     An event on a boundary goes with the shallower slice.

@@ -6,9 +6,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import broadcast, floats, require, require_counts
+from jaxseis.core._arrays import Values, broadcast, floats, require, require_counts
 from jaxseis.core._batch import Batch
 from jaxseis.core._fault import Elastic, Fault
 from jaxseis.core._geography import (
@@ -43,17 +44,17 @@ class Subfaults(Batch):
 
     def __init__(
         self,
-        longitude: Any,
-        latitude: Any,
-        depth: Any,
-        strike: Any,
-        dip: Any,
-        length: Any,
-        width: Any,
-        slip: Any = 1.0,
-        rake: Any = 90.0,
-        delay: Any = None,
-        rise: Any = None,
+        longitude: ArrayLike,
+        latitude: ArrayLike,
+        depth: ArrayLike,
+        strike: ArrayLike,
+        dip: ArrayLike,
+        length: ArrayLike,
+        width: ArrayLike,
+        slip: ArrayLike = 1.0,
+        rake: ArrayLike = 90.0,
+        delay: ArrayLike | None = None,
+        rise: ArrayLike | None = None,
     ) -> None:
         given = {"longitude": longitude, "latitude": latitude, "depth": depth, "strike": strike}
         given |= {"dip": dip, "length": length, "width": width, "slip": slip, "rake": rake}
@@ -102,8 +103,8 @@ class Subfaults(Batch):
         longitude, latitude, onward = travel(*top, strike + 90, reach)  # type: ignore[call-arg]
         return longitude, latitude, (onward - 90) % 360
 
-    def point(self, along: Any, down: Any) -> tuple[Array, Array, Array]:
-        """Longitude, latitude and depth at these shares, from 0 to 1, of the length and width."""
+    def point(self, along: ArrayLike, down: ArrayLike) -> tuple[Array, Array, Array]:
+        """Longitude, latitude and depth at these fractions, 0 to 1, of the length and width."""
         longitude, latitude, _ = self._locate(along, down)
         depth = self.depth + floats(down) * self.width * jnp.sin(jnp.radians(self.dip))
         return longitude, latitude, jnp.broadcast_to(depth, longitude.shape)
@@ -116,20 +117,20 @@ class Subfaults(Batch):
         """Each cut into equal parts, as (*batch, down, along), from the top and along strike."""
         require_counts(parts=[along, down])
         whole, dtype = self[..., None, None], self.longitude.dtype
-        shares = (
+        fractions = (
             (np.arange(along, dtype=dtype) + 0.5) / along,
             np.arange(down, dtype=dtype)[:, None] / down,
         )
-        longitude, latitude, depth = whole.point(*shares)
+        longitude, latitude, depth = whole.point(*fractions)
         place = {"longitude": longitude, "latitude": latitude, "depth": depth}
         size = {"length": whole.length / along, "width": whole.width / down}
-        return whole.replace(**place, **size, strike=whole._locate(*shares)[2])
+        return whole.replace(**place, **size, strike=whole._locate(*fractions)[2])
 
     def moment(self, medium: Elastic | None = None) -> Float[Array, "*batch"]:
         """Of each, in N·m."""
         return self._at_origin().moment(medium)
 
-    def with_plate_motion(self, pole_longitude: Any, pole_latitude: Any) -> "Subfaults":
+    def with_plate_motion(self, pole_longitude: ArrayLike, pole_latitude: ArrayLike) -> "Subfaults":
         """With the rake that moves the hanging wall as a turn about an Euler pole does.
 
         The turn is that of the hanging wall's plate against the other, anticlockwise. The slip's
@@ -144,7 +145,9 @@ class Subfaults(Batch):
         rake = jnp.arctan2(jnp.sin(turn), jnp.cos(turn) * jnp.cos(jnp.radians(self.dip)))
         return self.replace(rake=jnp.degrees(rake))
 
-    def with_rupture(self, hypocentre: tuple[Any, Any, Any], velocity: Any) -> "Subfaults":
+    def with_rupture(
+        self, hypocentre: tuple[ArrayLike, ArrayLike, ArrayLike], velocity: float | Values
+    ) -> "Subfaults":
         """Delayed until a front from (longitude, latitude, depth), in m/s, reaches each middle."""
         require("velocity", velocity, lambda x: x > 0, "positive")
         check_coordinates(*hypocentre[:2])

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from jaxseis.core._arrays import namespace, reals
+from numpy.typing import ArrayLike
+
+from jaxseis.core._arrays import Values, namespace, reals
 from jaxseis.core._labels import elementwise
 
 
@@ -11,7 +13,9 @@ def outer(a: Any, b: Any) -> Any:
 
 
 @elementwise
-def tensor_from_harvard(mrr: Any, mtt: Any, mpp: Any, mrt: Any, mrp: Any, mtp: Any) -> Any:
+def tensor_from_harvard(
+    mrr: ArrayLike, mtt: ArrayLike, mpp: ArrayLike, mrt: ArrayLike, mrp: ArrayLike, mtp: ArrayLike
+) -> Values:
     """A tensor, shape (..., 3, 3), from Global CMT's components: r up, t south, p east."""
     parts = [
         float(x) if isinstance(x, int | float) else reals(x) for x in (mrr, mtt, mpp, mrt, mrp, mtp)
@@ -38,7 +42,7 @@ def principal(tensor: Any) -> tuple[Any, Any]:
     return values * size[..., 0], xp.stack([least, xp.cross(greatest, least), greatest], axis=-2)
 
 
-def scalar_moment(tensor: Any) -> Any:
+def scalar_moment(tensor: ArrayLike) -> Values:
     """The moment of the best double couple, as Global CMT defines it."""
     values, _ = principal(reals(tensor))
     return (values[..., 2] - values[..., 0]) / 2

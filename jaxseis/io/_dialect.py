@@ -25,7 +25,7 @@ Knows = Callable[[str], bool]
 
 @dataclass(frozen=True)
 class Dialect:
-    """The `header` is on the line of this `place`, from 0. `whole` is the share of rows like it."""
+    """The `header` is on line `place`, from 0. `whole` is the fraction of rows like it."""
 
     place: int
     header: list[str]
@@ -90,7 +90,7 @@ def filled_width(cells: Sequence[str]) -> int:
     return max((at for at, cell in enumerate(cells, 1) if cell), default=0)
 
 
-def whole_share(header: Sequence[str], rows: Sequence[list[str]]) -> float:
+def whole_fraction(header: Sequence[str], rows: Sequence[list[str]]) -> float:
     width = filled_width(header)
     whole = [len(row) >= width and filled_width(row) <= len(header) for row in rows]
     return sum(whole) / len(rows) if rows else 1.0
@@ -173,7 +173,9 @@ def _on_line(lines: Sequence[str], place: int, knows: Knows) -> Dialect | None:
             known = sum(knows(cell) and not cell.endswith((",", ";")) for cell in header)
             if filled_width(header) > 1 and (known or not line.startswith(("#", "%"))):
                 split = split or [cells_of(row, delimiter) for row in rows]
-                found.append(Dialect(place, header, delimiter, whole_share(header, split), known))
+                found.append(
+                    Dialect(place, header, delimiter, whole_fraction(header, split), known)
+                )
 
     def merit(each: Dialect) -> tuple[float, ...]:
         whole, firm = each.whole > 0.5, each.delimiter != " " and not _hides_names(each, knows)

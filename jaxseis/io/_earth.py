@@ -99,15 +99,15 @@ def _card(source: Source, rows: Rows, period: float | None) -> EarthModel:
 
 
 def _bulk_q(fields: dict[str, Field], knots: dict[str, Any]) -> tuple[np.ndarray, list[str]]:
-    """From Qp, by 1/Qp = share/Qμ + (1 − share)/Qκ."""
+    """From Qp, by 1/Qp = fraction/Qμ + (1 − fraction)/Qκ."""
     stated = filled(fields["Qp"], 0, np.inf)
     of_p, of_s = (1 / np.where(x > 0, x + 1e-30, np.inf) for x in (stated, knots["q_mu"]))
-    share = 4 / 3 * (knots["vs"] / np.maximum(knots["vp"], 1e-9)) ** 2
-    sheared = share * of_s > 0
-    if sheared.any() and (2 * of_p < share * of_s)[sheared].all():
+    fraction = 4 / 3 * (knots["vs"] / np.maximum(knots["vp"], 1e-9)) ** 2
+    sheared = fraction * of_s > 0
+    if sheared.any() and (2 * of_p < fraction * of_s)[sheared].all():
         return stated, ["The fifth column is too large to be Qp, and is taken for Qκ."]
-    loss = (of_p - share * of_s) / np.maximum(1 - share, 1e-9)
-    over = int((of_p < 0.99 * share * of_s).sum())
+    loss = (of_p - fraction * of_s) / np.maximum(1 - fraction, 1e-9)
+    over = int((of_p < 0.99 * fraction * of_s).sum())
     note = f"At {over} knots Qp is higher than Qs allows, so they have no loss in bulk."
     return 1 / np.where(loss > 0, loss, np.inf), [note] * (over > 0)
 

@@ -106,6 +106,6 @@ def from_tensor(fields: Mapping[str, Field], newton_metres: np.ndarray | float |
     if newton_metres is None:
         return {**columns, **dict(zip(COMPONENTS, values, strict=True))}
     moment = np.where(given, np.ptp(eigenvalues, axis=-1) / 2, np.nan) * newton_metres
-    columns["magnitude"] = magnitude_from_moment(moment)
+    columns["magnitude"] = np.asarray(magnitude_from_moment(moment))
     sized = zip(COMPONENTS, values, strict=True)
     return columns | {f"{name}_nm": value * newton_metres for name, value in sized}

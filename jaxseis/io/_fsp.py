@@ -159,7 +159,7 @@ def _hypocentre(
 
 
 def _moment(header: Settings, faults: Fault, kept: float, notes: list[str]) -> float:
-    """`kept` is the share of the file's slip that trimming has left."""
+    """`kept` is the fraction of the file's slip that trimming has left."""
     stated, summed = header.number("Mo") if "Mo" in header else 0, float(faults.moment().sum())
     if stated <= _UNKNOWN:
         return summed
@@ -186,9 +186,9 @@ def read(source: Source, origin: Origin | None, above_ground: str) -> SlipModel:
         remedy = 'Add "% Coordinates are given for top-center of each subfault", or "for center".'
         raise source.error("the header does not say which point places a patch", remedy)
     parts = [lines[first:last] for first, last in pairwise([*starts, None])] or [lines]
-    share = 0.0 if anchor[1] else 0.5
+    fraction = 0.0 if anchor[1] else 0.5
     segments, roundings = zip(
-        *(_segment(header, part, not starts, projection, share, notes) for part in parts),
+        *(_segment(header, part, not starts, projection, fraction, notes) for part in parts),
         strict=True,
     )
     faults, numbers, left, more = to_faults(list(segments), max(roundings), above_ground)

@@ -13,7 +13,7 @@ import numpy as np
 from jaxseis.core import Fault
 from jaxseis.io._fields import Field
 
-# Rounded angles and sizes, and the author's map projection, move a row by this share of its
+# Rounded angles and sizes, and the author's map projection, move a row by this fraction of its
 # distance from the segment's middle.
 _DRIFT = 0.02
 ABOVE_GROUND = "refuse", "trim", "lower"
@@ -112,7 +112,7 @@ def _patches(segment: Segment, rounding: float, notes: list[str], refuse: bool) 
 
 
 def below_ground(patches: np.ndarray, how: str, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of `_patches`, trimmed or lowered; and the share of each patch that is left."""
+    """The rows of `_patches`, trimmed or lowered; and the fraction of each patch that is left."""
     patches, height, left = patches.copy(), -patches[2].min(), np.ones(patches.shape[1])
     if height <= 0:
         return patches, left
@@ -150,7 +150,7 @@ def timing(segments: Sequence[Segment]) -> dict[str, Any]:
 def to_faults(
     segments: list[Segment], rounding: float, above_ground: str
 ) -> tuple[Fault, np.ndarray, np.ndarray, list[str]]:
-    """The patches, the segment of each, the share of each that is left, and notes.
+    """The patches, the segment of each, the fraction of each that is left, and notes.
 
     `rounding` is that of the places, in m.
     """

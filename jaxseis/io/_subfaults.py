@@ -26,7 +26,7 @@ from jaxseis.io._slip import SLIP_FORMATS, read_slip_model
 from jaxseis.io._text import Source
 
 AboveGround = Literal["refuse", "trim", "lower"]
-# The shares of the width, down dip, at which a row gives its position and its depth.
+# The fractions of the width, down dip, at which a row gives its position and its depth.
 REFERENCES = {"top": (0.0, 0.0), "centre": (0.5, 0.5), "bottom": (1.0, 1.0), "sift": (1.0, 0.0)}
 _SCHEMA = Schema(
     PLACE
@@ -66,13 +66,13 @@ class SubfaultTable:
 
 def _placed(
     values: dict[str, Any],
-    shares: tuple[float, float],
+    fractions: tuple[float, float],
     depths: Field,
     how: AboveGround,
     notes: list[str],
 ) -> Subfaults:
     """With each place moved up dip to the top edge, which `how` keeps below the surface."""
-    (across, down), dip, width = shares, np.radians(values["dip"]), values["width"]
+    (across, down), dip, width = fractions, np.radians(values["dip"]), values["width"]
     top, back = values["depth"] - down * width * np.sin(dip), across * width
     if (high := top < -(0.02 * width * np.sin(dip) + 10)).any():
         remedy = f"If the row gives another point, set reference. {ABOVE_GROUND_REMEDY}"
@@ -94,7 +94,7 @@ def _placed(
     return Subfaults(**(values | moved))
 
 
-def _shares(columns: Columns, reference: str | None, notes: list[str]) -> tuple[float, float]:
+def _fractions(columns: Columns, reference: str | None, notes: list[str]) -> tuple[float, float]:
     """Of the point that the keyword names, or the headers do, as in depth_top."""
     points = [columns.said(name).point for name in ("longitude", "latitude", "depth")]
     # A column of this name more often cites a paper.
@@ -163,7 +163,7 @@ def _from_table(columns: Columns, reference: str | None, how: AboveGround) -> Su
     for name, usual in (("slip", "1 m"), ("rake", "90°")):
         columns.require_no_likeness(name, [name])
         notes += [f"The table has no {name}: it is {usual}."] * (name not in columns)
-    subfaults = _placed(values, _shares(columns, reference, notes), columns["depth"], how, notes)
+    subfaults = _placed(values, _fractions(columns, reference, notes), columns["depth"], how, notes)
     spots = np.array([values[name] for name in ("longitude", "latitude", "depth", "strike", "dip")])
     counts = np.unique(spots, axis=1, return_counts=True)[1]
     if (counts > 1).any():

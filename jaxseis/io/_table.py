@@ -239,7 +239,7 @@ def read_headless(source: Source, names: list[str]) -> list[Field]:
 
         def fit(delimiter: str) -> tuple[float, int]:
             split = [_dialect.cells_of(line, delimiter) for line in first]
-            whole = _dialect.whole_share(["x"] * len(names), split)
+            whole = _dialect.whole_fraction(["x"] * len(names), split)
             return whole, sum(is_number(cell) for row in split for cell in row) * (not whole)
 
         # Commas may be decimal marks, so they come after the delimiters that cannot be.

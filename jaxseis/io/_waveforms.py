@@ -1,13 +1,14 @@
 """Seismograms in any format that ObsPy reads, joined to their stations and responses."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from glob import glob
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from jaxseis._errors import InputError
 from jaxseis.core._instrument import Instrument, alike
@@ -17,12 +18,16 @@ from jaxseis.io._pieces import pieces_in
 from jaxseis.io._responses import Channel, inventory_channels, read_channels
 from jaxseis.io._text import Source
 
+if TYPE_CHECKING:
+    from obspy import Inventory, Stream
+
+_Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
 _SENSORS = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
 _MOST_SAMPLES = 200_000_000
 
 
 def matching_files(patterns: Any) -> list[Any]:
-    """Paths, with any wildcards filled in. What is no path, such as a Stream, stays as it is."""
+    """_Paths, with any wildcards filled in. What is no path, such as a Stream, stays as it is."""
     found: list[Any] = []
     for each in patterns if isinstance(patterns, list | tuple) else [patterns]:
         if not isinstance(each, str | PathLike) or Path(each).exists():
@@ -108,10 +113,10 @@ def _from_table(name: str, stations: Any) -> dict[str, Any]:
 
 
 def read_waveforms(
-    paths: Any,
-    responses: Any = (),
+    paths: "_Paths | Stream",
+    responses: "_Paths | Inventory" = (),
     *,
-    stations: Any = None,
+    stations: pd.DataFrame | None = None,
     instruments: Instrument | Mapping[str, Instrument] | None = None,
 ) -> list[Trace]:
     """Read seismograms, with their stations and responses.

@@ -27,8 +27,8 @@ def at_bounds(fit: str, names: Iterable[str]) -> list[str]:
 def explains_little(fit: str, variance_reduction: float) -> list[str]:
     if variance_reduction >= _LEAST_VARIANCE_REDUCTION:
         return []
-    share = f"{variance_reduction:.0%}" if variance_reduction > 0.005 else "none"
-    return warned([f"{fit} explains next to nothing: {share} of the variance of the data."])
+    fraction = f"{variance_reduction:.0%}" if variance_reduction > 0.005 else "none"
+    return warned([f"{fit} explains next to nothing: {fraction} of the variance of the data."])
 
 
 def variance_reduction(observed: ArrayLike, made: ArrayLike) -> float:

@@ -63,7 +63,7 @@ class FaultRow(PlaneTable):
         if self.longitude is None or self.latitude is None or origin is None:
             east, north, turn = 1e3 * (self.east_km or 0), 1e3 * (self.north_km or 0), 0.0
         else:
-            east, north = Projection(*origin).to_local(self.longitude, self.latitude)
+            east, north = map(float, Projection(*origin).to_local(self.longitude, self.latitude))
             turn = true_north(Projection(*origin), self.longitude, self.latitude)
         depth, length, width = (1e3 * x for x in (self.depth_km, self.length_km, self.width_km))
         plane = [self.strike + turn, self.dip, length, width]

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import equinox as eqx
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_range
@@ -49,12 +50,12 @@ class Modes(eqx.Module):
     """
 
     toroidal: Any
-    n: Any
-    l: Any
-    frequency: Any
-    q: Any
-    phase_velocity: Any
-    group_velocity: Any
+    n: np.ndarray
+    l: np.ndarray
+    frequency: np.ndarray
+    q: np.ndarray
+    phase_velocity: np.ndarray
+    group_velocity: np.ndarray
     _fields: Any
     earth: EarthModel
     max_frequency: float = eqx.field(static=True)
@@ -98,7 +99,7 @@ class Modes(eqx.Module):
             }
         )
 
-    def eigenfunctions(self, radius: Any) -> Eigenfunctions:
+    def eigenfunctions(self, radius: ArrayLike) -> Eigenfunctions:
         """At radii in m. On a boundary, they are those just below it."""
         elements, length, pull = self._basis[:3]
         require_range("radius", radius, 0, length)

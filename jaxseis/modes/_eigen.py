@@ -16,11 +16,11 @@ _STIFFEST = 1e10
 
 
 class Found(NamedTuple):
-    """For each mode: ω, the imaginary part of ω², the slope of ω² with l, and the nodal fields."""
+    """For each mode: ω, the imaginary part of ω², dω²/dl, and the nodal fields."""
 
     frequency: np.ndarray
     loss: np.ndarray
-    slope: np.ndarray
+    derivative: np.ndarray
     fields: np.ndarray
 
 
@@ -101,15 +101,19 @@ def modes_of_degree(
     loss, loss_rate = (_at(x[:, motion, motion], k) for x in (system.loss, system.loss_rate))
     lost = _form(loss, found) + disperse * _shift(square, highest) * _form(loss_rate, found)
 
-    def slope_of(powers: np.ndarray) -> np.ndarray:
+    def derivative_of(powers: np.ndarray) -> np.ndarray:
         return (powers[1] + 2 * k * powers[2]) * (degree + 0.5) / (k or np.inf)
 
-    slope = _form(slope_of(system.stiffness[:, motion, motion]), found)
-    slope += _form(slope_of(system.stiffness[:, field, field]), potential)
-    slope += 2 * (potential * (slope_of(system.stiffness[:, field, motion]) @ found)).sum(axis=0)
-    slope += (potential[:1] ** 2).sum(axis=0)
+    derivative = _form(derivative_of(system.stiffness[:, motion, motion]), found)
+    derivative += _form(derivative_of(system.stiffness[:, field, field]), potential)
+    derivative += 2 * (potential * (derivative_of(system.stiffness[:, field, motion]) @ found)).sum(
+        axis=0
+    )
+    derivative += (potential[:1] ** 2).sum(axis=0)
     if disperse:
-        slope += _shift(square, highest) * _form(slope_of(system.rate[:, motion, motion]), found)
-        slope /= 1 - gain / square / np.pi
+        derivative += _shift(square, highest) * _form(
+            derivative_of(system.rate[:, motion, motion]), found
+        )
+        derivative /= 1 - gain / square / np.pi
     fields = system.nodal[:, motion] @ found + system.nodal[:, field] @ potential
-    return Found(np.sqrt(square), lost, slope, fields.T.reshape(count, 3, len(fields) // 3))
+    return Found(np.sqrt(square), lost, derivative, fields.T.reshape(count, 3, len(fields) // 3))

@@ -13,7 +13,7 @@ Terms = list[tuple[Any, Any, Any]]
 
 
 class Fields(NamedTuple):
-    """Radial and tangential motion, the potential over √(4πG), and their slopes.
+    """Radial and tangential motion, the potential over √(4πG), and their derivatives.
 
     A toroidal mode has its W as `v`.
     """

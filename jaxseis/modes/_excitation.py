@@ -42,7 +42,10 @@ def checked_depth(depth: Any, modes: Modes) -> Array:
 
 
 def _at_source(modes: Modes, depth: Array) -> Array:
-    """U and V or W, and their slopes, [slope, field, mode]. A boundary goes with the rock below."""
+    """U and V or W, and their derivatives, [order, field, mode].
+
+    A boundary goes with the rock below.
+    """
     shell, fields = _shell(modes._basis), modes._fields
     series = np.zeros((len(shell), max(x.order for x in shell) + 1, fields.shape[-1]), depth.dtype)
     for own, element in zip(series, shell, strict=True):
@@ -64,8 +67,10 @@ def _at_station(modes: Modes, k: Array, seismometer: bool) -> tuple[Array, Array
     u, v, p = modes._fields[:, :, floor.span.stop - 1].T
     if not seismometer:
         return u, v
-    slope = floor.basis(np.array([floor.top]))[1][:, 0].astype(u.dtype)
-    rise = pull**0.5 * (modes._fields[:, 2, floor.span] * slope).sum(axis=1) + pull * density * u
+    derivative = floor.basis(np.array([floor.top]))[1][:, 0].astype(u.dtype)
+    rise = (
+        pull**0.5 * (modes._fields[:, 2, floor.span] * derivative).sum(axis=1) + pull * density * u
+    )
     square = (2 * np.pi * unit / SPEED * modes.frequency) ** 2
     up, across = 2 * gravity * u / floor.top - rise, k * (gravity * u + pull**0.5 * p) / floor.top
     return u + up / square, v - across / square

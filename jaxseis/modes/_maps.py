@@ -1,7 +1,6 @@
 """Lateral heterogeneity, as the average of phase velocity round a great circle."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import equinox as eqx
 import numpy as np
@@ -15,10 +14,12 @@ def is_fundamental(modes: Modes) -> np.ndarray:
     return (modes.n == 0) & (modes.l > 0)
 
 
-def along_path(modes: Modes, maps: Sequence[PhaseMap], origin: Any, station: Any) -> Modes:
+def along_path(
+    modes: Modes, maps: Sequence[PhaseMap], origin: Sequence[float], station: Sequence[float]
+) -> Modes:
     """With the fundamental modes' frequencies moved by the maps' averages for one path.
 
-    That delays each orbit by its share of the great circle's time shift (Woodhouse & Dziewonski
+    That delays each orbit by its fraction of the great circle's time shift (Woodhouse & Dziewonski
     1984). Averages are interpolated in frequency, and held beyond the maps' periods.
     """
     change = np.zeros(len(modes))

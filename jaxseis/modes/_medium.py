@@ -35,14 +35,14 @@ class Moduli(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """Each point of integration lies a `share` of the way from the knot `below` to the next.
+    """Each point of integration lies a `fraction` of the way from the knot `below` to the next.
 
-    Its `weight` is a share of that interval too, so that the points move with the knots. The cubic
-    there goes through those of four `neighbours` that are `used`.
+    Its `weight` is a fraction of that interval too, so that the points move with the knots. The
+    cubic there goes through those of four `neighbours` that are `used`.
     """
 
     below: Any
-    share: Any
+    fraction: Any
     weight: Any
     neighbours: Any
     used: Any
@@ -74,7 +74,7 @@ class Medium(NamedTuple):
 
 
 def dispersion(earth: EarthModel, frequency: Any) -> Any:
-    """The share that a modulus gains, times its constant Q (Kanamori & Anderson 1977)."""
+    """The fraction that a modulus gains, times its constant Q (Kanamori & Anderson 1977)."""
     if earth.reference_period is None:
         return 0 * frequency
     return 2 / np.pi * namespace(frequency).log(frequency * earth.reference_period)
@@ -90,7 +90,7 @@ def _lagrange(radius: Any, at: Any, used: Any) -> Any:
 
 
 def sample(earth: EarthModel, elements: tuple[Element, ...]) -> Sample:
-    knots = earth.radius / earth.radius[-1]
+    knots = np.asarray(earth.radius / earth.radius[-1])
     parts = zip(*(quadrature(element, knots) for element in elements), strict=True)
     points, weight = map(np.concatenate, parts)
     below = np.minimum(np.searchsorted(knots, points.mean(axis=1), "right"), len(knots) - 1) - 1
@@ -103,8 +103,8 @@ def sample(earth: EarthModel, elements: tuple[Element, ...]) -> Sample:
     neighbours, gap = np.minimum(neighbours, len(knots) - 1), np.diff(knots)[below]
     tame = abs(_lagrange(knots[neighbours], knots[below] + gap / 2, used)).sum(axis=1) < _WILDEST
     used = np.where((tame & earth.cubic)[:, None], used, line)
-    share = (points.ravel() - knots[below]) / gap
-    return Sample(below, share, weight.ravel() / gap, neighbours, used)
+    fraction = (points.ravel() - knots[below]) / gap
+    return Sample(below, fraction, weight.ravel() / gap, neighbours, used)
 
 
 def _enclosed(integrand: Any, weight: Any) -> Any:
@@ -120,9 +120,9 @@ def _enclosed(integrand: Any, weight: Any) -> Any:
 def medium(earth: EarthModel, points: Sample, length: float, gravity: bool) -> Medium:
     """`length` is the unit of length, in m."""
     knots = columns(earth)
-    xp, edges = namespace(*knots.values(), points.share), knots["radius"] / length
+    xp, edges = namespace(*knots.values(), points.fraction), knots["radius"] / length
     gap = edges[points.below + 1] - edges[points.below]
-    radius, weight = edges[points.below] + points.share * gap, points.weight * gap
+    radius, weight = edges[points.below] + points.fraction * gap, points.weight * gap
     weights = _lagrange(edges[points.neighbours], radius, points.used)
 
     def drawn(name: str, unit: float) -> Any:
@@ -131,7 +131,10 @@ def medium(earth: EarthModel, points: Sample, length: float, gravity: bool) -> M
     def lost(name: str) -> Any:
         # Q often steps with no boundary, which a cubic would overshoot.
         inverse = xp.where(knots[name] > 0, 1 / xp.where(knots[name] > 0, knots[name], 1), 0)
-        return inverse[points.below] * (1 - points.share) + inverse[points.below + 1] * points.share
+        return (
+            inverse[points.below] * (1 - points.fraction)
+            + inverse[points.below + 1] * points.fraction
+        )
 
     density, eta = drawn("density", DENSITY), drawn("eta", 1.0)
     a, c, l, n = (density * drawn(name, SPEED) ** 2 for name in ("vph", "vp", "vs", "vsh"))

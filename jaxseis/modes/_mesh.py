@@ -12,9 +12,9 @@ from numpy.polynomial import legendre
 from jaxseis.core._earth_model import EarthModel, columns
 
 POINTS = 5
-# An element spans at most so many radians of its slowest wave, and this share of the radius.
+# An element spans at most so many radians of its slowest wave, and this fraction of the radius.
 _MOST_PHASE, _THICKEST = 18.0, 0.25
-# It is cut in two where a cubic misses a modulus by more than this share.
+# It is cut in two where a cubic misses a modulus by more than this fraction.
 _ROUGHEST = 0.004
 
 
@@ -45,7 +45,7 @@ class Element:
         return slice(self.first, self.first + self.order + 1)
 
     def basis(self, radius: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each node's polynomial and its slope, [node, radius]."""
+        """Each node's polynomial and its derivative, [node, radius]."""
         scale, series = 2 / (self.top - self.bottom), to_legendre(self.order)
         x = (radius - self.bottom) * scale - 1
         return legendre.legval(x, series), legendre.legval(x, legendre.legder(series)) * scale
@@ -74,9 +74,9 @@ def _smooth_pieces(radius: np.ndarray, moduli: np.ndarray) -> Iterator[tuple[flo
 def mesh(earth: EarthModel, frequency: float, resolution: float) -> tuple[Element, ...]:
     """From the centre out, in units of the surface's radius."""
     knots, elements, first = columns(earth), [], 0
-    radius = earth.radius / earth.radius[-1]
+    radius = knots["radius"] / knots["radius"][-1]
     wavenumber = 2 * np.pi * frequency * earth.radius[-1] / slowest(knots)
-    moduli = earth.density * np.array([earth.vp, slowest(knots)]) ** 2
+    moduli = knots["density"] * np.array([earth.vp, slowest(knots)]) ** 2
     for layer in np.split(np.arange(len(radius)), np.flatnonzero(np.diff(radius) == 0) + 1):
         own, fluid = radius[layer], bool(earth.vs[layer[0]] == 0)
         for bottom, top in _smooth_pieces(own, moduli[:, layer]):
@@ -86,10 +86,10 @@ def mesh(earth: EarthModel, frequency: float, resolution: float) -> tuple[Elemen
                 0, np.cumsum(np.maximum(density, _MOST_PHASE / _THICKEST / 4) * np.diff(x))
             ]
             parts = math.ceil(max(phase[-1] / _MOST_PHASE, (top - bottom) / _THICKEST))
-            share = phase[-1] / parts
-            order = math.ceil(resolution * (share / 2 + 1.9 * share ** (1 / 3) + 1))
+            fraction = phase[-1] / parts
+            order = math.ceil(resolution * (fraction / 2 + 1.9 * fraction ** (1 / 3) + 1))
             # Slow waves along a solid's edge fade quickly in the fluid beside it.
-            order += 3 * (fluid and share > 3)
+            order += 3 * (fluid and fraction > 3)
             for ends in pairwise(np.interp(np.linspace(0, phase[-1], parts + 1), phase, x)):
                 elements.append(Element(float(ends[0]), float(ends[1]), order, fluid, first))
                 first += order + 1

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import NOT_NEGATIVE, doubles, require, require_finite, require_positive
@@ -13,7 +14,7 @@ from jaxseis.core._geography import EARTH_RADIUS, check_coordinates, geocentric,
 from jaxseis.core._instrument import Instrument
 from jaxseis.core._records import Seismograms
 from jaxseis.core._sampling import Sampling
-from jaxseis.core._trace import Trace, as_time, converted, cut_each
+from jaxseis.core._trace import TimeLike, Trace, as_time, converted, cut_each
 
 # In m/s, the group velocities of the fundamental modes from about 50 to 300 s.
 _VELOCITIES = {"R": (3400.0, 4000.0), "G": (4150.0, 4650.0)}
@@ -38,8 +39,11 @@ def low_pass(half_period: float = 150.0, stop_period: float = 45.0) -> Instrumen
 
 
 def orbit_window(
-    orbit: str, distance: Any, velocities: tuple[float, float] | None = None, duration: float = 0.0
-) -> tuple[Any, Any]:
+    orbit: str,
+    distance: ArrayLike,
+    velocities: tuple[float, float] | None = None,
+    duration: float = 0.0,
+) -> tuple[NDArray, NDArray]:
     """When a Rayleigh wave "R1", "R2", … or a Love wave "G1", … passes, at degrees of `distance`.
 
     The window runs from 100 s before the greater of two group `velocities` in m/s, to 200 s and
@@ -78,8 +82,8 @@ class Records(Seismograms):
     _PER_TRACE = "data", "used", "weight", *_SITE
     data: np.ndarray
     origin: tuple[float, float, float]
-    longitude: Any
-    latitude: Any
+    longitude: np.ndarray
+    latitude: np.ndarray
     step: float
     start: float
     instrument: Instrument
@@ -121,7 +125,7 @@ class Records(Seismograms):
 
 def cut(
     traces: Sequence[Trace],
-    time: Any,
+    time: TimeLike,
     longitude: float,
     latitude: float,
     depth: float,

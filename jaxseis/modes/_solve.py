@@ -27,7 +27,7 @@ KINDS = {
 }
 # The Earth has about so many radians of the slowest wave from its centre out, at 0.07 Hz.
 _MOST_PHASE, _MOST_NODES = 520, 1500
-# No wave along a boundary is slower than this share of the slowest body wave beside it.
+# No wave along a boundary is slower than this fraction of the slowest body wave beside it.
 _SLOWEST_SHARE = 0.65
 # The mesh is cut off where every mode has fallen by e to this power.
 _DECAY = 9.0
@@ -63,7 +63,7 @@ def _degrees(
 
     # Matrices this small gain from a thread each, and lose by sharing them.
     with threadpool_limits(1), ThreadPoolExecutor(cores()) as pool:
-        system = assemble(basis.elements, knots, inside, kind)
+        system = assemble(basis.elements, np.asarray(knots), inside, kind)
         degrees = iter([0]) if kind == "radial" else count(1)
         while batch := list(pool.map(one, islice(degrees, 8 * cores()))):
             yield from batch
@@ -116,9 +116,9 @@ def _catalogue(earth: EarthModel, kind: str, max_frequency: float, *settings: An
         cause = f"no mode is as low as {max_frequency:g} Hz"
         raise InputError(cause, "The Earth's lowest is 0.00031 Hz.")
     order = np.lexsort(whole[2::-1])
-    toroidal, n, degree, omega, loss, slope, fields = (column[order] for column in whole)
+    toroidal, n, degree, omega, loss, derivative, fields = (column[order] for column in whole)
     q = np.divide(omega**2, loss, out=np.full(len(n), np.inf), where=loss > 0)
-    speeds = SPEED * omega / (degree + 0.5), SPEED * slope / (2 * omega) * (degree > 0)
+    speeds = SPEED * omega / (degree + 0.5), SPEED * derivative / (2 * omega) * (degree > 0)
     described = toroidal, n, degree, hertz * omega, q, *speeds, fields
     return Modes(*described, earth, float(max_frequency), basis, int(degree.max()) + 1)
 

@@ -1,10 +1,10 @@
 """A source's focal sphere, with the rays to its stations."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from jaxseis.core import Mechanism, axis_vector
 from jaxseis.plot._stress import draw_net, equal_area
@@ -12,7 +12,11 @@ from jaxseis.plot._style import RED, name_at
 
 
 def beachball(
-    ax: Axes, source: Any, azimuth: Any = (), takeoff: Any = (), names: Sequence[str] = ()
+    ax: Axes,
+    source: Mechanism | ArrayLike,
+    azimuth: ArrayLike = (),
+    takeoff: ArrayLike = (),
+    names: Sequence[str] = (),
 ) -> None:
     """The lower hemisphere of a Mechanism or a tensor, with rays at `takeoff` degrees from down."""
     tensor = np.asarray(source.moment_tensor if isinstance(source, Mechanism) else source, float)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from jaxseis.plot._style import boundary_style, longitude_label, nth_colour
 from jaxseis.stress import WindowCurve
@@ -33,12 +34,12 @@ def _frame(ax: Axes, count: int, boundaries: Any, orders: Any, longitude: Any, t
 
 def cumulative_misfit(
     ax: Axes,
-    misfits: Any,
+    misfits: ArrayLike,
     boundaries: Sequence[int] = (),
     orders: Sequence[int] | None = None,
     *,
-    longitude: Any = None,
-    time: Any = None,
+    longitude: ArrayLike | None = None,
+    time: ArrayLike | None = None,
 ) -> None:
     """The running sum of ordered misfits, one curve per reference. A boundary is a bend.
 
@@ -60,8 +61,8 @@ def window_curves(
     boundaries: Sequence[int] = (),
     orders: Sequence[int] | None = None,
     *,
-    longitude: Any = None,
-    time: Any = None,
+    longitude: ArrayLike | None = None,
+    time: ArrayLike | None = None,
 ) -> None:
     """The least mean misfit in each moving window, at its middle. A boundary is a peak."""
     for number, curve in enumerate(curves):

@@ -7,13 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter
 
 from jaxseis.infer._distributions import by_entry
 from jaxseis.plot._style import BLUE, SERIES, literal, nth_colour
 
 _MOST_LABELS = 60
-_SHARES = 0.95, 0.68
+_LEVELS = 0.95, 0.68
 
 
 def _name_ticks(ax: Axes, names: Sequence[str]) -> None:
@@ -22,7 +23,9 @@ def _name_ticks(ax: Axes, names: Sequence[str]) -> None:
         ax.set_xticks(np.arange(len(names)) + 1, names, parse_math=False, **slant)
 
 
-def interval_bars(ax: Axes, places: Any, middle: Any, low: Any, high: Any) -> None:
+def interval_bars(
+    ax: Axes, places: ArrayLike, middle: ArrayLike, low: ArrayLike, high: ArrayLike
+) -> None:
     """A dot and a bar at each place, which is a number, a date or a name."""
     places = np.asarray(places)
     if places.dtype.kind in "UO":
@@ -46,9 +49,11 @@ def named_lines(ax: Axes, x: Any, rows: Any, names: Sequence[str]) -> None:
     ax.grid(alpha=0.3)
 
 
-def exceedance_curves(ax: Axes, thresholds: Any, shares: Any, names: Sequence[str]) -> None:
+def exceedance_curves(
+    ax: Axes, thresholds: ArrayLike, shares: ArrayLike, names: Sequence[str]
+) -> None:
     """`shares[place, threshold]`, on a logarithmic scale where they are not zero."""
-    shares = np.asarray(shares)
+    thresholds, shares = np.asarray(thresholds), np.asarray(shares)
     named_lines(
         ax, thresholds, np.where(shares > 0, shares, np.nan) if shares.any() else shares, names
     )
@@ -60,7 +65,9 @@ def exceedance_curves(ax: Axes, thresholds: Any, shares: Any, names: Sequence[st
         ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
 
 
-def sensitivity_table(ax: Axes, indices: Any, factors: Sequence[str], names: Sequence[str]) -> None:
+def sensitivity_table(
+    ax: Axes, indices: ArrayLike, factors: Sequence[str], names: Sequence[str]
+) -> None:
     """Total Sobol indices, as `indices[factor, place]`."""
     places = np.arange(len(names)) + 1
     cells = ax.pcolormesh(
@@ -79,7 +86,7 @@ def sensitivity_table(ax: Axes, indices: Any, factors: Sequence[str], names: Seq
     ax.figure.colorbar(cells, ax=ax, label="Total Sobol index")
 
 
-def chain_traces(ax: Axes, draws: Any, name: str = "") -> None:
+def chain_traces(ax: Axes, draws: ArrayLike, name: str = "") -> None:
     """`draws[chain, draw]` of one parameter."""
     for number, chain in enumerate(np.asarray(draws)):
         ax.plot(chain, color=nth_colour(number), lw=0.4, alpha=0.8)
@@ -94,13 +101,13 @@ def _pair(ax: Axes, x: np.ndarray, y: np.ndarray, limits: Any) -> None:
     counts, *edges = np.histogram2d(x, y, 40, limits)
     density = gaussian_filter(counts, 1.3)
     ranked = np.sort(density, axis=None)[::-1]
-    levels = ranked[np.searchsorted(ranked.cumsum(), np.multiply(_SHARES, ranked.sum()))]
+    levels = ranked[np.searchsorted(ranked.cumsum(), np.multiply(_LEVELS, ranked.sum()))]
     middles = ((edge[1:] + edge[:-1]) / 2 for edge in edges)
     ax.contour(*middles, density.T, np.unique(levels), colors="black", linewidths=0.7)
 
 
 def corner(
-    figure: Figure, draws: Mapping[str, Any], truth: Mapping[str, Any] | None = None
+    figure: Figure, draws: Mapping[str, ArrayLike], truth: Mapping[str, ArrayLike] | None = None
 ) -> None:
     """Each parameter's histogram, and each pair's 68% and 95% contours, over a whole figure.
 

@@ -1,5 +1,6 @@
 """Fields about a fault: on maps, in sections and on patches. Places are in m, and stress in Pa."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -8,7 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 from matplotlib.figure import Figure
+from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import check_choice
 from jaxseis.core import Fault, Projection
@@ -19,6 +22,7 @@ from jaxseis.plot._maps import label_degrees
 from jaxseis.plot._report import new_figure
 from jaxseis.plot._style import GREEN
 
+_Places = np.ndarray | Sequence[ArrayLike]
 _STRESS = "Change of Coulomb stress (MPa)"
 Scale = Literal["linear", "log", "signed", "signed-log"]
 _COLOUR_MAPS = {"linear": "viridis", "log": "magma_r", "signed": "RdBu_r", "signed-log": "RdBu_r"}
@@ -80,12 +84,12 @@ def _map(ax: Axes, nodes: Any, projection: Any, faults: Any, *more: Any, **colou
 @gridded(["stress"], north="north", east="east")
 def stress_map(
     ax: Axes,
-    east: Any,
-    north: Any,
-    stress: Any,
+    east: ArrayLike,
+    north: ArrayLike,
+    stress: ArrayLike,
     *,
     faults: Fault | None = None,
-    events: Any = None,
+    events: _Places | None = None,
     projection: Projection | None = None,
     limit: float | None = None,
 ) -> None:
@@ -103,12 +107,12 @@ def stress_map(
 @gridded(["counts"], north="north", east="east")
 def count_map(
     ax: Axes,
-    east: Any,
-    north: Any,
-    counts: Any,
+    east: ArrayLike,
+    north: ArrayLike,
+    counts: ArrayLike,
     *,
     faults: Fault | None = None,
-    events: Any = None,
+    events: _Places | None = None,
     projection: Projection | None = None,
     label: str = "Expected events per cell",
 ) -> None:
@@ -132,9 +136,9 @@ def field_limits(values: Any, scale: Scale) -> tuple[float, float]:
 @gridded(["values"], north="north", east="east")
 def field_map(
     ax: Axes,
-    east: Any,
-    north: Any,
-    values: Any,
+    east: ArrayLike,
+    north: ArrayLike,
+    values: ArrayLike,
     *,
     label: str | None = "",
     scale: Scale = "linear",
@@ -152,10 +156,12 @@ def field_map(
 
 
 def section_line(
-    ax: Axes, east: Any, north: Any, label: str, projection: Projection | None = None
+    ax: Axes, east: ArrayLike, north: ArrayLike, label: str, projection: Projection | None = None
 ) -> None:
     """On a map: a straight line between two ends, with a label at the first."""
-    x, y = _on_map(np.linspace(east[0], east[1]), np.linspace(north[0], north[1]), projection)
+    ends = np.c_[east, north]
+    line = np.linspace(ends[0], ends[1])
+    x, y = _on_map(line[:, 0], line[:, 1], projection)
     ax.plot(x, y, "k--", lw=1, zorder=4)
     box = {"boxstyle": "circle,pad=0.2", "fc": "white", "lw": 0.6}
     ax.annotate(label, (x[0], y[0]), ha="center", va="center", bbox=box, zorder=5)
@@ -164,11 +170,11 @@ def section_line(
 @gridded(["stress"], depth="depth", distance="distance")
 def stress_section(
     ax: Axes,
-    distance: Any,
-    depth: Any,
-    stress: Any,
+    distance: ArrayLike,
+    depth: ArrayLike,
+    stress: ArrayLike,
     *,
-    events: Any = None,
+    events: _Places | None = None,
     limit: float | None = None,
 ) -> None:
     """`stress[depth, distance]`, at true scale. `events` is their distance and depth."""
@@ -179,7 +185,9 @@ def stress_section(
     ax.set(aspect=1, ylim=ax.get_ylim()[::-1], xlabel="Distance (km)", ylabel="Depth (km)")
 
 
-def patch_stress(ax: Any, faults: Fault, stress: Any, *, limit: float | None = None) -> None:
+def patch_stress(
+    ax: Axes3D, faults: Fault, stress: ArrayLike, *, limit: float | None = None
+) -> None:
     """On three-dimensional axes: each patch, coloured by its stress, seen from the hanging wall."""
     corners, stress = patch_corners(faults) / 1e3, np.ravel(stress)
     patches = Poly3DCollection(corners.transpose(1, 2, 0), ec="0.3", lw=0.2)

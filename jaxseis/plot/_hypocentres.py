@@ -57,7 +57,7 @@ def hypocentre_map(
     stations: pd.DataFrame | None = None,
     *,
     initial: pd.DataFrame | None = None,
-    covariance: Any = None,
+    covariance: np.ndarray | None = None,
 ) -> None:
     """Epicentres by depth, with lines from `initial` ones, or 95% ellipses of a `covariance`."""
     shown = pd.concat(
@@ -115,7 +115,7 @@ def hypocentre_section(
     _as_section(ax)
 
 
-def slab_share(
+def slab_fraction(
     slab: Slab, line: Profile, depth: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Distances and depths in km, and [depth, distance] how much each point is inside."""
@@ -134,7 +134,7 @@ def shade_slab(ax: Axes, distance: Any, depth: Any, inside: Any) -> None:
 
 def slab_section(ax: Axes, line: Profile, slab: Slab, depth: float = 3e5) -> None:
     """The slab under a line, down to a depth in m."""
-    shade_slab(ax, *slab_share(slab, line, depth))
+    shade_slab(ax, *slab_fraction(slab, line, depth))
 
 
 def draw_rays(ax: Axes, distance: Any, depth: Any, focusing: Any) -> None:

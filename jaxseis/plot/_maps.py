@@ -75,9 +75,9 @@ def map_around(ax: Axes, lon: np.ndarray, lat: np.ndarray, relief: xr.DataArray 
 
 def event_map(
     ax: Axes,
-    longitude: Any,
-    latitude: Any,
-    values: Any = None,
+    longitude: ArrayLike,
+    latitude: ArrayLike,
+    values: ArrayLike | None = None,
     *,
     label: str = "",
     relief: xr.DataArray | None = None,
@@ -89,13 +89,19 @@ def event_map(
     if values is None:
         ax.scatter(lon, lat, color=BLUE, **style)
     else:
-        order, top = np.argsort(np.asarray(values)), float(np.quantile(values, 0.95))
-        dots = ax.scatter(lon[order], lat[order], c=np.asarray(values)[order], vmax=top, **style)
+        values = np.asarray(values)
+        order, top = np.argsort(values), float(np.quantile(values, 0.95))
+        dots = ax.scatter(lon[order], lat[order], c=values[order], vmax=top, **style)
         bar_beside(ax, dots, label=label, extend="max")
 
 
 def shmax_map(
-    ax: Axes, longitude: Any, latitude: Any, shmax: Any, a_phi: Any, interval: Any = None
+    ax: Axes,
+    longitude: ArrayLike,
+    latitude: ArrayLike,
+    shmax: ArrayLike,
+    a_phi: ArrayLike,
+    interval: Sequence[ArrayLike] | None = None,
 ) -> None:
     """Bars along the azimuths `shmax`, coloured by Aφ, with wedges for any (low, high) interval."""
     lon, lat = wrap_longitude(longitude, western_edge(longitude) - 1e-6), np.asarray(latitude)
@@ -127,11 +133,16 @@ def shmax_map(
 
 
 def area_outlines(
-    ax: Axes, longitude: Any, latitude: Any, density: Any, threshold: float, labels: Sequence[str]
+    ax: Axes,
+    longitude: ArrayLike,
+    latitude: ArrayLike,
+    density: ArrayLike,
+    threshold: float,
+    labels: Sequence[str],
 ) -> None:
     """On an `event_map`: where each of the grids `density` reaches a threshold."""
     longitude = on_this_map(ax, longitude)
-    for number, (grid, label) in enumerate(zip(density, labels, strict=True)):
+    for number, (grid, label) in enumerate(zip(np.asarray(density), labels, strict=True)):
         colour, width = nth_colour(number + 1), 2.6 - 1.6 * number / len(labels)
         if grid.max() > threshold:
             ax.contour(longitude, latitude, grid, [threshold], colors=colour, linewidths=width)
@@ -146,7 +157,7 @@ def label_degrees(ax: Axes, stretch: float) -> None:
 
 
 def profile_marks(
-    ax: Axes, profile: Profile, distances: Any = (), orders: Sequence[int] | None = None
+    ax: Axes, profile: Profile, distances: ArrayLike = (), orders: Sequence[int] | None = None
 ) -> None:
     """On an `event_map`: the line, and numbered boundaries across it. Second order is dashed."""
 
@@ -158,7 +169,7 @@ def profile_marks(
 
     draw(np.linspace(0, profile.length, 400), 0.0, color="0.25", lw=0.6)
     reach = 0.13 * np.ptp(ax.get_ylim()) * 111e3
-    for number, distance in enumerate(distances):
+    for number, distance in enumerate(np.ravel(distances)):
         style = boundary_style(1 if orders is None else orders[number])
         tip = draw(np.full(2, distance), np.array([reach, -reach]), **style)
         ax.annotate(f"B{number + 1}", tip, (0, 3), textcoords="offset points", ha="center")

@@ -1,12 +1,11 @@
 """Normal modes, and the moment along a fault."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from jaxseis.plot._report import new_figure, panels
 from jaxseis.plot._style import BLUE, SERIES
@@ -15,7 +14,7 @@ _KINDS = {"S": ("Spheroidal", "Rayleigh"), "T": ("Toroidal", "Love")}
 _QS = (20, 50, 100, 150, 200, 300, 500, 1000, 2000, 5000)
 
 
-def dispersion_diagram(ax: Axes, table: Any) -> None:
+def dispersion_diagram(ax: Axes, table: pd.DataFrame) -> None:
     """Frequency against degree, for rows of `Modes.table()`, with overtones joined."""
     for _, branch in table[table["l"] > 0].groupby(["kind", "n"]):
         ax.plot(branch["l"], branch["frequency_mhz"], color="0.8", lw=0.4, zorder=1)
@@ -30,7 +29,7 @@ def dispersion_diagram(ax: Axes, table: Any) -> None:
     ax.set(xlabel="Degree l", ylabel="Frequency (mHz)", xlim=(0, None), ylim=(0, None))
 
 
-def eigenfunction(ax: Axes, radius: Any, curves: dict[str, Any]) -> None:
+def eigenfunction(ax: Axes, radius: ArrayLike, curves: dict[str, ArrayLike]) -> None:
     """Named curves against depth, to one scale, down to where they have faded. Radii are in m."""
     depth, values = (np.max(radius) - np.asarray(radius)) / 1e3, np.array(list(curves.values()))
     values = values / abs(values).max()
@@ -44,7 +43,12 @@ def eigenfunction(ax: Axes, radius: Any, curves: dict[str, Any]) -> None:
 
 
 def moment_bars(
-    ax: Axes, distance: Any, moment: Any, scatter: Any = None, *, strike: float = 90.0
+    ax: Axes,
+    distance: ArrayLike,
+    moment: ArrayLike,
+    scatter: ArrayLike | None = None,
+    *,
+    strike: float = 90.0,
 ) -> None:
     """Each subevent's moment at its distance along strike in m, with the epicentre dashed.
 

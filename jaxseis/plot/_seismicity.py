@@ -1,32 +1,36 @@
 """How events answer a step of stress: where, how many, and for how long."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
+from jaxseis.aftershocks._laws import Law
 from jaxseis.plot._report import new_figure, panels
 from jaxseis.plot._style import BLUE, RED, nth_colour
 
 _STEP = "Change of failure stress (MPa)"
 
 
-def step_histogram(ax: Axes, before: Any, after: Any, bins: int = 25) -> None:
+def step_histogram(ax: Axes, before: ArrayLike, after: ArrayLike, bins: int = 25) -> None:
     """The steps in Pa at earlier events and at aftershocks. The end bins hold the outliers."""
     both = {"Before": np.divide(before, 1e6), "After": np.divide(after, 1e6)}
     ends = np.array([np.quantile(steps, [0.03, 0.97]) for steps in both.values()])
     edges = np.histogram_bin_edges(ends, bins)
     for (name, steps), colour, style in zip(both.items(), (BLUE, RED), ("--", "-"), strict=True):
-        shares = np.histogram(np.clip(steps, edges[0], edges[-1]), edges)[0] / len(steps)
-        ax.stairs(shares, edges, color=colour, ls=style, lw=1.4, label=name)
+        fractions = np.histogram(np.clip(steps, edges[0], edges[-1]), edges)[0] / len(steps)
+        ax.stairs(fractions, edges, color=colour, ls=style, lw=1.4, label=name)
     ax.set(xlabel=_STEP, ylabel="Share of events")
 
 
 def amplification(
-    ax: Axes, step: Any, ratio: Any, lines: Mapping[str, tuple[float, float]] | None = None
+    ax: Axes,
+    step: ArrayLike,
+    ratio: ArrayLike,
+    lines: Mapping[str, tuple[float, float]] | None = None,
 ) -> None:
     """Each bin's ratio of rates against its step in Pa. `lines` are named (slope, intercept)."""
     step = np.asarray(step)
@@ -50,10 +54,10 @@ def _bin_edges(times: np.ndarray) -> np.ndarray:
 
 def decay_curves(
     ax: Axes,
-    times: Any,
-    laws: Mapping[str, Any] | None = None,
+    times: ArrayLike,
+    laws: Mapping[str, Law] | None = None,
     *,
-    windows: Any = None,
+    windows: ArrayLike | None = None,
     background_rate: float | None = None,
     unit: str = "day",
 ) -> None:

@@ -28,7 +28,7 @@ def _stack(ax: Axes, time: Any, rows: Any, labels: Sequence[str], size: Any) -> 
 
 
 def waveform_fits(
-    ax: Axes, time: Any, observed: Any, synthetic: Any, labels: Sequence[str]
+    ax: Axes, time: ArrayLike, observed: ArrayLike, synthetic: ArrayLike, labels: Sequence[str]
 ) -> None:
     """Records [trace, time] in black and their synthetics in red, each pair at its own scale."""
     size = 1.9 * np.nanmax(np.abs(observed), axis=1)
@@ -39,7 +39,11 @@ def waveform_fits(
 
 
 def time_functions(
-    ax: Axes, time: Any, rates: Any, labels: Sequence[str], picks: dict[str, Any] | None = None
+    ax: Axes,
+    time: ArrayLike,
+    rates: ArrayLike,
+    labels: Sequence[str],
+    picks: dict[str, ArrayLike] | None = None,
 ) -> None:
     """Moment rates [row, time], each at its own scale, with named times for each row."""
     heights = _stack(ax, time, rates, labels, 1.1 * np.abs(rates).max(axis=1))
@@ -47,12 +51,13 @@ def time_functions(
         ax.fill_between(time, -level, height, color=BLUE, alpha=0.3, lw=0)
     ax.plot(time, heights.T, color="black", lw=0.8)
     for number, (name, times) in enumerate((picks or {}).items()):
-        on_curve = [np.interp(at, time, row) for at, row in zip(times, heights, strict=True)]
+        pairs = zip(np.ravel(times), heights, strict=True)
+        on_curve = [np.interp(at, np.ravel(time), row) for at, row in pairs]
         ax.plot(times, on_curve, "o", ms=4, color=SERIES[1 + number % 5], label=name)
     ax.set_xlabel("Time after the onset of P (s)")
 
 
-def directivity_curve(ax: Axes, scan: Any) -> None:
+def directivity_curve(ax: Axes, scan: ArrayLike) -> None:
     """The correlation at each whole degree of azimuth."""
     ax.plot(np.arange(360), scan, color=BLUE)
     ax.plot(np.argmax(scan), np.max(scan), "o", color=RED)
@@ -62,7 +67,13 @@ def directivity_curve(ax: Axes, scan: Any) -> None:
 
 
 def directivity_line(
-    ax: Axes, times: Any, azimuth: Any, slowness: Any, toward: float, distance: float, time: float
+    ax: Axes,
+    times: ArrayLike,
+    azimuth: ArrayLike,
+    slowness: ArrayLike,
+    toward: float,
+    distance: float,
+    time: float,
 ) -> None:
     """The times against p cos(θ − θ₀), with the line of a fit."""
     lead = np.asarray(slowness) * np.cos(np.radians(np.subtract(azimuth, toward)))

@@ -1,13 +1,13 @@
 """Slip on subfaults."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from jaxseis.core._geography import western_edge, wrap_longitude
 from jaxseis.plot._maps import bar_beside, map_around
@@ -19,8 +19,8 @@ _MOST_LABELS = 40
 
 def _corners(subfaults: Subfaults, west: float | None = None) -> np.ndarray:
     """(subfault, 4, 2), in longitude and latitude."""
-    shares = np.array([[0, 1, 1, 0], [0, 0, 1, 1]], subfaults.slip.dtype)
-    longitude, latitude, _ = subfaults.flat()[:, None].point(*shares)
+    fractions = np.array([[0, 1, 1, 0], [0, 0, 1, 1]], subfaults.slip.dtype)
+    longitude, latitude, _ = subfaults.flat()[:, None].point(*fractions)
     west = western_edge(longitude) - 1e-3 if west is None else west
     return np.stack([wrap_longitude(longitude, west), latitude], axis=-1)
 
@@ -35,7 +35,7 @@ def subfault_outlines(ax: Axes, subfaults: Subfaults) -> None:
 def slip_map(
     ax: Axes,
     subfaults: Subfaults,
-    values: Any = None,
+    values: ArrayLike | None = None,
     *,
     names: Sequence[str] = (),
     label: str = "Slip (m)",
@@ -60,9 +60,11 @@ def slip_map(
         name_at(ax, name, place, ha="center", va="center", fontsize=8, zorder=4)
 
 
-def slip_bars(ax: Axes, slip: Any, error: Any = None, names: Sequence[str] = ()) -> None:
+def slip_bars(
+    ax: Axes, slip: ArrayLike, error: ArrayLike | None = None, names: Sequence[str] = ()
+) -> None:
     """The slip on each subfault in m, with any errors."""
-    numbers = np.arange(len(slip)) + 1
+    numbers = np.arange(np.size(slip)) + 1
     ax.bar(numbers, np.asarray(slip), color=BLUE, yerr=error, error_kw={"lw": 0.9})
     ax.axhline(0, color="black", lw=0.6)
     ax.set(xlabel="Subfault", ylabel="Slip (m)")

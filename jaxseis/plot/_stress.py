@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from jaxseis.core import Mechanism, axis_angles
 from jaxseis.plot._style import BLUE, GREEN, RED, nth_colour
@@ -68,12 +69,12 @@ def stress_axes(ax: Axes, best: StressModel, models: StressModel | None = None) 
     _legend_below(ax)
 
 
-def ratio_histogram(ax: Axes, ratios: Mapping[str, Any], best: float | None = None) -> None:
+def ratio_histogram(ax: Axes, ratios: Mapping[str, ArrayLike], best: float | None = None) -> None:
     """The distribution of R in each named set of models."""
     for number, (name, values) in enumerate(ratios.items()):
-        share = np.full(len(values), 100 / len(values))
+        fraction = np.full(np.shape(values), 100 / np.size(values))
         colour, bins = nth_colour(number), np.linspace(0, 1, 19).tolist()
-        ax.hist(values, bins, weights=share, histtype="step", color=colour, lw=1.4, label=name)
+        ax.hist(values, bins, weights=fraction, histtype="step", color=colour, lw=1.4, label=name)
     if best is not None:
         ax.axvline(best, color="black", lw=1, label="Best")
     ax.set(xlim=(0, 1), xlabel="R = (σ2 − σ1) / (σ3 − σ1)", ylabel="Share of models (%)")

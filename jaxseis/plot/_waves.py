@@ -12,6 +12,7 @@ from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator
+from numpy.typing import ArrayLike
 
 from jaxseis.core._labels import gridded
 from jaxseis.plot._maps import bar_beside, label_degrees, on_this_map, stretch_at
@@ -42,10 +43,10 @@ def _image(
     return image
 
 
-def _size(field: Any, share: float = 1.0) -> float:
+def _size(field: Any, quantile: float = 1.0) -> float:
     sizes = abs(np.asarray(field))
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
-    return float(np.quantile(sizes, share)) if sizes.size else 1.0
+    return float(np.quantile(sizes, quantile)) if sizes.size else 1.0
 
 
 def _time_unit(time: np.ndarray) -> tuple[int, str]:
@@ -53,7 +54,7 @@ def _time_unit(time: np.ndarray) -> tuple[int, str]:
 
 
 @gridded(["uplift"], latitude="latitude", longitude="longitude")
-def uplift_map(ax: Axes, longitude: Any, latitude: Any, uplift: Any) -> None:
+def uplift_map(ax: Axes, longitude: ArrayLike, latitude: ArrayLike, uplift: ArrayLike) -> None:
     """The lift of the sea, in m, over the part of the grid where it is large."""
     top, longitude, latitude = _size(uplift), np.asarray(longitude), np.asarray(latitude)
     _image(ax, longitude, latitude, uplift, "RdBu_r", Normalize(-top, top), "Lift of the sea (m)")
@@ -67,7 +68,7 @@ def uplift_map(ax: Axes, longitude: Any, latitude: Any, uplift: Any) -> None:
 
 
 @gridded(["maximum"], latitude="latitude", longitude="longitude")
-def height_map(ax: Axes, longitude: Any, latitude: Any, maximum: Any) -> None:
+def height_map(ax: Axes, longitude: ArrayLike, latitude: ArrayLike, maximum: ArrayLike) -> None:
     """The greatest height, in m, on a logarithmic scale."""
     top = _size(maximum, 0.9999)
     low = float(np.clip(_size(maximum, 0.1), top / 300, top / 3))
@@ -79,7 +80,7 @@ def height_map(ax: Axes, longitude: Any, latitude: Any, maximum: Any) -> None:
 
 
 @gridded(["time"], latitude="latitude", longitude="longitude")
-def time_contours(ax: Axes, longitude: Any, latitude: Any, time: Any) -> None:
+def time_contours(ax: Axes, longitude: ArrayLike, latitude: ArrayLike, time: ArrayLike) -> None:
     """Over a map: lines of equal time, given in s and labelled in hours or minutes."""
     time = np.ma.masked_invalid(np.asarray(time))
     if time.count() and time.max() > time.min():
@@ -90,7 +91,9 @@ def time_contours(ax: Axes, longitude: Any, latitude: Any, time: Any) -> None:
             text.set_path_effects(HALO)
 
 
-def gauge_marks(ax: Axes, longitude: Any, latitude: Any, names: Sequence[str] = ()) -> None:
+def gauge_marks(
+    ax: Axes, longitude: ArrayLike, latitude: ArrayLike, names: Sequence[str] = ()
+) -> None:
     """Over a map: the gauges that lie on it. A name is left off where it would cover another."""
     (west, east), (south, north) = ax.get_xlim(), ax.get_ylim()
     longitude, latitude = on_this_map(ax, longitude), np.asarray(latitude)
@@ -105,7 +108,11 @@ def gauge_marks(ax: Axes, longitude: Any, latitude: Any, names: Sequence[str] = 
 
 
 def gauge_record(
-    ax: Axes, time: Any, observed: Any = None, made: Any = None, name: str = ""
+    ax: Axes,
+    time: ArrayLike,
+    observed: ArrayLike | None = None,
+    made: ArrayLike | None = None,
+    name: str = "",
 ) -> None:
     """Heights in m at times in s: those observed, those computed, or both."""
     time = np.asarray(time)
@@ -123,12 +130,12 @@ def gauge_record(
 
 def travel_arcs(
     ax: Axes,
-    longitude: Any,
-    latitude: Any,
-    lead: Any,
-    inside: Any,
+    longitude: ArrayLike,
+    latitude: ArrayLike,
+    lead: ArrayLike,
+    inside: ArrayLike,
     names: Sequence[str] = (),
-    used: Any = True,
+    used: ArrayLike = True,
 ) -> None:
     """A `SourceArea`'s `inside`, and the arc of each gauge's `lead`, dashed if it is not `used`."""
     lead = np.ma.masked_invalid(np.asarray(lead))
@@ -145,13 +152,15 @@ def travel_arcs(
             lines = ax.contour(longitude, latitude, field, [0], linewidths=0.8, **style)
             arc = max(lines.allsegs[0], key=len, default=())
             if number < len(names) and len(arc):
-                # Labels at unlike shares of their arcs seldom meet.
+                # Labels at unlike fractions of their arcs seldom meet.
                 place = arc[int(len(arc) * (0.08 + 0.84 * (0.618 * number % 1)))]
                 name_at(ax, names[number], place, ha="center", fontsize=7, color=style["colors"])
 
 
 @gridded(["snapshots"], time="time", latitude="latitude", longitude="longitude")
-def wave_film(ax: Axes, longitude: Any, latitude: Any, time: Any, snapshots: Any) -> FuncAnimation:
+def wave_film(
+    ax: Axes, longitude: ArrayLike, latitude: ArrayLike, time: ArrayLike, snapshots: ArrayLike
+) -> FuncAnimation:
     """A film of snapshots [time, latitude, longitude]. Keep it to show, or `save` it."""
     snapshots, top = np.asarray(snapshots), _size(snapshots, 0.9995)
     norm = SymLogNorm(float(10 ** np.floor(np.log10(top / 5))), vmin=-top, vmax=top)
@@ -159,7 +168,8 @@ def wave_film(ax: Axes, longitude: Any, latitude: Any, time: Any, snapshots: Any
 
     def show(number: int) -> list[AxesImage]:
         image.set_data(snapshots[number])
-        ax.set_title("{} h {:02d} min".format(*divmod(round(float(time[number]) / 60), 60)), y=1)
+        minutes = round(float(np.ravel(time)[number]) / 60)
+        ax.set_title("{} h {:02d} min".format(*divmod(minutes, 60)), y=1)
         return [image]
 
     show(0)

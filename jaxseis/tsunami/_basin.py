@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import concrete, require, require_positive
@@ -53,9 +54,9 @@ class Basin(eqx.Module):
     @gridded(["elevation"], latitude="lat", longitude="lon")
     def from_elevation(
         cls,
-        lon: Any,
-        lat: Any,
-        elevation: Any,
+        lon: ArrayLike,
+        lat: ArrayLike,
+        elevation: ArrayLike,
         *,
         edges: str | Collection[str] = "open",
         min_depth: float = 0.0,
@@ -88,9 +89,9 @@ class Basin(eqx.Module):
     @gridded(["elevation"], latitude="lat", longitude="lon")
     def nest(
         self,
-        lon: Any,
-        lat: Any,
-        elevation: Any,
+        lon: ArrayLike,
+        lat: ArrayLike,
+        elevation: ArrayLike,
         *,
         ratio: int | None = None,
         longitude: tuple[float, float] | None = None,

@@ -35,7 +35,7 @@ def wavenumber(rate: Any, depth: Any, gravity: float, radius: float) -> np.ndarr
 
 
 def _great_circles(start: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Longitudes, latitudes and the share of the way that is eastward, squared; and the arcs."""
+    """Longitudes, latitudes and the fraction of the way that is eastward, squared; and the arcs."""
     across = ends - (ends @ start)[:, None] * start
     arcs = np.arctan2(np.linalg.norm(across, axis=1), ends @ start)
     across = (across / np.maximum(np.linalg.norm(across, axis=1), 1e-12)[:, None])[:, None]

@@ -6,6 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import concrete, doubles, namespace
@@ -92,10 +93,10 @@ def _corners(layout: Layout, longitude: Any, latitude: Any) -> tuple[Any, Any]:
     """The four cells about each point on the finest grid that holds it, and their weights."""
     xp, cells, weights = namespace(longitude, latitude), 0, 0.0
     for number, grid in enumerate(layout.grids):
-        rows, columns, shares = grid.corners(longitude, latitude)
+        rows, columns, bilinear = grid.corners(longitude, latitude)
         here = grid.holds(longitude, latitude)[..., None]
         cells = xp.where(here, layout.cell(number, rows, columns), cells)
-        weights = xp.where(here, shares, weights)
+        weights = xp.where(here, bilinear, weights)
     return cells, weights
 
 
@@ -152,7 +153,7 @@ def place(basin: Basin, longitude: Any, latitude: Any) -> tuple[Gauges, Taps]:
     return Gauges(*where, taps.read(jnp.asarray(basin._atlas()))), taps  # type: ignore[call-arg]
 
 
-def place_gauges(basin: Basin, longitude: Any, latitude: Any) -> Gauges:
+def place_gauges(basin: Basin, longitude: ArrayLike, latitude: ArrayLike) -> Gauges:
     """Where gauges at these places would record.
 
     One in the ocean stays, and reads the wet nodes around it. Any other, as on land or in a lake,

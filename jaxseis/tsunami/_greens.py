@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import floats, require_positive
@@ -43,12 +44,14 @@ class Greens(eqx.Module):
     def time(self) -> np.ndarray:
         return self.interval * np.arange(self.height.shape[-1])
 
-    def with_timing(self, delay: Any, rise: Any) -> "Greens":
+    def with_timing(self, delay: ArrayLike | None, rise: ArrayLike | None) -> "Greens":
         """For another rupture of the same subfaults. No wave is computed again."""
         subfaults = self.subfaults.replace(delay=delay, rise=rise)
         return Greens(self.height, self.floor, subfaults, self.gauges, self.interval)
 
-    def records(self, slip: Any = None, pressure: Any = False) -> Float[Array, "... gauge time"]:
+    def records(
+        self, slip: ArrayLike | None = None, pressure: ArrayLike = False
+    ) -> Float[Array, "... gauge time"]:
         """For `slip[..., subfault]`, by default the subfaults' own, with their delays and rises.
 
         `pressure` tells, for all gauges or each, those that lie on the bottom.
@@ -134,8 +137,8 @@ def dispersed(height: Array, lag: Array) -> Array:
 def greens(
     basin: Basin,
     subfaults: Subfaults,
-    gauge_lon: Any,
-    gauge_lat: Any,
+    gauge_lon: ArrayLike,
+    gauge_lat: ArrayLike,
     duration: float,
     *,
     interval: float | None = None,

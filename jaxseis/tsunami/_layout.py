@@ -92,7 +92,7 @@ class Links(NamedTuple):
     """Faces that the stencil does not see: the edges of nests, and the seam of a global grid.
 
     Each joins one `outer` cell to the `inner` cells along its face. `aspect` is the length of an
-    inner cell's share of the face over the distance across it, and zero for padding.
+    inner cell's fraction of the face over the distance across it, and zero for padding.
     """
 
     outer: np.ndarray
@@ -167,7 +167,7 @@ class Layout:
             atlas[self.windows[0]][SIDES[side]] = True
         return atlas
 
-    def shares(self, number: int) -> tuple[np.ndarray, np.ndarray]:
+    def fractions(self, number: int) -> tuple[np.ndarray, np.ndarray]:
         """How much of each row and column is inside the model. An open edge runs through nodes."""
         rows, columns = (np.ones(size) for size in self.grids[number].shape)
         for side in self.open_sides if number == 0 else ():
@@ -192,7 +192,7 @@ class Layout:
         grid = self.grids[0]
         rows = np.arange(grid.shape[0])
         narrowing = np.cos(np.radians(grid.latitude))[:, None]
-        aspect = self.shares(0)[0] * grid.lat_step / (grid.lon_step * narrowing)
+        aspect = self.fractions(0)[0] * grid.lat_step / (grid.lon_step * narrowing)
         return Links(self.cell(0, rows, grid.shape[1] - 1), self.cell(0, rows, 0)[:, None], aspect)
 
     def _edge(self, number: int, side: str) -> Links:

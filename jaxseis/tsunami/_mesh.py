@@ -6,7 +6,7 @@ import numpy as np
 from jaxseis.core._geography import cartesian, frame
 from jaxseis.core._subfaults import Subfaults
 
-# Neighbours may lie apart by this share of their size, and must face each other along as much.
+# Neighbours may lie apart by this fraction of their size, and must face each other along as much.
 _SLACK = 0.25
 
 

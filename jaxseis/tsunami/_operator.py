@@ -92,7 +92,7 @@ def _between(one: Array, other: Array) -> Array:
 
 
 def _on_grid(layout: Layout, number: int, depth: Array, gravity: float) -> tuple[Array, ...]:
-    grid, (rows, columns) = layout.grids[number], layout.shares(number)
+    grid, (rows, columns) = layout.grids[number], layout.fractions(number)
     latitude, half = np.radians(grid.latitude)[:, None], np.radians(grid.lat_step) / 2
     equator, tall = layout.radius * np.radians([grid.lon_step, grid.lat_step])
     wide = equator * np.cos(latitude)
@@ -123,9 +123,9 @@ def assemble(layout: Layout, depths: Sequence[Array], gravity: float) -> Operato
     parts = [_on_grid(layout, number, depth, gravity) for number, depth in enumerate(depths)]
     area, *others = zip(*parts, strict=True)
     atlas, (outer, inner, aspect) = layout.pack(depths).ravel(), layout.links
-    shares = aspect.astype(atlas.dtype) * _between(atlas[outer, None], atlas[inner])
-    total = shares.sum(axis=1, keepdims=True)
-    weights = jnp.hstack([-jnp.ones_like(total), shares / jnp.where(total > 0, total, 1)])
+    parts = aspect.astype(atlas.dtype) * _between(atlas[outer, None], atlas[inner])
+    total = parts.sum(axis=1, keepdims=True)
+    weights = jnp.hstack([-jnp.ones_like(total), parts / jnp.where(total > 0, total, 1)])
     east, north, leak = map(layout.pack, others)
     cells = jnp.asarray(np.column_stack([outer, inner]))
     edge = jnp.asarray(np.flatnonzero(layout.on_open_edge()), jnp.int32)

@@ -1,7 +1,8 @@
 """Linear long waves from a source to gauges and maps."""
 
+from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -9,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_positive
@@ -155,9 +157,9 @@ def _frame(basin: Basin, interval: float | None, step: float, steps: int, thin: 
 
 def propagate(
     basin: Basin,
-    height: Any,
-    gauge_lon: Any,
-    gauge_lat: Any,
+    height: Subfaults | ArrayLike | Sequence[ArrayLike],
+    gauge_lon: ArrayLike,
+    gauge_lat: ArrayLike,
     duration: float,
     *,
     step: float | None = None,

@@ -15,7 +15,7 @@ import numpy as np
 _TRIES = (25e3, 256), (40e3, 512), (60e3, 768), (100e3, 1024)
 _FAULTS_PER_CELL, _TESTS, _RUN = 4, 1024, 256
 FEWEST_FAULTS = _FAULTS_PER_CELL * _TRIES[0][1] + _TESTS
-# The error in a weaker record than this share of a fault's strongest is measured against that.
+# The error in a weaker record than this fraction of a fault's strongest is measured against that.
 _WEAK = 0.01
 
 

@@ -9,7 +9,7 @@ from jaxseis.core._arrays import concrete, floats
 from jaxseis.core._geography import check_coordinates
 from jaxseis.tsunami._layout import Grid
 
-# Files round their axes, by up to this share of a cell.
+# Files round their axes, by up to this fraction of a cell.
 _ROUNDING = 0.05
 _DEEPEST, _HIGHEST = -20_000.0, 9_000.0
 # Few coasts have much land so high, but most oceans are deeper.

@@ -30,7 +30,7 @@ class Push(NamedTuple):
 
 
 def _damping(operator: Operator, step: Array) -> Array:
-    """For the edge cells: half the share of the height that leaks out in a step."""
+    """For the edge cells: half the fraction of the height that leaks out in a step."""
     return operator.leak * step / (2 * pick(operator.area, operator.edge))
 
 

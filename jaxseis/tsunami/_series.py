@@ -40,8 +40,8 @@ def timed(series: Array, interval: float, delay: Array, rise: Array) -> Array:
     rate = frequencies(count, interval).astype(series.dtype)
     smooth = filtered(series - jump, jnp.sinc(rate * rise / (2 * np.pi)), rate * (delay + rise / 2))
     since = (interval * np.arange(count)).astype(series.dtype) - delay
-    share = jnp.where(since >= rise, 1, since / jnp.where(rise > 0, rise, 1))
-    return jnp.where(since >= 0, smooth + jump * share, 0)
+    fraction = jnp.where(since >= rise, 1, since / jnp.where(rise > 0, rise, 1))
+    return jnp.where(since >= 0, smooth + jump * fraction, 0)
 
 
 def sampler(count: int, interval: float, times: np.ndarray) -> Any:

@@ -46,9 +46,9 @@ def _breadth(subfaults: Subfaults, radius: float) -> Array:
     xp, (along, down, up) = namespace(subfaults.strike), _axes(subfaults)
     length, width = subfaults.length[:, None] / 1e3, subfaults.width[:, None] / 1e3
     middles = (up - up[0]) * (radius / 1e3) - up * subfaults.depth[:, None] / 1e3 + down * width / 2
-    share = length * width / (area := (length * width).sum())
-    parts = 12**0.5 * (middles - (share * middles).sum(axis=0)), along * length, down * width
-    spread = sum((share[..., None] * x[:, :, None] * x[:, None]).sum(axis=0) for x in parts)
+    fraction = length * width / (area := (length * width).sum())
+    parts = 12**0.5 * (middles - (fraction * middles).sum(axis=0)), along * length, down * width
+    spread = sum((fraction[..., None] * x[:, :, None] * x[:, None]).sum(axis=0) for x in parts)
     # The second eigenvalue, where the third is small beside it.
     total = xp.trace(spread)
     product = (total**2 - (spread**2).sum()) / 2  # type: ignore[union-attr]

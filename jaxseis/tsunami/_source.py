@@ -67,8 +67,8 @@ def from_height(basin: Basin, height: Any, gauges: Gauges) -> Source:
         parent = grid.parent or 0
         # Interpolating among wet nodes alone keeps the height up to the coast.
         wet = (basin.depths[parent] > 0).astype(basin.depth.dtype)
-        value, share = (resample(x, grids[parent], grid) for x in (fields[parent] * wet, wet))
-        fields.append(value / jnp.where(share > 0, share, 1))
+        value, fraction = (resample(x, grids[parent], grid) for x in (fields[parent] * wet, wet))
+        fields.append(value / jnp.where(fraction > 0, fraction, 1))
     atlas = jnp.where(basin._atlas() > 0, basin._layout.pack(fields), 0)
     known = concrete((basin, atlas))
     if known is not None and known[1].any() and not known[1].ravel()[ocean_of(known[0])].any():
@@ -78,11 +78,11 @@ def from_height(basin: Basin, height: Any, gauges: Gauges) -> Source:
 
 
 def slipped(time: Any, delay: Any, rise: Any, step: Any) -> Array:
-    """The share of its slip that a subfault has made. A rise is at least a step long."""
+    """The fraction of its slip that a subfault has made. A rise is at least a step long."""
     return jnp.clip((time - delay - rise / 2) / jnp.maximum(rise, step) + 0.5, 0, 1)
 
 
-def _shares(subfaults: Subfaults, step: float, steps: int) -> Array:
+def _fractions(subfaults: Subfaults, step: float, steps: int) -> Array:
     """[subfault, step], until all have slipped."""
     dtype = subfaults.slip.dtype
     if subfaults.delay is None or subfaults.rise is None:
@@ -92,10 +92,10 @@ def _shares(subfaults: Subfaults, step: float, steps: int) -> Array:
     # Whole eights hold still under small changes of timing.
     count = 8 * (min(int(end / step) + 2, steps) // 8 + 1)
     time = jnp.arange(count, dtype=dtype) * step
-    shares = slipped(time, subfaults.delay[:, None], subfaults.rise[:, None], step)
+    fractions = slipped(time, subfaults.delay[:, None], subfaults.rise[:, None], step)
     # The scheme takes a height at the start as half before and half after it.
-    shares = shares.at[:, 0].multiply(2)
-    return shares if count > steps else jnp.where(shares[:, -1:] == 1, shares, jnp.nan)
+    fractions = fractions.at[:, 0].multiply(2)
+    return fractions if count > steps else jnp.where(fractions[:, -1:] == 1, fractions, jnp.nan)
 
 
 def with_gauges(ground: Ground, gauges: Gauges) -> Ground:
@@ -116,22 +116,22 @@ def lift_and_floor(one: Subfaults, ground: Ground, coupling: Coupling, radius: f
 
 @eqx.filter_jit
 def _in_time(
-    subfaults: Subfaults, shares: Array, ground: Ground, coupling: Coupling, radius: float
+    subfaults: Subfaults, fractions: Array, ground: Ground, coupling: Coupling, radius: float
 ) -> Array:
     @jax.checkpoint
-    def part(one: Subfaults, share: Array) -> Array:
-        return share[:, None] * lift_and_floor(one, ground, coupling, radius)
+    def part(one: Subfaults, fraction: Array) -> Array:
+        return fraction[:, None] * lift_and_floor(one, ground, coupling, radius)
 
-    zeros = jnp.zeros((shares.shape[1], ground.up.shape[-1]), shares.dtype)
-    return lax.scan(lambda total, x: (total + part(*x), None), zeros, (subfaults, shares))[0]
+    zeros = jnp.zeros((fractions.shape[1], ground.up.shape[-1]), fractions.dtype)
+    return lax.scan(lambda total, x: (total + part(*x), None), zeros, (subfaults, fractions))[0]
 
 
 def from_subfaults(
     basin: Basin, subfaults: Subfaults, coupling: Coupling, gauges: Gauges, step: float, steps: int
 ) -> Source:
     subfaults, coupling = listed(subfaults, basin), in_dtype(coupling, basin)
-    ground, shares = ground_of(basin, subfaults, coupling), _shares(subfaults, step, steps)
-    both = _in_time(subfaults, shares, with_gauges(ground, gauges), coupling, basin.radius)
+    ground, fractions = ground_of(basin, subfaults, coupling), _fractions(subfaults, step, steps)
+    both = _in_time(subfaults, fractions, with_gauges(ground, gauges), coupling, basin.radius)
     lifts, floor = jnp.split(both, [len(ground.cells)], axis=1)
     lifts = surfaces(basin, ground, lifts, coupling)
     added = jnp.pad(jnp.diff(lifts, axis=0), ((0, 2), (0, 0)))

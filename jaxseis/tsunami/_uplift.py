@@ -22,7 +22,7 @@ from jaxseis.tsunami._gauges import ocean_of, require_inside
 from jaxseis.tsunami._layout import Layout
 from jaxseis.tsunami._operator import add_at, pick
 
-# The field fades over this share of the reach.
+# The field fades over this fraction of the reach.
 FADE = 0.4
 
 

@@ -47,8 +47,8 @@ def headlines(results: Record, tables: Tables) -> list[str]:
         f"The surface rises by {uplift.min():.3g} to {uplift.max():.3g} m",
     ]
     for row in results["loaded"]:
-        share = f"{row['loaded']} of {row['count']} {row['what']}"
-        lines.append(f"Nearer to failure: {share} (median {row['median_mpa']:.3g} MPa)")
+        count = f"{row['loaded']} of {row['count']} {row['what']}"
+        lines.append(f"Nearer to failure: {count} (median {row['median_mpa']:.3g} MPa)")
     if edges := sum(int(table["on_edge"].sum()) for table in tables.values() if "on_edge" in table):
         lines.append(f"{edges} points lie on an edge of a fault, and have no value")
     return lines

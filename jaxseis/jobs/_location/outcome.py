@@ -12,7 +12,7 @@ from jaxseis.jobs._job import Outcome, Record, Tables
 from jaxseis.jobs._location.survey import Survey, named
 from jaxseis.jobs._views import line_of
 from jaxseis.location._section import section_ends
-from jaxseis.plot._hypocentres import slab_share
+from jaxseis.plot._hypocentres import slab_fraction
 
 COVARIANCES = {"east_east_m2": (0, 0), "east_north_m2": (0, 1), "north_north_m2": (1, 1)}
 
@@ -28,7 +28,7 @@ def _line(survey: Survey, events: pd.DataFrame) -> list[list[float]]:
 def slab_table(slabs: list[Any], results: Record) -> pd.DataFrame:
     line = line_of(results)
     distance, depth, inside = zip(
-        *(slab_share(x, line, 1e3 * results["bottom_km"]) for x in slabs), strict=True
+        *(slab_fraction(x, line, 1e3 * results["bottom_km"]) for x in slabs), strict=True
     )
     axes = {
         "model": np.arange(len(slabs)) + 1,

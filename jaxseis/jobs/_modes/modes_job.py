@@ -9,6 +9,7 @@ from pydantic import Field
 from jaxseis import modes
 from jaxseis._errors import InputError
 from jaxseis.core import Instrument, scalar_moment, tensor_from_harvard
+from jaxseis.core._arrays import Values
 from jaxseis.core._earth_model import columns
 from jaxseis.core._geography import geocentric, great_circle
 from jaxseis.core._sampling import Sampling
@@ -43,7 +44,7 @@ class SourceTable(EventTable):
     half_duration_s: NotNegative = 0.0
     delay_s: Number = 0.0
 
-    def tensor(self) -> np.ndarray:
+    def tensor(self) -> Values:
         planar = self.model_dump(include={"strike", "dip", "rake", "moment_nm"}, exclude_none=True)
         if self.tensor_nm is not None and planar:
             raise InputError(f"the event has both tensor_nm and {next(iter(planar))}", "Keep one.")

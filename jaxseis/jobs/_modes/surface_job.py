@@ -8,6 +8,7 @@ import pandas as pd
 
 from jaxseis import modes
 from jaxseis.core import scalar_moment
+from jaxseis.core._arrays import Values
 from jaxseis.core._mechanism import angles
 from jaxseis.core._tensors import harvard_components
 from jaxseis.core._units import in_units
@@ -24,11 +25,11 @@ from jaxseis.modes._linear import horizontal, require_band, require_kinds, stati
 from jaxseis.modes._summation import checked_timing
 
 _FEWEST_STATIONS = 3
-# A fit whose misfit is within this share of the least is called as good.
+# A fit whose misfit is within this fraction of the least is called as good.
 _AS_GOOD = 0.1
 
 
-def _add_interval(outcome: Outcome, moments: np.ndarray) -> Record:
+def _add_interval(outcome: Outcome, moments: Values) -> Record:
     low, high = np.quantile(moments, INTERVAL)
     outcome.headlines.append(f"95% of resamples have {low:.3g} to {high:.3g} N·m.")
     return plain(low_nm=low, high_nm=high)

@@ -114,7 +114,7 @@ class TsunamiJob:
         thin = int(np.ceil((self.basin.depth.size / _FILM_NODES) ** 0.5))
         waves = tsunami.propagate(
             self.basin,
-            self.source.subfaults if self.source else self.height,
+            self.source.subfaults if self.source else self.height or [],
             self.gauges["longitude"].to_numpy(float),
             self.gauges["latitude"].to_numpy(float),
             self.duration,
