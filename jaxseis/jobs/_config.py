@@ -32,6 +32,9 @@ Key = tuple[str | int, ...]
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    def has(self, *keys: str) -> list[bool]:
+        return [getattr(self, key) is not None for key in keys]
+
     def inputs(self) -> list[str]:
         """The files that it and the tables within it name."""
         names = []

@@ -59,9 +59,7 @@ class AreaTable(Table):
 
     @model_validator(mode="after")
     def _has_one_extent(self) -> Self:
-        given = [
-            x is not None for x in (self.longitude, self.latitude, self.east_km, self.north_km)
-        ]
+        given = self.has("longitude", "latitude", "east_km", "north_km")
         if given[0] != given[1] or given[2] != given[3] or all(given):
             raise InputError("give longitude and latitude, or east_km and north_km, or neither")
         return self

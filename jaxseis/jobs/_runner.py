@@ -17,6 +17,7 @@ from jaxseis.infer._processes import by_first, require_alike
 from jaxseis.io._manifest import is_run
 from jaxseis.io._readings import recorded
 from jaxseis.io._run_folder import FORMAT_VERSION, read_run, write_summary, write_tables
+from jaxseis.io._staging import add_files, check_place, claimed, staged
 from jaxseis.jobs._aftershocks.job import AftershocksJob
 from jaxseis.jobs._background.job import BackgroundJob
 from jaxseis.jobs._bodywave.job import BodyWaveJob
@@ -33,7 +34,6 @@ from jaxseis.jobs._modes.modes_job import ModesJob
 from jaxseis.jobs._modes.surface_job import SurfaceWaveJob
 from jaxseis.jobs._resume import ended, identity_of, is_same_run, make_way
 from jaxseis.jobs._seismicity.job import SeismicityJob
-from jaxseis.jobs._staging import add_files, check_place, claimed, staged
 from jaxseis.jobs._stress.job import StressJob
 from jaxseis.jobs._study.batch_job import BatchJob
 from jaxseis.jobs._study.posterior_job import PosteriorJob

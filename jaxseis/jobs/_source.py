@@ -51,9 +51,7 @@ class FaultRow(PlaneTable):
 
     @model_validator(mode="after")
     def _has_one_place(self) -> Self:
-        given = [
-            x is not None for x in (self.longitude, self.latitude, self.east_km, self.north_km)
-        ]
+        given = self.has("longitude", "latitude", "east_km", "north_km")
         if given not in ([True, True, False, False], [False, False, True, True]):
             raise InputError("a fault needs longitude and latitude, or east_km and north_km")
         return self
@@ -75,10 +73,6 @@ class FaultsTable(Table):
     format: str | None = None
     above_ground: AboveGround = "refuse"
     faults: NonEmpty[FaultRow] | None = None
-
-    @property
-    def is_given(self) -> bool:
-        return self.path is not None or self.faults is not None
 
     def read_about(self, origin: Point | None) -> SlipModel:
         if (self.path is None) == (self.faults is None):

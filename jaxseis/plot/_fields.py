@@ -117,9 +117,8 @@ def count_map(
     label: str = "Expected events per cell",
 ) -> None:
     """As `stress_map`, for numbers of events, over the four decades below the greatest."""
-    top = np.nanmax(counts) or 1
-    shown, norm = np.maximum(counts, top / 1e5), LogNorm(top / 1e4, top)
-    _map(ax, (east, north), projection, faults, shown, label, cmap="magma_r", norm=norm)
+    frame: dict[str, Any] = {"faults": faults, "projection": projection}
+    field_map(ax, east, north, counts, label=label, scale="log", **frame)
     if events is not None:
         _dots(ax, *_on_map(events[0], events[1], projection))
 

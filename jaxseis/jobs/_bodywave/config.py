@@ -145,7 +145,7 @@ class SizeTable(Table):
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         for pair in (("length_km", "width_km"), ("plate_rate_cm_per_year", "interval_years")):
-            if [getattr(self, name) for name in pair].count(None) == 1:
+            if sum(self.has(*pair)) == 1:
                 raise InputError(f"{' and '.join(pair)} go together", "Give both or neither.")
         if self.interval_years and not self.length_km:
             raise InputError("the coupling needs length_km and width_km")

@@ -28,7 +28,7 @@ from jaxseis.jobs._source import describe_source
 def _receivers(table: ReceiversTable, source: SlipModel) -> tuple[SlipModel, Fault]:
     """Their model, and its patches in the source's frame."""
     model = source
-    if table.is_given:
+    if any(table.has("path", "faults")):
         model = table.read_about(None if table.path else source.origin)
     fields = dict(vars(faults_beside(model, source)))
     # Negative slip is slip in the opposite direction.

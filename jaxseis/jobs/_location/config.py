@@ -73,7 +73,7 @@ class VelocityTable(Table):
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
-        if sum(x is not None for x in (self.path, self.tops_km, self.grid)) != 1:
+        if sum(self.has("path", "tops_km", "grid")) != 1:
             raise InputError("give one of path, tops_km and grid")
         if len(self.tops_km or ()) != len(self.vp_km_per_s or ()):
             raise InputError("tops_km and vp_km_per_s must be lists of one length")

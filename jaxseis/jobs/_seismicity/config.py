@@ -5,15 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from jaxseis.jobs._catalog import CatalogTable, SelectionTable
-from jaxseis.jobs._config import (
-    Angle,
-    JobConfig,
-    Moment,
-    Point,
-    Positive,
-    Positives,
-    Table,
-)
+from jaxseis.jobs._config import Angle, JobConfig, Moment, Point, Positive, Positives, Table
 
 
 class AreaTable(Table):

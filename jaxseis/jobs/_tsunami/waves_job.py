@@ -10,13 +10,7 @@ from jaxseis import plot, tsunami
 from jaxseis._errors import InputError
 from jaxseis.io._relief import stated_unit
 from jaxseis.io._run_tables import as_grid, field, subfault_table, subfaults_from
-from jaxseis.jobs._config import (
-    ConfigFile,
-    Count,
-    JobConfig,
-    Positive,
-    Table,
-)
+from jaxseis.jobs._config import ConfigFile, Count, JobConfig, Positive, Table
 from jaxseis.jobs._doubts import warned
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
 from jaxseis.jobs._tsunami.gauges import GaugesTable, describe_gauges, place_cells
