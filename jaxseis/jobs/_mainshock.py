@@ -27,11 +27,9 @@ def _gaps(events: pd.DataFrame, model: SlipModel) -> tuple[np.ndarray, float]:
 def _named(event: pd.Series) -> str:
     size = f"M {event['magnitude']:g}" if np.isfinite(event["magnitude"]) else "the event"
     time = event["time"]
-    return (
-        f"{size} at {time.isoformat(timespec='seconds')}"
-        if hasattr(time, "isoformat")
-        else f"{size} on day {time:g}"
-    )
+    if hasattr(time, "isoformat"):
+        return f"{size} at {time.isoformat(timespec='seconds')}"
+    return f"{size} on day {time:g}"
 
 
 def check_mainshock(

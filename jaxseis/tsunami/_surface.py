@@ -16,10 +16,7 @@ def height_on(basin: Basin, grid: xr.DataArray) -> list[np.ndarray]:
     """Heights over `lon` and `lat` on each of the basin's grids, and zero beyond their own."""
     fields = []
     for (longitude, latitude), depth in zip(basin.axes, basin.depths, strict=True):
-        nodes = {
-            "lon": wrap_longitude(longitude, grid["lon"].values[0] - 1e-6),
-            "lat": latitude,
-        }
+        nodes = {"lon": wrap_longitude(longitude, grid["lon"].values[0] - 1e-6), "lat": latitude}
         options = {"kwargs": {"fill_value": 0.0}}
         gaps = grid.isnull().astype(float).interp(nodes, **options).values > 0.999  # type: ignore[arg-type]
         if (gaps & (np.asarray(depth) > 0)).any():

@@ -87,13 +87,8 @@ def sections(results: Record, tables: Tables) -> list[Section]:
     found = [Section("Relocation", text, rows, views.places(results, tables, tables["initial"]))]
     if "fit" in results:
         rows = [{"Parameter": row["name"], "Estimate": _estimate(row)} for row in results["fit"]]
-        found.append(
-            Section(
-                "The slab",
-                "Standard errors, which take the layers and the slab's shape as known.",
-                rows,
-            )
-        )
+        text = "Standard errors, which take the layers and the slab's shape as known."
+        found.append(Section("The slab", text, rows))
     figure = views.section_figure(results)
     ax = figure.subplots()
     ax.set(xlim=(0, line_of(results).length / 1e3), ylim=(results["bottom_km"], 0))

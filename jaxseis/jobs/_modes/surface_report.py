@@ -28,12 +28,10 @@ def _fits(tables: Tables, column: str) -> Figure:
 
 
 def _with_interval(row: Record, name: str) -> dict[str, str]:
-    limits = (
-        {"95% of resamples": f"{row['low_nm']:.2g} to {row['high_nm']:.2g}"}
-        if "low_nm" in row
-        else {}
-    )
-    return {"Best fit (N·m)": f"{row[name]:.3g}"} | limits
+    found = {"Best fit (N·m)": f"{row[name]:.3g}"}
+    if "low_nm" in row:
+        found["95% of resamples"] = f"{row['low_nm']:.2g} to {row['high_nm']:.2g}"
+    return found
 
 
 def _by_velocity(tables: Tables, model: int, name: str, strike: float) -> Figure:

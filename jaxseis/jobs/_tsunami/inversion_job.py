@@ -231,9 +231,5 @@ class InversionJob:
         tables |= self._record_tables(made)
         results |= {name: records(tables[name]) for name in ("subfaults", "gauges")}
         lines = [*self.plan(), *inversion_report.headlines(results, tables)]
-        return Outcome(
-            lines,
-            results,
-            tables,
-            {"greens.nc": partial(io.write_greens, greens=greens, label=self._label())},
-        )
+        files: Record = {"greens.nc": partial(io.write_greens, greens=greens, label=self._label())}
+        return Outcome(lines, results, tables, files)

@@ -84,17 +84,13 @@ class ReliefTable(GridTable):
 
 def describe_basin(basin: Basin, path: str) -> list[str]:
     lines = []
-    for number, (grid, depth) in enumerate(
-        zip(basin._layout.grids, map(np.asarray, basin.depths), strict=True)
-    ):
+    for number, grid in enumerate(basin._layout.grids):
+        depth = np.asarray(basin.depths[number])
         name = f"Nest {number}" if number else f"The relief from {path}"
+        least = np.sum((depth > 0) & (depth <= basin.min_depth))
+        shallow = f", {least:,} of them at the least depth" if least else ""
         lines.append(
             f"{name}: {grid.shape[1]} × {grid.shape[0]} nodes at {60 * grid.lat_step:.3g}′, over "
-            f"{grid.describe()}. {np.sum(depth > 0):,} are sea"
-            + (
-                f", {least:,} of them at the least depth."
-                if (least := np.sum((depth > 0) & (depth <= basin.min_depth)))
-                else "."
-            )
+            f"{grid.describe()}. {np.sum(depth > 0):,} are sea{shallow}."
         )
     return lines
