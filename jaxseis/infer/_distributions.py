@@ -2,9 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr, ndtri
@@ -18,7 +19,12 @@ _REACH, _NODES = 8.0, 4097
 
 
 class Distribution(eqx.Module):
-    """Arrays as arguments give an array of independent values."""
+    """Arrays as arguments give an array of independent values.
+
+    A fit moves along a coordinate in which the distribution is flat or normal, and about 1 wide.
+    """
+
+    _logarithmic: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -26,13 +32,41 @@ class Distribution(eqx.Module):
 
     @abstractmethod
     def _at(self, below: Array, above: Array) -> Array:
-        """The value with these shares on either side. Each is exact in its own tail."""
+        """The value with these probabilities on either side. Each is exact in its own tail."""
+
+    @abstractmethod
+    def _value(self, coordinate: Array) -> Array: ...
+
+    @abstractmethod
+    def _coordinate(self, value: Array) -> Array: ...
+
+    def _penalty(self, coordinate: Array) -> Array:
+        return coordinate**2 / 2
+
+    @property
+    def _breadth(self) -> float:
+        """The standard deviation of the coordinate."""
+        return 1.0
+
+    @property
+    def _ends(self) -> tuple[ArrayLike, ArrayLike]:
+        return -np.inf, np.inf
+
+    @property
+    def _bounded(self) -> np.ndarray:
+        """Whether it is cut off below and above, as (2, entries)."""
+        return np.isfinite([np.broadcast_to(x, self.shape) for x in self._ends]).reshape(2, -1)
+
+    def _spread(self, shape: tuple[int, ...]) -> Self:
+        """One like this for each entry of an array."""
+        own = self.shape
+        return jax.tree.map(lambda x: jnp.broadcast_to(x, shape) if x.shape == own else x, self)
 
     def _of_normal(self, deviate: Array) -> Array:
         return self._at(ndtr(deviate), ndtr(-deviate))
 
     def quantile(self, share: ArrayLike) -> Array:
-        """The value that this share of the draws lies below."""
+        """The value that this fraction of the draws lies below."""
         require("share", share, lambda x: (x > 0) & (x < 1), "between 0 and 1")
         return self._at(floats(share), 1 - floats(share))
 
@@ -42,20 +76,64 @@ def _deviate(below: Array, above: Array) -> Array:
     return jnp.where(below < above, tail, -tail)
 
 
-class Uniform(Distribution):
+class _Flat(Distribution):
     low: Array
     high: Array
-
-    def __init__(self, low: Any, high: Any) -> None:
-        self.low, self.high = broadcast(low=low, high=high)
-        require("high less low", self.high - self.low, lambda x: x > 0, "positive")
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.low.shape
 
     def _at(self, below: Array, above: Array) -> Array:
-        return jnp.minimum(self.low + (self.high - self.low) * below, self.high)
+        return jnp.minimum(self._value(below), self.high)
+
+    def _penalty(self, coordinate: Array) -> Array:
+        return jnp.zeros_like(coordinate)
+
+    @property
+    def _breadth(self) -> float:
+        return 12**-0.5
+
+    @property
+    def _ends(self) -> tuple[ArrayLike, ArrayLike]:
+        return self.low, self.high
+
+
+class Uniform(_Flat):
+    """Every value from `low` to `high` is as likely as any other."""
+
+    def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
+        self.low, self.high = broadcast(low=low, high=high)
+        require("high less low", self.high - self.low, lambda x: x > 0, "positive")
+
+    def _value(self, coordinate: Array) -> Array:
+        return self.low + (self.high - self.low) * coordinate
+
+    def _coordinate(self, value: Array) -> Array:
+        return (value - self.low) / (self.high - self.low)
+
+
+class LogUniform(_Flat):
+    """Uniform in the logarithm, for a size that is known only to within some powers of ten.
+
+    Parameters
+    ----------
+    low, high : array_like
+        Positive, in the parameter's own unit.
+    """
+
+    _logarithmic: ClassVar[bool] = True
+
+    def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
+        self.low, self.high = broadcast(low=low, high=high)
+        require_positive("low", self.low)
+        require("high less low", self.high - self.low, lambda x: x > 0, "positive")
+
+    def _value(self, coordinate: Array) -> Array:
+        return self.low * jnp.exp(jnp.log(self.high / self.low) * coordinate)
+
+    def _coordinate(self, value: Array) -> Array:
+        return jnp.log(value / self.low) / jnp.log(self.high / self.low)
 
 
 class Normal(Distribution):
@@ -65,7 +143,13 @@ class Normal(Distribution):
     sd: Array
     ends: tuple[Array, Array] | None
 
-    def __init__(self, mean: Any, sd: Any, low: Any = None, high: Any = None) -> None:
+    def __init__(
+        self,
+        mean: ArrayLike,
+        sd: ArrayLike,
+        low: ArrayLike | None = None,
+        high: ArrayLike | None = None,
+    ) -> None:
         ends = {"low": -np.inf if low is None else low, "high": np.inf if high is None else high}
         self.mean, self.sd, lower, upper = broadcast(mean=mean, sd=sd, **ends)
         self.ends = None if low is None and high is None else (lower, upper)
@@ -73,7 +157,7 @@ class Normal(Distribution):
         require_positive("sd", self.sd)
         if self.ends is not None:
             kept = self._masses(*self.ends)[1]
-            require("the share from low to high", kept, lambda x: x > 1e-4, "0.0001 or more")
+            require("the probability from low to high", kept, lambda x: x > 1e-4, "0.0001 or more")
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -91,7 +175,17 @@ class Normal(Distribution):
         return jnp.clip(self.mean + self.sd * deviate, *self.ends)
 
     def _of_normal(self, deviate: Array) -> Array:
-        return self.mean + self.sd * deviate if self.ends is None else super()._of_normal(deviate)
+        return self._value(deviate) if self.ends is None else super()._of_normal(deviate)
+
+    def _value(self, coordinate: Array) -> Array:
+        return self.mean + self.sd * coordinate
+
+    def _coordinate(self, value: Array) -> Array:
+        return (value - self.mean) / self.sd
+
+    @property
+    def _ends(self) -> tuple[ArrayLike, ArrayLike]:
+        return self.ends or (-np.inf, np.inf)
 
 
 class LogNormal(Distribution):
@@ -99,8 +193,9 @@ class LogNormal(Distribution):
 
     median: Array
     sigma: Array
+    _logarithmic: ClassVar[bool] = True
 
-    def __init__(self, median: Any, sigma: Any) -> None:
+    def __init__(self, median: ArrayLike, sigma: ArrayLike) -> None:
         self.median, self.sigma = broadcast(median=median, sigma=sigma)
         require_positive("median", self.median)
         require_positive("sigma", self.sigma)
@@ -113,7 +208,13 @@ class LogNormal(Distribution):
         return self._of_normal(_deviate(below, above))
 
     def _of_normal(self, deviate: Array) -> Array:
-        return self.median * jnp.exp(self.sigma * deviate)
+        return self._value(deviate)
+
+    def _value(self, coordinate: Array) -> Array:
+        return self.median * jnp.exp(self.sigma * coordinate)
+
+    def _coordinate(self, value: Array) -> Array:
+        return jnp.log(value / self.median) / self.sigma
 
 
 class VonMises(Distribution):
@@ -126,7 +227,7 @@ class VonMises(Distribution):
     concentration: float = eqx.field(static=True)
     _table: Array = eqx.field(repr=False)
 
-    def __init__(self, mean: Any, concentration: float) -> None:
+    def __init__(self, mean: ArrayLike, concentration: float) -> None:
         from scipy import integrate, special
 
         require_finite("mean", mean)
@@ -135,8 +236,8 @@ class VonMises(Distribution):
         angle = np.linspace(-min(np.pi, 14 / np.sqrt(concentration + 1e-9)), 0, 1 << 17)
         density = np.exp(-2 * concentration * np.sin(angle / 2) ** 2)
         mass = integrate.cumulative_trapezoid(density, initial=0)
-        shares = special.ndtr(np.linspace(-_REACH, 0, _NODES // 2 + 1))
-        half = np.degrees(np.interp(shares, mass / (2 * mass[-1]), angle))
+        levels = special.ndtr(np.linspace(-_REACH, 0, _NODES // 2 + 1))
+        half = np.degrees(np.interp(levels, mass / (2 * mass[-1]), angle))
         self._table = floats(np.r_[half, -half[-2::-1]])
 
     @property
@@ -152,13 +253,26 @@ class VonMises(Distribution):
         left, right = (self._table[node.astype(jnp.int32) + step] for step in (0, 1))
         return self.mean + left + (place - node) * (right - left)
 
+    def _value(self, coordinate: Array) -> Array:
+        return self.mean + jnp.degrees(coordinate)
+
+    def _coordinate(self, value: Array) -> Array:
+        return jnp.radians(value - self.mean)
+
+    def _penalty(self, coordinate: Array) -> Array:
+        return 2 * self.concentration * jnp.sin(coordinate / 2) ** 2
+
+    @property
+    def _breadth(self) -> float:
+        return (self.concentration + 3 / np.pi**2) ** -0.5
+
 
 class Grid(eqx.Module):
     """Values that a sweep takes in turn. The first axis counts them."""
 
     values: Array
 
-    def __init__(self, values: Any) -> None:
+    def __init__(self, values: ArrayLike) -> None:
         self.values = floats(values)
         require_finite("values", self.values)
         if not self.values.ndim or not self.values.size:

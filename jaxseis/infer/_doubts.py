@@ -1,45 +1,113 @@
-"""What a posterior's place in its priors says against it."""
+"""Reasons not to trust an answer."""
 
+from collections.abc import Iterable
+
+import equinox as eqx
+import jax
 import numpy as np
+from jaxtyping import ArrayLike
 
-from jaxseis.infer._distributions import Distribution, Normal, Space, Uniform, VonMises, by_entry
+from jaxseis.core._arrays import namespace
+from jaxseis.infer._distributions import Space, VonMises, by_entry
 
-_FAR = 3.0  # standard deviations of the prior
+# The gravest first.
+STATUSES = (
+    "not converged",
+    "poor fit",
+    "unconstrained",
+    "several maxima",
+    "at bound",
+    "far from prior",
+    "residuals too large",
+    "residuals correlated",
+    "rough intervals",
+    "draws failed",
+)
+LEAST_VARIANCE_REDUCTION = 0.25
+# In log-likelihood for each event. A rate that is 30% above or below its mean gains twice this.
+_LEAST_GAIN = 0.025
+FAR = 3.0  # standard deviations of the prior
 # Draws that pile up at a bound have their median 0.7 to 1.1 of their deviation from it.
 _PRESSED = 1.3
 _MOST_NAMED = 8
 
 
-def _is_bounded(prior: Distribution) -> np.ndarray:
-    """Below and above, as (2, entries)."""
-    if isinstance(prior, Normal) and prior.ends is not None:
-        return np.isfinite(prior.ends).reshape(2, -1)
-    return np.full((2, int(np.prod(prior.shape))), isinstance(prior, Uniform))
+class Doubt(eqx.Module):
+    """`raised` is one flag, or flags by parameter, which then fill `{names}` in the `text`."""
+
+    status: str = eqx.field(static=True)
+    text: str = eqx.field(static=True)
+    raised: ArrayLike | dict[str, ArrayLike] = True
+    figures: dict[str, ArrayLike] = eqx.field(default_factory=dict)
+
+    def flags(self, batch: tuple[int, ...] = ()) -> np.ndarray:
+        each = (np.reshape(x, (*batch, -1)).any(axis=-1) for x in jax.tree.leaves(self.raised))
+        return np.logical_or.reduce([np.zeros(batch, bool), *each])
+
+    def sentence(self, index: tuple[int, ...] = ()) -> str:
+        raised, figures = jax.tree.map(lambda x: np.asarray(x)[index], (self.raised, self.figures))
+        names = [n for n, x in by_entry(raised, 0).items() if x] if isinstance(raised, dict) else []
+        more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+        return self.text.format(names=", ".join(names[:_MOST_NAMED]) + more, **figures)
 
 
-def _listed(names: np.ndarray) -> str:
-    more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
-    return ", ".join(names[:_MOST_NAMED]) + more
+def sentences(doubts: Iterable[Doubt]) -> list[str]:
+    return [doubt.sentence() for doubt in doubts if doubt.flags()]
 
 
-def prior_doubts(space: Space, deviates: np.ndarray) -> tuple[str, ...]:
+def explains_little(fit: str, variance_reduction: ArrayLike) -> Doubt:
+    return Doubt(
+        "poor fit",
+        f"{fit} explains next to nothing: {{part:.0%}} of the variance of the data.",
+        variance_reduction < LEAST_VARIANCE_REDUCTION,  # type: ignore[operator]
+        {"part": namespace(variance_reduction).maximum(variance_reduction, 0)},
+    )
+
+
+def gains_little(
+    fit: str, gain: ArrayLike, events: ArrayLike, rival: str = "a steady rate"
+) -> Doubt:
+    """`gain` is the log-likelihood less that of the `rival`."""
+    return Doubt(
+        "poor fit",
+        f"{fit} explains next to nothing: its log-likelihood differs from that of {rival} by "
+        "{gain:.3g}, for {events:,.0f} events.",
+        gain < namespace(gain, events).maximum(_LEAST_GAIN * events, 3),
+        {"gain": gain, "events": events},
+    )
+
+
+def far_out(flags: dict) -> Doubt:
+    text = "The answer lies far out in the prior for {names}. Check the units and the model."
+    return Doubt("far from prior", text, flags)
+
+
+def prior_doubts(space: Space, deviates: np.ndarray) -> tuple[Doubt, ...]:
     """From draws (..., entries) on the scales that make each prior a standard normal."""
     from scipy.special import ndtr
 
     deviates = np.asarray(deviates, float).reshape(-1, deviates.shape[-1])
-    names = np.array(list(by_entry(space.split(deviates[0]), 0)))
-    bounded = np.hstack([_is_bounded(prior) for prior in space.random.values()])
+    bounded = np.hstack([prior._bounded for prior in space.random.values()])
     circular = [isinstance(x, VonMises) and x.concentration < 2 for x in space.random.values()]
-    middle, shares = np.median(deviates, axis=0), ndtr([deviates, -deviates])
-    spread = shares.std(axis=1)
-    pressed = bounded & (np.median(shares, axis=1) < _PRESSED * spread) & (spread < 0.2)
-    far = ~bounded & (np.array([-middle, middle]) > _FAR) & ~np.repeat(circular, space.sizes)
-    loose = (deviates.std(axis=0) > 0.9) & (abs(middle) < 0.3)
-    found = {
-        "The answer lies at a bound of the prior for {}.": pressed.any(axis=0),
-        "The answer lies far out in the prior for {}. Check the units and the model.": far.any(
-            axis=0
+    middle, quantiles = np.median(deviates, axis=0), ndtr([deviates, -deviates])
+    spread = quantiles.std(axis=1)
+    pressed = bounded & (np.median(quantiles, axis=1) < _PRESSED * spread) & (spread < 0.2)
+    far = ~bounded & (np.array([-middle, middle]) > FAR) & ~np.repeat(circular, space.sizes)
+    # Two peaks far apart spread as widely as the prior, but leave much of it empty.
+    filled = (np.diff(np.quantile(quantiles[0], np.linspace(0, 1, 11), axis=0), axis=0) < 0.25).all(
+        0
+    )
+    loose = (deviates.std(axis=0) > 0.9) & (abs(middle) < 0.3) & filled
+    return (
+        Doubt(
+            "at bound",
+            "The answer lies at a bound of the prior for {names}.",
+            space.split(pressed.any(axis=0)),
         ),
-        "The data say next to nothing about {}: the posterior is the prior.": loose,
-    }
-    return tuple(text.format(_listed(names[flags])) for text, flags in found.items() if flags.any())
+        far_out(space.split(far.any(axis=0))),
+        Doubt(
+            "unconstrained",
+            "The data say next to nothing about {names}: the posterior is the prior.",
+            space.split(loose),
+        ),
+    )

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, overload
 
 import equinox as eqx
 import jax
@@ -15,6 +16,12 @@ from jaxseis._errors import InputError
 from jaxseis.core._arrays import Values, namespace
 from jaxseis.core._tracing import tracing
 from jaxseis.infer._chunks import concatenate, pad_rows, run_chunks
+from jaxseis.infer._objective import fetched, on_device, require_no_arguments
+from jaxseis.infer._parameter import Given
+from jaxseis.infer._problem import Problem
+from jaxseis.infer._problem_grid import KEPT, axes_of, loss_at, of_ranking
+from jaxseis.infer._sizes import at_once
+from jaxseis.infer._solution import Solution
 
 
 class Ranking(eqx.Module):
@@ -100,15 +107,57 @@ def _scanned(loss: Callable, runs: PyTree, args: tuple, keep: int, step: int) ->
     return lax.scan(merged, blank, step * jnp.arange(-(-total // step), dtype=np.int32))[0]
 
 
+@overload
+def grid_search(loss: Problem, grid: Given, **options: PyTree) -> Solution: ...
+@overload
 def grid_search(
-    loss: Callable[..., Array],
+    loss: Callable[..., Array], grid: PyTree, *args: PyTree, **options: PyTree
+) -> Ranking: ...
+def grid_search(
+    loss: Problem | Callable[..., Array],
     grid: PyTree,
     *args: PyTree,
     keep: int = 1,
     tile: PyTree | int = 1,
     chunk_size: int = 4096,
-) -> Ranking:
-    """The `keep` points of least `loss(parameters, *args)` among all combinations of the axes."""
+) -> Solution | Ranking:
+    """Rank every combination of some values of the parameters. It can be traced.
+
+    Parameters
+    ----------
+    loss : Problem or callable
+        A problem, or a function `loss(parameters, *args)`. If that returns an array, each of its
+        entries is ranked on its own. NaN ranks last.
+    grid : pytree of 1-D arrays
+        The values of each parameter. The grid itself is never stored. For a problem it is a dict,
+        in which a single value holds a parameter.
+    *args : pytree
+        Further arguments of the function.
+    keep : int
+        How many of the best points to return. A problem keeps at least 10,000, for its intervals.
+    tile : int or pytree of int
+        For a function: cuts each axis into runs of so many points, and ranks only the best point
+        of each tile. That spreads the kept points, as the starts of a fit need.
+    chunk_size : int
+        About so many points are in memory at once.
+
+    Returns
+    -------
+    Solution or Ranking
+        The first for a problem, with the second as its `details`.
+    """
+    if isinstance(loss, Problem):
+        require_no_arguments(args)
+        if tile != 1:
+            raise InputError("a problem's intervals need every point of the grid", "Drop tile.")
+        axes, fixed = axes_of(loss, grid)
+        size = min(chunk_size, at_once("values of a screened problem", loss._work))
+        best = grid_search(
+            loss_at, axes, on_device(loss), fixed, keep=max(keep, KEPT), chunk_size=size
+        )
+        return replace(
+            fetched(of_ranking(best.parameters, best.loss, loss, axes, fixed)), details=best
+        )
     structure: Any
     axes, structure = jax.tree.flatten(grid)
     if not axes or any(np.ndim(axis) != 1 or len(axis) == 0 for axis in axes):

@@ -4,41 +4,94 @@ Each parameter is carried as the standard normal deviate with the same quantile 
 prior. That frees it of bounds and units, and needs no Jacobian.
 """
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, overload
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, PRNGKeyArray
+from jaxtyping import Array, PRNGKeyArray, PyTree
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_counts
+from jaxseis.core._tracing import host_only
 from jaxseis.infer._chunks import each_row, map_rows
-from jaxseis.infer._distributions import Space
-from jaxseis.infer._doubts import prior_doubts
+from jaxseis.infer._distributions import Distribution, Space
+from jaxseis.infer._doubts import Doubt, prior_doubts
+from jaxseis.infer._fit import descend_from, starting_points
 from jaxseis.infer._newton import Minima, covariance, expansion, minimum
-from jaxseis.infer._posterior import Named, Posterior
+from jaxseis.infer._objective import (
+    Objective,
+    Subset,
+    fetched,
+    on_device,
+    priors_of,
+    require_no_arguments,
+)
+from jaxseis.infer._parameter import Given, Named
+from jaxseis.infer._posterior import Posterior
+from jaxseis.infer._problem import Problem
 from jaxseis.infer._resample import host_generator
 from jaxseis.infer._sizes import at_once
+from jaxseis.infer._solution import Solution, compiled_solution_at, doubted, with_draws
 
 _STEPS = 100
+# The values that a function is taken to compute, as it cannot say.
+_USUAL_WORK = 1 << 10
 # Another mode counts if it is so many standard deviations away, and at most so much lower.
 _APART, _LOWER = 3.0, 7.0
 
 
+class _Deviates(Distribution):
+    """A prior whose coordinate is the standard normal deviate."""
+
+    prior: Distribution
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.prior.shape
+
+    def _at(self, below: Array, above: Array) -> Array:
+        return self.prior._at(below, above)
+
+    def _value(self, coordinate: Array) -> Array:
+        return self.prior._of_normal(coordinate)
+
+    def _coordinate(self, value: Array) -> Array:
+        """From a table, which is close enough for a start."""
+        table = self._value(jnp.linspace(-4, 4, 129).reshape(-1, *[1] * len(self.shape)))
+        found = jnp.clip((value - table[:-1]) / jnp.diff(table, axis=0), 0, 1).mean(axis=0) * 8 - 4
+        return jnp.where(value < table[0], -np.inf, jnp.where(value > table[-1], np.inf, found))
+
+
+def _of_problem(values: Named, problem: Problem) -> Array:
+    return problem.log_likelihood(problem.complete(values, likelihood=True))
+
+
 class Target(eqx.Module):
+    """A log-likelihood with its priors. A problem also has an `objective`, to find its modes."""
+
     log_likelihood: Callable
     space: Space
     args: tuple
+    objective: Objective | None
 
-    def __init__(self, log_likelihood: Callable, priors: Mapping[str, Any], args: tuple) -> None:
-        self.log_likelihood, self.space = log_likelihood, Space(priors)
+    def __init__(self, likelihood: Problem | Callable, priors: Given | None, args: tuple) -> None:
+        self.objective = None
+        if isinstance(likelihood, Problem):
+            require_no_arguments(args)
+            priors = priors_of(likelihood, priors)
+            normal = {n: _Deviates(x) for n, x in priors.items() if isinstance(x, Distribution)}
+            self.objective = Objective(likelihood, priors | normal)
+            likelihood, args = _of_problem, (self.objective.problem,)
+        self.log_likelihood, self.space, self.args = likelihood, Space(priors), on_device(args)
         if self.space.grids:
             raise InputError(f"{self.space.grid_names[0]} is a grid, which is no prior")
-        arrays, fixed = eqx.partition(args, eqx.is_array)
-        self.args = eqx.combine(jax.device_put(arrays), fixed)
+
+    @property
+    def work(self) -> int:
+        return self.objective.problem._work if self.objective else _USUAL_WORK
 
     def log_density(self, deviates: Array) -> Array:
         value = self.log_likelihood(self.space.fixed | self.space.of_normal(deviates), *self.args)
@@ -46,18 +99,31 @@ class Target(eqx.Module):
             raise InputError(f"the log-likelihood has the shape {jnp.shape(value)}", "Sum it.")
         return jnp.asarray(value, deviates.dtype) - (deviates**2).sum() / 2
 
-    def values(self, deviates: np.ndarray) -> Named:
+    def values(self, deviates: np.ndarray) -> dict[str, np.ndarray]:
         return jax.device_get(_values(self.space, deviates.astype(jnp.result_type(float))))
+
+    def starts(self, count: int, random: np.random.Generator) -> np.ndarray:
+        """The priors' medians, and draws of them."""
+        if self.objective:
+            count = max(count, self.objective.problem.starts)
+            return np.asarray(starting_points(self.objective, Subset(), count, {}, random))[:, 0]
+        return random.normal(size=(count, sum(self.space.sizes))) * (np.arange(count) > 0)[:, None]
 
     def descend(self, starts: np.ndarray, steps: int) -> Minima:
         starts = starts.astype(jnp.result_type(float))
-        return map_rows(
-            _descend,
-            starts,
-            self,
-            np.asarray(steps, np.int32),
-            size=at_once("starts of a large model", total=len(starts)),
-        )
+        if self.objective:
+            ends = descend_from(starts[None], Subset(), self.objective, steps)
+            return jax.tree.map(lambda x: x[0], ends)
+        size = at_once("starts of a large model", total=len(starts))
+        return map_rows(_descend, starts, self, np.asarray(steps, np.int32), size=size)
+
+    def answer(self, found: Posterior, method: str) -> Posterior | Solution:
+        if self.objective is None:
+            return found
+        problem = self.objective.problem
+        at_mode = fetched(compiled_solution_at(problem, self.space.fixed | found.mode, method))
+        pooled = {name: x.reshape(-1, *x.shape[2:]) for name, x in found.draws.items()}
+        return doubted(with_draws(at_mode, problem, pooled), *found._all_doubts, details=found)
 
 
 _values = eqx.filter_jit(Space.of_normal)
@@ -80,15 +146,11 @@ class Modes(NamedTuple):
 
 
 def find_modes(target: Target, random: np.random.Generator, starts: int) -> Modes:
-    """From the priors' medians, and from draws of them."""
-    points = (
-        random.normal(size=(starts, sum(target.space.sizes))) * (np.arange(starts) > 0)[:, None]
-    )
-    ends = target.descend(points, _STEPS)
+    ends = target.descend(target.starts(starts, random), _STEPS)
     order = np.argsort(ends.loss)
     best = Minima(*(part[order[0]] for part in ends))
     if not np.isfinite(best.loss):
-        cause = f"the log-likelihood or its gradient is not finite at any of {starts} starts"
+        cause = f"the log-likelihood or its gradient is not finite at any of {len(order)} starts"
         raise InputError(cause, "Check the data, and that the priors allow only possible values.")
     spread = covariance(best.hessian, np.ones(len(best.point), bool))
     sizes, axes = np.linalg.eigh(best.hessian.astype(float))
@@ -103,35 +165,59 @@ def find_modes(target: Target, random: np.random.Generator, starts: int) -> Mode
     return Modes(np.array(kept), root, float(evidence), firm and bool(best.converged))
 
 
-def rivals(modes: Modes) -> tuple[str, ...]:
-    doubt = f"The posterior has {len(modes.points)} modes or more, which these draws cannot weigh."
-    return (doubt,) * (len(modes.points) > 1)
+def rivals(modes: Modes) -> Doubt:
+    text = f"The posterior has {len(modes.points)} modes or more, which these draws cannot weigh."
+    return Doubt("several maxima", f"{text} Sample by SMC.", len(modes.points) > 1)
 
 
+@overload
+def laplace(log_likelihood: Problem, priors: Given | None, **options: PyTree) -> Solution: ...
+@overload
 def laplace(
-    log_likelihood: Callable[..., Array],
-    priors: Mapping[str, Any],
-    *args: Any,
+    log_likelihood: Callable[..., Array], priors: Given, *args: PyTree, **options: PyTree
+) -> Posterior: ...
+@host_only
+def laplace(
+    log_likelihood: Problem | Callable[..., Array],
+    priors: Given | None,
+    *args: PyTree,
     key: PRNGKeyArray,
     draws: int = 4000,
     starts: int = 4,
-) -> Posterior:
-    """Draws from the Gaussian about the mode of `log_likelihood(parameters, *args)` and the priors.
+) -> Solution | Posterior:
+    """Draw from the Gaussian about the mode of a posterior.
 
-    Each of `priors` is a distribution or a fixed value. The Gaussian is on scales that make each
-    prior a standard normal, so its draws keep within the priors' bounds. It is exact for a linear
-    model with normal priors and errors.
+    The Gaussian is on scales that make each prior a standard normal, so its draws keep within the
+    priors' bounds. It is exact for a linear model with normal priors and errors.
+
+    Parameters
+    ----------
+    log_likelihood : Problem or callable
+        A problem, or a function `log_likelihood(parameters, *args)` that returns one number.
+    priors : dict
+        For each name a distribution or a fixed value. A problem has defaults for the others.
+    *args : pytree
+        Further arguments of the function.
+    key : JAX random key
+    draws : int
+    starts : int
+        From how many points the mode is sought. A problem takes at least its own `starts`.
+
+    Returns
+    -------
+    Solution or Posterior
+        The first for a problem, with the second as its `details`.
     """
     require_counts(draws=draws, starts=starts)
     target, random = Target(log_likelihood, priors, args), host_generator(key)
     modes = find_modes(target, random, starts)
     deviates = modes.points[0] + random.normal(size=(1, draws, len(modes.root))) @ modes.root.T
-    doubt = "The search found no smooth peak, so the Gaussian does not hold. Sample by NUTS."
-    return Posterior(
+    text = "The search found no smooth peak, so the Gaussian does not hold. Sample by NUTS."
+    no_peak = Doubt("not converged", text, not modes.is_peak)
+    found = Posterior(
         draws=target.values(deviates),
         mode=target.values(modes.points[0]),
         log_evidence=modes.log_evidence,
-        _doubts=rivals(modes)
-        + (doubt,) * (not modes.is_peak)
-        + prior_doubts(target.space, deviates),
+        _doubts=(rivals(modes), no_peak, *prior_doubts(target.space, deviates)),
     )
+    return target.answer(found, "laplace")

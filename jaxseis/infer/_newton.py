@@ -83,8 +83,13 @@ def _pull(point: Array, gradient: Array, bounds: Any) -> Array:
     return jnp.where(blocked, -gradient, 0)
 
 
-def minimum(expand: Expansion, start: Array, held: Array, bounds: Any, steps: Any) -> Minima:
-    """A unit should be a large step in every parameter, and a large change in the loss."""
+def minimum(
+    expand: Expansion, start: Array, held: Array, bounds: Any, steps: Any, slack: float = 0
+) -> Minima:
+    """A unit should be a large step in every parameter, and a large change in the loss.
+
+    An end that no step improves has converged if one more promises a fall of under half the `slack`.
+    """
     rounding = 8 * jnp.finfo(start.dtype).eps
 
     def newton_step(point: Array, gradient: Array, hessian: Array, damping: Any) -> Array:
@@ -113,6 +118,7 @@ def minimum(expand: Expansion, start: Array, held: Array, bounds: Any, steps: An
     end = descend(propose, Progress(start, unknown, jnp.array(False), state), steps + 1)
     _, gradient, hessian, gain = end.state
     converged = jnp.isfinite(end.loss) & (gain < _CONVERGED + 10 * rounding * abs(end.loss))
+    converged |= jnp.isfinite(end.loss) & (gain < slack)
     pull = jnp.where(held, 0, _pull(end.point, gradient, bounds))
     return Minima(end.point, end.loss, pull, gradient, hessian, converged)
 

@@ -1,25 +1,29 @@
 """The No-U-Turn sampler of BlackJAX, with one compiled program for warm-up and sampling."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, overload
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, PRNGKeyArray
+from jaxtyping import Array, PRNGKeyArray, PyTree
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require, require_counts
+from jaxseis.core._tracing import host_only
 from jaxseis.infer._chunks import concatenate, each_row, map_rows
 from jaxseis.infer._devices import local_devices
 from jaxseis.infer._doubts import prior_doubts
 from jaxseis.infer._laplace import Modes, Target, find_modes, rivals
-from jaxseis.infer._posterior import Posterior
+from jaxseis.infer._parameter import Given
+from jaxseis.infer._posterior import Posterior, diagnosed
+from jaxseis.infer._problem import Problem
 from jaxseis.infer._progress import part_of
 from jaxseis.infer._resample import host_generator
 from jaxseis.infer._sizes import at_once
+from jaxseis.infer._solution import Solution
 
 _STEPS_PER_CALL = 50
 # The fractions of the warm-up at which its stages end. The middle ones measure the covariance.
@@ -143,31 +147,40 @@ class _Run:
         self._retune(0.25)
 
 
-@jax.jit
-def _diagnostics(points: Array) -> tuple[Array, Array]:
-    from blackjax import diagnostics
-
-    with jax.numpy_dtype_promotion("standard"):
-        sizes = diagnostics.ess_bulk(points), diagnostics.ess_tail(points)
-        return diagnostics.rhat(points).reshape(-1), jnp.minimum(*sizes).reshape(-1)
-
-
+@overload
+def nuts(log_likelihood: Problem, priors: Given | None, **options: PyTree) -> Solution: ...
+@overload
 def nuts(
-    log_likelihood: Callable[..., Array],
-    priors: Mapping[str, Any],
-    *args: Any,
+    log_likelihood: Callable[..., Array], priors: Given, *args: PyTree, **options: PyTree
+) -> Posterior: ...
+@host_only
+def nuts(
+    log_likelihood: Problem | Callable[..., Array],
+    priors: Given | None,
+    *args: PyTree,
     key: PRNGKeyArray,
     draws: int = 1000,
     warmup: int = 500,
     chains: int = 4,
     target_acceptance: float = 0.8,
     starts: int = 4,
-) -> Posterior:
-    """Sample the posterior of `log_likelihood(parameters, *args)` by NUTS (Hoffman & Gelman 2014).
+) -> Solution | Posterior:
+    """Sample a posterior by the No-U-Turn sampler (Hoffman & Gelman 2014).
 
-    Each of `priors` is a distribution or a fixed value. The chains set out from about the modes
-    that `laplace` finds from so many `starts`. Each tunes itself for `warmup` steps, and then takes
-    its `draws`. Read the result's `warnings`.
+    Parameters
+    ----------
+    log_likelihood, priors, *args, key, starts
+        As for `laplace`. The chains set out from about the modes that it finds.
+    draws, warmup : int
+        Each chain tunes itself for `warmup` steps, and then takes its `draws`.
+    chains : int
+    target_acceptance : float
+        Raise it toward 1 if steps diverge.
+
+    Returns
+    -------
+    Solution or Posterior
+        The first for a problem, with the second as its `details`. Read its `warnings`.
     """
     require_counts(draws=draws, warmup=warmup, chains=chains, starts=starts)
     require("target_acceptance", target_acceptance, lambda x: (x > 0) & (x < 1), "between 0 and 1")
@@ -183,14 +196,14 @@ def nuts(
             run.learn(points)
     stats = run.walk(draws, False)
     values = target.values(deviates := stats.pop("point"))
-    flat = np.concatenate([x.reshape(chains, draws, -1) for x in values.values()], axis=-1)
-    r_hat, size = map(target.space.split, jax.device_get(_diagnostics(flat)))
-    return Posterior(
+    r_hat, size = diagnosed(target.space, values)
+    found = Posterior(
         draws=values,
         mode=target.values(modes.points[0]),
         log_evidence=modes.log_evidence,
         r_hat=r_hat,
         effective_size=size,
         sample_stats=stats,
-        _doubts=rivals(modes) + prior_doubts(target.space, deviates),
+        _doubts=(rivals(modes), *prior_doubts(target.space, deviates)),
     )
+    return target.answer(found, "nuts")

@@ -4,52 +4,79 @@ from dataclasses import dataclass, field
 from os import PathLike
 from typing import TYPE_CHECKING
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
 from jaxseis.core._arrays import require
+from jaxseis.infer._distributions import Space
+from jaxseis.infer._doubts import Doubt, sentences
 
 if TYPE_CHECKING:
     import xarray as xr
 
 # Vehtari et al. (2021).
 _MOST_R_HAT, _FEWEST_EFFECTIVE_PER_CHAIN = 1.01, 100
-Named = dict[str, np.ndarray]
+ByName = dict[str, np.ndarray]
+
+
+@jax.jit
+def _diagnostics(points: Array) -> tuple[Array, Array]:
+    from blackjax import diagnostics
+
+    with jax.numpy_dtype_promotion("standard"):
+        sizes = diagnostics.ess_bulk(points), diagnostics.ess_tail(points)
+        return diagnostics.rhat(points).reshape(-1), jnp.minimum(*sizes).reshape(-1)
+
+
+def diagnosed(space: Space, draws: ByName) -> tuple[ByName, ByName]:
+    """R-hat and the effective size, from draws (chain, draw, ...)."""
+    flat = np.concatenate([x.reshape(*x.shape[:2], -1) for x in draws.values()], axis=-1)
+    r_hat, size = jax.device_get(_diagnostics(flat))
+    return space.split(r_hat), space.split(size)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Posterior:
     """By parameter. What a Laplace approximation does not have is None."""
 
-    draws: Named = field(repr=False)
+    draws: ByName = field(repr=False)
     """As (chain, draw, ...)."""
-    mode: Named
+    mode: ByName
     """The most probable point, on scales that make each prior a standard normal."""
     log_evidence: float
-    """By Laplace's approximation about the mode."""
-    r_hat: Named | None = None
+    """By Laplace's approximation about the mode, or from the stages of `smc`."""
+    r_hat: ByName | None = None
     """Rank-normalised and split."""
-    effective_size: Named | None = None
+    effective_size: ByName | None = None
     """The smaller of the bulk's and the tails'."""
-    sample_stats: Named = field(default_factory=dict, repr=False)
+    sample_stats: ByName = field(default_factory=dict, repr=False)
     """As (chain, draw), under ArviZ's names."""
-    _doubts: tuple[str, ...] = field(default=(), repr=False)
+    _doubts: tuple[Doubt, ...] = field(default=(), repr=False)
 
     @property
     def divergences(self) -> int | None:
         return int(self.sample_stats["diverging"].sum()) if self.sample_stats else None
 
     @property
+    def _all_doubts(self) -> tuple[Doubt, ...]:
+        least = _FEWEST_EFFECTIVE_PER_CHAIN * len(next(iter(self.draws.values())))
+        apart = {n: ~np.all(x <= _MOST_R_HAT) for n, x in (self.r_hat or {}).items()}
+        few = {n: ~np.all(x >= least) for n, x in (self.effective_size or {}).items()}
+        found = {
+            f"The chains disagree on {{names}}: R-hat is over {_MOST_R_HAT}.": apart,
+            f"There are under {least} effective draws of {{names}}. Draw more.": few,
+            f"{self.divergences} steps diverged. Raise the target acceptance.": bool(
+                self.divergences
+            ),
+        }
+        return *self._doubts, *(Doubt("not converged", *each) for each in found.items())
+
+    @property
     def warnings(self) -> list[str]:
         """The reasons to doubt the draws."""
-        found, chains = list(self._doubts), len(next(iter(self.draws.values())))
-        if apart := [n for n, x in (self.r_hat or {}).items() if not np.all(x <= _MOST_R_HAT)]:
-            found.append(f"The chains disagree on {', '.join(apart)}: R-hat is over {_MOST_R_HAT}.")
-        least = _FEWEST_EFFECTIVE_PER_CHAIN * chains
-        if few := [n for n, x in (self.effective_size or {}).items() if not np.all(x >= least)]:
-            found.append(f"There are under {least} effective draws of {', '.join(few)}. Draw more.")
-        if self.divergences:
-            found.append(f"{self.divergences} steps diverged. Raise the target acceptance.")
-        return found
+        return sentences(self._all_doubts)
 
     def intervals(self, level: float = 0.95) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """Central credible intervals, as (low, high)."""
@@ -61,7 +88,7 @@ class Posterior:
         """With the groups `posterior` and `sample_stats`, as ArviZ lays them out."""
         import xarray as xr
 
-        def group(named: Named) -> xr.Dataset:
+        def group(named: ByName) -> xr.Dataset:
             dataset = xr.Dataset(
                 {
                     name: (["chain", "draw", *(f"{name}_dim_{n}" for n in range(x.ndim - 2))], x)

@@ -1,20 +1,26 @@
 """The bootstrap."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import overload
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, PRNGKeyArray, PyTree
+from jaxtyping import Array, ArrayLike, PRNGKeyArray, PyTree
 
 from jaxseis._errors import InputError
+from jaxseis.core._arrays import require_counts
+from jaxseis.core._tracing import cannot_trace, tracing
 from jaxseis.infer._chunks import concatenate, round_up
+from jaxseis.infer._parameter import Given
+from jaxseis.infer._problem import Problem
+from jaxseis.infer._refit import Clusters, Refits
 from jaxseis.infer._sizes import at_once
+from jaxseis.infer._solution import Solution
 
 
-def check_key(key: Any) -> None:
+def check_key(key: PRNGKeyArray) -> None:
     if not hasattr(key, "dtype") or not (
         key.shape or jnp.issubdtype(key.dtype, jax.dtypes.prng_key)
     ):
@@ -38,21 +44,77 @@ def _draw(key: PRNGKeyArray, numbers: Array, size: Array, room: int) -> Array:
     return jax.vmap(one)(numbers)
 
 
+def _of_problem(
+    problem: Problem,
+    parameters: Given | None,
+    key: PRNGKeyArray,
+    resamples: int,
+    clusters: Clusters,
+) -> Solution:
+    check_key(key)
+    require_counts(resamples=resamples)
+    if tracing():
+        raise cannot_trace("bootstrap")
+    refits = Refits(problem, parameters, clusters)
+    refits.first()
+    return refits.bootstrap(
+        *bootstrap(refits, len(refits.member), key, resamples, clusters=refits.member)
+    )
+
+
+@overload
+def bootstrap(
+    estimate: Problem,
+    size: Given | None,
+    key: PRNGKeyArray,
+    resamples: int = ...,
+    *,
+    clusters: Clusters = ...,
+) -> Solution: ...
+@overload
 def bootstrap(
     estimate: Callable[[np.ndarray], PyTree],
     size: int,
     key: PRNGKeyArray,
+    resamples: int = ...,
+    *,
+    clusters: ArrayLike | None = ...,
+) -> PyTree: ...
+def bootstrap(
+    estimate: Problem | Callable[[np.ndarray], PyTree],
+    size: Given | int | None,
+    key: PRNGKeyArray,
     resamples: int = 1000,
     *,
-    clusters: Any = None,
-) -> PyTree:
-    """An estimate for each resample, with replacement, of `size` observations.
+    clusters: Clusters = None,
+) -> Solution | PyTree:
+    """Fit a problem, or compute an estimate, for each resample of the observations.
 
-    `estimate(counts)` gets a matrix (resamples, size) of how often each observation was drawn, to
-    use as weights, and returns a pytree with one row per resample. Large runs call it several
-    times. With `clusters`, one label per observation, whole clusters are drawn. Resample k depends
-    on the key and k alone.
+    Call it as `bootstrap(problem, parameters, key)` or as `bootstrap(estimate, size, key)`.
+
+    Parameters
+    ----------
+    estimate : Problem or callable
+        `estimate(counts)` gets a matrix (resamples, size) of how often each observation was drawn,
+        to use as weights, and returns a pytree with one row for each resample. Large runs call it
+        several times.
+    size : dict or int
+        A problem's parameters, as for `fit`; or the number of observations.
+    key : JAX random key
+        Resample k depends on the key and k alone.
+    resamples : int
+    clusters : array (observations,), optional
+        A label for each observation. Whole clusters are then drawn. For a problem, "series" takes
+        the labels of its errors: each gauge, trace or event.
+
+    Returns
+    -------
+    Solution or pytree
+        For a problem, the fit to all the data with the resamples' fits as its `draws`.
     """
+    if isinstance(estimate, Problem):
+        return _of_problem(estimate, size, key, resamples, clusters)  # type: ignore[arg-type]
+    assert not isinstance(size, Mapping) and size is not None
     check_key(key)
     if min(size, resamples) < 1:
         raise InputError("a bootstrap needs at least one observation and one resample")

@@ -12,13 +12,14 @@ _MOST_THREADS = 64
 _SIZES = {
     # Fits. Starts that go together all wait for the slowest, which costs a CPU more than it gains.
     "starts of a large model": (1, 64),
-    "values of a problem": (1 << 12, 1 << 24),
-    "values of a screened problem": (1 << 17, 1 << 26),
+    "values of a problem": (1 << 12, 1 << 22),
+    "values of a screened problem": (1 << 16, 1 << 24),
     "data sets": (16, 1 << 12),
     "rows of absolute residuals": (1 << 10, 1 << 14),
     "chains": (1, 1 << 10),
     "draws": (1 << 16, 1 << 20),
     "counts of resamples": (1 << 22, 1 << 24),
+    "trial delays": (16, 64),
     "entries of normal equations": (1 << 22, 1 << 26),
     "draws of a sweep": (1 << 15, 1 << 22),
     # Subjects.

@@ -1,27 +1,33 @@
 """Monte Carlo and grid sweeps of any model."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import PRNGKeyArray, PyTree
+from jaxtyping import ArrayLike, PRNGKeyArray, PyTree
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import require, require_counts, require_range
+from jaxseis.core._tracing import host_only
 from jaxseis.infer._checkpoint import Checkpoint, held
 from jaxseis.infer._design import Design, Sampler
 from jaxseis.infer._distributions import Space
+from jaxseis.infer._doubts import Doubt
 from jaxseis.infer._histogram import bin_count
+from jaxseis.infer._objective import fetched, on_device, require_no_arguments
+from jaxseis.infer._parameter import Given, Named, Parameter, resolved
+from jaxseis.infer._problem import Problem
 from jaxseis.infer._processes import by_first, checksum, share
 from jaxseis.infer._room import require_disk, require_memory, rows_that_fit
 from jaxseis.infer._rounds import Rounds
+from jaxseis.infer._solution import Solution, Spread, described, with_draws
 from jaxseis.infer._summary import Sweep, summarise
 from jaxseis.infer._tally import Outputs, Plan, evaluate
 
@@ -29,6 +35,7 @@ from jaxseis.infer._tally import Outputs, Plan, evaluate
 _TALLY_BYTES_PER_TURN = 1 << 19
 # The tasks under way, the total, and its copies while it is saved or summarised.
 _TALLIES_HELD = 6
+_KEPT_DRAWS = 4096
 
 
 def _outputs(model: Callable, design: Design, args: tuple) -> Outputs:
@@ -101,31 +108,105 @@ def _chunk(plan: Plan, design: Design, args: tuple, outputs: int) -> int:
     )
 
 
+def _of_problem(values: Named, problem: Problem) -> dict[str, PyTree]:
+    values = problem.complete(values)
+    return {"predicted": problem.predict(values)} | problem.derived(values)
+
+
+def _solution(found: Sweep, problem: Problem) -> Solution:
+    """The parameters' own spread is taken from some thousands of the draws."""
+    numbers = np.arange(min(found.draws, _KEPT_DRAWS))
+    if found.draws > _KEPT_DRAWS and found._design.space.grids:
+        numbers = np.random.default_rng(0).integers(found.draws, size=_KEPT_DRAWS)
+    draws, about = found.parameters(numbers), described(problem)
+    middle = {name: np.median(x, axis=0) for name, x in draws.items()}
+    values = fetched(problem.complete(found._design.space.fixed | middle))
+    derived = {name: x for name, x in found.mean.items() if name != "predicted"}
+    units = tuple((name, about.get(name, Parameter()).unit) for name in (*values, *derived))
+    text = f"{found.failed:,} of {found.draws:,} draws failed, and are left out of the statistics."
+    doubts, observed = (Doubt("draws failed", text, found.failed > 0),), fetched(problem.observed)
+    whole = Solution(
+        values,
+        derived,
+        {},
+        np.float64(np.nan),
+        observed,
+        found.mean["predicted"],
+        None,
+        found,
+        doubts,
+        Spread(),
+        "sweep",
+        units,
+    )
+    return with_draws(whole, problem, draws)
+
+
+@overload
+def sweep(model: Problem, parameters: Given | None, **options: PyTree) -> Solution: ...
+@overload
 def sweep(
-    model: Callable[..., PyTree],
-    parameters: Mapping[str, Any],
-    *args: Any,
+    model: Callable[..., PyTree], parameters: Given, *args: PyTree, **options: PyTree
+) -> Sweep: ...
+@host_only
+def sweep(
+    model: Problem | Callable[..., PyTree],
+    parameters: Given | None,
+    *args: PyTree,
     key: PRNGKeyArray | None = None,
     draws: int | None = None,
     sampler: Sampler = "random",
-    quantiles: Any = (0.025, 0.5, 0.975),
-    thresholds: Any = (),
+    quantiles: Sequence[float] | ArrayLike = (0.025, 0.5, 0.975),
+    thresholds: Sequence[float] | ArrayLike | Mapping[str, Sequence[float]] = (),
     sensitivity: bool = False,
     store: bool | None = None,
     checkpoint: Checkpoint | None = None,
     chunk_size: int | None = None,
-) -> Sweep:
-    """Statistics of `model(parameters, *args)` over many draws, in memory that does not grow.
+) -> Solution | Sweep:
+    """Take statistics of a model over many draws, in memory that does not grow.
 
-    Each parameter is a distribution, a `Grid` or a fixed value. The model gets one draw as a dict,
-    and returns any pytree of arrays. Every node of the grids takes the same `draws`. Draw k depends
-    on the key and k alone.
+    After `connect`, all processes must make the same call, and share the work.
 
-    `thresholds` is a list for all outputs, or a dict of lists by output. `sensitivity` runs the
-    model once more for the draw, and once for each random parameter. `store` keeps every output;
-    by default it does so only where nothing is random. After `connect`, all processes must make the
-    same call, and share the work.
+    Parameters
+    ----------
+    model : Problem or callable
+        `model(parameters, *args)` gets one draw as a dict, and returns any pytree of arrays. The
+        outputs of a problem are `predicted` and its derived values.
+    parameters : dict
+        For each name a distribution, a `Grid` or a fixed value. A problem has defaults.
+    *args : pytree
+        Further arguments of the function.
+    key : JAX random key
+        Draw k depends on the key and k alone.
+    draws : int
+        Every node of the grids takes the same ones.
+    sampler : {"random", "sobol"}
+    quantiles : list of float
+    thresholds : list, or dict of lists by output
+        The fraction of the draws above each is counted.
+    sensitivity : bool
+        Whether to find Sobol's indices. The model then runs once more for the draw, and once for
+        each random parameter.
+    store : bool, optional
+        Whether to keep every output. By default it does so only where nothing is random.
+    checkpoint : Checkpoint, optional
+    chunk_size : int, optional
+        The draws that run together. By default it suits the device.
+
+    Returns
+    -------
+    Solution or Sweep
+        The first for a problem, with the second as its `details`.
     """
+    problem = model if isinstance(model, Problem) else None
+    if isinstance(model, Problem):
+        require_no_arguments(args)
+        model, parameters, args = (
+            _of_problem,
+            resolved(model.parameters, parameters, False),
+            (model,),
+        )
+    assert parameters is not None
     design, levels = Design(parameters, key, draws, sampler), np.ravel(quantiles).astype(float)
     space = design.space
     require_range("quantiles", levels, 0, 1)
@@ -133,8 +214,7 @@ def sweep(
         require_counts(chunk_size=chunk_size)
     if sensitivity:
         require_no_grid(space)
-    arrays, fixed = eqx.partition(args, eqx.is_array)
-    args = eqx.combine(jax.device_put(arrays), fixed)
+    args = on_device(args)
     outputs = _outputs(model, design, args)
     limits, factors = _thresholds(thresholds, outputs), len(space.random) * bool(sensitivity)
     stores = not space.random if store is None else store
@@ -169,4 +249,5 @@ def sweep(
     with ExitStack() as stack:
         by_first(lambda: stack.enter_context(held(checkpoint.folder)) if checkpoint else None)
         tally, scale, rows = rounds.finish(checkpoint, identity)
-    return summarise(tally, scale, design, outputs, levels, limits, rows)
+    found = summarise(tally, scale, design, outputs, levels, limits, rows)
+    return found if problem is None else _solution(found, problem)

@@ -1,0 +1,350 @@
+"""The best fit of any problem, from many starts, for one set of its rows or for many."""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, PyTree
+
+from jaxseis._errors import InputError, check_choice
+from jaxseis.core._arrays import Values, concrete, floats, namespace, require, require_counts
+from jaxseis.core._tracing import tracing
+from jaxseis.infer._chunks import each_row, map_rows
+from jaxseis.infer._descent import Fit
+from jaxseis.infer._doubts import FAR, Doubt, far_out
+from jaxseis.infer._implicit import frozen, optimum
+from jaxseis.infer._newton import Minima, covariance, minimum
+from jaxseis.infer._objective import Objective, Subset, priors_of, scattered
+from jaxseis.infer._parameter import Given, Named
+from jaxseis.infer._problem import Problem
+from jaxseis.infer._sizes import at_once
+from jaxseis.infer._solution import Solution, Spread, doubted, solution_at, with_covariance
+
+# Another maximum counts if it is so many standard errors away, and at most so much lower.
+_APART, _LOWER = 3.0, 3.0
+# Of the prior's own standard deviation. An error this large says that the data add nothing.
+_LOOSE = 0.9
+
+
+@eqx.filter_jit
+def _candidates(quantiles: Array, objective: Objective, guess: Named) -> tuple[Array, Array]:
+    return objective.first_start(guess), jax.vmap(jax.vmap(objective.at_quantiles))(quantiles)
+
+
+@eqx.filter_jit
+def _losses(lanes: tuple[Array, Subset], objective: Objective) -> Array:
+    return each_row(lambda lane: objective.loss(lane[1])(lane[0]), lanes)
+
+
+@eqx.filter_jit
+def _ends(lanes: tuple[Array, Subset], objective: Objective, steps: Array) -> Minima:
+    bounds = objective.bounds()
+
+    def one(lane: tuple[Array, Subset]) -> Minima:
+        start, subset = lane
+        expand = objective.loss(subset).expansion(bounds)
+        # A tenth of a standard error, or a third in float32. At a kink the gradient does not
+        # vanish, and promises about one standard error in each parameter.
+        slack = 0.01 if objective.problem._dtype.itemsize > 4 else 0.1
+        slack = slack if objective.problem.smooth else 2 * len(start)
+        return minimum(expand, start, jnp.zeros(len(start), bool), bounds, steps, slack)
+
+    return each_row(one, lanes)
+
+
+def _work(problem: Problem, subsets: Subset) -> float:
+    own = subsets.rows is not None and problem._separable
+    return problem._work * (subsets.rows.shape[-1] / problem.rows if own else 1)  # type: ignore[union-attr]
+
+
+def _over(
+    kernel: Callable,
+    work: str,
+    points: Values,
+    subsets: Subset,
+    objective: Objective,
+    *more: Values,
+) -> PyTree:
+    """For points (lanes, cases, size), where each case has its own subset."""
+    shape, xp = points.shape[:2], jnp if tracing() else np
+    case = np.tile(np.arange(shape[1]), shape[0])
+    lanes = (
+        xp.reshape(points, (len(case), -1)),
+        jax.tree.map(lambda x: xp.asarray(x)[case], subsets),
+    )
+    size = at_once(work, _work(objective.problem, subsets), len(case))
+    found = map_rows(kernel, lanes, objective, *more, size=size)
+    return jax.tree.map(lambda x: x.reshape(shape + x.shape[1:]), found)
+
+
+def descend_from(points: Values, subsets: Subset, objective: Objective, steps: int) -> Minima:
+    """From points (starts, cases, size). The ends of each case come in order, the best first."""
+    ends = _over(
+        _ends, "values of a problem", points, subsets, objective, np.asarray(steps, np.int32)
+    )
+    xp = namespace(ends.loss)
+    # Of two ends at one maximum, the one that says so is taken.
+    order = xp.argsort(
+        ends.loss - 1e-6 * ends.converged.astype(ends.loss.dtype), axis=0, stable=True
+    )
+    return jax.tree.map(lambda x: x[order, np.arange(points.shape[1])], ends)
+
+
+def best_candidates(points: Values, losses: Values) -> Values:
+    """Along the first axis."""
+    xp = namespace(points, losses)
+    best = xp.where(xp.isnan(losses), np.inf, losses).argmin(axis=0)
+    return xp.take_along_axis(points, best[None, ..., None], axis=0)[0]
+
+
+def starting_points(
+    objective: Objective, subsets: Subset, starts: int, guess: Named, random: np.random.Generator
+) -> Values:
+    """As (starts, cases, size)."""
+    size, xp = sum(objective.space.sizes), jnp if tracing() else np
+    quantiles, cases = scattered(max(starts - 1, 1), size, random), subsets.cases
+    first, others = _candidates(quantiles.astype(jnp.result_type(float)), objective, guess)
+    first = xp.broadcast_to(xp.asarray(first), (1, cases, size))
+    if starts == 1:
+        return first
+    others = xp.broadcast_to(xp.asarray(others)[:, :, None], (*others.shape[:2], cases, size))
+    flat = others.reshape(-1, cases, size)
+    losses = _over(_losses, "values of a screened problem", flat, subsets, objective)
+    return xp.concatenate([first, best_candidates(others, losses.reshape(others.shape[:-1]))])
+
+
+def rival_flags(objective: Objective, ends: Minima) -> Array:
+    """Which ends are other maxima that fit nearly as well as the first."""
+    away = jax.vmap(objective.wrapped, (0, None))(ends.point, ends.point[0]) - ends.point[0]
+    distance = jnp.einsum("si,ij,sj->s", away, ends.hessian[0], away, precision="highest")
+    fall = ends.loss - ends.loss[0]
+    # An end on the slopes of the same peak has fallen by half of its squared distance.
+    return (fall < _LOWER) & (abs(distance) > _APART**2) & (abs(distance) > 8 * fall)
+
+
+def _free(best: Minima, objective: Objective) -> Array:
+    low, high = objective.bounds()
+    return (best.point > low) & (best.point < high)
+
+
+def _peak(
+    best: Minima, subset: Subset, objective: Objective, differentiable: bool
+) -> tuple[Array, Array]:
+    """The best point, and its covariance."""
+    point = best.point
+    if differentiable:
+        point = optimum(objective.loss(subset), point, best.loss, *objective.bounds())[0]
+    return objective.wrapped(point), covariance(
+        best.hessian, _free(best, objective) & jnp.isfinite(best.loss)
+    )
+
+
+compiled_peak = eqx.filter_jit(_peak)
+
+
+def freedom_left(
+    problem: Problem, varied: Collection[str], unknowns: ArrayLike, used: Array | None = None
+) -> tuple[Array, Array]:
+    """A fitted scale of errors is too small by what the `unknowns` absorb, and is itself uncertain.
+
+    Gives the fraction of the variance that the residuals keep, and their degrees of freedom.
+    """
+    counts, fitted = [jnp.zeros(())], [jnp.full((), np.inf)]
+    for part, mask in zip(problem._parts, problem._cut(used), strict=True):
+        if errors := part._errors:
+            counts.append(errors._live(part.observed, mask).sum(dtype=counts[0].dtype))
+            fitted += [jnp.where(counts[-1] > 0, counts[-1], np.inf)] * errors._scale_is_among(
+                varied
+            )
+    kept = 1 - unknowns / sum(counts) if len(fitted) > 1 else jnp.ones(())
+    kept = jnp.where(kept > 0, kept, np.nan)
+    return frozen((kept, kept * jnp.stack(fitted).min()))
+
+
+def unknowns_of(objective: Objective) -> int:
+    known, varied = objective.problem.parameters, objective.space.random.items()
+    return sum(math.prod(x.shape) for name, x in varied if not known[name].likelihood_only)
+
+
+def _doubts(objective: Objective, best: Minima, spread: Array) -> list[Doubt]:
+    space, priors, free = objective.space, objective.space.random.items(), _free(best, objective)
+    breadth = objective.flat({name: prior._breadth for name, prior in priors})
+    loose = free & ~(jnp.sqrt(jnp.diag(spread)) < _LOOSE * breadth)
+    # Where the Hessian is singular, those that its flattest direction moves are at fault.
+    size = jnp.sqrt(abs(jnp.diag(best.hessian)) + 1e-30)
+    scaled = jnp.where(
+        free & free[:, None], best.hessian / size / size[:, None], jnp.diag(size * 0 + 1)
+    )
+    curvatures, ways = jnp.linalg.eigh(jnp.nan_to_num(scaled))
+    flat = (ways**2 * (curvatures <= jnp.maximum(curvatures[0], 1e-10)).astype(ways.dtype)).sum(
+        axis=1
+    )
+    loose &= jnp.isfinite(jnp.diag(spread)) | (flat > 0.1 * flat.max())
+    far = {n: x._penalty(space.split(best.point)[n]) > FAR**2 / 2 for n, x in priors}
+    return [
+        Doubt(
+            "not converged",
+            "The fit did not converge. Give it more steps or narrower ranges.",
+            ~best.converged,
+        ),
+        Doubt(
+            "unconstrained",
+            "The data do not fix {names}.",
+            space.split(loose & jnp.isfinite(best.loss)),
+        ),
+        Doubt("at bound", "The answer lies at an end of the range of {names}.", space.split(~free)),
+        far_out(far),
+    ]
+
+
+def _spread(objective: Objective, solution: Solution, freedom: Array) -> Spread:
+    priors = objective.space.random
+    ends = {n: (x.low, x.high) for n, x in objective.problem.derived_parameters.items()}
+    best = solution.parameters | solution.derived
+    ends = {
+        name: tuple(jnp.broadcast_to(floats(x), best[name].shape) for x in pair)
+        for name, pair in (ends | objective.ends()).items()
+    }
+    return Spread(
+        frozen(ends),
+        degrees_of_freedom=freedom,
+        logarithmic=frozenset(n for n in priors if priors[n]._logarithmic),
+    )
+
+
+def _solution(ends: Minima, subset: Subset, objective: Objective, differentiable: bool) -> Solution:
+    best, (problem, used) = jax.tree.map(lambda x: x[0], ends), subset.of(objective.problem)
+    point, spread = _peak(best, subset, objective, differentiable)
+    found = solution_at(problem, objective.values(point), "fit", used)
+    kept, freedom = freedom_left(problem, objective.space.random, unknowns_of(objective), used)
+    spread = spread / kept.astype(spread.dtype)
+    found = with_covariance(found, problem, objective.values, point, spread)
+    errors = {n: x for n, x in found.errors.items() if n not in objective.space.fixed}
+    if subset.rows is not None:
+        rows = (
+            subset.rows
+            if problem is objective.problem
+            else jnp.where(used, jnp.arange(len(used)), -1)
+        )
+        observed, predicted = (problem._of_rows(x, rows) for x in (found.observed, found.predicted))
+        found = replace(found, observed=observed, predicted=predicted)
+    each = frozen(jax.vmap(lambda x: objective.values(objective.wrapped(x)))(ends.point))
+    text = "Another start found a different answer that fits nearly as well. See the details."
+    return doubted(
+        found,
+        *_doubts(objective, best, spread),
+        Doubt("several maxima", text, rival_flags(objective, ends).any()),
+        errors=errors,
+        details=Fit({n: each[n] for n in objective.space.random}, ends.loss, ends.converged),
+        _spread=_spread(objective, found, freedom),
+    )
+
+
+@eqx.filter_jit
+def _solutions(
+    cases: tuple[Minima, Subset], objective: Objective, differentiable: bool
+) -> Solution:
+    return each_row(lambda case: _solution(*case, objective, differentiable), cases)
+
+
+def members_of(number: int, chosen: ArrayLike, total: int) -> np.ndarray:
+    """The rows of one set, from their numbers or from a mask."""
+    chosen = np.asarray(chosen)
+    if chosen.dtype == bool and chosen.shape == (total,):
+        return np.flatnonzero(chosen)
+    if chosen.ndim != 1 or (chosen.size and chosen.dtype.kind not in "iu"):
+        raise InputError(f"set {number} is neither indices nor a mask of the {total} rows")
+    require(f"sets[{number}]", chosen, lambda x: (x >= 0) & (x < total), f"from 0 to {total - 1}")
+    return chosen
+
+
+def _rows_of(sets: Sequence[ArrayLike], total: int) -> np.ndarray:
+    members = [members_of(number, chosen, total) for number, chosen in enumerate(sets)]
+    if not members:
+        raise InputError("there are no sets to fit")
+    rows = np.full((len(members), max(map(len, members))), -1, np.int32)
+    for number, own in enumerate(members):
+        if not len(own) or len(np.unique(own)) < len(own):
+            raise InputError(f"set {number} must have at least one row, and none twice")
+        rows[number, : len(own)] = own
+    return rows
+
+
+def fitted(
+    objective: Objective,
+    subsets: Subset,
+    starts: int | None = None,
+    guess: Mapping[str, ArrayLike] | None = None,
+    steps: int = 200,
+    random: np.random.Generator | None = None,
+) -> tuple[Solution, Minima]:
+    """The solution of each case, and its ends as (starts, cases)."""
+    starts = objective.problem.starts if starts is None else starts
+    require_counts(starts=starts, steps=steps)
+    for name in guess or ():
+        check_choice("parameter that varies", name, objective.space.random)
+    first = {name: floats(x, name) for name, x in (guess or {}).items()}
+    for name, value in first.items():
+        low, high = concrete(objective.ends()[name]) or (-np.inf, np.inf)
+        require(
+            f"the start of {name}",
+            value,
+            lambda x, a=low, b=high: (x >= a) & (x <= b),
+            "in its range",
+        )
+    cases, (still, first) = (
+        subsets.cases,
+        frozen((objective, first)) if tracing() else (objective, first),
+    )
+    points = starting_points(still, subsets, int(starts), first, random or np.random.default_rng(0))
+    ends = descend_from(points, subsets, still, int(steps))
+    by_case = jax.tree.map(lambda x: x.swapaxes(0, 1), ends), subsets
+    size = at_once("values of a screened problem", _work(objective.problem, subsets), cases)
+    return map_rows(_solutions, by_case, objective, tracing(), size=size), ends
+
+
+def fit(
+    problem: Problem,
+    parameters: Given | None = None,
+    *,
+    starts: int | None = None,
+    start: Mapping[str, ArrayLike] | None = None,
+    sets: Sequence[ArrayLike] | None = None,
+    steps: int = 200,
+) -> Solution:
+    """Find the most probable parameters of a problem, by damped Gauss–Newton steps.
+
+    With uniform ranges this is the greatest likelihood within them. It works under `jit` and
+    `vmap`. The `parameters`, `derived`, `predicted` and `log_likelihood` of the result have
+    derivatives in the data and the settings, by the implicit function theorem.
+
+    Parameters
+    ----------
+    problem : Problem
+    parameters : dict, optional
+        For each name a fixed value, or a distribution such as `Uniform`, in the parameter's own
+        unit. The others keep the defaults in `problem.parameters`.
+    starts : int, optional
+        How many points to set out from; by default `problem.starts`. The first is the guess. Each
+        other is the best of 16 from the distributions, and is the same in every run.
+    start : dict of arrays, optional
+        A guess. By default it is each parameter's fixed default, or its median.
+    sets : list of arrays, optional
+        One fit is made for each, to its rows alone. Each is a list of row numbers, or a mask.
+    steps : int
+        The most that a start may take.
+
+    Returns
+    -------
+    Solution
+        Its errors come from the curvature at the maximum. With `sets`, its arrays lead with the
+        sets, and each set's `observed` and `predicted` are its own rows, padded with NaN.
+    """
+    objective = Objective(problem, priors_of(problem, parameters))
+    subsets = Subset(rows=None if sets is None else _rows_of(sets, problem.rows))
+    found = fitted(objective, subsets, starts, start, steps)[0]
+    return found[0] if sets is None else found

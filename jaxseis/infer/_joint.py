@@ -1,0 +1,134 @@
+"""The sum of two or more problems."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, PyTree
+
+from jaxseis._errors import InputError
+from jaxseis.infer._doubts import Doubt
+from jaxseis.infer._parameter import Named, Parameter
+from jaxseis.infer._problem import Problem
+
+
+def _shared(name: str, one: Parameter, other: Parameter) -> Parameter:
+    if (one.unit, one.shape) != (other.unit, other.shape):
+        kinds = " and ".join(f"{x.unit or 'no unit'} {x.shape}" for x in (one, other))
+        raise InputError(f"two problems have a parameter {name}, of {kinds}", "Rename one.")
+    return replace(
+        one,
+        low=max(one.low, other.low),
+        high=min(one.high, other.high),
+        default=other.default if one.default is None else one.default,
+        linear=one.linear and other.linear,
+        likelihood_only=one.likelihood_only and other.likelihood_only,
+    )
+
+
+class Joint(Problem):
+    """Independent kinds of data. Its rows are those of its parts, end to end."""
+
+    parts: tuple[Problem, ...]
+
+    def __check_init__(self) -> None:
+        _ = self.parameters
+
+    @property
+    def _parts(self) -> tuple[Problem, ...]:
+        return self.parts
+
+    @property
+    def _named(self) -> dict[str, Problem]:
+        names = [part.name for part in self.parts]
+        numbers = (names[: at + 1].count(name) for at, name in enumerate(names))
+        keys = (name + f"_{n}" * (n > 1) for name, n in zip(names, numbers, strict=True))
+        return dict(zip(keys, self.parts, strict=True))
+
+    @property
+    def observed(self) -> dict[str, Array]:  # type: ignore[override]
+        return {name: part.observed for name, part in self._named.items()}
+
+    @property
+    def rows(self) -> int:
+        return sum(part.rows for part in self.parts)
+
+    @property
+    def starts(self) -> int:
+        return max(part.starts for part in self.parts)
+
+    @property
+    def smooth(self) -> bool:
+        return all(part.smooth for part in self.parts)
+
+    @property
+    def _work(self) -> int:
+        return sum(part._work for part in self.parts)
+
+    @property
+    def _dtype(self) -> np.dtype:
+        return max((part._dtype for part in self.parts), key=lambda dtype: dtype.itemsize)
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        found: dict[str, Parameter] = {}
+        for part in self.parts:
+            for name, each in part.parameters.items():
+                found[name] = _shared(name, found[name], each) if name in found else each
+        return found
+
+    def _each(self, parameters: Named) -> list[tuple[str, Problem, Named]]:
+        values = self.complete(parameters)
+        return [
+            (name, part, {n: values[n].astype(part._dtype) for n in part.parameters if n in values})
+            for name, part in self._named.items()
+        ]
+
+    def predict(self, parameters: Named) -> dict[str, Array]:
+        return {name: part.predict(own) for name, part, own in self._each(parameters)}
+
+    def _derived_keys(self, gives: Mapping[str, Iterable[str]]) -> dict[str, tuple[str, str]]:
+        """Parts that describe a value by the same object derive it alike. Else it gets a prefix."""
+        keys: dict[str, tuple[str, str]] = {}
+        first: dict[str, Parameter | None] = dict.fromkeys(self.parameters)
+        for owner, part in self._named.items():
+            for name in gives[owner]:
+                about = part.derived_parameters.get(name)
+                if name not in first:
+                    first[name], keys[name] = about, (owner, name)
+                elif about is None or about is not first[name]:
+                    keys[f"{owner}_{name}"] = owner, name
+        return keys
+
+    @property
+    def derived_parameters(self) -> dict[str, Parameter]:
+        about = {name: part.derived_parameters for name, part in self._named.items()}
+        return {key: about[owner][name] for key, (owner, name) in self._derived_keys(about).items()}
+
+    def derived(self, parameters: Named) -> dict[str, Array]:
+        found = {name: part.derived(own) for name, part, own in self._each(parameters)}
+        return {key: found[owner][name] for key, (owner, name) in self._derived_keys(found).items()}
+
+    def row_log_likelihood(self, parameters: Named, predicted: PyTree) -> Array:
+        each = self._each(self.complete(parameters, likelihood=True))
+        terms = (part.row_log_likelihood(own, predicted[name]) for name, part, own in each)
+        return jnp.concatenate([x.astype(self._dtype) for x in terms])
+
+    def _summed(
+        self, values: Named, predicted: PyTree, weights: Array | None, used: Array | None
+    ) -> Array:
+        each = zip(self._each(values), self._cut(weights), self._cut(used), strict=True)
+        totals = (part._total(own, predicted[name], *rest) for (name, part, own), *rest in each)
+        return jnp.stack([jnp.asarray(x, self._dtype) for x in totals]).sum()
+
+    def _of_rows(self, whole: PyTree, rows: Array) -> PyTree:
+        firsts = np.cumsum([0, *(part.rows for part in self.parts)]).tolist()
+        each = zip(self._named.items(), firsts, strict=False)
+        return {name: part._of_rows(whole[name], rows - first) for (name, part), first in each}
+
+    def _doubts(self, values: Named, predicted: PyTree, used: Array | None) -> list[Doubt]:
+        each = zip(self._each(values), self._cut(used), strict=True)
+        return [
+            x for (name, part, own), mask in each for x in part._doubts(own, predicted[name], mask)
+        ]

@@ -1,0 +1,152 @@
+"""A problem fitted again with its rows weighted anew: the bootstrap and the jackknife."""
+
+from dataclasses import replace
+from typing import Literal
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Array, ArrayLike, PyTree
+
+from jaxseis._errors import InputError, check_choice
+from jaxseis.core._tracing import host_only
+from jaxseis.infer._chunks import concatenate
+from jaxseis.infer._doubts import Doubt
+from jaxseis.infer._fit import descend_from, fitted, rival_flags
+from jaxseis.infer._objective import Objective, Subset, priors_of
+from jaxseis.infer._parameter import Given
+from jaxseis.infer._problem import Problem
+from jaxseis.infer._sizes import at_once
+from jaxseis.infer._solution import Solution, doubted, with_draws
+
+Clusters = ArrayLike | Literal["series"] | None
+_STEPS = 200
+# Percentiles of a bootstrap over fewer clusters than this are much too close together.
+_FEWEST_CLUSTERS = 10
+_MOST_FAILED = 0.05
+
+
+def _series(problem: Problem) -> np.ndarray:
+    labels = [np.zeros(0, int)]
+    for part in problem._parts:
+        own = part._errors.series if part._errors else None
+        first = 1 + np.concatenate(labels).max(initial=-1)
+        labels.append(first + (np.arange(part.rows) if own is None else np.asarray(own)))
+    return np.concatenate(labels)
+
+
+def _observed(problem: Problem) -> np.ndarray:
+    each = (
+        part._errors._live(part.observed, None) if part._errors else ~np.isnan(part.observed)
+        for part in problem._parts
+    )
+    return np.concatenate([np.reshape(x, (len(x), -1)).any(axis=1) for x in each])
+
+
+@eqx.filter_jit
+def _named(points: Array, objective: Objective, best: Array) -> dict[str, Array]:
+    found = jax.vmap(lambda point: objective.values(objective.wrapped(point, best)))(points)
+    return {name: found[name] for name in objective.space.random}
+
+
+class Refits:
+    """Each sets out from the best fit to all the data, and from its nearest rival."""
+
+    def __init__(
+        self, problem: Problem, parameters: Given | None, clusters: Clusters, fewest: int = 3
+    ) -> None:
+        self.objective = Objective(problem, priors_of(problem, parameters))
+        if isinstance(clusters, str):
+            check_choice("kind of clusters", clusters, ["series"])
+            clusters = _series(problem)
+        labels = np.arange(problem.rows) if clusters is None else np.asarray(clusters)
+        if labels.shape != (problem.rows,):
+            raise InputError(f"{labels.size} cluster labels were given for {problem.rows} rows")
+        self.live, self.clustered = _observed(problem), clusters is not None
+        self.member = np.unique(labels[self.live], return_inverse=True)[1]
+        self.count = int(self.member.max()) + 1
+        if self.count < fewest:
+            raise InputError(
+                f"resampling needs {fewest} rows or clusters, and there are {self.count}"
+            )
+
+    def first(self, **options: PyTree) -> Solution:
+        """With weights of 1, so that it shares its program with the refits."""
+        ones = Subset(np.ones((1, len(self.live)), np.float32))
+        found, ends = fitted(self.objective, ones, **options)
+        ends, self.solution = jax.tree.map(lambda x: x[:, 0], ends), found[0]
+        rivals = np.flatnonzero(compiled_rival_flags(self.objective, ends))
+        self.starts = ends.point[np.r_[0, rivals[:1]]]
+        return self.solution
+
+    def __call__(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From a weight for each observed row of each case: the best points, and which converged."""
+        weights = np.zeros((len(counts), len(self.live)), np.float32)
+        weights[:, self.live] = counts
+        points = np.broadcast_to(
+            self.starts[:, None], (len(self.starts), len(counts), self.starts.shape[1])
+        )
+        ends = descend_from(points, Subset(weights), self.objective, _STEPS)
+        return ends.point[0], ends.converged[0]
+
+    def spread(self, points: np.ndarray, converged: np.ndarray, method: str) -> Solution:
+        # Resampling measures the scatter itself. Only whole clusters keep its correlation.
+        answered = {"residuals too large", *["residuals correlated"] * self.clustered}
+        kept = tuple(x for x in self.solution._doubts if x.status not in answered)
+        best = compiled_wrapped(self.objective, self.starts[0])
+        found = with_draws(
+            self.solution, self.objective.problem, _named(points, self.objective, best)
+        )
+        failed = {"part": 1 - converged.mean()}
+        text = "{part:.0%} of the resampled fits did not converge."
+        doubt = Doubt("not converged", text, failed["part"] > _MOST_FAILED, failed)
+        return replace(found, _doubts=(*kept, doubt), method=method)
+
+    def bootstrap(self, points: np.ndarray, converged: np.ndarray) -> Solution:
+        text = f"A bootstrap of only {self.count} rows or clusters gives intervals that are too narrow. Use the jackknife."
+        few = Doubt("rough intervals", text, self.count < _FEWEST_CLUSTERS)
+        return doubted(self.spread(points, converged, "bootstrap"), few)
+
+    def jackknife(self) -> Solution:
+        step = at_once("counts of resamples", len(self.member))
+        cases = np.split(np.arange(self.count), range(step, self.count, step))
+        found = self.spread(
+            *concatenate(self(self.member != x[:, None]) for x in cases), "jackknife"
+        )
+        # The spread of the cases, with n − 1 below it, becomes the jackknife's. A bound has none.
+        scale, own = (self.count - 1) / self.count**0.5, self.solution.errors
+        errors = {
+            n: np.where(np.isnan(own[n]), np.nan, scale * x)[()] for n, x in found.errors.items()
+        }
+        spread = replace(self.solution._spread, degrees_of_freedom=np.float64(self.count - 1))
+        text = "The likelihood has kinks, at which a jackknife is not reliable. Use the bootstrap."
+        kinked = Doubt("rough intervals", text, not self.objective.problem.smooth)
+        return doubted(found, kinked, errors=errors, draws=None, _spread=spread)
+
+
+compiled_rival_flags = eqx.filter_jit(rival_flags)
+compiled_wrapped = eqx.filter_jit(Objective.wrapped)
+
+
+@host_only
+def jackknife(
+    problem: Problem, parameters: Given | None = None, *, clusters: Clusters = None
+) -> Solution:
+    """Fit a problem again without each of its rows, or each cluster of them, in turn.
+
+    Parameters
+    ----------
+    problem, parameters
+        As for `fit`.
+    clusters : array (rows,) or "series", optional
+        A label for each row. "series" takes those of the errors: each gauge, trace or event.
+
+    Returns
+    -------
+    Solution
+        The fit to all the data, with the jackknife's errors. Its intervals use Student's t, and so
+        suit a few clusters better than those of a bootstrap.
+    """
+    refits = Refits(problem, parameters, clusters)
+    refits.first()
+    return refits.jackknife()
