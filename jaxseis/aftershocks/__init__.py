@@ -5,6 +5,7 @@ from jaxseis.aftershocks._dieterich import Dieterich, DieterichHistory, direct_e
 from jaxseis.aftershocks._fit import RateFit, fit
 from jaxseis.aftershocks._laws import Omori, StretchedExponential
 from jaxseis.aftershocks._many import RateFits, fit_many
+from jaxseis.aftershocks._problems import PlacesProblem, TimesProblem
 from jaxseis.aftershocks._simulate import simulate
 from jaxseis.aftershocks._stressing import StressingRate, stressing_rate
 from jaxseis.aftershocks._subsets import DecaySubsets, decay_subsets, sign_test
@@ -16,10 +17,12 @@ __all__ = [
     "Dieterich",
     "DieterichHistory",
     "Omori",
+    "PlacesProblem",
     "RateFit",
     "RateFits",
     "StressingRate",
     "StretchedExponential",
+    "TimesProblem",
     "areas",
     "covered_time",
     "decay_subsets",

@@ -5,6 +5,7 @@ from jaxseis.bodywave._depth import DepthScan, scan_depths
 from jaxseis.bodywave._directivity import Directivity, directivity, pick_times
 from jaxseis.bodywave._greens import Phases, greens, phases
 from jaxseis.bodywave._parameters import average_slip, rupture_length, seismic_coupling, stress_drop
+from jaxseis.bodywave._problem import RecordProblem
 from jaxseis.bodywave._rays import Rays, rays
 from jaxseis.bodywave._records import Records, align
 from jaxseis.bodywave._refine import bootstrap_subevents, refine_subevents
@@ -18,6 +19,7 @@ __all__ = [
     "Directivity",
     "Phases",
     "Rays",
+    "RecordProblem",
     "Records",
     "Structure",
     "SubeventFit",

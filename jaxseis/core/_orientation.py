@@ -110,3 +110,12 @@ def rotation_matrix(axis: ArrayLike, angle: ArrayLike) -> Values:
 def rotate(matrix: Any, vector: Any) -> Any:
     # Multiply and add, as a GPU would round a matrix product to TF32.
     return inner(matrix, vector[..., None, :])
+
+
+def rolled_axes(azimuth: ArrayLike, plunge: ArrayLike, roll: ArrayLike) -> Values:
+    """σ3 starts level, to the right of σ1, and is turned downward about it by `roll` degrees."""
+    xp = namespace(azimuth, plunge, roll)
+    level, steep = axis_vector(azimuth + 90, 0 * plunge), axis_vector(azimuth, plunge + 90)
+    sin, cos = (function(xp.radians(roll))[..., None] for function in (xp.sin, xp.cos))
+    first, third = axis_vector(azimuth, plunge), cos * level + sin * steep
+    return xp.stack([first, xp.cross(third, first), third], axis=-2)

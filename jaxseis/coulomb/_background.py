@@ -10,27 +10,17 @@ from jaxseis.core import Mechanism
 from jaxseis.core._arrays import (
     broadcast,
     floats,
-    namespace,
     require,
     require_finite,
     require_range,
 )
 from jaxseis.core._batch import Batch
 from jaxseis.core._mechanism import ANGLE_SLACK
-from jaxseis.core._orientation import arctan2, axis_vector, inner, length, rotate
+from jaxseis.core._orientation import arctan2, inner, length, rolled_axes, rotate
 from jaxseis.core._tensors import outer
 from jaxseis.stress import StressModel
 
 GRAVITY = 9.81  # m/s²
-
-
-def rolled_axes(azimuth: Any, plunge: Any, roll: Any) -> Any:
-    """σ3 starts level, to the right of σ1, and is turned downward about it by `roll` degrees."""
-    xp = namespace(azimuth, plunge, roll)
-    level, steep = axis_vector(azimuth + 90, 0 * plunge), axis_vector(azimuth, plunge + 90)
-    sin, cos = (function(xp.radians(roll))[..., None] for function in (xp.sin, xp.cos))
-    first, third = axis_vector(azimuth, plunge), cos * level + sin * steep
-    return xp.stack([first, xp.cross(third, first), third], axis=-2)
 
 
 def tectonic_stress(axes: Any, phi: Any, magnitude: Any) -> Any:

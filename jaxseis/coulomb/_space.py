@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import namespace, require_range
-from jaxseis.core._orientation import inner
-from jaxseis.coulomb._background import BackgroundStress, rolled_axes, tectonic_stress
+from jaxseis.core._orientation import inner, rolled_axes
+from jaxseis.coulomb._background import BackgroundStress, tectonic_stress
 from jaxseis.coulomb._statistic import Models
 from jaxseis.stress import StressModel
 

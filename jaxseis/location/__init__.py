@@ -8,6 +8,7 @@ from jaxseis.location._joint import SlabFit, fit_slab
 from jaxseis.location._layers import travel_time
 from jaxseis.location._locate import locate
 from jaxseis.location._locations import Locations
+from jaxseis.location._problem import PickProblem
 from jaxseis.location._relocate import Relocation, compare_models, mislocation, relocate
 from jaxseis.location._shooting import Fan, shoot
 from jaxseis.location._slab import Slab
@@ -20,6 +21,7 @@ __all__ = [
     "GriddedModel",
     "LayeredModel",
     "Locations",
+    "PickProblem",
     "RayPaths",
     "Relocation",
     "Slab",

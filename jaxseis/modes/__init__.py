@@ -6,6 +6,7 @@ from jaxseis.modes._catalogue import Eigenfunctions, Modes
 from jaxseis.modes._maps import along_path
 from jaxseis.modes._moments import MomentFit, Subevents, bootstrap_moments, invert_moments
 from jaxseis.modes._perturb import perturbed_frequency
+from jaxseis.modes._problem import RecordProblem
 from jaxseis.modes._records import Records, cut, low_pass, orbit_window
 from jaxseis.modes._solve import solve
 from jaxseis.modes._summation import synthetics
@@ -17,6 +18,7 @@ __all__ = [
     "Modes",
     "MomentFit",
     "PhaseMap",
+    "RecordProblem",
     "Records",
     "Subevents",
     "TensorFit",

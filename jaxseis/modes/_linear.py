@@ -6,7 +6,7 @@ Sources a wavelength apart or less make a badly conditioned problem, so all of i
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -16,9 +16,10 @@ from jaxtyping import Array, PRNGKeyArray
 from jaxseis._errors import InputError
 from jaxseis.core._orientation import axis_vector
 from jaxseis.core._sampling import delayed
-from jaxseis.infer._nonnegative import solve_normal
+from jaxseis.infer._linear import NormalEquations
 from jaxseis.infer._resample import bootstrap
 from jaxseis.infer._room import require_memory
+from jaxseis.infer._sizes import at_once
 from jaxseis.modes._catalogue import Modes
 from jaxseis.modes._excitation import checked_depth
 from jaxseis.modes._maps import PhaseMap, along_path, is_fundamental
@@ -27,7 +28,6 @@ from jaxseis.modes._summation import Clock, on_device, require_within, step_spec
 
 # The most that a filter may pass, of its peak, where the catalogue has no modes.
 _MOST_LEAK = 0.1
-_TRIALS_AT_ONCE = 16
 
 
 def require_band(records: Records, max_frequency: float) -> None:
@@ -56,7 +56,9 @@ def stations_of(records: Records) -> np.ndarray:
 
 def require_room(records: Records, modes: Modes, trials: int, sources: int) -> None:
     size = Clock(records._sampling, modes.max_frequency).whole.size
-    values = (trials + 2 * sources) * len(records) * size + 4 * _TRIALS_AT_ONCE * sources * size
+    values = (trials + 2 * sources) * len(records) * size + 4 * at_once(
+        "trial delays"
+    ) * sources * size
     values += 2 * trials * len(records) * sources**2
     require_memory("the inversion", 8.0 * values, "Take a longer step, or fewer trials.")
 
@@ -94,7 +96,7 @@ def unit_spectra(
     return spectra * np.asarray(shaping)
 
 
-def _levelled(series: Any, used: Any) -> Any:
+def levelled(series: Any, used: Any) -> Any:
     """A record's baseline is never known, so data and synthetics each lose their mean."""
     return (series - (series * used).sum(-1, keepdims=True) / used.sum(-1, keepdims=True)) * used
 
@@ -108,13 +110,13 @@ def normal_equations(
     def trace(rows: tuple[Array, Array, Array]) -> tuple[Array, Array]:
         def trial(delay: Array) -> tuple[Array, Array]:
             shifts = delayed(clock.laplace(data.dtype), delay)
-            greens = _levelled(clock.signal(rows[0] * shifts), rows[2])
+            greens = levelled(clock.signal(rows[0] * shifts), rows[2])
             normal, target = (
                 jnp.matmul(greens, x, precision="highest") for x in (greens.T, rows[1])
             )
             return normal, target
 
-        return jax.lax.map(trial, delays, batch_size=_TRIALS_AT_ONCE)
+        return jax.lax.map(trial, delays, batch_size=at_once("trial delays"))
 
     return jax.lax.map(trace, (spectra, data, used))
 
@@ -125,7 +127,7 @@ def _made(spectra: Array, delays: Array, sizes: Array, used: Array, clock: Clock
         shifts = rows[1][:, None].astype(spectra.dtype) * delayed(
             clock.laplace(used.dtype), rows[0]
         )
-        return _levelled(clock.signal((spectra * shifts).sum(axis=1)), used)
+        return levelled(clock.signal((spectra * shifts).sum(axis=1)), used)
 
     return jax.lax.map(trial, (delays, sizes))
 
@@ -135,57 +137,40 @@ def synthetic_records(
 ) -> np.ndarray:
     """[trial, trace, sample], each at the level of its record."""
     clock, used = Clock(records._sampling, modes.max_frequency), records.used.astype(float)
-    level = records.data - _levelled(records.data, used)
+    level = records.data - levelled(records.data, used)
     return np.asarray(_made(spectra, delays, sizes, used, clock)) + level
 
 
-@partial(jax.jit, static_argnames="non_negative")
-def _solved(normal: Array, target: Array, shares: Array, non_negative: bool) -> tuple[Array, Array]:
-    """For each row of the traces' shares: the sizes, and the sum of squares that they explain."""
-
-    def one(share: Array) -> tuple[Array, Array]:
-        matrix, pull = (jnp.tensordot(share, x, 1, precision="highest") for x in (normal, target))
-        solve = partial(solve_normal, non_negative=non_negative)
-        x = jnp.vectorize(solve, signature="(n,n),(n)->(n)")(matrix, pull)
-        return x, (x * (2 * pull - (matrix * x[..., None, :]).sum(-1))).sum(-1)
-
-    return jax.lax.map(one, shares)
-
-
 @dataclass(frozen=True)
-class Problem:
-    """The normal equations of each trace, [trace, model, trial, source], for any weights."""
+class Trials:
+    """The normal equations of each trace, with a trial for each Earth model and row of delays."""
 
     records: Records
-    normal: np.ndarray
-    target: np.ndarray
-    non_negative: bool
+    equations: NormalEquations
 
     @classmethod
     def pose(
-        cls, records: Records, models: Sequence[tuple[Modes, Any]], delays: Any, non_negative: bool
-    ) -> "Problem":
+        cls,
+        records: Records,
+        models: Sequence[tuple[Modes, np.ndarray]],
+        delays: np.ndarray,
+        non_negative: bool,
+    ) -> Self:
         """Each model is a catalogue with its spectra."""
         used = records.used.astype(float)
-        data, sampling = _levelled(records.data, used), records._sampling
+        data, sampling = levelled(records.data, used), records._sampling
         parts = [
             normal_equations(spectra, delays, data, used, Clock(sampling, modes.max_frequency))
             for modes, spectra in models
         ]
         normal, target = (np.stack(each, axis=1) for each in zip(*parts, strict=True))
-        return cls(records, normal, target, non_negative)
+        return cls(records, NormalEquations(normal, target, (data**2).sum(axis=1), non_negative))
 
-    @property
-    def energy(self) -> np.ndarray:
-        return (_levelled(self.records.data, self.records.used) ** 2).sum(axis=1)
-
-    def solve(self, counts: Any = None) -> tuple[np.ndarray, np.ndarray]:
+    def solve(self, counts: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The sizes and the normalised misfit, for each row of how often the traces count."""
-        shares = self.records.weight**2 * (np.ones((1, 1)) if counts is None else counts)
-        with jax.enable_x64(True):
-            sizes, explained = _solved(self.normal, self.target, shares, self.non_negative)
-        misfit = 1 - np.asarray(explained) / (shares @ self.energy)[:, None, None]
-        return np.asarray(sizes), np.maximum(misfit, 0)
+        weights = self.records.weight**2 * (np.ones((1, 1)) if counts is None else counts)
+        sizes, power = self.equations.solve(weights), weights @ self.equations.power
+        return sizes, self.equations.residual(sizes, weights) / power[:, None, None]
 
     def resampled(self, key: PRNGKeyArray, resamples: int) -> tuple[np.ndarray, np.ndarray]:
         """As `solve`, for resamples of the stations. The components of one are drawn together."""

@@ -14,7 +14,7 @@ from jaxseis.core._geography import EARTH_RADIUS, check_coordinates, great_circl
 from jaxseis.core._mechanism import Mechanism
 from jaxseis.modes._catalogue import Modes
 from jaxseis.modes._linear import (
-    Problem,
+    Trials,
     require_band,
     require_room,
     synthetic_records,
@@ -90,7 +90,7 @@ class MomentFit:
     synthetic: np.ndarray
     models: tuple[str, ...]
     velocities: np.ndarray
-    _problem: Problem = field(repr=False)
+    _trials: Trials = field(repr=False)
 
     @property
     def average(self) -> np.ndarray:
@@ -141,13 +141,15 @@ def invert_moments(
             require_room(records, own, len(catalogues) * len(choices) * len(delays), len(origins))
             for suffix, some in choices.items():
                 models[name + suffix] = own, unit_spectra(records, own, some, *sources)
-        problem = Problem.pose(records, list(models.values()), delays, non_negative)
-        (moment,), (misfit,) = problem.solve()
+        trials = Trials.pose(records, list(models.values()), delays, non_negative)
+        (moment,), (misfit,) = trials.solve()
         pairs = zip(models.values(), moment, strict=True)
         made = np.array([synthetic_records(records, *model, delays, x) for model, x in pairs])
     square = records.weight**2
-    residual = np.sqrt(misfit * (square @ problem.energy) / (square @ records.used.sum(axis=1)))
-    return MomentFit(moment, misfit, residual, made, tuple(models), velocities, problem)
+    residual = np.sqrt(
+        misfit * (square @ trials.equations.power) / (square @ records.used.sum(axis=1))
+    )
+    return MomentFit(moment, misfit, residual, made, tuple(models), velocities, trials)
 
 
 def bootstrap_moments(fit: MomentFit, key: PRNGKeyArray, resamples: int = 200) -> np.ndarray:
@@ -155,6 +157,6 @@ def bootstrap_moments(fit: MomentFit, key: PRNGKeyArray, resamples: int = 200) -
 
     Each resample chooses its own best velocity and Earth model.
     """
-    moment, misfit = fit._problem.resampled(key, resamples)
+    moment, misfit = fit._trials.resampled(key, resamples)
     best = misfit.reshape(len(misfit), -1).argmin(axis=1)
     return moment.reshape(len(best), -1, moment.shape[-1])[np.arange(len(best)), best]

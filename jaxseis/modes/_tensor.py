@@ -13,7 +13,7 @@ from jaxseis.core._mechanism import Mechanism
 from jaxseis.core._tensors import scalar_moment, tensor_from_harvard
 from jaxseis.modes._catalogue import Modes
 from jaxseis.modes._linear import (
-    Problem,
+    Trials,
     require_band,
     require_room,
     synthetic_records,
@@ -57,7 +57,7 @@ class TensorFit:
     depths: np.ndarray
     delays: np.ndarray
     misfits: np.ndarray
-    _problem: Problem = field(repr=False)
+    _trials: Trials = field(repr=False)
 
     @property
     def moment(self) -> float:
@@ -104,19 +104,21 @@ def invert_tensor(
         tensors = np.tile(basis, (len(depths), 1, 1))
         spectra = unit_spectra(records, modes, maps, tensors, origins, half_duration)
         models = [(modes, own) for own in np.split(spectra, len(depths), axis=1)]
-        problem = Problem.pose(records, models, delays[:, None], False)
-        sizes, misfits = problem.solve()
+        trials = Trials.pose(records, models, delays[:, None], False)
+        sizes, misfits = trials.solve()
         (tensor,), (row,), (column,) = _best(sizes, misfits)
         own = delays[[column], None], sizes[:, row, column]
         (made,) = synthetic_records(records, *models[row], *own)
-    held = np.linalg.eigvalsh(np.tensordot(records.weight**2, problem.normal[:, row, column], 1))
+    held = np.linalg.eigvalsh(
+        np.tensordot(records.weight**2, trials.equations.normal[:, row, column], 1)
+    )
     if held[0] * _WORST_CONDITION**2 <= held[-1]:
         remedy = "Add stations or components, or tighten the constraint."
         raise InputError("the records cannot tell all the tensor's components apart", remedy)
     best = map(float, (depths[row], delays[column], misfits.min(), (held[-1] / held[0]) ** 0.5))
-    return TensorFit(tensor, *best, made, depths, delays, misfits[0], problem)  # type: ignore
+    return TensorFit(tensor, *best, made, depths, delays, misfits[0], trials)  # type: ignore
 
 
 def bootstrap_tensor(fit: TensorFit, key: PRNGKeyArray, resamples: int = 200) -> np.ndarray:
     """The tensors for resamples of the stations. Each chooses its own depth and delay."""
-    return _best(*fit._problem.resampled(key, resamples))[0]
+    return _best(*fit._trials.resampled(key, resamples))[0]

@@ -6,6 +6,7 @@ from jaxseis.stress._linear import instability, tractions
 from jaxseis.stress._many import Inversions, invert_many
 from jaxseis.stress._misfit import fault_plane, mean_misfit, misfit, plane_misfits
 from jaxseis.stress._model import StressModel
+from jaxseis.stress._problem import MechanismProblem
 from jaxseis.stress._segmentation import Boundary, Segment, Segmentation, segment
 from jaxseis.stress._significance import (
     Comparison,
@@ -24,6 +25,7 @@ __all__ = [
     "Intervals",
     "Inversion",
     "Inversions",
+    "MechanismProblem",
     "Segment",
     "Segmentation",
     "SequenceTest",

@@ -6,6 +6,7 @@ from jaxseis.tsunami._basin import Basin
 from jaxseis.tsunami._fault_fit import FaultFit, fit_fault
 from jaxseis.tsunami._gauges import Gauges, place_gauges
 from jaxseis.tsunami._greens import Greens, greens
+from jaxseis.tsunami._problem import RecordProblem
 from jaxseis.tsunami._propagate import Waves, propagate
 from jaxseis.tsunami._response import Response, response
 from jaxseis.tsunami._slip import Checkerboard, Jackknife, SlipFit, invert_slip
@@ -22,6 +23,7 @@ __all__ = [
     "Greens",
     "Jackknife",
     "Record",
+    "RecordProblem",
     "Response",
     "SlipFit",
     "SourceArea",

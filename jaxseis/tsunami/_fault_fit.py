@@ -2,26 +2,35 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import ClassVar
 
 import equinox as eqx
-import jax
 import numpy as np
-from jaxtyping import Array, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
-from jaxseis import infer
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import require, require_counts
+from jaxseis.core._fault import Elastic
 from jaxseis.core._gauge_record import Record
 from jaxseis.core._geography import wrap_longitude
+from jaxseis.core._moment import magnitude_from_moment
 from jaxseis.core._subfaults import Subfaults
+from jaxseis.core._tracing import host_only
+from jaxseis.infer._distributions import LogUniform, Uniform
+from jaxseis.infer._noise import Errors
+from jaxseis.infer._parameter import Named, Parameter
+from jaxseis.infer._problem import Problem
+from jaxseis.infer._refit import Refits
 from jaxseis.infer._resample import host_generator
+from jaxseis.infer._solution import Solution
 from jaxseis.tsunami._basin import Basin
+from jaxseis.tsunami._problem import samples_of
 from jaxseis.tsunami._response import Response, response
 from jaxseis.tsunami._system import check_records, weights_of
 from jaxseis.tsunami._uplift import Coupling, in_dtype, listed
 
 Range = tuple[float, float]
+_LENGTHS = ("depth", "length", "width")
 _FIELDS = ("longitude", "latitude", "depth", "strike", "dip", "length", "width", "rake")
 
 
@@ -29,7 +38,9 @@ _FIELDS = ("longitude", "latitude", "depth", "strike", "dip", "length", "width",
 class FaultFit:
     """The best `fault`, with its slip; and what each start ended at, the best first.
 
-    `at_bound` names the parameters of the best that lie at an end of their range.
+    `at_bound` names the parameters of the best that lie at an end of their range. `solution` has
+    the same fit with its status, and `jackknife` has it with the errors that leaving out each gauge
+    in turn gives. That is None for under three gauges.
     """
 
     fault: Subfaults
@@ -39,46 +50,74 @@ class FaultFit:
     synthetic: list[np.ndarray] = field(repr=False)
     rivals: Subfaults = field(repr=False)
     rival_variance_reduction: np.ndarray = field(repr=False)
+    solution: Solution | None = field(default=None, repr=False)
+    jackknife: Solution | None = field(default=None, repr=False)
+
+    def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
+        """For each parameter that varied, the slip, the `moment` and the `magnitude`.
+
+        Parameters
+        ----------
+        level : float
+            The probability that an interval is to hold.
+
+        Returns
+        -------
+        dict of (low, high)
+            In m, degrees and N·m, and NaN at a bound. Each is the wider of the solution's and the
+            jackknife's, as the samples of a real record are seldom as independent as the first
+            takes them to be.
+        """
+        each = [x.intervals(level) for x in (self.solution, self.jackknife) if x is not None]
+        ends = {name: np.array([x[name] for x in each]) for name in each[0]}
+        return {name: (float(x.min()), float(x.max())) for name, x in ends.items()}
 
 
-class _Problem(NamedTuple):
+class _FaultProblem(Problem):
+    observed: Array
+    errors: Errors
     sea: Response
-    start: Subfaults
-    low: dict[str, Array]
-    span: dict[str, Array]
-    weights: Array
-    data: Array
+    first: Subfaults
+    medium: Elastic
+    name: ClassVar[str] = "tsunami"
 
+    @property
+    def model_parameters(self) -> dict[str, Parameter]:
+        found = {
+            name: Parameter(
+                "m" if name in _LENGTHS else "degree",
+                default=getattr(self.first, name),
+                period=360 if name in ("strike", "rake") else None,
+            )
+            for name in _FIELDS
+        }
+        size = self.first.slip
+        return found | {
+            "slip": Parameter("m", 0, default=LogUniform(1e-4 * size, 1e4 * size), start=size)
+        }
 
-def _fault(shares: dict[str, Array], problem: _Problem) -> Subfaults:
-    values = {name: problem.low[name] + problem.span[name] * x for name, x in shares.items()}
-    return problem.start.replace(**values)
+    @property
+    def derived_parameters(self) -> dict[str, Parameter]:
+        return {"moment": Parameter("N m", 0), "magnitude": Parameter()}
 
+    @property
+    def _work(self) -> int:
+        return len(self.sea._matrix)
 
-def _unit_records(shares: dict[str, Array], problem: _Problem) -> Array:
-    return problem.sea.heights(_fault(shares, problem).replace(delay=None, rise=None))
+    def fault(self, parameters: Named) -> Subfaults:
+        return Subfaults(**{name: parameters[name] for name in (*_FIELDS, "slip")})
 
+    def predict(self, parameters: Named) -> Array:
+        return self.sea.heights(self.fault(parameters))
 
-def _best_slip(unit: Array, problem: _Problem) -> tuple[Array, Array]:
-    """The slip, and the share of the data that it leaves."""
-    unit, data = unit * problem.weights, problem.data
-    slip = (unit * data).sum() / (unit**2).sum()
-    # A fault that fits only with its slip reversed is no answer, but its gradient shows the way.
-    return slip, ((data - abs(slip) * unit) ** 2).sum()
-
-
-def _loss(shares: dict[str, Array], problem: _Problem) -> Array:
-    return _best_slip(_unit_records(shares, problem), problem)[1]
+    def derived(self, parameters: Named) -> dict[str, Array]:
+        moment = self.fault(parameters).moment(self.medium)
+        return {"moment": moment, "magnitude": magnitude_from_moment(moment)}
 
 
 @eqx.filter_jit
-def _outcomes(shares: dict[str, Array], problem: _Problem) -> tuple[Subfaults, Array]:
-    def one(shares: dict[str, Array]) -> tuple[Subfaults, Array]:
-        unit = _unit_records(shares, problem)
-        slip = abs(_best_slip(unit, problem)[0])
-        return _fault(shares, problem).replace(slip=slip), slip * unit
-
-    return jax.lax.map(one, shares)
+def _heights(fault: Subfaults, sea: Response) -> Array:
+    return sea.heights(fault)
 
 
 def ranges_about(start: Subfaults, given: Mapping[str, Range | None]) -> dict[str, Range]:
@@ -125,11 +164,12 @@ def _room(start: Subfaults, ranges: dict[str, Range]) -> float:
     return float(shift + away["width"] + away["length"] / 2 + turn * at["width"] / 2)
 
 
+@host_only
 def fit_fault(
     basin: Basin,
     fault: Subfaults,
-    gauge_lon: Any,
-    gauge_lat: Any,
+    gauge_lon: ArrayLike,
+    gauge_lat: ArrayLike,
     records: Sequence[Record],
     key: PRNGKeyArray,
     *,
@@ -140,11 +180,39 @@ def fit_fault(
     coriolis: bool = False,
     coupling: Coupling | None = None,
     dispersion: bool = False,
+    errors: Errors | None = None,
+    medium: Elastic | None = None,
 ) -> FaultFit:
     """Fit the place, depth, strike, dip and slip of one fault, from it and from random starts.
 
-    `ranges` sets the range of those, or of its length, width or rake; None holds one. One run from
-    each gauge gives the response to any lift of the sea, so the fit itself computes no waves.
+    One run from each gauge gives the response to any lift of the sea, so the fit itself computes
+    no waves.
+
+    Parameters
+    ----------
+    basin : Basin
+    fault : Subfaults
+        One fault, the first guess.
+    gauge_lon, gauge_lat : array (gauges,)
+        In degrees.
+    records : list of Record
+        One for each gauge.
+    key : JAX random key
+    ranges : dict of (low, high), optional
+        In m and degrees, for those parameters or for the length, width or rake. None holds one.
+    starts : int
+    equalise : bool
+        Whether to scale every record to the same sum of squares.
+    step, coriolis, coupling, dispersion
+        As for `greens`.
+    errors : infer.Errors, optional
+        By default they are independent and of a fitted scale, which makes this least squares.
+    medium : Elastic, optional
+        For the moment.
+
+    Returns
+    -------
+    FaultFit
     """
     fault = listed(fault, basin)
     if len(fault) != 1:
@@ -168,38 +236,38 @@ def fit_fault(
         coupling=coupling,
         dispersion=dispersion,
     )
-    weights = np.repeat(weights_of(records, equalise), sizes)
-    data = weights * np.concatenate([record.height for record in records])
-    low, span = (
-        {name: x @ np.array(ends[name]) for name in ends} for x in np.array([[1, 0], [-1, 1]])
+    observed, errors = samples_of(records, errors, by_gauge := weights_of(records, equalise))
+    observed, weights = in_dtype(observed, basin), np.repeat(by_gauge, sizes)
+    data, unit = (
+        weights * np.asarray(observed),
+        Subfaults(**{n: getattr(start, n) for n in _FIELDS}),
     )
-    scale = np.linalg.norm(data)
-    arrays = start.replace(slip=1.0), low, span, weights / scale, data / scale
-    problem = _Problem(sea, *in_dtype(arrays, basin))
-    first = {
-        name: np.clip((float(getattr(start, name)) - low[name]) / span[name], 0, 1) for name in ends
-    }
-    shares = {
-        name: np.r_[x, random.uniform(0.1, 0.9, int(starts) - 1)] for name, x in first.items()
-    }
-    # One start at a time: side by side, each would wait for the slowest.
-    fits = infer.minimize(
-        _loss,
-        in_dtype(shares, basin),
-        problem,
-        bounds=(0.0, 1.0),
-        steps=100,
-        tolerance=1e-5,
-        chunk_size=1,
+    # Every start has the slip that makes the first one's waves as large as the records.
+    made = np.linalg.norm(weights * np.asarray(_heights(in_dtype(unit, basin), sea)))
+    if not made > 0:
+        raise InputError("no wave from the fault reaches a gauge within its record's window")
+    first = in_dtype((unit.replace(slip=np.linalg.norm(data) / made), medium or Elastic()), basin)
+    problem = _FaultProblem(observed, errors, sea, *first)
+    refits = Refits(
+        problem, {name: Uniform(*pair) for name, pair in ends.items()}, "series", fewest=1
     )
-    order = np.argsort(fits.loss)
-    rivals, made = _outcomes(jax.tree.map(lambda x: x[order], fits.parameters), problem)
+    guess = {name: np.clip(float(getattr(start, name)), *pair) for name, pair in ends.items()}
+    found = refits.first(starts=starts, guess=guess, steps=100, random=random)
+    each = in_dtype(problem.fault(found.parameters | found.details.parameters), basin)
+    left = [np.sum((data - weights * np.asarray(_heights(one, sea))) ** 2) for one in each]
+    rivals, reduction = (
+        each.replace(delay=start.delay, rise=start.rise),
+        1 - np.array(left) / (data @ data),
+    )
+    inside = {n: (found.parameters[n] - low) / (high - low) for n, (low, high) in ends.items()}
     return FaultFit(
         rivals[0],
-        float(1 - fits.loss[order[0]]),
-        bool(fits.converged[order[0]]),
-        tuple(name for name in ends if abs(fits.parameters[name][order[0]] - 0.5) > 0.499),
-        np.split(np.asarray(made[0], float), np.cumsum(sizes)[:-1]),
+        float(reduction[0]),
+        bool(found.details.converged[0]),
+        tuple(name for name, place in inside.items() if abs(place - 0.5) > 0.499),
+        np.split(np.asarray(found.predicted, float), np.cumsum(sizes)[:-1]),
         rivals,
-        1 - np.asarray(fits.loss, float)[order],
+        reduction,
+        found,
+        refits.jackknife() if refits.count >= 3 else None,
     )

@@ -1,7 +1,7 @@
 """Slip on subfaults from tsunami records (Satake 1989; Johnson et al. 1994)."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,13 +11,13 @@ from jaxseis._errors import InputError, check_choice
 from jaxseis.core import Elastic, magnitude_from_moment
 from jaxseis.core._arrays import require, require_counts
 from jaxseis.core._gauge_record import Record
+from jaxseis.core._neighbours import roughness, squares
 from jaxseis.core._subfaults import Subfaults
+from jaxseis.infer._linear import NormalEquations, resolution
 from jaxseis.infer._resample import host_generator
-from jaxseis.tsunami import _mesh
 from jaxseis.tsunami._greens import Greens
-from jaxseis.tsunami._system import System, check_records, design, weights_of
+from jaxseis.tsunami._system import check_records, design, weights_of
 
-_SMOOTHINGS = tuple(np.geomspace(1e-3, 10, 13))
 _MOST_UNKNOWNS = 5000
 # A subfault whose weighted records are this much weaker than the strongest is not seen.
 _UNSEEN = 1e-3
@@ -45,7 +45,7 @@ class Jackknife:
         require("level", level, lambda x: (x > 0) & (x < 1), "between 0 and 1")
         reach = stdtrit(len(self.slips) - 1, (1 + level) / 2) * np.array([-1, 1])
         slips = self._fit.slip + np.outer(reach, self.scale * self._released.std(axis=0))
-        slips = np.maximum(slips, 0) if self._fit._system.non_negative else slips
+        slips = np.maximum(slips, 0) if self._fit._equations.non_negative else slips
         return SlipIntervals(slips, self._fit.moment + reach * self.moment_error)
 
 
@@ -79,7 +79,9 @@ class SlipFit:
     _subfaults: Subfaults = field(repr=False)
     _window_length: float = field(repr=False)
     _medium: Elastic | None = field(repr=False)
-    _system: System = field(repr=False)
+    _matrices: list[np.ndarray] = field(repr=False)
+    _weights: np.ndarray = field(repr=False)
+    _equations: NormalEquations = field(repr=False)
 
     @property
     def slip(self) -> np.ndarray:
@@ -109,7 +111,7 @@ class SlipFit:
 
     @property
     def synthetic(self) -> list[np.ndarray]:
-        return [matrix @ self.window_slip.ravel() for matrix in self._system.matrices]
+        return [matrix @ self.window_slip.ravel() for matrix in self._matrices]
 
     @property
     def rms(self) -> float:
@@ -121,14 +123,23 @@ class SlipFit:
     @property
     def variance_reduction(self) -> float:
         """1 less the weighted sum of squared residuals over that of the data."""
-        left = [self._system.misfit(n, self.window_slip.ravel()) for n in range(len(self.records))]
-        return float(1 - np.sum(left) / self._system.power)
+        left = self._equations.residual(self.window_slip.reshape(1, -1))[0]
+        return float(1 - left / self._equations.power.sum())
+
+    @property
+    def resolution(self) -> np.ndarray:
+        """Column j is what unit slip on subfault j alone comes out as, if no bound holds it.
+
+        With time windows, the unknowns are the subfaults of each window in turn.
+        """
+        equations = self._equations
+        return resolution(equations.normal.sum(axis=0), self.smoothing**2 * equations.penalty)
 
     @property
     def unseen(self) -> np.ndarray:
         """Flags the subfaults that leave next to nothing in the records."""
         power = (
-            np.einsum("gii->i", self._system.normals).reshape(self.window_slip.shape).sum(axis=0)
+            np.einsum("gii->i", self._equations.normal).reshape(self.window_slip.shape).sum(axis=0)
         )
         return power < _UNSEEN**2 * power.max()
 
@@ -141,7 +152,7 @@ class SlipFit:
         Leaving out d of n samples gives the scale √((n − d) / d) (Tichelaar & Ruff 1989), where
         d is the mean length of a record.
         """
-        names, used = [record.name for record in self.records], self._system.weights > 0
+        names, used = [record.name for record in self.records], self._weights > 0
         free = used.copy()
         for gauge in keep:
             if isinstance(gauge, str):
@@ -162,9 +173,9 @@ class SlipFit:
             raise InputError("a jackknife needs two or more gauges that may be left out")
         left_out, scale = np.flatnonzero(free), float(np.sqrt(used.sum() - 1))
         cases = ~np.eye(len(names), dtype=bool)[left_out]
-        solutions = self._system.solve(cases, self.smoothing)
+        solutions = self._equations.solve(cases, self.smoothing)
         slips, pairs = self._totals(solutions), zip(cases, solutions, strict=True)
-        freed = np.array([self._system.released(case, self.smoothing, x) for case, x in pairs])
+        freed = np.array([self._equations.released(case, self.smoothing, x) for case, x in pairs])
         freed = np.where(slips == 0, freed.reshape(-1, *self.window_slip.shape).max(axis=1), slips)
         error = float(scale * self._moments(slips).std())
         return Jackknife(scale * slips.std(axis=0), error, scale, slips, left_out, self, freed)
@@ -176,27 +187,22 @@ class SlipFit:
         residuals of the real fit as its noise, shifted round at random.
         """
         require_counts(size=size)
-        given = 2 * (abs(self.slip).mean() or 0.5) * _mesh.squares(self._subfaults, size)
+        given = 2 * (abs(self.slip).mean() or 0.5) * squares(self._subfaults, size)
         count, random = len(self.window_slip), None if key is None else host_generator(key)
-        data = [matrix @ np.tile(given / count, count) for matrix in self._system.matrices]
+        data = [matrix @ np.tile(given / count, count) for matrix in self._matrices]
         for made, fitted, record in zip(data, self.synthetic, self.records, strict=True):
             if random is not None:
                 made += np.roll(record.height - fitted, random.integers(len(made)))
-        everything = np.ones((1, len(data)))
-        found = self._totals(self._system.solve(everything, self.smoothing, data))[0]
+        again = NormalEquations.of(
+            self._matrices, data, self._weights, self._equations.non_negative
+        )
+        found = self._totals(
+            replace(self._equations, target=again.target).solve(None, self.smoothing)
+        )[0]
         varied = np.ptp(given) > 0 and np.ptp(found) > 0
         return Checkerboard(
             given, found, float(np.corrcoef(given, found)[0, 1]) if varied else np.nan
         )
-
-
-def _cross_validate(system: System) -> tuple[np.ndarray, np.ndarray]:
-    """Whole gauges are left out, as the errors of one record's samples go together."""
-    gauges, tried = np.flatnonzero(system.weights), np.array(_SMOOTHINGS)
-    cases = np.repeat(~np.eye(len(system.weights), dtype=bool)[gauges], len(tried), axis=0)
-    slips = system.solve(cases, np.tile(tried, len(gauges))).reshape(len(gauges), len(tried), -1)
-    missed = [system.misfit(*pair) for pair in zip(gauges.tolist(), slips, strict=True)]
-    return tried, np.sum(missed, axis=0) / system.power
 
 
 def check_settings(
@@ -222,7 +228,7 @@ def check_settings(
         raise InputError(cause, f"Use fewer subfaults, or up to {_MOST_UNKNOWNS} with smoothing.")
     if smoothing == "auto" and sum(record.weight > 0 for record in records) < 3:
         raise InputError("choosing the smoothing needs three gauges or more", "Give its weight.")
-    if smoothing and not _mesh.roughness(subfaults).any():
+    if smoothing and not roughness(subfaults).any():
         raise InputError("no two subfaults touch, so their slip cannot be smoothed")
 
 
@@ -247,18 +253,15 @@ def invert_slip(
     check_records(records, len(greens.height), greens.time[-1])
     check_settings(greens.subfaults, records, smoothing, windows, window_length)
     windows, length = int(windows), float(window_length or 0)
-    count = len(greens.subfaults)
-    rough = _mesh.roughness(greens.subfaults) if smoothing else np.zeros((count, count))
-    system = System(
-        [design(greens, n, record, windows, length) for n, record in enumerate(records)],
-        [record.height for record in records],
-        weights_of(records, equalise),
-        np.kron(np.eye(windows), rough),
-        non_negative,
-    )
-    if np.einsum("gii->", system.normals) <= 1e-16 * system.power:
+    matrices = [design(greens, n, record, windows, length) for n, record in enumerate(records)]
+    weights, heights = weights_of(records, equalise), [record.height for record in records]
+    equations = NormalEquations.of(matrices, heights, weights, bool(non_negative))
+    if np.einsum("gii->", equations.normal) <= 1e-16 * equations.power.sum():
         raise InputError("no wave from the subfaults reaches a gauge within its record's window")
-    tried = _cross_validate(system) if smoothing == "auto" else None
+    if smoothing:
+        equations = equations.smoothed(np.kron(np.eye(windows), roughness(greens.subfaults)))
+    tried = equations.cross_validated() if smoothing == "auto" else None
     weight = float(smoothing if tried is None else tried[0][tried[1].argmin()])
-    slip = system.solve(np.ones((1, len(records))), weight).reshape(windows, -1)
-    return SlipFit(slip, weight, tried, tuple(records), greens.subfaults, length, medium, system)
+    slip = equations.solve(None, weight).reshape(windows, -1)
+    given = tuple(records), greens.subfaults, length, medium
+    return SlipFit(slip, weight, tried, *given, matrices, weights, equations)

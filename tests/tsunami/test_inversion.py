@@ -8,7 +8,8 @@ from scipy import optimize
 
 import jaxseis as js
 from jaxseis import tsunami
-from jaxseis.tsunami import _dispersion, _mesh
+from jaxseis.core import _neighbours
+from jaxseis.tsunami import _dispersion
 from tests.tsunami.seas import DEPTH, GAUGES, RADIUS, SPEED, rough_sea, thrusts
 
 pytestmark = pytest.mark.slow
@@ -60,7 +61,7 @@ def test_slip_comes_back_and_is_scipys(greens):
     records[1], records[2] = replace(records[1], weight=3), replace(records[2], weight=0)
     fit = tsunami.invert_slip(greens, records)
     weights = np.repeat([1, 3, 0, 1, 1], 50)
-    matrix = weights[:, None] * np.vstack(fit._system.matrices)
+    matrix = weights[:, None] * np.vstack(fit._matrices)
     data = weights * np.concatenate([record.height for record in records])
     slip, left = optimize.nnls(matrix, data)
     assert_allclose(fit.slip, slip, atol=1e-9)
@@ -119,7 +120,7 @@ def test_subfaults_of_mixed_sizes_find_their_neighbours():
     large = tsunami.Subfaults(0, 0, 1e3, 0, 20, 2e5, 1e5).divide(2, 1).flat()
     parts = large[1].divide(2, 2).flat()
     mixed = jax.tree.map(lambda *x: np.concatenate(x), large, parts)
-    touching = _mesh.roughness(mixed) < 0
+    touching = _neighbours.roughness(mixed) < 0
     assert [list(np.flatnonzero(row)) for row in touching[:3]] == [[1, 2, 4], [0], [0, 3, 4]]
 
 

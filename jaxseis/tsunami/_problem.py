@@ -1,0 +1,167 @@
+"""The records of a tsunami at some gauges. The waves are computed once, for all solvers."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Array, ArrayLike
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import floats
+from jaxseis.core._gauge_record import Record
+from jaxseis.core._subfaults import Subfaults
+from jaxseis.infer._design import draw
+from jaxseis.infer._distributions import Distribution, Grid
+from jaxseis.infer._noise import Errors
+from jaxseis.infer._parameter import Given, Named, resolved
+from jaxseis.infer._problem import observations
+from jaxseis.okada._rupture import Source, SourceProblem, require_source
+from jaxseis.tsunami._basin import Basin
+from jaxseis.tsunami._greens import greens
+from jaxseis.tsunami._response import Response, response
+from jaxseis.tsunami._system import design, require_one_each, weights_of
+from jaxseis.tsunami._uplift import Coupling
+
+# So many draws mark out the region. Later ones that go further lose only some of their rim.
+_AROUND, _DRAWS = 1024, 8192
+_ROOM = 100e3
+
+
+def samples_of(
+    records: Sequence[Record], errors: Errors | None, weights: np.ndarray
+) -> tuple[Array, Errors]:
+    """The heights, gauge after gauge, and their errors."""
+    gauge = np.repeat(np.arange(len(records)), [len(record.time) for record in records])
+    time, height = (
+        np.concatenate(each) for each in zip(*((x.time, x.height) for x in records), strict=True)
+    )
+    errors = (errors or Errors("height_noise"))._of(
+        "m", weights=weights[gauge], at=time, series=gauge
+    )
+    return observations(height, height.shape), errors
+
+
+def _likely(parameters: dict) -> dict[str, np.ndarray]:
+    """Draws that show how far each parameter goes, whatever the seed."""
+    random = {name: x for name, x in parameters.items() if isinstance(x, Distribution)}
+    values = draw(random, jax.random.key(0), _DRAWS) if random else {}
+    order = np.random.default_rng(0)
+    for name in sorted(parameters.keys() - random.keys()):
+        nodes = np.ravel(
+            parameters[name].values if isinstance(parameters[name], Grid) else parameters[name]
+        )
+        values[name] = nodes[
+            order.permutation(np.linspace(0, len(nodes) - 1, _DRAWS).round().astype(int))
+        ]
+    return values
+
+
+class RecordProblem(SourceProblem):
+    """Tsunami records, by linear long waves. Making it runs the waves once from each gauge.
+
+    Its parameters are those of the source and of the errors. It derives `moment` and `magnitude`.
+    Its rows are the samples, gauge after gauge.
+
+    Parameters
+    ----------
+    source : okada.Source
+    basin : Basin
+    gauge_lon, gauge_lat : array (gauges,)
+        In degrees.
+    records : list of Record
+        One for each gauge. One of weight 0 is predicted, and not fitted.
+    errors : Errors, optional
+        By default they are independent, and their scale `height_noise` is fitted. A correlation is
+        over the time within a record. Real records need one.
+    around : dict, optional
+        Distributions, grids or values of the source's parameters, which mark out the region that a
+        moving fault may reach. By default they are the source's own; with none, the region is
+        100 km about the fault. Outside it the prediction is NaN.
+    delay, rise : float or array (faults,), optional
+        In s: when each fault starts to slip, and for how long.
+    step, coriolis, coupling, dispersion
+        As for `greens`.
+    tolerance : float, optional
+        For a fault that moves, the response is reduced to this fraction of a record's peak.
+    """
+
+    source: Source
+    observed: Array
+    errors: Errors
+    # A response if the fault moves, and else the records of the source's basis.
+    response: Response | Array
+    name: ClassVar[str] = "tsunami"
+
+    def __init__(
+        self,
+        source: Source,
+        basin: Basin,
+        gauge_lon: ArrayLike,
+        gauge_lat: ArrayLike,
+        records: Sequence[Record],
+        *,
+        errors: Errors | None = None,
+        around: Given | None = None,
+        delay: ArrayLike | None = None,
+        rise: ArrayLike | None = None,
+        step: float | None = None,
+        coriolis: bool = False,
+        coupling: Coupling | None = None,
+        dispersion: bool = False,
+        tolerance: float | None = None,
+    ) -> None:
+        require_source(source)
+        require_one_each(records, np.size(gauge_lon))
+        self.source, gauges = source, (gauge_lon, gauge_lat)
+        self.observed, self.errors = samples_of(records, errors, weights_of(records, False))
+        coupling = coupling or Coupling(source.medium)
+        options: dict = {
+            "step": step,
+            "coriolis": coriolis,
+            "coupling": coupling,
+            "dispersion": dispersion,
+        }
+        if not source._moves:
+            duration, columns = max(record.time[-1] for record in records), []
+            for faults in source._basis():
+                placed = Subfaults.from_faults(faults, source.projection).replace(
+                    delay=delay, rise=rise
+                )
+                waves = greens(basin, placed, *gauges, duration, **options)
+                units = (
+                    np.vstack([design(waves, n, x, 1, 0.0) for n, x in enumerate(records)])
+                    * faults.slip
+                )
+                columns.append(units if source._by_patch else units.sum(axis=1, keepdims=True))
+            self.response = floats(np.hstack(columns))
+            return
+        _ = source.projection
+        ranges = resolved(
+            source.parameters, {n: x for n, x in (around or {}).items() if n in source.vary}
+        )
+        faults = jax.device_get(eqx.filter_jit(Source._subfault)(source, _likely(ranges)))
+        if not (possible := np.isfinite(jax.tree.leaves(faults)).all(axis=0)).any():
+            raise InputError("the parameters give no fault that can be", "Check their ranges.")
+        faults, (times, pressure) = (
+            faults[possible],
+            zip(*((x.time, x.pressure) for x in records), strict=True),
+        )
+        options |= {
+            n: float(np.ravel(x)[0]) for n, x in (("delay", delay), ("rise", rise)) if x is not None
+        }
+        options["room"] = 0.0 if around or source._priors else _ROOM
+        sea = response(basin, faults[:_AROUND], *gauges, times, pressure=pressure, **options)
+        self.response = sea.reduced(faults, tolerance) if tolerance else sea
+
+    @property
+    def _work(self) -> int:
+        return len(self.response._matrix) if isinstance(self.response, Response) else self.rows
+
+    def predict(self, parameters: Named) -> Array:
+        """The height in m at each sample."""
+        values = self.complete(parameters)
+        if isinstance(self.response, Response):
+            return self.response.heights(self.source._subfault(values)).astype(self._dtype)
+        return self.source._combined(values, self.response)
