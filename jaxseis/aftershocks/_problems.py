@@ -9,7 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.aftershocks._dieterich import Dieterich
@@ -320,7 +321,7 @@ class PlacesProblem(SourceProblem):
         shadowed = (after & (predicted < 0)).sum(dtype=self._dtype) / counts[1]
         text = (
             "{part:.0%} of the aftershocks lie in a stress shadow, where the law allows next to "
-            "none. That drives a_sigma up, to {size:.3g} MPa here; 0.01 to 0.1 is usual. Give "
+            "none. That drives Aσ up, to {size:.3g} MPa here; 0.01 to 0.1 is usual. Give "
             "steady_share a prior, or check the source and the receivers."
         )
         bent = (shadowed > _MOST_IN_SHADOW) & ~(values["steady_share"] > 0)

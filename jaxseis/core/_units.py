@@ -7,6 +7,13 @@ import numpy as np
 
 _SIZES = {"km_per_s": 1e3, "km2": 1e6, "km": 1e3, "mpa": 1e6, "min": 60.0}
 _SIZES |= dict.fromkeys(("kg_m3", "deg", "nm", "m", "s"), 1.0)
+_CONFIG_NAMES = {
+    "slip": ("slip_m", 1.0),
+    "misfit_scale": ("misfit_scale_deg", 1.0),
+    "background_rate": ("background_per_day", 1.0),
+}
+_SUFFIXES = {"m": ("_km", 1e3), "s": ("_s", 1.0), "day": ("_days", 1.0), "Pa": ("_mpa", 1e6)}
+_SUFFIXES |= {"N m": ("_nm", 1.0), "m/s": ("_km_per_s", 1e3)}
 
 
 def split_unit(key: str) -> tuple[str, float]:
@@ -34,3 +41,11 @@ def in_units(source: Any, *columns: str) -> dict[str, Any]:
         value = source[name] if isinstance(source, Mapping) else getattr(source, name)
         found[column] = value if size == 1 else np.asarray(value) / size
     return found
+
+
+def in_config(name: str, unit: str) -> tuple[str, float]:
+    """A parameter's name in a config, and the size of its unit there in the problem's."""
+    suffix, size = (
+        ("_m", 1.0) if name.endswith("noise") and unit == "m" else _SUFFIXES.get(unit, ("", 1.0))
+    )
+    return _CONFIG_NAMES.get(name, (name + suffix, size))

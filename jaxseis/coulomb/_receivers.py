@@ -14,7 +14,8 @@ from jaxseis.core import Fault
 from jaxseis.core._mechanism import Mechanism, angles
 from jaxseis.core._slip_model import SlipModel
 from jaxseis.coulomb._background import BackgroundStress
-from jaxseis.coulomb._failure import optimal, optimal_planes, resolved, traction
+from jaxseis.coulomb._failure import optimal_planes, resolved, traction
+from jaxseis.coulomb._steps import failure_step
 from jaxseis.infer._chunks import map_rows
 
 Columns = dict[str, Any]
@@ -25,14 +26,6 @@ _AXES = ("east", "north", "up")
 def _components(stress: Array) -> Columns:
     pairs = zip(*np.triu_indices(3), strict=True)
     return {f"stress_{_AXES[i]}_{_AXES[j]}_mpa": stress[..., i, j] / 1e6 for i, j in pairs}
-
-
-def failure_step(stress: Array, against: Mechanism | Array, friction: Any, skempton: Any) -> Array:
-    """On a fixed receiver, or on the optimal planes of a background stress."""
-    if isinstance(against, Mechanism):
-        return resolved(stress, against, friction, skempton=skempton)
-    pore_pressure = -skempton * stress.trace(axis1=-2, axis2=-1) / 3
-    return optimal(stress, friction, background=against) + friction * pore_pressure
 
 
 @dataclass(frozen=True, eq=False)

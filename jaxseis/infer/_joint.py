@@ -6,14 +6,31 @@ from dataclasses import replace
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
+from jaxseis.core._arrays import is_traced
+from jaxseis.infer._distributions import Distribution
 from jaxseis.infer._doubts import Doubt
 from jaxseis.infer._parameter import Named, Parameter
 from jaxseis.infer._problem import Problem
 
 
-def _shared(name: str, one: Parameter, other: Parameter) -> Parameter:
+def _default(one: Parameter, other: Parameter) -> ArrayLike | Distribution | None:
+    """A distribution comes first. Two fixed values that differ leave none, and one must be given."""
+    first, second = one.default, other.default
+    if isinstance(first, Distribution) or second is None:
+        return first
+    if isinstance(second, Distribution) or first is None:
+        return second
+    if is_traced(first, second):
+        return jnp.where(
+            jnp.isclose(first, jnp.asarray(second, jnp.result_type(first, 1.0))), first, np.nan
+        )
+    return first if np.allclose(first, second) else None
+
+
+def shared(name: str, one: Parameter, other: Parameter) -> Parameter:
     if (one.unit, one.shape) != (other.unit, other.shape):
         kinds = " and ".join(f"{x.unit or 'no unit'} {x.shape}" for x in (one, other))
         raise InputError(f"two problems have a parameter {name}, of {kinds}", "Rename one.")
@@ -21,7 +38,7 @@ def _shared(name: str, one: Parameter, other: Parameter) -> Parameter:
         one,
         low=max(one.low, other.low),
         high=min(one.high, other.high),
-        default=other.default if one.default is None else one.default,
+        default=_default(one, other),
         linear=one.linear and other.linear,
         likelihood_only=one.likelihood_only and other.likelihood_only,
     )
@@ -75,7 +92,7 @@ class Joint(Problem):
         found: dict[str, Parameter] = {}
         for part in self.parts:
             for name, each in part.parameters.items():
-                found[name] = _shared(name, found[name], each) if name in found else each
+                found[name] = shared(name, found[name], each) if name in found else each
         return found
 
     def _each(self, parameters: Named) -> list[tuple[str, Problem, Named]]:

@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.scipy.special import gammaln
-from jaxtyping import Array, ArrayLike
-from numpy.typing import DTypeLike
+from jaxtyping import Array
+from numpy.typing import ArrayLike, DTypeLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import (

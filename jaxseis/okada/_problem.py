@@ -5,7 +5,8 @@ from typing import ClassVar
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array
+from numpy.typing import ArrayLike
 
 from jaxseis.core._arrays import floats
 from jaxseis.core._geography import true_north

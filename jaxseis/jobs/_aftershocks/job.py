@@ -15,7 +15,7 @@ from jaxseis.jobs._aftershocks.config import AftershocksConfig, FitTable, Postse
 from jaxseis.jobs._aftershocks.forecast import Forecast
 from jaxseis.jobs._catalog import SelectionTable
 from jaxseis.jobs._config import ConfigFile
-from jaxseis.jobs._doubts import at_bounds, gains_little, steady_log_likelihood
+from jaxseis.jobs._doubts import at_bounds, gains_little
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
 from jaxseis.jobs._loading import FailureTable, Loading, field_of
 from jaxseis.jobs._sequence import MainshockTable, Sequence
@@ -155,9 +155,8 @@ class AftershocksJob:
     def _doubts(self, results: Record) -> list[str]:
         lines = []
         for fit in results.get("fits", ()):
-            gain = fit["log_likelihood"] - steady_log_likelihood(len(self.times), self.windows)
             lines += at_bounds(name := f"The fit of the {fit['law']} law", fit["at_bound"].split())
-            lines += gains_little(name, gain, len(self.times))
+            lines += gains_little(name, fit["log_likelihood"], len(self.times), self.windows)
         return lines
 
     def run(self, announce: Announce) -> Outcome:

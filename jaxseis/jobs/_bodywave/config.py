@@ -47,6 +47,12 @@ class PWavesTable(WaveformsTable):
             "instrument": own * Instrument.butterworth(None, self.low_pass_hz),
         }
 
+    def records(self, origin: tuple[np.datetime64, float, float, float]) -> bodywave.Records:
+        """In order of azimuth."""
+        times = {"delays": self.kept(self.delays_s), "ends": self.kept(self.ends_s)}
+        records = bodywave.align(self.traces(), *origin, **times, **self.alignment())
+        return self.weighted(records[np.argsort(records.rays.azimuth, kind="stable")])
+
 
 class StructureTable(Table):
     model: str | None = None

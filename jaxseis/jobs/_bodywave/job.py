@@ -33,14 +33,7 @@ class BodyWaveJob:
         with file.blame("structure"):
             self.structure = config.structure.structure()
         with file.blame("waveforms"):
-            records = bodywave.align(
-                waves.traces(),
-                *origin,
-                delays=waves.kept(waves.delays_s),
-                ends=waves.kept(waves.ends_s),
-                **waves.alignment(),
-            )
-            self.records = waves.weighted(records[np.argsort(records.rays.azimuth, kind="stable")])
+            self.records = records = waves.records(origin)
         with file.blame("deconvolution"):
             self.point_depth = self.depth if point.depth_km is None else 1e3 * point.depth_km
             count_unknowns(records, point.duration_s)

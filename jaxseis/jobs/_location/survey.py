@@ -24,11 +24,12 @@ def named(names: Any) -> str:
 
 
 class Survey:
-    def __init__(self, file: ConfigFile, config: LocationConfig) -> None:
+    def __init__(self, file: ConfigFile, config: LocationConfig, network: str = "stations") -> None:
+        """`network` is the name of the stations' table in the file."""
         self.config, depth = config, config.depth
         with file.blame("picks"):
             self.picks = config.picks.read()
-        with file.blame("stations"):
+        with file.blame(network):
             self.stations = config.stations.read()
             delays = config.stations.read_delays()
         with file.blame("slab"):
@@ -58,7 +59,7 @@ class Survey:
             },
             "min_depth": metres(depth.min_km),
         }
-        with file.blame("depth" if depth.fixed_by_event_km else "stations"):
+        with file.blame("depth" if depth.fixed_by_event_km else network):
             self.readings = readings = read(self.picks, self.stations, self.model, **self.options)
             if not len(readings.order):
                 raise InputError(" ".join(["no pick can be used.", *self._left_out()]).rstrip("."))

@@ -1,31 +1,27 @@
-"""What the jobs ask of a model."""
+"""What the jobs ask of a model: the tables of a config, turned into a problem."""
 
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Iterable, Mapping
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, PyTree
 
+from jaxseis import okada
 from jaxseis._errors import InputError
+from jaxseis.core._slip_model import SlipModel
+from jaxseis.core._units import in_config
+from jaxseis.infer._noise import Errors
+from jaxseis.infer._parameter import Given, Named, Parameter
+from jaxseis.infer._problem import Problem
 from jaxseis.jobs._catalog import SelectionTable
 from jaxseis.jobs._config import ConfigFile
 from jaxseis.jobs._job import Tables
 from jaxseis.jobs._models.config import ModelsConfig
-from jaxseis.jobs._models.source import Source
 from jaxseis.jobs._sequence import MainshockTable, Sequence
 
-Values = Mapping[str, Any]
-
-
-class Parameter(NamedTuple):
-    """The config must give one whose `value` is None. Beyond its ends the model has no answer."""
-
-    value: Any = None
-    low: float = -np.inf
-    high: float = np.inf
+_NOISE_SETTINGS = ("correlation", "smoothness", "degrees_of_freedom")
 
 
 class Output(NamedTuple):
@@ -39,78 +35,101 @@ class Output(NamedTuple):
 class Setting:
     """The config as the models read it. What several need is read once."""
 
-    def __init__(self, file: ConfigFile, config: ModelsConfig, named: Any, fitting: bool) -> None:
+    def __init__(
+        self, file: ConfigFile, config: ModelsConfig, named: Iterable[str], fitting: bool
+    ) -> None:
         self.file, self.config, self.named, self.fitting = file, config, set(named), fitting
         self.used: set[str] = set()
 
     def table(self, name: str, default: Any = ...) -> Any:
         self.used.add(name)
         if (found := getattr(self.config, name)) is None and default is ...:
-            with self.file.blame("model"):
-                raise InputError(f"this model needs [{name}], which the config lacks")
+            raise self.file.error(("model",), f"this model needs [{name}], which the config lacks")
         return default if found is None else found
 
+    def among_named(self, parameters: Mapping[str, Parameter]) -> list[str]:
+        return [name for name, x in parameters.items() if in_config(name, x.unit)[0] in self.named]
+
     @cached_property
-    def source(self) -> Source:
+    def slip_model(self) -> SlipModel:
         table = self.table("source")
         with self.file.blame("source"):
-            return Source(table.read(), self.named)
+            return table.read()
 
-    def source_parameters(self) -> dict[str, Parameter]:
-        return {name: Parameter(*each) for name, each in self.source.parameters().items()}
+    @cached_property
+    def source(self) -> okada.Source:
+        """Only what the config names may vary, so that a source which stands still is quick."""
+        model = self.slip_model
+        with self.file.blame("source"):
+            if model.points is not None:
+                raise InputError("here the source must be rectangles that slip and do not open")
+            whole = partial(okada.Source, model.faults, model.origin, model.medium)
+            return whole(vary=self.among_named(source_parameters(whole(vary=()))))
 
     @cached_property
     def sequence(self) -> Sequence:
         selection = self.table("selection", SelectionTable())
         mainshock = self.table("mainshock", MainshockTable())
-        model = self.source.model if "source" in self.used else None
+        model = self.slip_model if "source" in self.used else None
         return Sequence.read(self.file, self.table("catalog"), selection, mainshock, model)
+
+    def errors(
+        self, scale: str, unit: str, over: str, default: float | None = None
+    ) -> tuple[Errors, dict[str, Parameter]]:
+        """Naming a setting of the noise turns it on. A correlation is `over` "s" or "m"."""
+        own = partial(Parameter, low=0, likelihood_only=True)
+        more = own(over), own(high=2), own()
+        known = {f"{scale}_{role}": x for role, x in zip(_NOISE_SETTINGS, more, strict=True)}
+        settings = {name.removeprefix(f"{scale}_"): name for name in self.among_named(known)}
+        default = default if default or "correlation" not in settings else None
+        with self.file.blame("parameters"):
+            errors = Errors(scale, **settings)  # type: ignore[arg-type]
+        return errors, {scale: own(unit, default=default)} | {
+            n: known[n] for n in settings.values()
+        }
+
+
+def source_parameters(source: okada.Source) -> dict[str, Parameter]:
+    """A config scales the slips of several patches, and does not give them."""
+    return {
+        name: x for name, x in source._all_parameters.items() if source._is_one or name != "slip"
+    }
 
 
 class Model:
     """Making one reads and checks its inputs: those of a fit, or else those of a sweep.
 
-    Parameters have the names and units of the config. `arrays` is what `prepare` returned.
+    `parameters` are as its problem has them. A config must give each that has no fixed default.
     """
 
     parameters: dict[str, Parameter]
     outputs: dict[str, Output]
-    # A row for each observation: as a table, and as the arrays that the likelihood takes.
+    # One row for each observation. Its index counts the problem's rows.
     observed: pd.DataFrame
-    rows: PyTree
     values_per_row = 1
-    # How many observations, and how many fits, a batch takes at a time.
-    block: int = 64
-    lanes: int | None = None
-    # From how many points a posterior's mode is sought.
-    starts = 4
+    # Under their names in the config and in its units: defaults in place of the problem's.
+    defaults: Mapping[str, float] = {}
 
     def describe(self) -> list[str]:
         raise NotImplementedError
 
-    def prepare(self, likely: Values) -> PyTree:
-        """The slow work that all draws share. `likely` has many draws of each parameter."""
-        return ()
-
-    def predict(self, values: Values, arrays: PyTree) -> dict[str, Array]:
+    def problem(self, given: Given) -> Problem:
+        """This does the slow work. `given` has the distributions and values of the parameters."""
         raise NotImplementedError
 
-    def log_likelihood(self, values: Values, rows: PyTree, arrays: PyTree) -> Array:
-        """Of each of these observations."""
+    def prepare(self, given: Given) -> PyTree:
+        """The slow work that all the draws of a sweep share."""
+        return self.problem(given)
+
+    def predict(self, values: Named, prepared: PyTree) -> dict[str, Array]:
+        """A sweep's outputs."""
         raise NotImplementedError
 
-    def overall(self, values: Values, arrays: PyTree) -> Any:
-        """The part of the log-likelihood that belongs to no one observation."""
-        return 0.0
-
-    def fitted(self, values: Values, arrays: PyTree) -> Tables:
-        """The observations beside what the model makes of them."""
+    def fitted(self, predicted: np.ndarray) -> Tables:
+        """The observations beside what the problem makes of them."""
         return {}
 
-    def doubts(self, values: Values, arrays: PyTree, tables: Tables) -> list[str]:
-        """The warnings about a fit with these values, whose `fitted` tables these are."""
-        return []
 
-
-def log_normal_density(residual: Array, sd: Array) -> Array:
-    return -((residual / sd) ** 2) / 2 - jnp.log(sd * np.sqrt(2 * np.pi).item())
+def own_values(problem: Problem, values: Mapping[str, PyTree]) -> dict[str, PyTree]:
+    known = problem.parameters
+    return {name: x for name, x in values.items() if name in known}

@@ -1,48 +1,25 @@
 """One law for the rate of a whole sequence."""
 
-from typing import Any
-
-import jax
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, PyTree
+from jaxtyping import Array
 
+from jaxseis import aftershocks
 from jaxseis._errors import InputError
-from jaxseis.aftershocks._parameters import make_law
+from jaxseis.aftershocks._parameters import LawName
+from jaxseis.aftershocks._problems import law_at, law_parameters
 from jaxseis.aftershocks._windows import windows, within
-from jaxseis.jobs._doubts import gains_little, steady_log_likelihood
-from jaxseis.jobs._job import Tables
-from jaxseis.jobs._models.base import Model, Output, Parameter, Setting, Values
+from jaxseis.infer._parameter import Given, Named
+from jaxseis.infer._problem import Problem
+from jaxseis.jobs._models.base import Model, Output, Setting
 from jaxseis.jobs._models.config import PeriodTable
 
-_POSITIVE, _TIMES = Parameter(None, 0), 25
-# Each law's fields under their names in a config.
-COLUMNS = {
-    "background_rate": "background_per_day",
-    "c": "c_days",
-    "t0": "t0_days",
-    "duration": "duration_days",
-    "stress_step": "stress_step_mpa",
-    "a_sigma": "a_sigma_mpa",
-}
-LAWS = {
-    "omori": {
-        "k": _POSITIVE,
-        "c": _POSITIVE,
-        "p": Parameter(),
-        "background_rate": Parameter(0.0, 0),
-    },
-    "stretched-exponential": dict.fromkeys(("total", "t0", "q"), _POSITIVE)
-    | {"background_rate": Parameter(0.0, 0)},
-    "dieterich": dict.fromkeys(("background_rate", "a_sigma", "duration"), _POSITIVE)
-    | {"stress_step": Parameter()},
-}
+_TIMES = 25
 
 
 class Decay(Model):
-    def __init__(self, setting: Setting, law: str) -> None:
-        self.law, self.notes = law, []
-        self.parameters = {COLUMNS.get(name, name): each for name, each in LAWS[law].items()}
+    def __init__(self, setting: Setting, law: LawName) -> None:
+        self.law, self.parameters, self.notes = law, law_parameters(law, "day"), []
         self.period = period = setting.table("period", PeriodTable())
         sequence = setting.sequence if setting.fitting else None
         with setting.file.blame("period"):
@@ -55,7 +32,7 @@ class Decay(Model):
             if sequence is not None:
                 used = within(sequence.days, self.spans)
                 events = sequence.events.keep("in the period", used)
-                self.observed, self.rows = events.rows.reset_index(drop=True), sequence.days[used]
+                self.observed, self.days = events.rows.reset_index(drop=True), sequence.days[used]
                 self.notes = [*events.describe(setting.table("catalog").path), *sequence.notes]
         self.times = np.geomspace(start or end / 1e4, end, _TIMES)
         self.outputs = {
@@ -67,27 +44,13 @@ class Decay(Model):
         period = f"from day {self.spans[0, 0]:g} to {self.spans[-1, 1]:g}"
         return [*self.notes, f"The {self.law} law, {period}."]
 
-    def _law(self, values: Values) -> Any:
-        fields = {name: values[COLUMNS.get(name, name)] for name in LAWS[self.law]}
-        a_sigma = fields.pop("a_sigma", None)
-        return make_law(self.law, fields, a_sigma)
+    def problem(self, given: Given) -> Problem:
+        period = self.spans[0, 0], self.spans[-1, 1]
+        return aftershocks.TimesProblem(self.days, self.law, *period, exclude=self.holes)
 
-    def prepare(self, likely: Values) -> PyTree:
-        return {"spans": self.spans, "times": self.times}
+    def prepare(self, given: Given) -> tuple[np.ndarray, np.ndarray]:
+        return self.spans, self.times
 
-    def predict(self, values: Values, arrays: PyTree) -> dict[str, Array]:
-        rate = self._law(values).rate(arrays["times"])
-        return {"count": -self.overall(values, arrays), "rate": rate}
-
-    def log_likelihood(self, values: Values, rows: PyTree, arrays: PyTree) -> Array:
-        return self._law(values).log_rate(rows)
-
-    def overall(self, values: Values, arrays: PyTree) -> Array:
-        return -self._law(values).count(*arrays["spans"].T).sum()
-
-    def doubts(self, values: Values, arrays: PyTree, tables: Tables) -> list[str]:
-        each, rest = jax.jit(
-            lambda: (self.log_likelihood(values, self.rows, arrays), self.overall(values, arrays))
-        )()
-        gain = float(each.sum() + rest) - steady_log_likelihood(len(each), self.spans)
-        return gains_little(f"The {self.law} law", gain, len(each))
+    def predict(self, values: Named, prepared: tuple[Array, Array]) -> dict[str, Array]:
+        law, (spans, times) = law_at(self.law, values), prepared
+        return {"count": law.count(*spans.T).sum(), "rate": law.rate(times)}

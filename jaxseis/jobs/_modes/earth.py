@@ -9,6 +9,7 @@ from jaxseis import io, modes
 from jaxseis._errors import InputError, check_choice
 from jaxseis.io._earth import NAMED
 from jaxseis.jobs._config import InputFile, Number, Positive, Table
+from jaxseis.modes._linear import require_kinds
 from jaxseis.modes._solve import checked_mesh
 
 
@@ -51,6 +52,9 @@ class ModesTable(Table):
 
     def check(self, earth: modes.EarthModel) -> None:
         checked_mesh(earth, self.max_frequency, self.resolution)
+
+    def require_for(self, records: modes.Records) -> None:
+        require_kinds(records, self.kind in ("all", "spheroidal"), self.kind == "all")
 
     def catalogue(self, earth: modes.EarthModel) -> modes.Modes:
         settings = self.model_dump(include={"gravity", "resolution"})

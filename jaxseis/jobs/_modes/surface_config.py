@@ -1,6 +1,6 @@
 """The tables of a surface-wave config."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -38,9 +38,10 @@ class LongPeriodsTable(WaveformsTable):
     step_s: Positive = 10.0
     low_pass_periods_s: tuple[Positive, Positive] = (150.0, 45.0)
 
-    def cutting(self) -> dict[str, Any]:
+    def records(self, origin: tuple[np.datetime64, float, float, float]) -> modes.Records:
+        """In order of azimuth."""
         speeds = self.group_velocities_km_per_s
-        return self.model_dump(include={"orbits", "clip", "skip_bad"}) | {
+        options = self.model_dump(include={"orbits", "clip", "skip_bad"}) | {
             "window": self.window_s,
             "velocities": speeds and (1e3 * speeds[0], 1e3 * speeds[1]),
             "duration": self.source_duration_s,
@@ -48,6 +49,8 @@ class LongPeriodsTable(WaveformsTable):
             "instrument": self.common_instrument(self.step_s, 0.002),
             "filter": modes.low_pass(*self.low_pass_periods_s),
         }
+        records = modes.cut(self.traces(), *origin, **options)
+        return self.weighted(records[np.argsort(records.azimuth, kind="stable")])
 
 
 class MapTable(Table):

@@ -21,7 +21,7 @@ from jaxseis.jobs._modes import surface_report
 from jaxseis.jobs._modes.surface_config import MomentsTable, SurfaceWaveConfig, TensorTable
 from jaxseis.jobs._seismograms import waveform_table
 from jaxseis.jobs._wording import moment_words, number, span
-from jaxseis.modes._linear import horizontal, require_band, require_kinds, stations_of
+from jaxseis.modes._linear import horizontal, require_band, stations_of
 from jaxseis.modes._summation import checked_timing
 
 _FEWEST_STATIONS = 3
@@ -49,14 +49,10 @@ class SurfaceWaveJob:
             for earth in self.earths.values():
                 config.modes.check(earth)
         with file.blame("waveforms"):
-            records = modes.cut(config.waveforms.traces(), *origin, **config.waveforms.cutting())
-            order = np.argsort(records.azimuth, kind="stable")
-            self.records: modes.Records = config.waveforms.weighted(records[order])
-            require_band(records, config.modes.max_frequency)
+            self.records = config.waveforms.records(origin)
+            require_band(self.records, config.modes.max_frequency)
         with file.blame("modes", "kind"):
-            require_kinds(
-                records, config.modes.kind in ("all", "spheroidal"), config.modes.kind == "all"
-            )
+            config.modes.require_for(self.records)
         for table in config.maps:
             table.read(None)
         if config.moments is not None:

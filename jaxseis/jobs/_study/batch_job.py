@@ -12,14 +12,13 @@ from jaxseis.aftershocks._parameters import FEWEST_EVENTS as FEWEST_TIMES
 from jaxseis.infer._distributions import Space
 from jaxseis.jobs._config import ConfigFile, NotNegative, Positive, Resamples, Table, Times
 from jaxseis.jobs._doubts import WARNING
-from jaxseis.jobs._job import Announce, Outcome, Record, Tables
+from jaxseis.jobs._job import Announce, Outcome
 from jaxseis.jobs._models.decay import Decay
 from jaxseis.jobs._models.misfit import Misfit
 from jaxseis.jobs._study import batch_report, fitters
 from jaxseis.jobs._study.sets import SetsTable
 from jaxseis.jobs._study.study import Study, StudyConfig
 from jaxseis.jobs._wording import number, span
-from jaxseis.plot._report import Section
 from jaxseis.stress._events import FEWEST_EVENTS
 from jaxseis.stress._methods import Method, check_method
 
@@ -42,6 +41,7 @@ class BatchConfig(StudyConfig):
 
 class BatchJob:
     schema: ClassVar = BatchConfig
+    sections = staticmethod(batch_report.sections)
 
     def __init__(self, file: ConfigFile) -> None:
         self.config = config = file.validate(self.schema)
@@ -61,11 +61,11 @@ class BatchJob:
                 if config.parameters:
                     raise InputError("this batch finds its own starts", "Remove [parameters].")
         else:
-            own, self.ranges = {"starts"}, self.study.parameters()
-            fewest = max(sum(Space(self.ranges).sizes) // model.values_per_row, 1)
+            own, ranges = {"starts"}, self.study.parameters()
+            fewest = max(sum(Space(ranges).sizes) // model.values_per_row, 1)
             for name, row in config.parameters.items():
                 with file.blame("parameters", name):
-                    if row.uniform is None and row.value is None:
+                    if not any(row.has("uniform", "log_uniform", "value")):
                         raise InputError(f"a batch fits {name} within a range", "Make it uniform.")
         for name in config.batch.model_dump(exclude_none=True).keys() - own:
             with file.blame("batch", name):
@@ -77,7 +77,7 @@ class BatchJob:
         with file.blame("sets"):
             if isinstance(model, Decay) and config.sets.window:
                 raise InputError("a law is fitted to whole sequences, and not to windows of one")
-            self.sets, self.members = config.sets.part(model.observed)
+            self.sets, self.members = config.sets.part(model.observed.reset_index(drop=True))
             self.sets["size"] = list(map(len, self.members))
             self.fewest = max(config.sets.min_events or 0, fewest)
             self.enough = np.flatnonzero(self.sets["size"] >= self.fewest)
@@ -89,14 +89,11 @@ class BatchJob:
 
     def _require_one_clock(self, model: Decay) -> None:
         for name, own in zip(self.sets["name"], self.members, strict=True):
-            days = np.sort(model.rows[own])[:21]
+            days = np.sort(model.days[own])[:21]
             if len(own) >= self.fewest and days[0] - model.spans[0, 0] > 3 * np.ptp(days):
                 cause = f"the sequence {name!r} only starts on day {days[0]:g}"
                 remedy = "If each has its own mainshock, give the times as days since that."
                 raise InputError(cause, remedy)
-
-    def inputs(self) -> list[str]:
-        return self.config.inputs()
 
     def plan(self) -> list[str]:
         sizes, used = self.sets["size"][self.enough], [self.members[n] for n in self.enough]
@@ -119,7 +116,7 @@ class BatchJob:
             own_ends = config.sets.column is not None and model.period.end_days is None
             background = settings.background_per_day or bool(settings.fit_background)
             return fitters.decays(model, members, background, own_ends)
-        return fitters.within_ranges(self.study, self.ranges, members, key, settings.starts or 4)
+        return fitters.within_ranges(self.study, members, settings.starts)
 
     def run(self, announce: Announce) -> Outcome:
         announce("Fitting")
@@ -128,11 +125,11 @@ class BatchJob:
         table = (
             self.sets.assign(status=status)
             .join(fits)
-            .fillna({"status": "too small", "at_bound": ""})
+            .fillna({"status": "too small", "at_bound": "", "doubt": ""})
         )
         table.insert(0, "set", table.index + 1)
         sizes = self.sets["size"]
-        rows = self.model.observed.get("row", self.model.observed.index.to_series() + 1)
+        rows = self.model.observed.get("row", pd.Series(np.arange(len(self.model.observed)) + 1))
         members = {"set": table["set"].repeat(sizes).to_numpy()}
         members["row"] = rows.to_numpy()[np.concatenate(self.members)]
         counts = table["status"].value_counts().to_dict()
@@ -147,6 +144,9 @@ class BatchJob:
             lines.append(
                 f"{WARNING}In {pressed:,} sets, a parameter ran to a bound. No median has them."
             )
+        for doubt, count in fits.get("doubt", pd.Series()).value_counts().items():
+            if doubt not in ("", "at bound"):
+                lines.append(f"{WARNING}In {count:,} sets, the gravest doubt is: {doubt}.")
         if "shear" in fits and (weak := int((fits["shear"] < _LOW_SHEAR).sum())):
             lines.append(
                 f"{WARNING}In {weak:,} sets, the faults bear little shear, so the fit may be cheap."
@@ -159,7 +159,3 @@ class BatchJob:
         return Outcome(
             self.plan() + lines, results, {"sets": table, "members": pd.DataFrame(members)}
         )
-
-    @staticmethod
-    def sections(results: Record, tables: Tables) -> list[Section]:
-        return batch_report.sections(results, tables)

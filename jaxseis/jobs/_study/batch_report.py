@@ -53,6 +53,7 @@ def _row(row: Record, names: list[str]) -> dict[str, str]:
     for name in names:
         low, high = _ends(row, name)
         cells[name] = number(row[name]) + (f" [{span(low, high)}]" if np.isfinite(low) else "")
+    cells |= {"Doubt": row["doubt"]} if "doubt" in row else {}
     return cells | ({"At a bound": row["at_bound"]} if "at_bound" in row else {})
 
 

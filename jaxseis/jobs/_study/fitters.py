@@ -1,20 +1,19 @@
 """How a batch fits each kind of model. Each gives a table with a row per set."""
 
+from collections import OrderedDict
 from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, PRNGKeyArray, PyTree
-from scipy.special import ndtri
+from jaxtyping import PRNGKeyArray
 
 from jaxseis import aftershocks, infer, stress
-from jaxseis.core import Mechanism
-from jaxseis.infer._distributions import Space, by_entry
+from jaxseis.core._units import in_config
+from jaxseis.infer._distributions import by_entry
 from jaxseis.infer._processes import divided
 from jaxseis.infer._progress import part_of
-from jaxseis.infer._resample import host_generator
-from jaxseis.jobs._models.decay import COLUMNS, Decay
+from jaxseis.jobs._models.decay import Decay
 from jaxseis.jobs._models.misfit import Misfit
 from jaxseis.jobs._stress.tables import interval_columns, model_columns
 from jaxseis.jobs._study.study import Study
@@ -25,8 +24,7 @@ Members = list[np.ndarray]
 def stresses(
     model: Misfit, members: Members, key: PRNGKeyArray, resamples: int, **method: Any
 ) -> pd.DataFrame:
-    planes = jax.device_get(Mechanism.from_catalog(model.observed))
-    data = {"weights": model.rows["weight"], "known": model.rows["known"]}
+    planes, data = model.planes, model.data
     with part_of(0, 1, 1 + 3 * bool(resamples)):
         fits = stress.invert_many(planes, members, **data, **method)
     columns = model_columns(fits.models) | {"misfit_deg": fits.misfit, "shear": fits.shear}
@@ -58,57 +56,41 @@ def _estimates(values: Any, ends: Any, pressed: Any) -> dict[str, Any]:
 def decays(model: Decay, members: Members, background: Any, own_ends: bool) -> pd.DataFrame:
     """Dieterich's step comes out in units of Aσ."""
     start, end = model.spans[0, 0], None if own_ends else model.spans[-1, 1]
-    sequences = [model.rows[own] for own in members]
-    fits = aftershocks.fit_many(sequences, model.law, start, end, background, exclude=model.holes)  # type: ignore[arg-type]
-    names = COLUMNS | {"stress_step": "step_over_a_sigma"}
+    sequences = [model.days[own] for own in members]
+    fits = aftershocks.fit_many(sequences, model.law, start, end, background, exclude=model.holes)
+    names = {name: in_config(name, each.unit)[0] for name, each in model.parameters.items()}
+    names["stress_step"] = "step_over_a_sigma"
     parts = fits.parameters, fits.intervals(), fits.at_bound
-    columns = _estimates(*({names.get(n, n): x for n, x in part.items()} for part in parts))
+    columns = _estimates(*({names[n]: x for n, x in part.items()} for part in parts))
     return pd.DataFrame(
         columns | {"log_likelihood": fits.log_likelihood, "converged": fits.converged}
     )
 
 
-def _values(shares: dict[str, Any], space: Space) -> dict[str, Any]:
-    ranges: Any = space.random
-    return {name: x.low + (x.high - x.low) * shares[name] for name, x in ranges.items()}
+def within_ranges(study: Study, members: Members, starts: int | None) -> pd.DataFrame:
+    """By maximum likelihood."""
+    (problem, ranges), rows = study.problem(), study.models[0].observed.index.to_numpy()
 
-
-def _loss(shares: dict[str, Array], rows: PyTree, study: Study, space: Space, arrays: Any) -> Array:
-    values = study.checked(space.fixed | _values(shares, space))
-    return -study.models[0].log_likelihood(values, rows, arrays[0])
-
-
-def within_ranges(
-    study: Study, parameters: dict[str, Any], members: Members, key: PRNGKeyArray, starts: int
-) -> pd.DataFrame:
-    """By maximum likelihood, from the middle of the ranges and from random points in them."""
-    space, model = jax.device_get(Space(parameters)), study.models[0]
-    shares = host_generator(key).uniform(0.1, 0.9, (starts, 1, sum(space.sizes)))
-    shares[0] = 0.5
-    fits = infer.fit_batch(
-        _loss,
-        space.split(shares),
-        [jax.tree.map(lambda x, own=own: x[own], model.rows) for own in members],
-        study,
-        space,
-        study.prepare(parameters),
-        bounds=(0.0, 1.0),
-        curvature="differences",
-        block=min(model.block, max(map(len, members))),
-        chunk_size=model.lanes,
-    )
-    values, low, high = (
-        by_entry(
-            _values(
-                {
-                    n: np.clip(x + way * fits.errors[n], 0, 1) if way else x
-                    for n, x in fits.parameters.items()
-                },
-                space,
-            ),
-            1,
+    def fit(part: range) -> dict[str, np.ndarray]:
+        found = infer.fit(problem, ranges, sets=[rows[members[n]] for n in part], starts=starts)
+        ends = found.intervals()
+        pressed = next(x.raised for x in found._doubts if x.status == "at bound")
+        values, low, high, pressed = (
+            by_entry(study.in_config({name: x[name] for name in pressed}), 1)
+            for x in (
+                found.parameters,
+                *({n: x[side] for n, x in ends.items()} for side in (0, 1)),
+                pressed,
+            )
         )
-        for way in ndtri([0.5, 0.025, 0.975])
-    )
-    columns = _estimates(values, {n: (low[n], high[n]) for n in values}, by_entry(fits.at_bound, 1))
-    return pd.DataFrame(columns | {"log_likelihood": -fits.loss, "converged": fits.converged})
+        columns = _estimates(
+            values, {n: (low[n], high[n]) for n in values}, {n: x > 0 for n, x in pressed.items()}
+        )
+        columns["doubt"] = np.where(found.good, "", found.status).astype(str)
+        columns |= {
+            "log_likelihood": found.log_likelihood,
+            "converged": found.status != "not converged",
+        }
+        return OrderedDict((name, np.asarray(x)) for name, x in columns.items())
+
+    return pd.DataFrame(divided(fit, len(members), (problem, members)))

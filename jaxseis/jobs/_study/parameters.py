@@ -7,18 +7,19 @@ from pydantic import Field, model_validator
 
 from jaxseis import infer
 from jaxseis._errors import InputError
+from jaxseis.infer import Parameter
 from jaxseis.jobs._config import Count, NotNegative, Number, Positive, Table
-from jaxseis.jobs._models.base import Parameter
-from jaxseis.jobs._nodes import Span
+from jaxseis.jobs._nodes import PositiveSpan, Span
 from jaxseis.jobs._wording import number
 
-_KINDS = "value", "uniform", "normal", "log_normal", "von_mises", "grid", "steps"
+_KINDS = "value", "uniform", "log_uniform", "normal", "log_normal", "von_mises", "grid", "steps"
 _MOST_STEPS = 10_000_000
 
 
 class ParameterRow(Table):
     value: Number | None = None
     uniform: Span | None = None
+    log_uniform: PositiveSpan | None = None
     normal: tuple[Number, Positive] | None = None
     low: Number | None = None
     high: Number | None = None
@@ -55,11 +56,11 @@ class ParameterRow(Table):
             else np.array(self.grid)
         )
 
-    def build(self, parameter: Parameter) -> Any:
-        """As `infer` takes it. A parameter with an entry for each patch draws each on its own."""
-        ones, nodes = np.ones(np.shape(parameter.value)), self.nodes
+    def build(self, parameter: Parameter, size: float) -> Any:
+        """As `infer` takes it, times `size`. Each entry of an array is drawn on its own."""
+        ones, nodes = size * np.ones(parameter.shape), self.nodes
         # The open tails of a distribution may pass the ends. Such draws fail, and are counted.
-        given = [self.value, self.low, self.high, *(self.uniform or ())]
+        given = [self.value, self.low, self.high, *(self.uniform or self.log_uniform or ())]
         given += [each[0] for each in (self.log_normal, self.von_mises) if each]
         given += [self.normal[0]] if self.normal and self.low is None is self.high else []
         given += [] if nodes is None else [nodes.min(), nodes.max()]
@@ -68,18 +69,25 @@ class ParameterRow(Table):
                 ends = f"from {number(parameter.low)} to {number(parameter.high)}"
                 raise InputError(f"{value:g} is not possible: the model takes values {ends}")
         if self.uniform:
-            return infer.Uniform(self.uniform[0] * ones, self.uniform[1])
+            return infer.Uniform(*np.multiply.outer(self.uniform, ones))
+        if self.log_uniform:
+            return infer.LogUniform(*np.multiply.outer(self.log_uniform, ones))
         if self.normal:
-            return infer.Normal(self.normal[0] * ones, self.normal[1], self.low, self.high)
+            return infer.Normal(
+                self.normal[0] * ones,
+                *(x and x * size for x in (self.normal[1], self.low, self.high)),
+            )
         if self.log_normal:
             return infer.LogNormal(self.log_normal[0] * ones, self.log_normal[1])
         if self.von_mises:
-            return infer.VonMises(self.von_mises[0] * ones, self.von_mises[1])
+            return infer.VonMises(self.von_mises[0] * ones, self.von_mises[1] / size**2)
         return self.value * ones if nodes is None else infer.Grid(np.multiply.outer(nodes, ones))
 
     def describe(self) -> str:
         if self.uniform:
             return "uniform from {:g} to {:g}".format(*self.uniform)
+        if self.log_uniform:
+            return "log-uniform from {:g} to {:g}".format(*self.log_uniform)
         if self.normal:
             cuts = (("from", self.low), ("up to", self.high))
             ends = "".join(f", {word} {end:g}" for word, end in cuts if end is not None)

@@ -1,47 +1,70 @@
 """The models that a config names, with the parameters that they share."""
 
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial, reduce
+from operator import add
+from typing import Any, NamedTuple, get_args
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
+from jaxseis import infer
 from jaxseis._errors import InputError, check_choice
-from jaxseis.core._arrays import in_precision
-from jaxseis.infer._design import draw
-from jaxseis.infer._distributions import Space
+from jaxseis.aftershocks._parameters import LawName
+from jaxseis.core._units import in_config
+from jaxseis.infer._distributions import Distribution, Space
+from jaxseis.infer._joint import shared
+from jaxseis.infer._parameter import Named, Parameter
+from jaxseis.infer._problem import Problem
 from jaxseis.io._run_tables import fault_table
 from jaxseis.jobs._config import ConfigFile
 from jaxseis.jobs._job import Record, Tables
-from jaxseis.jobs._models import decay
-from jaxseis.jobs._models.base import Model, Parameter, Setting, Values
+from jaxseis.jobs._models.base import Model, Setting, own_values
 from jaxseis.jobs._models.config import ModelsConfig
 from jaxseis.jobs._models.coulomb import Coulomb, Triggered
+from jaxseis.jobs._models.decay import Decay
 from jaxseis.jobs._models.misfit import Misfit
+from jaxseis.jobs._models.picks import Picks
+from jaxseis.jobs._models.seismograms import LongWaves, PWaves
 from jaxseis.jobs._models.uplift import Uplift
 from jaxseis.jobs._models.waves import Waves
 from jaxseis.jobs._source import describe_source
 from jaxseis.jobs._study.parameters import ParameterRow
 
-_MODELS: dict[str, Any] = {"misfit": Misfit, "uplift": Uplift, "coulomb": Coulomb, "waves": Waves}
-_MODELS |= {name: partial(decay.Decay, law=name) for name in decay.LAWS}
-_LIKELY_DRAWS = 8192
+_MODELS: dict[str, Callable[[Setting], Model]] = {
+    "misfit": Misfit,
+    "uplift": Uplift,
+    "coulomb": Coulomb,
+    "waves": Waves,
+}
+_MODELS |= {"picks": Picks, "p-waves": PWaves, "long-waves": LongWaves}
+_MODELS |= {name: partial(Decay, law=name) for name in get_args(LawName)}
 
 
 class StudyConfig(ModelsConfig):
     parameters: dict[str, ParameterRow] = {}
 
 
-def _likely(space: Space) -> dict[str, Any]:
-    """Draws that show how far each parameter goes, whatever the seed."""
-    count, random = _LIKELY_DRAWS, np.random.default_rng(0)
-    values = {name: np.broadcast_to(x, (count, *x.shape)) for name, x in space.fixed.items()}
-    for name, grid in space.grids.items():
-        spread = np.linspace(0, len(grid.values) - 1, count).round().astype(int)
-        values[name] = np.asarray(grid.values)[random.permutation(spread)]
-    return values | (draw(space.random, jax.random.key(0), count) if space.random else {})
+class _Known(NamedTuple):
+    """A parameter as a config has it. `name` is the problem's, whose unit is `size` times smaller."""
+
+    name: str
+    size: float
+    parameter: Parameter
+
+
+def _in_config(name: str, each: Parameter, defaults: Mapping[str, float]) -> tuple[str, _Known]:
+    key, size = in_config(name, each.unit)
+    fixed = each.default is not None and not isinstance(each.default, Distribution)
+    default: Any = np.asarray(each.default, float) / size if fixed else None
+    default = defaults.get(key, float(default) if fixed and not each.shape else default)
+    return key, _Known(
+        name, size, replace(each, low=each.low / size, high=each.high / size, default=default)
+    )
 
 
 class Study:
@@ -59,35 +82,57 @@ class Study:
             self.models.append(Triggered(setting) if triggered else _MODELS[name](setting))
         for name in config.given():
             if name not in setting.used:
-                with file.blame(name):
-                    cause = f"a {config.job} of {' and '.join(config.model)} does not use [{name}]"
-                    raise InputError(cause, "Remove it.")
-        with file.blame("model"):
-            sequences = [
-                m
-                for m in self.models
-                if isinstance(m, decay.Decay | Triggered) or (fitting and isinstance(m, Coulomb))
-            ]
-            if len(sequences) > 1:
-                raise InputError("two of these models are of the same aftershocks", "Choose one.")
-        self.source = setting.source.model if "source" in setting.used else None
-        self.known: dict[str, Parameter] = {}
+                cause = f"a {config.job} of {' and '.join(config.model)} does not use [{name}]"
+                raise file.error((name,), cause, "Remove it.")
+        kinds = Decay | Triggered | Coulomb if fitting else Decay | Triggered
+        if sum(isinstance(model, kinds) for model in self.models) > 1:
+            raise file.error(
+                ("model",), "two of these models are of the same aftershocks", "Choose one."
+            )
+        self.source = setting.slip_model if "source" in setting.used else None
+        self.known: dict[str, _Known] = {}
         for model in self.models:
-            self.known |= model.parameters
+            for name, each in model.parameters.items():
+                if fitting or not each.likelihood_only:
+                    key, own = _in_config(name, each, model.defaults)
+                    with file.blame("model"):
+                        whole = shared(key, self.known.get(key, own).parameter, own.parameter)
+                    self.known[key] = own._replace(parameter=whole)
 
-    def parameters(self) -> dict[str, Any]:
-        """All that the models take, as `infer` takes them."""
-        built = {name: each.value for name, each in self.known.items()}
-        for name, row in self.config.parameters.items():
-            with self.file.blame("parameters", name):
-                check_choice("parameter", name, self.known)
-                built[name] = row.build(self.known[name])
+    def parameters(self, in_si: bool = False) -> dict[str, Any]:
+        """All that the models take: as the config has them, or else as their problems do."""
+        built: dict[str, Any] = {key: each.parameter.default for key, each in self.known.items()}
+        if in_si:
+            built = {key: x if x is None else x * self.known[key].size for key, x in built.items()}
+        for key, row in self.config.parameters.items():
+            with self.file.blame("parameters", key):
+                check_choice("parameter", key, self.known)
+                built[key] = row.build(
+                    self.known[key].parameter, self.known[key].size if in_si else 1
+                )
         with self.file.blame("parameters"):
-            if missing := [name for name, value in built.items() if value is None]:
+            if missing := [key for key, value in built.items() if value is None]:
                 raise InputError(f"[parameters] lacks {', '.join(missing)}", "Add each.")
             Space(built)
         # Grids keep the config's order.
-        return {name: built[name] for name in (*self.config.parameters, *built)}
+        keys = *self.config.parameters, *built
+        return {self.known[key].name if in_si else key: built[key] for key in keys}
+
+    def in_config(self, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The problem's parameters under the config's names, in its order and its units."""
+        known = ((key, self.known[key]) for key in self.config.parameters)
+        return {key: values[name] / size for key, (name, size, _) in known if name in values}
+
+    def warnings(self, found: infer.Solution) -> list[str]:
+        """With the config's names of the parameters."""
+        keys = {each.name: key for key, each in self.known.items()}
+        renamed = tuple(
+            replace(x, raised={keys[name]: flags for name, flags in x.raised.items()})
+            if isinstance(x.raised, dict)
+            else x
+            for x in found._doubts
+        )
+        return replace(found, _doubts=renamed).warnings
 
     def describe(self, role: str = "Parameter") -> list[str]:
         lines = describe_source(self.source) if self.source else []
@@ -96,32 +141,34 @@ class Study:
         rows = [f"{role} {name}: {row.describe()}." for name, row in parameters]
         return list(dict.fromkeys(lines)) + rows
 
-    def prepare(self, parameters: dict[str, Any]) -> list[PyTree]:
-        """Each model's arrays."""
-        likely = _likely(Space(parameters))
-        arrays = [model.prepare(likely) for model in self.models]
-        return jax.device_put(in_precision(arrays, self.dtype))
+    def problem(self) -> tuple[Problem, dict[str, Any]]:
+        """The sum of the models' problems, and its parameters."""
+        given = self.parameters(in_si=True)
+        whole = reduce(add, (model.problem(given) for model in self.models))
+        return whole, own_values(whole, given)
 
-    def checked(self, values: Values) -> dict[str, Array]:
-        """In the study's precision, and NaN where they are not possible."""
-        found = {}
-        for name, value in values.items():
-            _, low, high = self.known[name]
-            found[name] = jnp.where((value >= low) & (value <= high), value, np.nan).astype(
-                self.dtype
+    def prepare(self) -> list[PyTree]:
+        """For a sweep, in its precision."""
+        given = self.parameters(in_si=True)
+
+        def narrowed(leaf: PyTree) -> PyTree:
+            return (
+                leaf.astype(self.dtype)
+                if eqx.is_array(leaf) and jnp.issubdtype(leaf.dtype, jnp.floating)
+                else leaf
             )
-        return found
 
-    def predict(self, values: Values, arrays: list[PyTree]) -> dict[str, Array]:
-        values, pairs = self.checked(values), zip(self.models, arrays, strict=True)
+        return jax.tree.map(narrowed, [model.prepare(given) for model in self.models])
+
+    def predict(self, drawn: Named, prepared: list[PyTree]) -> dict[str, Array]:
+        """From one draw of a sweep. A value that is not possible gives NaN."""
+        values = {}
+        for key, value in drawn.items():
+            name, size, each = self.known[key]
+            possible = (value >= each.low) & (value <= each.high)
+            values[name] = jnp.where(possible, value * size, np.nan).astype(self.dtype)
+        pairs = zip(self.models, prepared, strict=True)
         return {name: x for model, own in pairs for name, x in model.predict(values, own).items()}
-
-    def log_likelihood(self, values: Values, rows: list[PyTree], arrays: list[PyTree]) -> Any:
-        values = self.checked(values)
-        return sum(
-            model.log_likelihood(values, observed, own).sum() + model.overall(values, own)
-            for model, observed, own in zip(self.models, rows, arrays, strict=True)
-        )
 
     def frame(self) -> tuple[Record, Tables]:
         """What a run's maps need of the source."""

@@ -15,10 +15,9 @@ from jaxseis.infer._processes import by_first
 from jaxseis.infer._room import in_words
 from jaxseis.infer._sweep import require_no_grid, require_room, tally_size
 from jaxseis.jobs._config import ConfigFile, NotNegative, Number, Table, Times
-from jaxseis.jobs._job import Announce, Outcome, Record, Tables
+from jaxseis.jobs._job import Announce, Outcome
 from jaxseis.jobs._study import sweep_report, sweep_tables
 from jaxseis.jobs._study.study import Study, StudyConfig
-from jaxseis.plot._report import Section
 
 _Numbers = Annotated[list[Number], Field(max_length=100)]
 
@@ -43,6 +42,7 @@ class SweepConfig(StudyConfig):
 
 class SweepJob:
     schema: ClassVar = SweepConfig
+    sections = staticmethod(sweep_report.sections)
 
     checkpoint: infer.Checkpoint
 
@@ -78,9 +78,6 @@ class SweepJob:
         # Stored draws are on disk twice at the end: in the checkpoint and in the run folder.
         require_room(self.design, self.size, per_output, self.bytes_per_draw, folder, copies=2)
 
-    def inputs(self) -> list[str]:
-        return self.config.inputs()
-
     def plan(self) -> list[str]:
         total, settings, space = self.design.total, self.settings, self.design.space
         kind = {"random": "random", "sobol": "Sobol"}[settings.sampler] + " draws"
@@ -101,7 +98,7 @@ class SweepJob:
             lambda: None if has_state(checkpoint.folder) else self._require_room(checkpoint.folder)
         )
         announce("Preparing the model")
-        arrays = self.study.prepare(self.parameters)
+        arrays = self.study.prepare()
         announce("Sweeping")
         found = infer.sweep(
             self.study.predict,
@@ -125,7 +122,3 @@ class SweepJob:
         return Outcome(
             self.plan() + sweep_report.headlines(results, tables), results, tables, files
         )
-
-    @staticmethod
-    def sections(results: Record, tables: Tables) -> list[Section]:
-        return sweep_report.sections(results, tables)

@@ -11,7 +11,7 @@ import pandas as pd
 from jaxseis import io, tsunami
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core import Elastic, magnitude_from_moment
-from jaxseis.core._units import in_units
+from jaxseis.core._units import in_config, in_units
 from jaxseis.io._run_tables import subfault_table
 from jaxseis.jobs._config import ConfigFile, input_path
 from jaxseis.jobs._doubts import variance_reduction
@@ -25,6 +25,15 @@ from jaxseis.tsunami._greens import Clock
 from jaxseis.tsunami._slip import check_settings
 from jaxseis.tsunami._system import check_records, weights_of
 from jaxseis.tsunami._uplift import ground_of
+
+
+def _intervals(fit: tsunami.FaultFit) -> pd.DataFrame:
+    assert fit.solution is not None
+    best, rows = fit.solution.parameters | fit.solution.derived, []
+    for name, ends in fit.intervals().items():
+        key, size = in_config(name, fit.solution.units[name])
+        rows += [(key, *np.divide([best[name], *ends], size))] * (name != "height_noise")
+    return pd.DataFrame(rows, columns=["name", "best", "low", "high"])
 
 
 class InversionJob:
@@ -181,7 +190,9 @@ class InversionJob:
     def _one_fault(
         self, settings: FaultFitTable, key: Any
     ) -> tuple[tsunami.FaultFit, pd.DataFrame]:
+        medium = Elastic(np.mean((self.source.medium or Elastic()).shear_modulus))
         options: dict[str, Any] = {
+            "medium": medium,
             "ranges": settings.ranges(),
             "starts": settings.starts,
             "equalise": self.config.inversion.equalise,
@@ -197,7 +208,6 @@ class InversionJob:
                 **options,
                 **self._physics(),
             )
-        medium = Elastic(np.mean((self.source.medium or Elastic()).shear_modulus))
         sizes = magnitude_from_moment(np.asarray(fit.rivals.moment(medium), float))
         return fit, subfault_table(fit.rivals).assign(
             magnitude=sizes, variance_reduction=fit.rival_variance_reduction
@@ -228,6 +238,7 @@ class InversionJob:
                 "converged": one.converged,
                 "at_bound": one.at_bound,
             }
+            tables["fault_intervals"] = _intervals(one)
         tables |= self._record_tables(made)
         results |= {name: records(tables[name]) for name in ("subfaults", "gauges")}
         lines = [*self.plan(), *inversion_report.headlines(results, tables)]

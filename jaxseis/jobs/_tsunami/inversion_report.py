@@ -7,7 +7,7 @@ from jaxseis.io._run_tables import subfaults_from
 from jaxseis.jobs._doubts import at_bounds, explains_little, unconverged, warned
 from jaxseis.jobs._job import Record, Tables
 from jaxseis.jobs._tsunami.gauges import place_cells
-from jaxseis.jobs._wording import cells, moment_words, number
+from jaxseis.jobs._wording import cells, moment_words, number, span
 from jaxseis.plot._maps import fitted, map_axes
 from jaxseis.plot._report import Section, new_figure
 from jaxseis.plot._style import BLUE, RED, latitude_label, longitude_label
@@ -57,6 +57,12 @@ def headlines(results: Record, tables: Tables) -> list[str]:
             f"{latitude_label(fault['latitude'], 2)} and {fault['depth_km']:.1f} km, strike "
             f"{fault['strike']:.0f}, dip {fault['dip']:.0f}, Mw {fault['magnitude']:.2f}, variance "
             f"reduction {fault['variance_reduction']:.3f}."
+        )
+        ends = tables["fault_intervals"].itertuples()
+        lines.append(
+            "95% intervals: "
+            + "; ".join(f"{x.name} {span(x.low, x.high, '.4g')}" for x in ends)
+            + "."
         )
         name = "The fit of one fault"
         lines += unconverged(name, fault["converged"]) + at_bounds(name, fault["at_bound"])
