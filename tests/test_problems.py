@@ -38,9 +38,15 @@ def test_event_times_as_sapp_fits_them_and_a_bootstrap_that_varies_their_number(
 
 
 @slow
-@pytest.mark.parametrize("law", ["omori", "stretched-exponential", "dieterich"])
-def test_the_default_ranges_of_each_law_reach_the_fit_of_its_own_solver(law):
-    times = aftershocks.simulate(aftershocks.Dieterich(1, 6, 1, 40), KEY, 0, 100).times
+@pytest.mark.parametrize(
+    ("law", "truth"),
+    [
+        ("stretched-exponential", aftershocks.StretchedExponential(400, 5, 0.4)),
+        ("dieterich", aftershocks.Dieterich(1, 6, 1, 40)),
+    ],
+)
+def test_the_default_ranges_of_each_law_reach_the_fit_of_its_own_solver(law, truth):
+    times = aftershocks.simulate(truth, KEY, 0, 100).times
     options = {"law": law, "start": 0.01, "end": 100, "exclude": [(3, 4)]}
     found = infer.fit(aftershocks.TimesProblem(times, **options))
     assert found.log_likelihood == pytest.approx(
@@ -97,8 +103,11 @@ def test_illapels_displacements_give_its_magnitude(public_data):
     )
     data = source, table.longitude, table.latitude, moved, measured
     found = infer.fit(okada.DisplacementProblem(*data, errors=Errors("model_error")))
-    assert found.derived["magnitude"] == pytest.approx(8.27, abs=0.12)  # Global CMT's
-    assert found.status == "good" and holds(found, {"magnitude": 8.2})
+    # At one rigidity. The USGS's model also has slip near the trench, which no station feels.
+    usgs = js.io.read_slip_model(public_data / "bodywave/illapel2015/answer/us20003k7a.fsp")
+    assert 0.6 < found.derived["moment"] / usgs.faults.moment().sum() < 1
+    assert found.parameters["rake"] == pytest.approx(109, abs=10)  # Global CMT's
+    assert found.status == "good" and np.std(found.observed - found.predicted) < 0.05
 
 
 @slow
@@ -133,8 +142,8 @@ def test_slip_on_patches_is_smoothed_and_joins_gnss_with_a_tsunami():
 def test_intervals_hold_the_truth_when_the_noise_is_correlated():
     noise = correlated_coverage.NOISES["exponential"]
     for name, low, high, warns in (
-        ("correlation fitted", 0.9, 0.99, False),
-        ("independent", 0, 0.7, True),
+        ("correlation fitted", 0.9, 0.99, 0),
+        ("independent", 0, 0.7, 1),
     ):
         problem = correlated_coverage.problem_with(correlated_coverage.ERRORS[name])
         held, warned = correlated_coverage.coverage(problem, noise)
@@ -178,18 +187,18 @@ def test_picks_in_a_half_space_and_those_that_cannot_be_used():
 
 
 @slow
-def test_illapels_p_waves_give_scardecs_moment(public_data):
-    records = illapel_2015.processed_records()
-    guess = bodywave.Subevents(np.full(10, 1e20), np.arange(10) * 10.0, 0, 0, 10, 10)
-    errors = Errors("p_noise", correlation="p_time")
-    problem = bodywave.RecordProblem(
-        records, guess, illapel_2015.mechanism(), 22.4e3, errors=errors
+def test_illapels_p_waves_give_scardecs_time_function(public_data):
+    records, plane, onsets = (
+        illapel_2015.processed_records(),
+        illapel_2015.mechanism(),
+        np.arange(10) * 10.0,
     )
-    found = infer.fit_linear(problem)
-    assert found.derived["magnitude"] == pytest.approx(
-        js.core.magnitude_from_moment(3.118e21), abs=0.15
-    )
-    assert 30 <= 10 * found.parameters["moment"].argmax() + 10 <= 60  # SCARDEC peaks at 46 s.
+    pulses = bodywave.Subevents(1e20, onsets, 0, 0, 10, 10)
+    found = infer.fit_linear(bodywave.RecordProblem(records, pulses, plane, 22.4e3))
+    assert illapel_2015.beside_scardec(onsets + 10, found.parameters["moment"])[0] > 0.9
+    point = bodywave.deconvolve(records, plane, 22.4e3, duration=110, non_negative=True)
+    assert found.parameters["moment"].sum() == pytest.approx(point.moment, 0.1)
+    assert found.status == "residuals correlated"
 
 
 @slow

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxseis.core._arrays import Values, namespace, reals
@@ -28,7 +29,9 @@ def tensor_from_harvard(
 
 def harvard_components(tensor: Any) -> Any:
     """The same six, along a last axis."""
-    return tensor[..., [2, 1, 0, 1, 0, 0], [2, 1, 0, 2, 2, 1]] * [1, 1, 1, -1, 1, -1]
+    return tensor[..., [2, 1, 0, 1, 0, 0], [2, 1, 0, 2, 2, 1]] * np.array(
+        [1, 1, 1, -1, 1, -1], tensor.dtype
+    )
 
 
 def principal(tensor: Any) -> tuple[Any, Any]:

@@ -11,7 +11,7 @@ import numpy as np
 from jax import lax
 from jax.flatten_util import ravel_pytree
 from jax.scipy.linalg import block_diag, cho_factor, cho_solve
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import floats, is_traced
@@ -19,6 +19,7 @@ from jaxseis.core._tracing import tracing
 from jaxseis.infer._distributions import Distribution, Grid, LogUniform
 from jaxseis.infer._doubts import Doubt
 from jaxseis.infer._fit import compiled_peak, fitted, freedom_left, unknowns_of
+from jaxseis.infer._joint import Joint
 from jaxseis.infer._linear import resolution, smoothing_matrix, solved
 from jaxseis.infer._newton import covariance
 from jaxseis.infer._objective import Objective, Subset, fetched, priors_of, require_problem
@@ -63,10 +64,13 @@ class _Marginal(Problem):
     problem: Problem
     roughness: Array
     rank: Array
+    # The design matrix and the offset, where no other parameter changes them.
+    steady: tuple[Array, Array] | None
     names: tuple[str, ...] = eqx.field(static=True)
     _by_differences: ClassVar[bool] = True
 
     def __init__(self, problem: Problem, names: tuple[str, ...]) -> None:
+        self.steady = None
         self.problem, self.names, known = problem, names, problem.parameters
         blocks = [
             jnp.zeros((math.prod(x.shape),) * 2) if x.roughness is None else floats(x.roughness)
@@ -100,10 +104,14 @@ class _Marginal(Problem):
             zip(self.names, linear, strict=True)
         )
 
-    def flat_prediction(self, values: Named) -> Array:
-        parts = ((part, {n: values[n] for n in part.parameters}) for part in self.problem._parts)
-        made = (part.predict(part.complete(own)).ravel() for part, own in parts)
-        return jnp.concatenate([x.astype(self.roughness.dtype) for x in made])
+    def flat(self, data: PyTree) -> Array:
+        """Observations or predictions, end to end in the order of the parts."""
+        each = (
+            [data[name] for name in self.problem._named]
+            if isinstance(self.problem, Joint)
+            else [data]
+        )
+        return jnp.concatenate([jnp.asarray(x, self.roughness.dtype).ravel() for x in each])
 
     def whitened(self, values: Named, flat: Array) -> tuple[Array, Array]:
         """A vector over all observations in units of their errors, and the log of its Jacobian."""
@@ -116,13 +124,22 @@ class _Marginal(Problem):
         z, logs = map(jnp.concatenate, zip(*found, strict=True))
         return z, logs.sum() / 2
 
-    def system(self, others: Named) -> _System:
+    def design(self, others: Named) -> tuple[Array, Array]:
+        if self.steady is not None:
+            return self.steady
         zero = jnp.zeros_like(self.roughness[0])
         twice = jax.jacfwd(
-            lambda x: (self.flat_prediction(self.values(others, x)),) * 2, has_aux=True
+            lambda x: (
+                (self.flat(self.problem.predict(self.problem.complete(self.values(others, x)))),)
+                * 2
+            ),
+            has_aux=True,
         )
-        design, offset = twice(zero)
-        rows = jnp.vstack([design.T, self.data() - offset])
+        return twice(zero)
+
+    def system(self, others: Named) -> _System:
+        design, offset = self.design(others)
+        rows = jnp.vstack([design.T, self.flat(self.problem.observed) - offset])
         rows = jax.vmap(lambda row: self.whitened(others, row)[0])(rows)
         # Moments in N·m have coefficients whose squares would underflow.
         unit = lax.stop_gradient(abs(rows[:-1]).max(axis=1))
@@ -141,15 +158,12 @@ class _Marginal(Problem):
         scale = size * size[:, None]
         return _System(normal / scale, penalty / scale, target / size, size * unit, offset, design)
 
-    def data(self) -> Array:
-        each = (part.observed.ravel() for part in self.problem._parts)
-        return jnp.concatenate([jnp.asarray(x, self.roughness.dtype) for x in each])
-
     def log_likelihood(self, parameters: Named) -> Array:
         system = self.system(parameters)
         scaled = (x := system.unbounded()) * system.size
         z, logs = self.whitened(
-            parameters, self.data() - system.offset - (system.design * x).sum(axis=1)
+            parameters,
+            self.flat(self.problem.observed) - system.offset - (system.design * x).sum(axis=1),
         )
         rough = (scaled * system.penalty * scaled[:, None]).sum()
         volume = jnp.log(system.factor()[0].diagonal() * system.size).sum()
@@ -178,7 +192,7 @@ def _solution(
 
     system = marginal.system(own := given(point))
     x = solved(system.normal + system.penalty, system.target, non_negative) / system.size
-    found = solution_at(problem, values := marginal.values(own, x), "linear fit")
+    found = solution_at(problem, marginal.values(own, x), "linear fit")
     # The scaled unknowns follow the other parameters, and so take on their errors.
     follows = jnp.zeros((len(x), 0), x.dtype)
     if count:
@@ -194,7 +208,7 @@ def _solution(
         )
 
     found = with_covariance(found, problem, at, jnp.append(point, jnp.zeros_like(x)), whole)
-    made, known = marginal.flat_prediction(values), described(problem)
+    made, known = marginal.flat(found.predicted), described(problem)
     gap = abs(made - system.offset - (system.design * x).sum(axis=1)).max()
     names, resolved = ", ".join(marginal.names), resolution(system.normal, system.penalty)
     fitted = others.space.random if isinstance(others, Objective) else {}
@@ -286,10 +300,15 @@ def fit_linear(
     marginal = _Marginal(problem, names)
     given["smoothing"] = LogUniform(*_SMOOTHING) if isinstance(smoothing, str) else smoothing
     priors = priors_of(marginal, given)
+    varied = [name for name, each in priors.items() if isinstance(each, Distribution)]
+    if all(name not in known or known[name].likelihood_only for name in varied):
+        fixed = {name: x for name, x in priors.items() if name not in varied}
+        steady = eqx.filter_jit(_Marginal.design)(marginal, fixed)
+        marginal = eqx.tree_at(lambda x: x.steady, marginal, steady, is_leaf=lambda x: x is None)
     flags = tuple(
         n in bounded or known[n].low == 0 for n in names for _ in np.ndindex(known[n].shape)
     )
-    if not any(isinstance(each, Distribution) for each in priors.values()):
+    if not varied:
         return fetched(_solution(marginal, priors, jnp.zeros(0), jnp.zeros((0, 0)), flags))
     objective = Objective(marginal, priors)
     others, ends = fitted(objective, Subset(), starts)

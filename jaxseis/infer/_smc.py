@@ -38,14 +38,18 @@ def _particle(point: Array, target: Target) -> tuple[Array, Array]:
     return point, jnp.where(jnp.isfinite(value), value, _IMPOSSIBLE)
 
 
-def _batch(target: Target) -> int:
-    return at_once("values of a screened problem", target.work)
+def _batch(target: Target, count: int) -> int:
+    """It divides the particles, as a remainder would compile the model a second time."""
+    most = min(at_once("values of a screened problem", target.work), count)
+    return next(size for size in range(most, 0, -1) if not count % size)
 
 
 @eqx.filter_jit
 def _populations(points: Array, target: Target) -> tuple[Array, Array]:
     def one(own: Array) -> tuple[Array, Array]:
-        return lax.map(lambda point: _particle(point, target), own, batch_size=_batch(target))
+        return lax.map(
+            lambda point: _particle(point, target), own, batch_size=_batch(target, len(own))
+        )
 
     return each_row(one, points)
 
@@ -77,7 +81,7 @@ def _stage(state: PyTree, seed: Array, target: Target, steps: int) -> tuple[PyTr
         random_walk.init,
         resampling.systematic,
         _KEPT,
-        batch_size=min(_batch(target), count),
+        batch_size=_batch(target, count),
     )
     state, info = kernel(key, state, steps, {})
     return state, info.log_likelihood_increment

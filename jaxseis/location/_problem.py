@@ -1,6 +1,7 @@
 """The arrival times of one event, for the shared solvers."""
 
 import warnings
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import equinox as eqx
@@ -32,6 +33,13 @@ from jaxseis.location._zone import middle_of
 _MARGIN = 100e3
 
 
+@dataclass(frozen=True)
+class _Epochs:
+    """No kernel reads them, so problems that differ only in them share their programs."""
+
+    times: np.ndarray = field(compare=False)
+
+
 class PickProblem(Problem):
     """The P and S picks of one event, against first arrivals in layers, a slab or a grid.
 
@@ -58,7 +66,7 @@ class PickProblem(Problem):
     _picks: tuple[Array, Array, Array]
     # West and east, south and north, top and bottom.
     _box: Array
-    _epochs: tuple = eqx.field(static=True, repr=False)
+    _epochs: _Epochs = eqx.field(static=True, repr=False)
     _phases: str = eqx.field(static=True, repr=False)
     name: ClassVar[str] = "picks"
     starts: ClassVar[int] = 16
@@ -119,10 +127,8 @@ class PickProblem(Problem):
             [(low[0], high[0]), np.clip([low[1], high[1]], -90, 90), (top, min(2 * reach, DEEPEST))]
         )
         late = np.nan_to_num(earliest, posinf=0)
-        self._epochs = tuple(
-            readings.epoch
-            + (np.round(1e6 * late).astype("timedelta64[us]") if readings.dated else late)
-        )
+        late = np.round(1e6 * late).astype("timedelta64[us]") if readings.dated else late
+        self._epochs = _Epochs(readings.epoch + late)
         self._phases = (
             "".join(np.where(block.shear[own], "S", "P")) if isinstance(model, Earth) else ""
         )
@@ -130,7 +136,7 @@ class PickProblem(Problem):
     @property
     def epoch(self) -> np.ndarray:
         """For each event, the time from which its `origin_time` and its observations count."""
-        return np.array(self._epochs)
+        return self._epochs.times
 
     @property
     def per_row(self) -> tuple[str, ...]:  # type: ignore[override]

@@ -9,7 +9,7 @@ from jaxtyping import Array
 from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import NOT_NEGATIVE, broadcast, checked
+from jaxseis.core._arrays import NOT_NEGATIVE, broadcast, checked, floats
 from jaxseis.core._mechanism import Mechanism
 from jaxseis.core._orientation import rolled_axes
 from jaxseis.infer._distributions import LogUniform, Uniform
@@ -59,9 +59,12 @@ class MechanismProblem(Problem):
             raise InputError("this takes one list of events, as a Mechanism")
         angles, shape = (mechanisms.strike, mechanisms.dip, mechanisms.rake), mechanisms.shape
         self.observed = observations(jnp.stack(angles, axis=1), (*shape, 3))
-        given = {"weights": 1.0 if weights is None else weights, "known": as_flags(known)}
+        given = {
+            "weights": 1.0 if weights is None else weights,
+            "known": np.asarray(as_flags(known), float),
+        }
         weights, known = (
-            observations(x if np.ndim(x) else jnp.full(shape, x), shape, n)
+            observations(x if np.ndim(x) else jnp.full(shape, floats(x)), shape, n)
             for n, x in given.items()
         )
         self.weights, self.known = checked("weights", weights, *NOT_NEGATIVE), known > 0

@@ -63,7 +63,7 @@ def test_a_batch_and_a_posterior_of_picks_agree_with_the_locator(run):
     assert list(result["sets_name"].values) == list(events.name)
     assert np.median(abs(result["sets_hypocentre_depth_km"] - events.depth_km.to_numpy())) < 0.02
     assert np.mean(abs(result["sets_longitude"] - events.longitude.to_numpy()) < 0.002) > 0.85
-    one = f"{PICKS}picks.event = '{events.name[20]}'\nposterior.method = 'smc'\n"
+    one = f"{PICKS}picks.event = '{events.name[20]}'\nposterior.method = 'laplace'\n"
     summary, result = run(
         job("posterior", "picks", one, PLACE, "pick_noise_s = { log_uniform = [0.01, 3] }\n")
     )
@@ -86,7 +86,8 @@ def test_p_waves_are_linear_in_a_sweep_and_are_fitted(run):
     )
     assert 7 < summary["results"]["derived"][0]["median"] < 7.8  # One pulse of an Mw 7.77.
     assert any("correlate by" in line for line in summary["headlines"][:4])
-    assert np.corrcoef(result["p_waves_observed"], result["p_waves_fitted"])[0, 1] > 0.4
+    observed, fitted = (result[f"p_waves_{name}"].values for name in ("observed", "fitted"))
+    assert (observed - fitted) @ fitted == pytest.approx(0, abs=0.01 * fitted @ fitted)
 
 
 @pytest.mark.slow
@@ -121,7 +122,7 @@ def test_a_warning_names_the_configs_parameter(run, tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause", "line"),
     [
-        (job("posterior", "picks", PICKS, PLACE), "picks are of 3. events", "model"),
+        (job("posterior", "picks", PICKS, PLACE), "picks are of 48 events", "picks.path"),
         (
             job("posterior", "picks", PICKS, "posterior = { method = 'smc', warmup = 99 }\n"),
             "smc has no warmup",

@@ -28,7 +28,7 @@ class Picks(Model):
             survey.readings.status == 0
         ]
         names = picks["event"].astype(str)
-        with setting.file.blame("picks", "event"):
+        with setting.file.blame("picks", "path" if table.event is None else "event"):
             if table.event is not None:
                 check_choice("event", table.event, list(names.unique()))
                 picks = picks[names == table.event]
