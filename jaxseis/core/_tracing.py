@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import ParamSpec, TypeVar
+from typing import NoReturn, ParamSpec, TypeVar
 
+import equinox as eqx
 import jax
 from jax.extend.core import get_opaque_trace_state
+from jaxtyping import Array
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import is_traced
@@ -56,3 +58,19 @@ def host_only(function: Callable[Arguments, Result]) -> Callable[Arguments, Resu
             raise cannot_trace(function.__name__) from error
 
     return run
+
+
+def without_derivative(what: str, arguments: Result) -> Result:
+    """The arguments as they are. A derivative in them is refused, and so is not a false zero."""
+
+    @jax.custom_jvp
+    def same(leaf: Array) -> Array:
+        return leaf
+
+    @same.defjvp
+    def refuse(*_: object) -> NoReturn:
+        raise InputError(f"{what} has no derivative", "Pass its arguments through stop_gradient.")
+
+    return jax.tree.map(
+        lambda x: same(x) if is_traced(x) and eqx.is_inexact_array(x) else x, arguments
+    )

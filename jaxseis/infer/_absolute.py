@@ -148,6 +148,7 @@ def _packed(
     )
 
 
+@jax.default_matmul_precision("highest")
 def _vertex_loss(at: Callable[[Array], Array], point: Array, weight: Array, free: Array) -> Loss:
     """A smooth loss whose minimum moves as that of the absolute residuals does.
 
@@ -160,10 +161,15 @@ def _vertex_loss(at: Callable[[Array], Array], point: Array, weight: Array, free
     soft = jnp.finfo(point.dtype).eps ** 0.3
     stiffness = jnp.where(zero, 1 / (soft * mean), soft * weight / jnp.maximum(size, _ZERO * mean))
     stiffness = lax.stop_gradient(stiffness)
+    # A zero residual has no sign. Its Lagrange multiplier is what balances the others' gradient.
+    jacobian = jnp.where(free, lax.stop_gradient(jax.jacfwd(at)(point)), 0).T
+    signed = jnp.where(zero, 0, weight * jnp.sign(found))
+    gradient = lax.stop_gradient(jacobian * signed).sum(axis=1)
+    multiplier = signed - jnp.linalg.lstsq(jnp.where(zero, jacobian, 0), gradient)[0]
 
     def loss(point: Array) -> Array:
         residual = at(point)
-        return (weight * jnp.sign(found) * residual + stiffness * (residual - found) ** 2).sum()
+        return (multiplier * residual + stiffness * (residual - found) ** 2).sum()
 
     return loss
 

@@ -18,7 +18,7 @@ from jaxseis.core._tracing import tracing
 from jaxseis.infer._chunks import concatenate, map_rows, pad_rows
 from jaxseis.infer._descent import Bounds, check_starts, require_function
 from jaxseis.infer._implicit import optimum, undifferentiated
-from jaxseis.infer._newton import Curvature, Minima, covariance, expansion, minimum
+from jaxseis.infer._newton import Curvature, Minima, covariance, expansion, minimum, polished
 from jaxseis.infer._processes import divided
 from jaxseis.infer._sizes import at_once
 
@@ -107,7 +107,9 @@ def _minima(lanes: _Lane, losses: _Losses, curvature: str, steps: Array) -> Mini
                 lane, lanes.count.max(), lambda part: expansion(part, curvature, bounds)(*at)
             )
 
-        return minimum(expand, ravel_pytree(lane.start)[0], bounds[0] == bounds[1], bounds, steps)
+        held = bounds[0] == bounds[1]
+        end = minimum(expand, ravel_pytree(lane.start)[0], held, bounds, steps)
+        return end if end.point.dtype == np.float64 else polished(end, held, bounds)
 
     return jax.vmap(one)(lanes)
 
@@ -155,7 +157,9 @@ def _with_derivatives(best: Minima, lanes: _Lane, losses: _Losses, longest: np.i
 
         return optimum(loss, point, value, *losses.bounds)
 
-    point, loss = jax.vmap(one)(jax.tree.map(lambda x: x[0], lanes), best.point, best.loss)
+    point, loss = jax.vmap(one)(
+        jax.tree.map(lambda x: jnp.asarray(x[0]), lanes), best.point, best.loss
+    )
     return best._replace(point=point, loss=loss)
 
 

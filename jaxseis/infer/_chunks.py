@@ -1,11 +1,12 @@
 """The one way in which work is cut up and handed to the device."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import lru_cache, partial
 from itertools import chain, islice, pairwise
 from operator import itemgetter
+from types import ModuleType
 from typing import Any
 
 import equinox as eqx
@@ -15,7 +16,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, PyTree
 
-from jaxseis.core._arrays import is_traced
+from jaxseis.core._arrays import Values, is_traced, namespace
 from jaxseis.core._tracing import tracing
 from jaxseis.infer._devices import Sharded, local_devices
 from jaxseis.infer._progress import advance
@@ -186,3 +187,33 @@ def each_row(function: Callable[[PyTree], PyTree], rows: PyTree) -> PyTree:
     if leading_size(rows) > 1:
         return jax.vmap(function)(rows)
     return jax.tree.map(lambda x: x[None], function(jax.tree.map(lambda x: x[0], rows)))
+
+
+def _joined(tree: PyTree, xp: ModuleType) -> Values:
+    leaves = jax.tree.leaves(tree)
+    dtype = np.result_type(np.float32, *(x.dtype for x in leaves if x.dtype.kind == "f"))
+    return xp.concatenate([leaf.ravel().astype(dtype) for leaf in leaves])
+
+
+def _parted(flat: Values, like: Sequence[jax.ShapeDtypeStruct]) -> list[Values]:
+    parts = namespace(flat).split(flat, np.cumsum([x.size for x in like])[:-1])
+    return [part.reshape(x.shape).astype(x.dtype) for part, x in zip(parts, like, strict=True)]
+
+
+_joined_on_device = jax.jit(partial(_joined, xp=jnp))
+_parted_on_device = jax.jit(_parted, static_argnums=1)
+
+
+def sent(tree: PyTree) -> PyTree:
+    """NumPy arrays on the device, by one transfer. Integers must be under 2²⁴."""
+    structure: Any
+    leaves, structure = jax.tree.flatten(tree)
+    like = (jax.ShapeDtypeStruct(x.shape, jax.dtypes.canonicalize_dtype(x.dtype)) for x in leaves)
+    return structure.unflatten(_parted_on_device(_joined(tree, np), tuple(like)))
+
+
+def fetched(tree: PyTree) -> PyTree:
+    """The reverse of `sent`."""
+    structure: Any
+    leaves, structure = jax.tree.flatten(tree)
+    return structure.unflatten(_parted(np.asarray(_joined_on_device(tree)), leaves))

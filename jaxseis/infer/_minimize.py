@@ -49,14 +49,16 @@ class _Box:
         return self._by_kind(between, self.lower + away, self.upper - away, free)
 
     def free(self, value: Array) -> Array:
-        share = jnp.nan_to_num((value - self.lower) / (self.upper - self.lower))
-        angle = jnp.clip(jnp.arcsin(jnp.sqrt(jnp.clip(share, 0, 1))), _INSIDE, jnp.pi / 2 - _INSIDE)
+        fraction = jnp.nan_to_num((value - self.lower) / (self.upper - self.lower))
+        angle = jnp.clip(
+            jnp.arcsin(jnp.sqrt(jnp.clip(fraction, 0, 1))), _INSIDE, jnp.pi / 2 - _INSIDE
+        )
         away = abs(value - jnp.where(self.above, self.lower, self.upper))
         outward = jnp.maximum(jnp.sqrt(away * (away + 2)), _INSIDE)
         return self._by_kind(angle, outward, outward, value)
 
 
-def _fit_one(
+def fit_one(
     start: PyTree,
     loss: Callable,
     args: tuple,
@@ -107,7 +109,7 @@ def _fit_one(
 
 @eqx.filter_jit
 def _fit_many(starts: PyTree, *settings: Any) -> Fit:
-    return jax.vmap(lambda start: _fit_one(start, *settings))(starts)
+    return jax.vmap(lambda start: fit_one(start, *settings))(starts)
 
 
 def _with_derivatives(fit: Fit, loss: Callable, args: tuple, bounds: Bounds) -> Fit:

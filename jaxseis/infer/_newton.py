@@ -23,7 +23,7 @@ _STEPS = 500
 _SETTLED, _CONVERGED = 1e-9, 1e-4
 # Differences are over this fraction of the distance in which the loss rises by a half, or of 1.
 _DIFFERENCE = 0.02
-_FLAT = 1e-6
+_FLAT, _SHORT = 1e-6, 0.05
 
 
 class Minima(NamedTuple):
@@ -121,6 +121,14 @@ def minimum(
     converged |= jnp.isfinite(end.loss) & (gain < slack)
     pull = jnp.where(held, 0, _pull(end.point, gradient, bounds))
     return Minima(end.point, end.loss, pull, gradient, hessian, converged)
+
+
+def polished(end: Minima, held: Array, bounds: Any) -> Minima:
+    """After one more short step. In float32, a long sum hides a fall that its gradient shows."""
+    free = (~held & (end.pull == 0)).astype(end.point.dtype)
+    step = _downhill(free[:, None] * end.hessian * free, free * end.gradient, _FLAT)  # type: ignore[arg-type]
+    step = jnp.where(end.converged & (abs(step).max() < _SHORT), step, 0)
+    return end._replace(point=jnp.clip(end.point - step, *bounds))
 
 
 @eqx.filter_jit
