@@ -36,7 +36,7 @@ class Ensemble(eqx.Module):
         return len(self.models)
 
     def intervals(self, centre: StressModel, level: float = 0.95) -> Intervals:
-        """What holds this share of the models. A level of 1 gives the full extent."""
+        """What holds this fraction of the models. A level of 1 gives the full extent."""
         require("level", level, lambda x: (x > 0) & (x <= 1), "above 0 and at most 1")
         require("the number of models", len(self), lambda x: x > 0, "positive")
         models, centre = jax.device_get((self.models, centre))

@@ -3,15 +3,16 @@
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxseis._errors import InputError
 from jaxseis.core import Mechanism
-from jaxseis.core._arrays import namespace, require
+from jaxseis.core._arrays import as_array, checked, is_traced, namespace, require
 from jaxseis.core._orientation import plane_vectors
 from jaxseis.core._tensors import outer, principal
 from jaxseis.stress import _lattice
-from jaxseis.stress._model import StressModel
+from jaxseis.stress._model import StressModel, unchecked_model
 
 FEWEST_EVENTS = 5
 
@@ -33,25 +34,28 @@ class Events(NamedTuple):
 def per_event(name: str, value: Any, count: int) -> np.ndarray:
     if np.shape(value) not in ((), (count,)):
         raise InputError(f"{name} has the shape {np.shape(value)}, but there are {count} events")
-    return np.broadcast_to(np.asarray(value), count)
+    return namespace(value := as_array(value)).broadcast_to(value, count)
 
 
 def as_flags(known: Any) -> Any:
     require("known", known, lambda x: (x == 0) | (x == 1), "true or false")
-    return namespace(known).asarray(known).astype(bool)
+    return (known if isinstance(known, jax.Array) else as_array(known)).astype(bool)
 
 
 def prepare(mechanisms: Mechanism, weights: Any, known: Any) -> tuple[Events, np.ndarray]:
-    """Checked events, and weights that sum to 1."""
+    """Checked events, and weights that sum to 1. Traced weights that cannot be are all NaN."""
     if len(mechanisms.shape) > 1:
         raise InputError(f"an inversion takes one list of events, not the shape {mechanisms.shape}")
-    angles = (mechanisms.strike, mechanisms.dip, mechanisms.rake)
-    normal, slip = plane_vectors(*np.array(jax.device_get(angles), float).reshape(3, -1))
-    weights = per_event("weights", 1.0 if weights is None else weights, len(normal)).astype(float)
-    require("weights", weights, lambda x: x >= 0, "0 or more")
-    if np.count_nonzero(weights) < FEWEST_EVENTS:
+    angles = (as_array(x, float).ravel() for x in jax.tree.leaves(mechanisms))
+    normal, slip = plane_vectors(*angles)
+    weights = 1.0 if weights is None else weights
+    weights = per_event("weights", as_array(weights), len(normal)).astype(float)
+    weights = checked("weights", weights, lambda x: x >= 0, "0 or more")
+    if is_traced(count := (weights > 0).sum()):
+        weights = jnp.where(count < FEWEST_EVENTS, np.nan, weights)
+    elif count < FEWEST_EVENTS:
         raise InputError(
-            f"too few events: {np.count_nonzero(weights)} cannot fix the four unknowns of a "
+            f"too few events: {count} cannot fix the four unknowns of a "
             f"stress model, which needs at least {FEWEST_EVENTS}",
             "Widen the selection; 20 or more varied events are usual.",
         )
@@ -76,6 +80,10 @@ class Frame:
 
     def models(self, points: np.ndarray) -> StressModel:
         """The stress models at lattice points, shape (4,) or (models, 4)."""
+        return jax.device_put(self.on_host(points))
+
+    def on_host(self, points: np.ndarray) -> StressModel:
+        """The same, in NumPy."""
         axes = _lattice.rotations(points).as_matrix().swapaxes(-1, -2) @ self._axes
         ratio = np.asarray(_lattice.ratio(points[..., 3].astype(float)))
-        return StressModel(axes.astype(self._dtype), ratio.astype(self._dtype))
+        return unchecked_model(axes.astype(self._dtype), ratio.astype(self._dtype))

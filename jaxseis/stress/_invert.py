@@ -4,26 +4,29 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core import Mechanism
-from jaxseis.core._arrays import require_positive
+from jaxseis.core._arrays import Values, as_array, in_precision, namespace, require_positive
 from jaxseis.core._lanes import components
-from jaxseis.infer._chunks import concatenate, pad_rows
+from jaxseis.core._tracing import cannot_trace, eager_unless_traced, tracing
+from jaxseis.infer._chunks import concatenate, pad_rows, sent
 from jaxseis.stress._ensemble import Ensemble
 from jaxseis.stress._events import Events, Frame, prepare
-from jaxseis.stress._linear import instability_of, tractions_on
+from jaxseis.stress._linear import fit_iterative, fit_linear, instability_of, tractions_on
 from jaxseis.stress._methods import Method, check_method, solve_linear
 from jaxseis.stress._misfit import plane_misfits
-from jaxseis.stress._model import StressModel
-from jaxseis.stress._region import confidence_limit, prove_minimum, sample_region
-from jaxseis.stress._search import distinct, refine, search_whole
+from jaxseis.stress._model import StressModel, unchecked_model
+from jaxseis.stress._region import MOST_MINIMA, confidence_limit, prove_minimum, sample_region
+from jaxseis.stress._resident import Resident
+from jaxseis.stress._search import distinct, search_whole
 from jaxseis.stress._table import means_everywhere
 
 # Minima nearer to each other than this, in degrees, are pits in one basin.
 _RIVAL_SEPARATION = 15.0
-_MOST_RIVALS = 5
 
 
 def homogeneity(misfit: float) -> str:
@@ -35,9 +38,13 @@ def homogeneity(misfit: float) -> str:
     return "homogeneous" if misfit <= 6 else "suspect" if misfit < 9 else "heterogeneous"
 
 
+@jax.tree_util.register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Inversion:
-    """The result of `invert`. Misfits are exact rotations in degrees, whatever the method."""
+    """The result of `invert`. Misfits are exact rotations in degrees, whatever the method.
+
+    Its numbers are Python's and its arrays NumPy's, unless the call was traced.
+    """
 
     model: StressModel
     misfit: float
@@ -66,104 +73,161 @@ class Inversion:
         return homogeneity(self.misfit)
 
 
+def _padded(mechanisms: Mechanism) -> Mechanism:
+    """So that data sets of many sizes share one compiled program."""
+    size = max(512, 1 << (len(mechanisms) - 1).bit_length())
+    return jax.tree.map(lambda leaf: pad_rows(leaf, size), mechanisms)
+
+
+def _better_plane(both: Values, known: Values) -> tuple[np.ndarray, np.ndarray]:
+    given, other = as_array(both)[: len(known)].T
+    swap = (other < given) & ~known
+    return namespace(swap).where(swap, other, given), swap
+
+
 def event_misfits(
     model: StressModel, mechanisms: Mechanism, known: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each event's misfit to one model, and whether its auxiliary plane gave it.
-
-    The events are padded, so that data sets of many sizes share one compiled program.
-    """
-    count = len(mechanisms)
-    size = max(512, 1 << (count - 1).bit_length())
-    padded = jax.tree.map(lambda leaf: pad_rows(leaf, size), mechanisms)
-    both = np.asarray(plane_misfits(model, padded))
-    given, other = both[:count, 0], both[:count, 1]
-    swap = (other < given) & ~known
-    return np.where(swap, other, given), swap
+    """Each event's misfit to one model, and whether its auxiliary plane gave it."""
+    flags = np.broadcast_to(known, len(mechanisms))
+    return _better_plane(plane_misfits(model, _padded(mechanisms)), flags)
 
 
 def faults_and_shear(
     model: StressModel, events: Events, swap: np.ndarray, friction: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """Whether each fault is the other plane, by instability given a friction; and its shear."""
-    axes, ratio = jax.device_get((model.axes, model.ratio))
+    axes, ratio, xp = model.axes, model.ratio, namespace(swap)
     if friction is not None:
-        normals = components(np.stack([events.normal, events.slip]))
+        normals = components(xp.stack([events.normal, events.slip]))
         given, other = instability_of(axes, ratio, normals, friction)
-        swap = np.asarray(other > given) & ~events.known
-    faults = components(np.where(swap[:, None], events.slip, events.normal))
-    return swap, np.asarray(tractions_on(axes, ratio, faults)[1])
+        swap = (other > given) & ~events.known
+    faults = components(xp.where(swap[:, None], events.slip, events.normal))
+    return swap, xp.asarray(tractions_on(axes, ratio, faults)[1])
 
 
 def _invert_exact(events: Events, weights: np.ndarray, dtype: Any, within: float | None) -> dict:
+    """The fields of the result that only this method has, with the models in NumPy."""
     events, weights = events.take(weights > 0), weights[weights > 0]
     frame = Frame(events, dtype)
     events = frame.enter(events)
-    ranked = means_everywhere(events, weights)
-    fit, lower_bound = search_whole(events, weights, ranked[0]), None
+    resident = Resident(events, weights)
+    ranked = means_everywhere(*resident.screened)
+    fit, lower_bound = search_whole(resident, ranked[0]), None
     if within is not None:
         point, lower_bound = prove_minimum(events, weights, float(fit.loss[0]), within)
         if point is not None:
-            fit = concatenate([fit, refine(point[None], events, weights, 50)]).ranked()
+            fit = concatenate([fit, resident.refine(point[None], 50)]).ranked()
 
-    # A start that is still moving is on a slope, and no rival.
-    minima = np.union1d(0, np.flatnonzero(fit.converged))
-    minima = minima[distinct(fit.parameters[minima], _RIVAL_SEPARATION, 1 + _MOST_RIVALS)]
-    limit = confidence_limit(float(fit.loss[0]), len(weights))
-    inside = minima[fit.loss[minima] <= limit]
-    points, misfits = sample_region(events, weights, ranked, fit.parameters[inside], limit)
-    points, misfits = concatenate([(fit.parameters[inside], fit.loss[inside]), (points, misfits)])
+    # A start that is still moving downhill is no rival.
+    minima, loss = np.union1d(0, np.flatnonzero(fit.converged)), np.asarray(fit.loss)
+    minima = minima[distinct(fit.parameters[minima], _RIVAL_SEPARATION, MOST_MINIMA)]
+    limit = confidence_limit(float(loss[0]), len(weights))
+    inside = minima[loss[minima] <= limit]
+    sampled = sample_region(resident, ranked, fit.parameters[inside], limit)
+    points, misfits = concatenate([(fit.parameters[inside], loss[inside]), sampled])
     return {
-        "model": frame.models(fit.parameters[0]),
-        "converged": bool(fit.converged[fit.loss <= fit.loss[0] + 1e-4].any()),
+        "model": frame.on_host(fit.parameters[0]),
+        "converged": bool(fit.converged[loss <= loss[0] + 1e-4].any()),
         "limit": limit,
         "region": Ensemble(frame.models(points), misfits),
-        "rivals": Ensemble(frame.models(fit.parameters[minima])[1:], fit.loss[minima[1:]]),
+        "rivals": Ensemble(frame.on_host(fit.parameters[minima])[1:], loss[minima[1:]]),
         "lower_bound": lower_bound,
     }
 
 
+def _invert_traced(
+    mechanisms: Mechanism, events: Events, weights: Values, method: str, frictions: Values
+) -> Inversion:
+    events, weights, frictions = in_precision(
+        jax.tree.map(jnp.asarray, (events, weights, frictions)), mechanisms.strike.dtype
+    )
+    if method == "linear":
+        fits = fit_linear((weights[None], jnp.full_like(weights, 0.5)[None]), events)
+    else:
+        fits = fit_iterative(weights[None], events, frictions)
+    axes, ratio, friction, settled = jax.tree.map(lambda leaf: leaf[0], fits)
+    sound = jnp.isfinite(ratio + frictions.sum())
+    model = unchecked_model(*(jnp.where(sound, x, np.nan) for x in (axes, ratio)))
+    misfits, swap = _better_plane(plane_misfits(model, mechanisms), events.known)
+    swap, shear = faults_and_shear(model, events, swap, friction)
+    traced: dict[str, Any] = {
+        "misfit": (misfits * weights).sum(),
+        "shear": (shear * weights).sum(),
+        "converged": settled & sound,
+        "friction": None if friction is None else jnp.where(sound, friction, np.nan),
+    }
+    return Inversion(model=model, misfits=misfits, plane=swap.astype(int), **traced)
+
+
+@eager_unless_traced
 def invert(
     mechanisms: Mechanism,
     *,
     method: Method = "exact",
-    weights: Any = None,
-    known: Any = False,
-    friction: Any = None,
+    weights: ArrayLike | None = None,
+    known: ArrayLike = False,
+    friction: ArrayLike | None = None,
     prove_within: float | None = None,
 ) -> Inversion:
     """The stress axes and ratio that best explain the mechanisms.
 
-    "exact" minimises the weighted mean rotation misfit over all axes and R (Gephart & Forsyth
-    1984). "linear" is Michael's (1984) least squares, with half of an event's weight on each
-    plane. "iterative" repeats that on the less stable planes (Vavryčuk 2014), for the `friction`
-    given, or the best of several. `known` marks events whose given plane is the fault.
+    The linear and iterative methods can be traced. Their result then has derivatives in the
+    mechanisms and the weights, and is NaN where the call would otherwise be refused.
 
-    `prove_within`, in degrees, has the exact method also prove by branch and bound that no model is
-    better by more than that. For 100 events, 1° takes minutes, and less takes far longer.
+    Parameters
+    ----------
+    mechanisms : Mechanism, shape (events,)
+    method : {"exact", "linear", "iterative"}
+        "exact" minimises the weighted mean rotation misfit over all axes and R (Gephart & Forsyth
+        1984). "linear" is Michael's (1984) least squares, with half of an event's weight on each
+        plane. "iterative" repeats that on the less stable planes (Vavryčuk 2014).
+    weights : array_like, shape (events,), optional
+        An event of no weight is left out.
+    known : array_like of bool, shape () or (events,)
+        Marks the events whose given plane is the fault.
+    friction : array_like, shape () or (frictions,), optional
+        The iterative method takes the best of these, which by default run from 0.2 to 1.
+    prove_within : float, optional
+        In degrees. The exact method also proves by branch and bound that no model is better by
+        more than this. For 100 events, 1° takes minutes, and less takes far longer.
+
+    Returns
+    -------
+    Inversion
     """
-    frictions = check_method(method, friction)
-    events, shares = prepare(mechanisms, weights, known)
-    dtype = mechanisms.strike.dtype
+    frictions, dtype = check_method(method, friction), mechanisms.strike.dtype
     if prove_within is not None:
         require_positive("prove_within", prove_within)
         if method != "exact":
             raise InputError(f"the {method} method has nothing to prove", "Drop prove_within.")
+    if tracing():
+        if method == "exact":
+            raise cannot_trace("the exact inversion", 'Use the method "linear" or "iterative".')
+        return _invert_traced(mechanisms, *prepare(mechanisms, weights, known), method, frictions)
+    mechanisms = jax.device_get(mechanisms)
+    events, fractions = prepare(mechanisms, weights, known)
     if method == "exact":
-        found = _invert_exact(events, shares, dtype, prove_within)
+        found = _invert_exact(events, fractions, dtype, prove_within)
     else:
-        fit = solve_linear(events.astype(dtype), shares[None], method, frictions)
-        found = {"model": StressModel(fit.axes[0], fit.ratio[0]), "converged": bool(fit.settled[0])}
+        fit = solve_linear(events.astype(dtype), fractions[None], method, frictions)
+        model = unchecked_model(fit.axes[0], np.asarray(fit.ratio[0]))
+        found = {"model": model, "converged": bool(fit.settled[0])}
         if method == "iterative":
             found["friction"] = float(fit.friction[0])
 
-    model = found["model"]
-    misfits, swap = event_misfits(model, mechanisms, events.known)
+    model, rivals = found["model"], found.get("rivals")
+    found["model"], others, padded = sent(
+        (model, getattr(rivals, "models", None), _padded(mechanisms))
+    )
+    if rivals is not None:
+        found["rivals"] = Ensemble(others, rivals.misfit)
+    misfits, swap = _better_plane(plane_misfits(found["model"], padded), events.known)
     swap, shear = faults_and_shear(model, events, swap, found.get("friction"))
     return Inversion(
-        misfit=float(misfits @ shares),
+        misfit=float(misfits @ fractions),
         misfits=misfits,
         plane=swap.astype(int),
-        shear=float(shear @ shares),
+        shear=float(shear @ fractions),
         **found,
     )

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxseis.core import Mechanism
 from jaxseis.core._arrays import floats
@@ -54,7 +55,9 @@ def instability_of(axes: Array, ratio: Array, normal: Vector, friction: Any) -> 
     return (shear - friction * (compression - 1)) / (friction + (1 + friction**2) ** 0.5)
 
 
-def instability(model: StressModel, mechanisms: Mechanism, friction: Any) -> Float[Array, "*batch"]:
+def instability(
+    model: StressModel, mechanisms: Mechanism, friction: ArrayLike
+) -> Float[Array, "*batch"]:
     """How near each given plane is to failure: 1 for the best oriented plane, 0 for the worst."""
     return instability_of(model.axes, model.ratio, components(mechanisms.normal), floats(friction))
 
@@ -70,8 +73,8 @@ def _normal_equations(events: Events) -> Array:
 
 
 def _solve(equations: Array, weights: Array, auxiliary: Array) -> tuple[Array, Array]:
-    shares = jnp.concatenate([weights * (1 - auxiliary), weights * auxiliary])
-    system = jnp.dot(shares, equations, precision="highest").reshape(5, 6)
+    fractions = jnp.concatenate([weights * (1 - auxiliary), weights * auxiliary])
+    system = jnp.dot(fractions, equations, precision="highest").reshape(5, 6)
     ridge = _RIDGE * jnp.trace(system) * jnp.eye(5, dtype=system.dtype)
     parts = jnp.linalg.solve(system[:, :5] + ridge, system[:, 5])
     values, axes = principal(
@@ -84,11 +87,11 @@ def _solve(equations: Array, weights: Array, auxiliary: Array) -> tuple[Array, A
 
 @jax.jit
 def fit_linear(rows: tuple[Array, Array], events: Events) -> LinearFit:
-    """One fit per row of weights, and of the shares of them that lie on the auxiliary planes."""
+    """One fit per row of weights, and of the fractions of them that lie on the auxiliary planes."""
     weights, auxiliary = rows
     equations = _normal_equations(events)
-    shares = jnp.where(events.known, 0, auxiliary).astype(weights.dtype)
-    axes, ratio = jax.vmap(_solve, (None, 0, 0))(equations, weights, shares)
+    fractions = jnp.where(events.known, 0, auxiliary).astype(weights.dtype)
+    axes, ratio = jax.vmap(_solve, (None, 0, 0))(equations, weights, fractions)
     return LinearFit(axes, ratio, None, jnp.ones(len(weights), bool))
 
 

@@ -7,14 +7,17 @@ from typing import Any
 import jax
 import numpy as np
 from jaxtyping import Array
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from jaxseis._errors import InputError
 from jaxseis.core import Mechanism
 from jaxseis.core._arrays import require
+from jaxseis.core._tracing import host_only
 from jaxseis.infer._chunks import concatenate, map_rows
 from jaxseis.infer._packing import normalised
 from jaxseis.infer._processes import divided
+from jaxseis.infer._sizes import at_once
 from jaxseis.stress._events import FEWEST_EVENTS, Events, Frame, prepare
 from jaxseis.stress._invert import faults_and_shear
 from jaxseis.stress._linear import LinearFit
@@ -35,14 +38,14 @@ class Inversions:
     friction: np.ndarray | None
 
 
-def _members(number: int, chosen: Any, shares: np.ndarray) -> np.ndarray:
-    chosen, total = np.asarray(chosen), len(shares)
+def _members(number: int, chosen: Any, fractions: np.ndarray) -> np.ndarray:
+    chosen, total = np.asarray(chosen), len(fractions)
     if chosen.dtype == bool and chosen.shape == (total,):
         chosen = np.flatnonzero(chosen)
     elif chosen.ndim != 1 or (chosen.size and chosen.dtype.kind not in "iu"):
         raise InputError(f"set {number} is neither indices nor a mask of the {total} events")
     require(f"sets[{number}]", chosen, lambda x: (x >= 0) & (x < total), f"from 0 to {total - 1}")
-    if (count := np.count_nonzero(shares[np.unique(chosen).astype(int)])) < FEWEST_EVENTS:
+    if (count := np.count_nonzero(fractions[np.unique(chosen).astype(int)])) < FEWEST_EVENTS:
         cause = f"set {number} has {count} events, and a stress model needs {FEWEST_EVENTS}"
         raise InputError(cause, "Leave it out.")
     return chosen
@@ -62,7 +65,7 @@ def _means(
         events.take(rows.indices),
     )
     pairs = jax.device_get(models)[owner], jax.device_get(mechanisms)[rows.indices]
-    given, other = map_rows(_both_misfits, pairs, size=2048).T
+    given, other = map_rows(_both_misfits, pairs, size=at_once("pairs of planes")).T
     swap = (other < given) & ~listed.known
     shear = faults_and_shear(pairs[0], listed, swap, None if friction is None else friction[owner])[
         1
@@ -71,26 +74,27 @@ def _means(
     return misfit, np.bincount(owner, rows.data * shear)
 
 
+@host_only
 def invert_many(
     mechanisms: Mechanism,
-    sets: Sequence[Any],
+    sets: Sequence[ArrayLike],
     *,
     method: Method = "exact",
-    weights: Any = None,
-    known: Any = False,
-    friction: Any = None,
+    weights: ArrayLike | None = None,
+    known: ArrayLike = False,
+    friction: ArrayLike | None = None,
 ) -> Inversions:
     """As `invert`, for each set, which is given as indices of the events or as a mask.
 
     Sets may overlap and be of any sizes. Those that share events are quickest side by side.
     """
     frictions, dtype = check_method(method, friction), mechanisms.strike.dtype
-    events, shares = prepare(mechanisms, weights, known)
-    members = [_members(number, chosen, shares) for number, chosen in enumerate(sets)]
+    events, fractions = prepare(mechanisms, weights, known)
+    members = [_members(number, chosen, fractions) for number, chosen in enumerate(sets)]
     if not members:
         raise InputError("there are no sets to invert")
     columns, ends = np.concatenate(members), np.cumsum([0, *map(len, members)])
-    rows = csr_array((shares[columns], columns, ends), (len(members), len(shares)))
+    rows = csr_array((fractions[columns], columns, ends), (len(members), len(fractions)))
     rows.sum_duplicates()
     rows, frame = normalised(rows), Frame(events, dtype)
 
@@ -105,7 +109,7 @@ def invert_many(
             for group in groups_of(events, own, CELLS.group)
         )
 
-    fit = divided(solve, len(members), (mechanisms, events.known, shares, members))
+    fit = divided(solve, len(members), (mechanisms, events.known, fractions, members))
     models = StressModel(fit.axes, fit.ratio)
     misfit, shear = _means(models, fit.friction, mechanisms, events, rows)
     return Inversions(models, misfit, shear, fit.settled, fit.friction)

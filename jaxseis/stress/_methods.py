@@ -2,16 +2,19 @@
 
 from typing import Any, Literal
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
 from jaxseis._errors import InputError, check_choice
-from jaxseis.core._arrays import require
+from jaxseis.core._arrays import as_array, checked, floats, in_precision, is_traced
 from jaxseis.infer._chunks import map_rows, pad_rows, round_up
+from jaxseis.infer._sizes import at_once
 from jaxseis.stress._events import Events
 from jaxseis.stress._linear import FRICTIONS, LinearFit, fit_iterative, fit_linear
 
 Method = Literal["exact", "linear", "iterative"]
-_WEIGHTS_PER_CHUNK = 1 << 20
 
 
 def check_method(method: str, friction: Any) -> np.ndarray:
@@ -21,8 +24,9 @@ def check_method(method: str, friction: Any) -> np.ndarray:
         return FRICTIONS
     if method != "iterative":
         raise InputError(f"the {method} method has no friction", 'Use method "iterative".')
-    require("friction", friction, lambda x: x >= 0, "0 or more")
-    return np.ravel(friction)
+    friction = floats(friction) if is_traced(friction) else friction
+    friction = checked("friction", friction, lambda x: x >= 0, "0 or more")
+    return as_array(friction, float).ravel()
 
 
 def solve_linear(
@@ -36,13 +40,39 @@ def solve_linear(
     weights = np.pad(weights, spare)
     events = events.take(pad_rows(np.arange(count), weights.shape[1]))
     work = weights.shape[1] * (len(frictions) if method == "iterative" else 1)
-    size = int(np.clip(_WEIGHTS_PER_CHUNK // work, 1, round_up(len(weights), 1)))
+    size = at_once("weights of mechanisms", work, len(weights))
     if method == "linear":
         rows = weights.astype(dtype), auxiliary.astype(dtype)
         fit = map_rows(fit_linear, rows, events, size=size)
     else:
         shared = events, frictions.astype(dtype)
         fit = map_rows(fit_iterative, weights.astype(dtype), *shared, size=size)
+    return _require_stress(fit)
+
+
+@jax.jit
+def _fit_copies(copies: Events, weights: Array, frictions: Array | None) -> LinearFit:
+    def one(events: Events) -> LinearFit:
+        if frictions is None:
+            return fit_linear((weights, jnp.full_like(weights, 0.5)), events)
+        return fit_iterative(weights, events, frictions)
+
+    return jax.tree.map(lambda leaf: leaf[:, 0], jax.vmap(one)(copies))
+
+
+def solve_copies(
+    copies: Events, weights: np.ndarray, method: str, frictions: np.ndarray
+) -> LinearFit:
+    """Events (copies, events), all under one list of weights."""
+    dtype, tried = copies.normal.dtype, frictions if method == "iterative" else None
+    # A copy has its own normal equations, of 30 entries for each plane.
+    work = len(weights) * (60 + (0 if tried is None else len(tried)))
+    size = at_once("weights of mechanisms", work, len(copies.known))
+    shared = in_precision((weights[None], tried), dtype)
+    return _require_stress(map_rows(_fit_copies, copies, *shared, size=size))
+
+
+def _require_stress(fit: LinearFit) -> LinearFit:
     if not np.isfinite(fit.ratio).all():
         raise InputError("the mechanisms cancel one another, and leave no stress to find")
     return fit

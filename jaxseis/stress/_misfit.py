@@ -2,18 +2,21 @@
 
 import math
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core import Mechanism
 from jaxseis.core._arrays import floats, require
 from jaxseis.core._lanes import Vector, components, cross, dot
 from jaxseis.core._orientation import plane_components
+from jaxseis.infer._sizes import at_once
 from jaxseis.stress._approximate import about_pole, about_three_axes
 from jaxseis.stress._events import as_flags
 from jaxseis.stress._model import StressModel
@@ -21,8 +24,6 @@ from jaxseis.stress._rotation import Relative, least_rotation
 
 MisfitMethod = Literal["exact", "pole", "three-axis"]
 _KERNELS = {"exact": least_rotation, "pole": about_pole, "three-axis": about_three_axes}
-# Pairs per block: enough to occupy every core, few enough to stay in the cache.
-_BLOCK = 1 << 16
 
 
 def relative(first: Vector, third: Vector, ratio: Array, normal: Vector, slip: Vector) -> Relative:
@@ -32,11 +33,11 @@ def relative(first: Vector, third: Vector, ratio: Array, normal: Vector, slip: V
     return Relative((parts[0], parts[1], parts[2]), (parts[3], parts[4], parts[5]), parts[6])
 
 
-def _shape(model: StressModel, mechanisms: Mechanism, known: Any = False) -> tuple[int, ...]:
+def _shape(model: StressModel, mechanisms: Mechanism, known: ArrayLike = False) -> tuple[int, ...]:
     try:
-        return jnp.broadcast_shapes(model.shape, mechanisms.shape, jnp.shape(known))
+        return jnp.broadcast_shapes(model.shape, mechanisms.shape, np.shape(known))
     except ValueError:
-        shapes = f"models {model.shape}, mechanisms {mechanisms.shape}, known {jnp.shape(known)}"
+        shapes = f"models {model.shape}, mechanisms {mechanisms.shape}, known {np.shape(known)}"
         remedy = "To pair every model with every event, pass model[:, None]."
         raise InputError(f"the shapes do not match: {shapes}", remedy) from None
 
@@ -50,7 +51,7 @@ def _in_blocks(
     dtype = jnp.result_type(model.axes, model.ratio, mechanisms.strike, mechanisms.dip)
     if size == 0:
         return jnp.zeros(shape + tail, dtype)
-    blocks = -(-size // _BLOCK)
+    blocks = -(-size // at_once("misfits"))
     block = -(-size // (16 * blocks)) * 16
 
     def take(array: Array, flat: Array) -> Array:
@@ -84,7 +85,7 @@ def misfit(
     mechanisms: Mechanism,
     *,
     method: MisfitMethod = "exact",
-    known: Bool[Any, "..."] = False,
+    known: ArrayLike = False,
 ) -> Float[Array, "*batch"]:
     """The least rotation, in degrees, that makes each event slip along the resolved shear stress.
 
@@ -101,7 +102,7 @@ def plane_misfits(
 ) -> Float[Array, "*batch 2"]:
     """The misfits, in degrees, of the given plane and of the auxiliary plane."""
     check_choice("misfit method", method, _KERNELS)
-    return _in_blocks(model, mechanisms, jnp.asarray(False), method, True)
+    return _in_blocks(model, mechanisms, np.False_, method, True)
 
 
 def fault_plane(
@@ -109,7 +110,7 @@ def fault_plane(
     mechanisms: Mechanism,
     *,
     method: MisfitMethod = "exact",
-    known: Bool[Any, "..."] = False,
+    known: ArrayLike = False,
 ) -> Int[Array, "*batch"]:
     """The plane that `misfit` chose: 0 for the given plane, 1 for the auxiliary plane."""
     both = plane_misfits(model, mechanisms, method=method)
@@ -120,9 +121,9 @@ def mean_misfit(
     model: StressModel,
     mechanisms: Mechanism,
     *,
-    weights: Float[Any, " events"] | None = None,
+    weights: ArrayLike | None = None,
     method: MisfitMethod = "exact",
-    known: Bool[Any, "..."] = False,
+    known: ArrayLike = False,
 ) -> Float[Array, "*models"]:
     """F: each model's weighted mean misfit to all the events, in degrees.
 
@@ -142,7 +143,7 @@ def _mean(
     model: StressModel, mechanisms: Mechanism, weights: Array, known: Array, method: str
 ) -> Array:
     count, events = math.prod(model.shape), math.prod(mechanisms.shape)
-    groups = -(-count // max(1, _BLOCK // events))
+    groups = -(-count // at_once("misfits", events))
     group = -(-count // max(groups, 1))
     index = jnp.minimum(jnp.arange(groups * group), count - 1).reshape(groups, group)
     flat = jax.tree.map(lambda leaf: leaf.reshape(count, *leaf.shape[len(model.shape) :]), model)

@@ -1,13 +1,15 @@
 """The part of a stress tensor that slip directions can tell: its axes and its shape."""
 
-from typing import Any, Self
+from typing import Self
 
 import jax.numpy as jnp
 import numpy as np
+import numpy.typing as npt
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import (
+    Values,
     between,
     broadcast,
     checked,
@@ -37,7 +39,7 @@ class StressModel(Batch):
     axes: Float[Array, "*batch 3 3"]
     ratio: Float[Array, "*batch"]
 
-    def __init__(self, axes: Any, ratio: Any) -> None:
+    def __init__(self, axes: npt.ArrayLike, ratio: npt.ArrayLike) -> None:
         axes, ratio = floats(axes), checked("ratio", floats(ratio), *between(0, 1, _RATIO_SLACK))
         if axes.shape[-2:] != (3, 3) or not (is_traced(axes) or _is_orthonormal(axes)):
             raise InputError("axes must be three perpendicular unit vectors", "Use from_axes.")
@@ -46,7 +48,12 @@ class StressModel(Batch):
         self.ratio = jnp.broadcast_to(ratio, shape)
 
     @classmethod
-    def from_axes(cls, sigma1: tuple[Any, Any], sigma3: tuple[Any, Any], ratio: Any) -> Self:
+    def from_axes(
+        cls,
+        sigma1: tuple[npt.ArrayLike, npt.ArrayLike],
+        sigma3: tuple[npt.ArrayLike, npt.ArrayLike],
+        ratio: npt.ArrayLike,
+    ) -> Self:
         """From each axis's (azimuth, plunge) in degrees. σ3 is made normal to σ1."""
         named = {"sigma1 azimuth": sigma1[0], "sigma1 plunge": sigma1[1]}
         named |= {"sigma3 azimuth": sigma3[0], "sigma3 plunge": sigma3[1]}
@@ -137,3 +144,10 @@ def _volume(axes: Array) -> Array:
 def _is_orthonormal(axes: Array) -> bool:
     host = np.asarray(axes)
     return np.allclose(host @ np.swapaxes(host, -1, -2), np.eye(3), atol=2e-3)
+
+
+def unchecked_model(axes: Values, ratio: Values) -> StressModel:
+    """From arrays that are known to be sound. They stay where they are, on the host or not."""
+    model = object.__new__(StressModel)
+    vars(model).update(axes=axes, ratio=ratio)
+    return model

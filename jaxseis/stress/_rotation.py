@@ -69,7 +69,7 @@ class Relative(NamedTuple):
         first, third, ratio = self
         return (1 - ratio) * third[i] * third[j] - ratio * first[i] * first[j]
 
-    def slope(self) -> Vector:
+    def gradient(self) -> Vector:
         """The gradient of σ_nb with respect to a small rotation of the stress."""
         return self.stress(0, 1), self.stress(2, 2) - self.stress(0, 0), -self.stress(1, 2)
 
@@ -113,9 +113,9 @@ def _start(view: Relative, which: Array, effort: Effort) -> Vector:
 def _newton_step(view: Relative, gibbs: Vector) -> Vector:
     """One step of sequential quadratic programming: onto the surface, and along it."""
     now = view.turned(gibbs)
-    slope = now.slope()
-    reach = inverse_root(dot(slope, slope) + _TINY)
-    normal = scale(reach, slope)
+    gradient = now.gradient()
+    reach = inverse_root(dot(gradient, gradient) + _TINY)
+    normal = scale(reach, gradient)
     onto = clamp(-now.stress(0, 2) * reach, _LONGEST_STEP)
     outward = 2 * dot(gibbs, normal)
 
@@ -125,18 +125,20 @@ def _newton_step(view: Relative, gibbs: Vector) -> Vector:
     nb = multiplier * (0.5 * (now.stress(0, 0) + now.stress(2, 2)) - now.stress(1, 1))
     sb = 1.5 * multiplier * now.stress(0, 1)
 
-    def bend(v: Vector) -> Vector:
+    def hessian_times(v: Vector) -> Vector:
         return ns * v[1] + nb * v[2], ns * v[0] + sb * v[2], nb * v[0] + sb * v[1]
 
-    bent = bend(normal)
-    across = dot(normal, bent)
-    force = add(add(scale(-2.0, gibbs), scale(-onto, bent)), scale(outward + onto * across, normal))
+    curved = hessian_times(normal)
+    across = dot(normal, curved)
+    force = add(
+        add(scale(-2.0, gibbs), scale(-onto, curved)), scale(outward + onto * across, normal)
+    )
 
     # Solve the 2 × 2 system of the tangent plane by its adjugate, which needs no basis.
-    bent_force = bend(force)
-    along = add(scale(1 - across, force), scale(-1.0, bent_force))
-    along = add(along, scale(dot(normal, bent_force), normal))
-    determinant = 1 - across + dot(bent, bent) - (ns * ns + nb * nb + sb * sb)
+    curved_force = hessian_times(force)
+    along = add(scale(1 - across, force), scale(-1.0, curved_force))
+    along = add(along, scale(dot(normal, curved_force), normal))
+    determinant = 1 - across + dot(curved, curved) - (ns * ns + nb * nb + sb * sb)
     determinant = at_least(determinant, _LEAST_CURVATURE)
     shrink = inverse_root(at_least(determinant**2, dot(along, along) * _LONGEST_STEP**-2))
 
@@ -148,8 +150,8 @@ def _newton_step(view: Relative, gibbs: Vector) -> Vector:
 def _half_tangent(view: Relative, gibbs: Vector) -> Array:
     """tan(angle / 2) of a candidate. One that has not converged pays for the way still to go."""
     now = view.turned(gibbs)
-    slope = now.slope()
-    gap = abs(now.stress(0, 2)) * inverse_root(dot(slope, slope) + _TINY)
+    gradient = now.gradient()
+    gap = abs(now.stress(0, 2)) * inverse_root(dot(gradient, gradient) + _TINY)
     # On the surface this has the sign of σ_ns, and it does not vanish with R or 1 − R.
     sense = now.third[0] * now.third[1] - now.first[0] * now.first[1]
     return jnp.where(sense > 2 * gap, length(*gibbs) + gap, _NO_FIT)
@@ -212,8 +214,8 @@ def _to_surface_jvp(
     steps = effort.steps if rough.dtype == jnp.float32 else _polishing(effort).steps
     gibbs = lax.fori_loop(0, steps, lambda _, at: _newton_step(winner, at), gibbs)
     tangent = _sharpened(rough, _half_tangent(winner, gibbs))
-    slope = winner.turned(gibbs).slope()
-    rate = -with_sign(inverse_root(dot(slope, slope) + _TINY), dot(gibbs, slope))
+    gradient = winner.turned(gibbs).gradient()
+    rate = -with_sign(inverse_root(dot(gradient, gradient) + _TINY), dot(gibbs, gradient))
     _, moved = jax.jvp(
         lambda at: at.on_auxiliary(swap).turned(gibbs).stress(0, 2), (view,), tangents[:1]
     )

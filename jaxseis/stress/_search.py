@@ -14,9 +14,11 @@ from scipy.sparse import csr_array
 
 from jaxseis import infer
 from jaxseis.infer._chunks import concatenate
+from jaxseis.infer._sizes import at_once
 from jaxseis.stress import _lattice, _table
 from jaxseis.stress._events import Events
 from jaxseis.stress._objective import means, residuals, search_effort
+from jaxseis.stress._resident import MOST_STARTS, Resident
 
 _EVENTS_PER_GROUP = 512
 _POOLED_PER_SUBSET = 8
@@ -45,9 +47,7 @@ CELLS = Plan(5.0, (2, 2, 2, 2), 128, (Round(192, 0, 4), Round(40, 0, 6), Round(8
 SEPARATE = Plan(7.5, (1, 1, 1, 12), 16, (Round(48, 0, 3), Round(10, 0, 6), Round(2, 0, 14)))
 
 
-def refine(
-    points: np.ndarray, events: Events, weights: csr_array | np.ndarray, steps: int
-) -> infer.Fit:
+def _refine(points: np.ndarray, events: Events, weights: csr_array, steps: int) -> infer.Fit:
     """Gradient steps from the points, as in `infer.least_absolute`; the best ends come first."""
     bounds = (_lattice.LOWER, _lattice.UPPER)
     starts = np.clip(points, *bounds).astype(np.float32)
@@ -95,7 +95,7 @@ def _screen(group: _Group, plan: Plan) -> np.ndarray:
         *jax.device_put((_table.keys(events), weights, _table.table())),
         keep=plan.rounds[0].own,
         tile=plan.tile,
-        chunk_size=_table.LOOKUPS_PER_CHUNK // max(weights.shape),
+        chunk_size=at_once("table lookups", max(weights.shape)),
     )
     return np.stack(best.parameters, axis=-1)[:, : group.weights.shape[1]]
 
@@ -114,7 +114,7 @@ def search_subsets(events: Events, weights: csr_array, plan: Plan) -> infer.Fit:
         starts = [points[:own]]
         if borrowed:
             starts.append(np.concatenate([_borrow(points, g, borrowed) for g in groups], axis=1))
-        fit = refine(np.concatenate(starts), events, weights, steps)
+        fit = _refine(np.concatenate(starts), events, weights, steps)
         points = fit.parameters
     return jax.tree.map(lambda leaf: leaf[0], fit)
 
@@ -129,18 +129,18 @@ def distinct(points: np.ndarray, separation: float, most: int) -> np.ndarray:
     return np.array(kept)
 
 
-def search_whole(events: Events, weights: np.ndarray, ranked: np.ndarray) -> infer.Fit:
+def search_whole(events: Resident, ranked: np.ndarray) -> infer.Fit:
     """A thorough search from the ranked grid. Its ends come best first, with the rival minima."""
     # Many events smooth the misfit, and need fewer starts.
-    starts = int(np.clip(150_000 // len(weights), 256, 2048))
+    starts = int(np.clip(150_000 // events.count, 256, MOST_STARTS))
     tiles = (ranked[: 16 * starts] // (2 * _table.SPACING)).astype(int) + 9
     best_of_tile = np.unique(np.ravel_multi_index(tuple(tiles.T), [18] * 4), return_index=True)[1]
-    points = refine(ranked[np.sort(best_of_tile)[:starts]], events, weights, 4).parameters
-    for share, steps in ((8, 6), (32, 30)):
+    points = events.refine(ranked[np.sort(best_of_tile)[:starts]], 4).parameters
+    for divisor, steps in ((8, 6), (32, 30)):
         spread = distinct(points, 10.0, 24)
-        fit = refine(points[np.union1d(np.arange(starts // share), spread)], events, weights, steps)
+        fit = events.refine(points[np.union1d(np.arange(starts // divisor), spread)], steps)
         points = fit.parameters
     # The deepest pit is often a degree or two from another, too near for the grid to part them.
     hops = np.random.default_rng(0).normal(0.0, 2.0, (starts // 16, 4))
     centres = points[np.resize(distinct(points, 1.0, 8), len(hops))]
-    return concatenate([fit, refine(centres + hops, events, weights, 24)]).ranked()
+    return concatenate([fit, events.refine(centres + hops, 24)]).ranked()

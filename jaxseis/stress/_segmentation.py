@@ -9,10 +9,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PRNGKeyArray
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core import Mechanism, rotation_matrix
 from jaxseis.core._arrays import require, require_finite
+from jaxseis.core._tracing import host_only
 from jaxseis.infer._resample import check_key
 from jaxseis.stress._events import FEWEST_EVENTS, per_event, prepare
 from jaxseis.stress._invert import Inversion, event_misfits, invert
@@ -101,21 +103,22 @@ def check_layout(
         raise InputError(cause, f"Move or drop one, so that each has at least {FEWEST_EVENTS}.")
 
 
+@host_only
 def segment(
     mechanisms: Mechanism,
-    position: Any,
+    position: ArrayLike,
     key: PRNGKeyArray | None = None,
     *,
     references: StressModel | Sequence[StressModel] | None = None,
-    boundaries: Any = None,
+    boundaries: ArrayLike | None = None,
     significance: float = 0.05,
     min_events: int = 15,
     windows: Sequence[int] = (17, 25, 31),
     split_at: Literal["all", "first-order"] = "all",
     method: Method = "exact",
-    weights: Any = None,
-    known: Any = False,
-    friction: Any = None,
+    weights: ArrayLike | None = None,
+    known: ArrayLike = False,
+    friction: ArrayLike | None = None,
 ) -> Segmentation:
     """Sort events by `position`, find where their misfit changes, and invert each segment.
 
@@ -128,20 +131,24 @@ def segment(
     check_method(method, friction)
     if boundaries is None:
         check_key(key)
-    events, shares = prepare(mechanisms, weights, known)
-    require("weights", shares, lambda x: x > 0, "positive, as a segmentation counts events")
-    position = per_event("position", position, len(shares))
+    events, fractions = prepare(mechanisms, weights, known)
+    require("weights", fractions, lambda x: x > 0, "positive, as a segmentation counts events")
+    position = per_event("position", position, len(fractions))
     if position.dtype.kind not in "fiu":
         raise InputError("positions must be numbers", "Give times as days or seconds.")
     require_finite("position", position)
     order = np.argsort(position, kind="stable")
-    position, shares, flags = position[order].astype(float), shares[order], events.known[order]
+    position, fractions, flags = (
+        position[order].astype(float),
+        fractions[order],
+        events.known[order],
+    )
     mechanisms = jax.device_get(mechanisms)[order]
     given = None if boundaries is None else np.sort(np.ravel(boundaries).astype(float))
     check_layout(position, given, min_events, windows)
 
     if references is None:
-        references = turned_references(invert(mechanisms, weights=shares, known=flags).model)
+        references = turned_references(invert(mechanisms, weights=fractions, known=flags).model)
     elif not isinstance(references, StressModel):
         require("the number of references", len(references), lambda x: x > 0, "positive")
         references = jax.tree.map(lambda *leaves: jnp.stack(leaves), *references)
@@ -159,7 +166,7 @@ def segment(
     else:
         places, cuts, chances = given, np.searchsorted(position, given), [None] * len(given)
 
-    curves = moving_windows(mechanisms, windows, weights=shares, known=flags)
+    curves = moving_windows(mechanisms, windows, weights=fractions, known=flags)
     edges = [0, *cuts.tolist(), len(order)]
     found = tuple(
         Boundary(
@@ -175,7 +182,7 @@ def segment(
     )
 
     def inverted(start: int, end: int) -> Segment:
-        data = {"weights": shares[start:end], "known": flags[start:end], "friction": friction}
+        data = {"weights": fractions[start:end], "known": flags[start:end], "friction": friction}
         inversion = invert(mechanisms[start:end], method=method, **data)
         return Segment(start=start, end=end, inversion=inversion)
 

@@ -1,15 +1,17 @@
 """Whether the misfit changes along a sequence of events, and where."""
 
 from dataclasses import dataclass
-from typing import Any
+from datetime import datetime
 
 import numpy as np
 from jaxtyping import PRNGKeyArray
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import doubles, require, require_finite
 from jaxseis.core._labels import rowwise
+from jaxseis.core._tracing import host_only
 from jaxseis.infer._resample import host_generator
 from jaxseis.stress._events import per_event
 
@@ -36,7 +38,7 @@ class Comparison:
         return int(self.confidence >= 0.9) + int(self.confidence >= 0.99)
 
 
-def compare(first: Any, second: Any) -> Comparison:
+def compare(first: ArrayLike, second: ArrayLike) -> Comparison:
     """Equation (1) of Lu & Wyss (1996), or (2) if either set has under 30 misfits."""
     a, b = doubles(first), doubles(second)
     if a.ndim != 1 or b.ndim != 1 or min(len(a), len(b)) < 2:
@@ -64,13 +66,18 @@ class SequenceTest:
 
 @rowwise
 def compare_sequence(
-    misfits: Any, times: Any, start: Any, end: Any, *, significance: float = 0.05
+    misfits: ArrayLike,
+    times: ArrayLike,
+    start: float | str | datetime | np.datetime64,
+    end: float | str | datetime | np.datetime64,
+    *,
+    significance: float = 0.05,
 ) -> SequenceTest:
     """Whether the events from `start` up to `end` differ, the same way, from those on each side."""
     require("significance", significance, lambda x: (x > 0) & (x < 1), "between 0 and 1")
     misfits, times = np.asarray(misfits), np.asarray(times)
     if times.dtype.kind == "M":
-        start, end = np.datetime64(start), np.datetime64(end)
+        start, end = np.datetime64(start), np.datetime64(end)  # type: ignore[arg-type]
     early, late = np.asarray(times < start), np.asarray(times >= end)
     during = misfits[np.asarray(times >= start) & np.asarray(times < end)]
     sides = [misfits[side] for side in (early, late)]
@@ -106,8 +113,8 @@ def _contrast(ranks: np.ndarray, cuts: np.ndarray) -> np.ndarray:
     start, cut, end = cuts.T
     sums = np.concatenate([np.zeros_like(ranks[:1]), ranks.cumsum(axis=0)])
     shape = (-1,) + (1,) * (ranks.ndim - 1)
-    share = ((cut - start) / (end - start)).astype(ranks.dtype).reshape(shape)
-    step = sums[cut] - (1 - share) * sums[start] - share * sums[end]
+    fraction = ((cut - start) / (end - start)).astype(ranks.dtype).reshape(shape)
+    step = sums[cut] - (1 - fraction) * sums[start] - fraction * sums[end]
     scale = np.sqrt((cut - start) * (end - cut) / (end - start)).astype(ranks.dtype)
     return np.abs(step) / scale.reshape(shape)
 
@@ -119,7 +126,7 @@ def _strongest_cut(
     significance: float,
     rng: np.random.Generator,
 ) -> tuple[int, float]:
-    """The best cut, and the share of shuffled orders in which some cut is as good."""
+    """The best cut, and the fraction of shuffled orders in which some cut is as good."""
     count = misfits.shape[1]
     ranks = (stats.rankdata(misfits, axis=1).T / (count + 1) - 0.5).astype(np.float32)
     allowed = np.append(np.flatnonzero(np.diff(position)) + 1, count)
@@ -150,21 +157,22 @@ def check_room(total: int, min_events: int) -> None:
         raise InputError(cause, "Lower min_events, or widen the selection.")
 
 
+@host_only
 def find_boundaries(
-    misfits: Any,
+    misfits: ArrayLike,
     key: PRNGKeyArray,
     *,
     significance: float = 0.05,
     min_events: int = 15,
-    position: Any = None,
+    position: ArrayLike | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Where ordered misfits change: the index of the first event past each boundary, and its p.
 
     `misfits` is (events,) or (references, events). The strongest cut is tested against the
     strongest in shuffled orders, so the p-value allows for the search over places and references.
     Homogeneous data yields any boundary at all with a probability of at most `significance`. Each
-    side is then searched in turn, with the share of `significance` that its events make up. Events
-    of equal `position`, if that is given, are never parted.
+    side is then searched in turn, with the fraction of `significance` that its events make up.
+    Events of equal `position`, if that is given, are never parted.
     """
     misfits = np.atleast_2d(doubles(misfits))
     require_finite("misfits", misfits)
@@ -180,11 +188,11 @@ def find_boundaries(
     while stretches:
         start, end = stretches.pop()
         if end - start >= 2 * min_events:
-            share = (end - start) / total
+            fraction = (end - start) / total
             cut, chance = _strongest_cut(
-                misfits[:, start:end], position[start:end], min_events, significance * share, rng
+                misfits[:, start:end], position[start:end], min_events, significance * fraction, rng
             )
-            if chance <= significance * share:
-                found[start + cut] = chance / share
+            if chance <= significance * fraction:
+                found[start + cut] = chance / fraction
                 stretches += [(start, start + cut), (start + cut, end)]
     return np.array(sorted(found), int), np.array([found[index] for index in sorted(found)])

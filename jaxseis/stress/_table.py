@@ -15,12 +15,12 @@ from scipy.spatial.transform import Rotation
 
 from jaxseis.core._lanes import add, choose, cross, dot, scale, turn
 from jaxseis.infer._chunks import map_rows, pad_rows, round_up
+from jaxseis.infer._sizes import at_once
 from jaxseis.stress import _lattice
 from jaxseis.stress._events import Events
 from jaxseis.stress._misfit import relative
 from jaxseis.stress._rotation import least_rotation
 
-LOOKUPS_PER_CHUNK = 1 << 22
 SPACING = 5.0  # of u in the table, and of the grid that it screens
 _STEP = 2.5  # of the rotation
 _SIDE, _RATIOS = round(180 / _STEP), round(90 / SPACING)
@@ -43,7 +43,8 @@ def table() -> Array:
     side = _lattice.cell_centres(_STEP)
     axes = (side[: _SIDE // 2], side, side, _lattice.cell_centres(SPACING, 0.0))
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    half = map_rows(_entries, points.reshape(-1, 4), size=1 << 16).reshape(points.shape[:-1])
+    size = at_once("misfits")
+    half = map_rows(_entries, points.reshape(-1, 4), size=size).reshape(points.shape[:-1])
     # Half a turn about B leaves a plane as it is. Half a turn about T swaps the two planes.
     given = np.concatenate([half, half[::-1, :, ::-1]])
     either = np.minimum(given, given[::-1, ::-1])
@@ -92,18 +93,21 @@ def means_at(point: tuple[Array, ...], event_keys: tuple, weights: Array, entrie
 def _means_of_rows(points: Array, event_keys: tuple, weights: Array, entries: Array) -> Array:
     rows = jax.vmap(_rows, (0, None))(points, event_keys)
     counts = entries.at[rows].get(mode="promise_in_bounds").astype(jnp.float32)
-    return jnp.einsum("mer,e->mr", counts, weights * _UNIT, precision="highest")
+    # Three times as fast on a CPU as a matrix product, for which the counts would be stored.
+    return (counts * (weights * _UNIT)[:, None]).sum(axis=1)
 
 
-def means_everywhere(events: Events, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+@cache
+def _rotations() -> Array:
+    return jnp.asarray(_lattice.all_cells(SPACING)[::_RATIOS])
+
+
+def means_everywhere(event_keys: tuple, weights: Array) -> tuple[np.ndarray, np.ndarray]:
     """Every point of the 5° grid and its mean misfit, best first."""
-    events, weights = padded(events, weights)
-    points = _lattice.all_cells(SPACING)
-    shared = jax.device_put((keys(events), weights, table()))
-    size = max(1, LOOKUPS_PER_CHUNK // (_RATIOS * len(weights)))
-    misfits = map_rows(_means_of_rows, points[::_RATIOS], *shared, size=size).ravel()
-    order = np.argsort(misfits)
-    return points[order], misfits[order]
+    size = at_once("table lookups", _RATIOS * len(weights), len(_rotations()))
+    misfits = map_rows(_means_of_rows, _rotations(), event_keys, weights, table(), size=size)
+    order = np.argsort(misfits := np.asarray(misfits).ravel())
+    return _lattice.all_cells(SPACING).take(order, axis=0), misfits[order]
 
 
 def padded(events: Events, weights: np.ndarray) -> tuple[Events, np.ndarray]:

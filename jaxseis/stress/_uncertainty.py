@@ -1,45 +1,47 @@
 """The scatter of the best model, under resampling and under errors in the mechanisms."""
 
-from typing import Any
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import PRNGKeyArray
+from jaxtyping import Array, PRNGKeyArray
+from numpy.typing import ArrayLike
 from scipy.sparse import block_diag, coo_array
 
 from jaxseis import infer
 from jaxseis.core import Mechanism, rotation_matrix
 from jaxseis.core._arrays import require_positive, require_range
 from jaxseis.core._orientation import rotate
+from jaxseis.core._tracing import host_only
 from jaxseis.infer._chunks import concatenate
 from jaxseis.infer._packing import normalised
 from jaxseis.infer._resample import check_key, host_generator
+from jaxseis.infer._sizes import at_once
 from jaxseis.stress._ensemble import Ensemble
 from jaxseis.stress._events import Events, Frame, per_event, prepare
 from jaxseis.stress._linear import LinearFit
-from jaxseis.stress._methods import Method, check_method, solve_linear
+from jaxseis.stress._methods import Method, check_method, solve_copies, solve_linear
 from jaxseis.stress._model import StressModel
 from jaxseis.stress._search import RESAMPLES, SEPARATE, search_subsets
-
-_EVENTS_PER_BATCH = 1 << 18
 
 
 def _ensemble(fit: infer.Fit | LinearFit, frame: Frame) -> Ensemble:
     if isinstance(fit, LinearFit):
         return Ensemble(StressModel(fit.axes, fit.ratio), friction=fit.friction)
-    return Ensemble(frame.models(fit.parameters), fit.loss)
+    return Ensemble(frame.models(fit.parameters), np.asarray(fit.loss))
 
 
+@host_only
 def bootstrap(
     mechanisms: Mechanism,
     key: PRNGKeyArray,
     resamples: int = 1000,
     *,
     method: Method = "exact",
-    weights: Any = None,
-    known: Any = False,
-    friction: Any = None,
+    weights: ArrayLike | None = None,
+    known: ArrayLike = False,
+    friction: ArrayLike | None = None,
 ) -> Ensemble:
     """The best model of each resample of the events; the keywords are those of `invert`.
 
@@ -47,59 +49,81 @@ def bootstrap(
     """
     check_key(key)
     frictions, dtype = check_method(method, friction), mechanisms.strike.dtype
-    events, shares = prepare(mechanisms, weights, known)
-    events, shares = events.take(shares > 0), shares[shares > 0]
+    events, fractions = prepare(mechanisms, weights, known)
+    events, fractions = events.take(fractions > 0), fractions[fractions > 0]
     frame, (resample_key, plane_key) = Frame(events, dtype), jax.random.split(key)
     coins = host_generator(plane_key)
 
     def estimate(counts: np.ndarray) -> infer.Fit | LinearFit:
         if method == "exact":
-            return search_subsets(frame.enter(events), normalised(counts * shares), RESAMPLES)
+            return search_subsets(frame.enter(events), normalised(counts * fractions), RESAMPLES)
         auxiliary = coins.binomial(counts, 0.5) / np.maximum(counts, 1)
-        return solve_linear(events.astype(dtype), counts * shares, method, frictions, auxiliary)
+        return solve_linear(events.astype(dtype), counts * fractions, method, frictions, auxiliary)
 
-    return _ensemble(infer.bootstrap(estimate, len(shares), resample_key, resamples), frame)
+    return _ensemble(infer.bootstrap(estimate, len(fractions), resample_key, resamples), frame)
 
 
-def _perturbed(events: Events, error: np.ndarray, key: PRNGKeyArray) -> Events:
-    vector = np.asarray(jax.random.normal(key, events.normal.shape, jnp.float32), float)
+@partial(jax.jit, static_argnames="count")
+def _normals(key: PRNGKeyArray, numbers: Array, count: int) -> Array:
+    keys = jax.vmap(jax.random.fold_in, (None, 0))(key, numbers)
+    return jax.vmap(lambda own: jax.random.normal(own, (count, 3), jnp.float32))(keys)
+
+
+def _perturbed(events: Events, error: np.ndarray, key: PRNGKeyArray, numbers: np.ndarray) -> Events:
+    """(copies, events). A copy depends on the key and its own number alone."""
+    vector = np.asarray(_normals(key, numbers, len(error)), float)
     matrix = rotation_matrix(vector, np.linalg.norm(vector, axis=-1) * error / 3**0.5)
-    return Events(rotate(matrix, events.normal), rotate(matrix, events.slip), events.known)
+    known = np.broadcast_to(events.known, vector.shape[:-1])
+    return Events(rotate(matrix, events.normal), rotate(matrix, events.slip), known)
 
 
+@host_only
 def monte_carlo(
     mechanisms: Mechanism,
-    error: Any,
+    error: ArrayLike,
     key: PRNGKeyArray,
     draws: int = 200,
     *,
     method: Method = "exact",
-    weights: Any = None,
-    known: Any = False,
-    friction: Any = None,
+    weights: ArrayLike | None = None,
+    known: ArrayLike = False,
+    friction: ArrayLike | None = None,
 ) -> Ensemble:
     """The best model of each of many copies of the data, with every mechanism turned at random.
 
-    `error` is the root-mean-square turn in degrees, for all events or for each. The rotation
-    vectors are Gaussian and isotropic. The keywords are those of `invert`.
+    Parameters
+    ----------
+    mechanisms : Mechanism, shape (events,)
+    error : array_like, shape () or (events,)
+        The root-mean-square turn in degrees. The rotation vectors are Gaussian and isotropic.
+    key : JAX random key
+    draws : int
+    method, weights, known, friction
+        As for `invert`.
+
+    Returns
+    -------
+    Ensemble
+        With models of shape (draws,).
     """
     check_key(key)
     frictions, dtype = check_method(method, friction), mechanisms.strike.dtype
-    events, shares = prepare(mechanisms, weights, known)
-    errors = per_event("error", error, len(shares))
+    events, fractions = prepare(mechanisms, weights, known)
+    errors = per_event("error", error, len(fractions))
     require_range("error", errors, 0, 120)
     require_positive("draws", draws)
     frame = Frame(events, dtype)
 
     def estimate(numbers: np.ndarray) -> infer.Fit | LinearFit:
-        copies = [_perturbed(events, errors, jax.random.fold_in(key, k)) for k in numbers]
+        copies = _perturbed(events, errors, key, numbers)
         if method == "exact":
-            blocks = normalised(block_diag([coo_array(shares[None])] * len(copies), format="csr"))
-            return search_subsets(frame.enter(concatenate(copies)), blocks, SEPARATE)
-        return concatenate(
-            solve_linear(copy.astype(dtype), shares[None], method, frictions) for copy in copies
-        )
+            blocks = normalised(
+                block_diag([coo_array(fractions[None])] * len(numbers), format="csr")
+            )
+            joined = jax.tree.map(np.concatenate, copies)
+            return search_subsets(frame.enter(joined), blocks, SEPARATE)
+        return solve_copies(copies.astype(dtype), fractions, method, frictions)
 
-    step = max(1, _EVENTS_PER_BATCH // len(shares))
-    batches = np.split(np.arange(draws), range(step, draws, step))
+    step = at_once("copies of mechanisms", len(fractions))
+    batches = np.split(np.arange(draws, dtype=np.uint32), range(step, draws, step))
     return _ensemble(concatenate(map(estimate, batches)), frame)

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import diags_array, vstack
 
 from jaxseis._errors import InputError
 from jaxseis.core import Mechanism
+from jaxseis.core._tracing import host_only
 from jaxseis.infer._packing import normalised
 from jaxseis.stress._events import FEWEST_EVENTS, Frame, prepare
 from jaxseis.stress._model import StressModel
@@ -47,17 +48,18 @@ def check_sizes(sizes: Sequence[int], total: int) -> None:
             raise InputError(cause, "Change the windows, or widen the selection.")
 
 
+@host_only
 def moving_windows(
     mechanisms: Mechanism,
     sizes: Sequence[int] = (17, 25, 31),
     *,
-    weights: Any = None,
-    known: Any = False,
+    weights: ArrayLike | None = None,
+    known: ArrayLike = False,
 ) -> tuple[WindowCurve, ...]:
     """An exact inversion of every run of consecutive events, for each size of window."""
-    events, shares = prepare(mechanisms, weights, known)
-    total = len(shares)
-    if not shares.all():
+    events, fractions = prepare(mechanisms, weights, known)
+    total = len(fractions)
+    if not fractions.all():
         raise InputError("windows count events, so none may have zero weight", "Leave those out.")
     check_sizes(sizes, total)
     if len(sizes) == 0:
@@ -69,10 +71,10 @@ def moving_windows(
     # Windows that lie side by side share their events, whatever their size.
     order = np.argsort(np.concatenate([np.arange(band.shape[0]) for band in bands]), kind="stable")
     frame = Frame(events, mechanisms.strike.dtype)
-    rows = normalised(vstack(bands, format="csr")[order] * shares)
+    rows = normalised(vstack(bands, format="csr")[order] * fractions)
     fit = search_subsets(frame.enter(events), rows, WINDOWS)
     parts = np.split(np.argsort(order), np.cumsum([band.shape[0] for band in bands])[:-1])
     return tuple(
-        WindowCurve(int(size), fit.loss[part], frame.models(fit.parameters[part]))
+        WindowCurve(int(size), np.asarray(fit.loss[part]), frame.models(fit.parameters[part]))
         for size, part in zip(sizes, parts, strict=True)
     )

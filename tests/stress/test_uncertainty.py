@@ -52,7 +52,7 @@ def test_no_error_gives_no_scatter():
 
 def test_the_error_is_the_rms_rotation():
     events = prepare(slipping_under(TRUTH, 5000, 0), None, False)[0]
-    turned = _perturbed(events, np.full(5000, 10.0), KEY)
+    turned = _perturbed(events, np.full(5000, 10.0), KEY, np.zeros(1, np.uint32)).take(0)
     frames = [np.stack([n, s, np.cross(n, s)]) for n, s, _ in (events, turned)]
     angles = np.degrees(np.arccos(((frames[0] * frames[1]).sum(axis=(0, 2)) - 1) / 2))
     assert np.sqrt(np.mean(angles**2)) == pytest.approx(10, rel=0.03)
