@@ -1,9 +1,9 @@
 """How the area of a sequence grows, after the contour maps of Tajima & Kanamori (1985)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import doubles, require_finite, require_positive
@@ -49,12 +49,12 @@ def _long_axis(points: np.ndarray) -> float:
 
 @rowwise
 def areas(
-    times: Any,
-    longitude: Any,
-    latitude: Any,
-    windows: Any = (1, 10, 100),
+    times: ArrayLike,
+    longitude: ArrayLike,
+    latitude: ArrayLike,
+    windows: ArrayLike = (1, 10, 100),
     *,
-    magnitude: Any = None,
+    magnitude: ArrayLike | None = None,
     smoothing: float = 15e3,
     threshold: float = 1.5,
     strike: float | None = None,

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.aftershocks._laws import Law, set_fields
@@ -44,7 +45,13 @@ class Dieterich(Law, Batch):
     a_sigma: Float[Array, "*batch"]
     duration: Float[Array, "*batch"]
 
-    def __init__(self, background_rate: Any, stress_step: Any, a_sigma: Any, duration: Any) -> None:
+    def __init__(
+        self,
+        background_rate: ArrayLike,
+        stress_step: ArrayLike,
+        a_sigma: ArrayLike,
+        duration: ArrayLike,
+    ) -> None:
         given = {"background_rate": background_rate, "stress_step": stress_step}
         set_fields(self, given | {"a_sigma": a_sigma, "duration": duration}, _POSITIVE)
 
@@ -87,7 +94,12 @@ class DieterichHistory(Law):
     duration: Float[Array, "*batch"]
 
     def __init__(
-        self, background_rate: Any, times: Any, stress: Any, a_sigma: Any, duration: Any
+        self,
+        background_rate: ArrayLike,
+        times: ArrayLike,
+        stress: ArrayLike,
+        a_sigma: ArrayLike,
+        duration: ArrayLike,
     ) -> None:
         self.times, stress = _checked_history(times, stress)
         rate = broadcast(background_rate=background_rate, stress=stress[..., 0])[0]
@@ -97,7 +109,12 @@ class DieterichHistory(Law):
 
     @classmethod
     def from_steps(
-        cls, background_rate: Any, times: Any, steps: Any, a_sigma: Any, duration: Any
+        cls,
+        background_rate: ArrayLike,
+        times: ArrayLike,
+        steps: ArrayLike,
+        a_sigma: ArrayLike,
+        duration: ArrayLike,
     ) -> Self:
         """One sudden change of stress at each time."""
         times, steps = _checked_history(times, steps)
@@ -127,8 +144,8 @@ class DieterichHistory(Law):
         member = np.arange(self.duration.size).reshape(self.duration.shape)
         log_state, events, rise = (x.reshape(len(gaps), -1)[last, member] for x in (*knots, rises))
         since = positive_part(t - self.times[last])
-        span, share = since / self.duration, since / jnp.where(gaps > 0, gaps, 1)[last]
-        log_state, more = _advance(log_state, span, span + share * rise)
+        span, fraction = since / self.duration, since / jnp.where(gaps > 0, gaps, 1)[last]
+        log_state, more = _advance(log_state, span, span + fraction * rise)
         early = t < self.times[0]
         steady = (t - self.times[0]) / self.duration
         return jnp.where(early, 0, log_state), jnp.where(early, steady, events + more)
@@ -151,7 +168,9 @@ def _checked_history(times: Any, stress: Any) -> tuple[Array, Array]:
     return times, stress
 
 
-def direct_effect(duration: Any, stress_rate: Any, normal_stress: Any) -> Float[Array, "..."]:
+def direct_effect(
+    duration: ArrayLike, stress_rate: Any, normal_stress: ArrayLike
+) -> Float[Array, "..."]:
     """A_D, by equation (5) of Gross & Bürgmann (1998). `normal_stress` is the effective one."""
     named = {"duration": duration, "stress_rate": stress_rate, "normal_stress": normal_stress}
     duration, stress_rate, normal_stress = arrays = broadcast(**named)

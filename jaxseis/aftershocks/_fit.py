@@ -3,12 +3,16 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
+from jaxseis.aftershocks._dieterich import Dieterich
+from jaxseis.aftershocks._laws import Omori, StretchedExponential
 from jaxseis.aftershocks._parameters import (
     FEWEST_EVENTS,
     LawName,
@@ -16,10 +20,12 @@ from jaxseis.aftershocks._parameters import (
     known_background,
     make_law,
 )
-from jaxseis.aftershocks._windows import checked_times, windows, within
-from jaxseis.core._arrays import floats, require
+from jaxseis.aftershocks._windows import checked_times, traced_windows, windows, within
+from jaxseis.core._arrays import floats, in_precision, is_traced, require
+from jaxseis.core._tracing import cannot_trace, eager_unless_traced, tracing
 from jaxseis.infer._chunks import pad_rows
-from jaxseis.infer._newton import Minima, newton
+from jaxseis.infer._implicit import frozen, optimum
+from jaxseis.infer._newton import Minima, newton, polished
 from jaxseis.infer._profile import profile_interval
 
 
@@ -27,9 +33,9 @@ class _Search(NamedTuple):
     """`times` and `windows` are padded, so that few programs serve all sequences."""
 
     scales: Scales
-    times: np.ndarray
-    weights: np.ndarray
-    windows: np.ndarray
+    times: Any
+    weights: Any
+    windows: Any
 
     def refit(self, starts: np.ndarray, held: Any = False) -> Minima:
         with jax.enable_x64(True):
@@ -43,11 +49,15 @@ def _loss(point: Array, search: _Search) -> Array:
     return expected - (search.weights * law.log_rate(search.times)).sum()
 
 
+@jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class RateFit:
-    """`parameters` has the fitted ones, and `times` the events that were used, in order."""
+    """`parameters` has the fitted ones, and `times` the events that were used, in order.
 
-    law: Any
+    From a traced call every number is a JAX array, and infinities fill out `times`.
+    """
+
+    law: Omori | StretchedExponential | Dieterich
     log_likelihood: float
     parameters: dict[str, float]
     times: np.ndarray = field(repr=False)
@@ -60,19 +70,33 @@ class RateFit:
         return 2 * (len(self.parameters) - self.log_likelihood)
 
     @property
+    def converged(self) -> bool:
+        settled = self._best.converged
+        return bool(settled) if isinstance(settled, np.bool_) else settled
+
+    def _on_host(self, what: str) -> tuple[Minima, _Search]:
+        if is_traced(self):
+            raise cannot_trace(what, "Return the fit, and ask outside the trace.")
+        if np.ndim(self.log_likelihood):
+            remedy = "Take one, as with jax.tree.map(lambda x: x[0], fits), or use fit_many."
+            raise InputError(f"{what} is for one fit, and this is a batch", remedy)
+        return in_precision(jax.device_get((self._best, self._search)), float)
+
+    @property
     def at_bound(self) -> list[str]:
         """The parameters that ran to a limit of the search, and so have no estimate."""
-        scales = self._search.scales
-        pressed = abs(scales.bounds - self._best.point).min(axis=0) < 1e-6
+        best, (scales, *_) = self._on_host("at_bound")
+        pressed = abs(scales.bounds - best.point).min(axis=0) < 1e-5
         both = zip(scales.fitted, pressed & ~scales.may_vanish, strict=True)
         return [parameter.name for parameter, at in both if at]
 
     def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
         """By profile likelihood. An end that the data leave open is 0 or infinite."""
         require("level", level, lambda x: (x > 0) & (x < 1), "between 0 and 1")
-        refit, scales = self._search.refit, self._search.scales
+        best, search = self._on_host("intervals")
+        refit, scales = search.refit, search.scales
         ends = [
-            profile_interval(refit, self._best, n, scales.bounds, level)
+            profile_interval(refit, best, n, scales.bounds, level)
             for n in range(len(self.parameters))
         ]
         return {
@@ -88,11 +112,16 @@ def _padded(rows: np.ndarray, least: int) -> np.ndarray:
     return pad_rows(rows, size)
 
 
+def _without_padding(times: ArrayLike) -> ArrayLike:
+    array = np.asanyarray(times)
+    return array[array != np.inf] if array.dtype.kind == "f" and np.inf in array else times
+
+
 def observed(
     times: ArrayLike, start: float, end: float | None, exclude: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """The times to fit, and the windows that they lie in."""
-    times = np.sort(checked_times("times", times).ravel())
+    times = np.sort(checked_times("times", _without_padding(times)).ravel())
     require("start", checked_times("start", start), lambda x: x >= 0, "0 or more")
     end = max(times.max(initial=0), np.nextafter(start, np.inf)) if end is None else end
     spans = windows(start, end, exclude)
@@ -104,6 +133,33 @@ def observed(
     return kept, spans
 
 
+def _traced_search(times: ArrayLike, start: Any, end: Any, exclude: Any) -> tuple[Array, ...]:
+    """The times and their weights, and the windows. These are NaN if there can be no fit."""
+    times = jnp.sort(jnp.asarray(floats(times, "times"), float).ravel())
+    end = jnp.where(times < np.inf, times, 0).max(initial=0) if end is None else end
+    spans = traced_windows(start, end, exclude)
+    kept = within(times, jnp.where(jnp.diff(spans) > 0, spans, np.nan)) & (times > 0)
+    distinct = (kept & (jnp.diff(times, prepend=0.0) > 0)).sum()
+    sound = (distinct >= FEWEST_EVENTS) & (times > -np.inf).all() & (start >= 0)
+    spans = jnp.where(sound, spans, np.nan)
+    return jnp.where(kept, times, spans.max()), kept.astype(float), spans
+
+
+@eqx.filter_jit
+def _fit_traced(search: _Search) -> RateFit:
+    still, bounds = frozen(search), search.scales.bounds
+    starts = still.scales.starts(still.weights.sum(), still.windows)
+    minima = newton(_loss, starts, False, bounds, still)
+    best = Minima(*(part[minima.loss.argmin()] for part in minima))
+    best = best if best.point.dtype == np.float64 else polished(best, jnp.array(False), bounds)
+    point, loss = optimum(lambda x: _loss(x, search), best.point, best.loss, *bounds)
+    point, loss = (jnp.where(jnp.isfinite(loss), x, np.nan) for x in (point, loss))
+    times = jnp.sort(jnp.where(search.weights > 0, search.times, np.inf))
+    law, fitted = search.scales.law_at(point), search.scales.values(point, jnp.exp)
+    return RateFit(law, -loss, fitted, times, search.windows, best._replace(point=point), search)  # type: ignore[arg-type]
+
+
+@eager_unless_traced
 def fit(
     times: ArrayLike,
     law: LawName = "omori",
@@ -114,14 +170,35 @@ def fit(
     exclude: ArrayLike = (),
     a_sigma: float = 1.0,
 ) -> RateFit:
-    """The most likely law for the events from `start` to `end`, by default the last event.
+    """The most likely law for the events from `start` to `end`.
 
-    `times` are since the mainshock, which is left out. `background` is False for none, True to fit
-    a steady rate, or a known rate. Dieterich's law always has one, and fits it unless it is known.
-    Its step and Aσ count only by their ratio, so `a_sigma` sets the unit of the step. `exclude`
-    lists (start, end) windows to leave out. The work is in float64, whatever JAX's setting.
+    The work is in float64, whatever JAX's setting, unless the call is traced. It then follows that
+    setting, has derivatives in every number given, and is NaN where it would otherwise be refused.
+
+    Parameters
+    ----------
+    times : array_like, shape (events,)
+        Since the mainshock, which is left out, in any one unit. Infinities are padding.
+    law : {"omori", "stretched-exponential", "dieterich"}
+    start, end : float
+        By default the period ends at the last event.
+    background : bool or float
+        False for none, True to fit a steady rate, or a known rate. Dieterich's law always has one,
+        and fits it unless it is known.
+    exclude : array_like, shape (windows, 2)
+        The start and end of each window to leave out.
+    a_sigma : float
+        Dieterich's step and Aσ count only by their ratio, so this sets the unit of the step.
+
+    Returns
+    -------
+    RateFit
     """
     known = known_background(law, background, a_sigma)
+    if tracing():
+        events, weights, periods = _traced_search(times, start, end, exclude)
+        scales = Scales.of(law, weights.sum(), periods, a_sigma, known)
+        return _fit_traced(_Search(scales, events, weights, periods))
     times, spans = observed(times, start, end, exclude)
     padded, empty = _padded(times, 1024), np.repeat(spans[-1:, 1:], 2, axis=1)
     search = _Search(

@@ -6,6 +6,7 @@ from typing import Any, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy.typing as npt
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis.aftershocks._stable import log_sum, mean_decay, positive_part
@@ -77,7 +78,13 @@ class Omori(Law, Batch):
     p: Float[Array, "*batch"]
     background_rate: Float[Array, "*batch"]
 
-    def __init__(self, k: Any, c: Any, p: Any, background_rate: Any = 0.0) -> None:
+    def __init__(
+        self,
+        k: npt.ArrayLike,
+        c: npt.ArrayLike,
+        p: npt.ArrayLike,
+        background_rate: npt.ArrayLike = 0.0,
+    ) -> None:
         set_fields(self, {"k": k, "c": c, "p": p, "background_rate": background_rate}, ("k", "c"))
 
     @property
@@ -96,7 +103,7 @@ class Omori(Law, Batch):
 
 
 class StretchedExponential(Law, Batch):
-    """Of `total` aftershocks, the share exp(−(t / t0)^q) is still to come (Kisslinger 1993).
+    """Of `total` aftershocks, the fraction exp(−(t / t0)^q) is still to come (Kisslinger 1993).
 
     For q below 1 the rate is unbounded just after the mainshock. At t = 0 it is the background.
     """
@@ -106,7 +113,13 @@ class StretchedExponential(Law, Batch):
     q: Float[Array, "*batch"]
     background_rate: Float[Array, "*batch"]
 
-    def __init__(self, total: Any, t0: Any, q: Any, background_rate: Any = 0.0) -> None:
+    def __init__(
+        self,
+        total: npt.ArrayLike,
+        t0: npt.ArrayLike,
+        q: npt.ArrayLike,
+        background_rate: npt.ArrayLike = 0.0,
+    ) -> None:
         given = {"total": total, "t0": t0, "q": q, "background_rate": background_rate}
         set_fields(self, given, ("total", "t0", "q"))
 
@@ -124,5 +137,5 @@ class StretchedExponential(Law, Batch):
         first, last = (
             jnp.where(t <= 0, 0, jnp.where(t <= 0, 1, t / self.t0) ** self.q) for t in (start, end)
         )
-        share = -jnp.exp(-first) * jnp.expm1(first - last)
-        return self.total * share + self.background_rate * (end - start)
+        fraction = -jnp.exp(-first) * jnp.expm1(first - last)
+        return self.total * fraction + self.background_rate * (end - start)

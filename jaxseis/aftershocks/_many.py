@@ -1,7 +1,7 @@
 """One law fitted to each of many sequences."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
@@ -16,10 +16,11 @@ from jaxseis import infer
 from jaxseis._errors import InputError
 from jaxseis.aftershocks._parameters import FEWEST_EVENTS, LawName, Scales, known_background
 from jaxseis.aftershocks._windows import checked_times, windows, within
-from jaxseis.core._arrays import require
+from jaxseis.core._arrays import Values, in_precision, require
 from jaxseis.core._elementary import log
 from jaxseis.core._lanes import inverse
-from jaxseis.infer._sizes import at_once
+from jaxseis.core._tracing import host_only
+from jaxseis.infer._sizes import at_once, cheap_precision
 
 _ROW = 24
 
@@ -53,11 +54,11 @@ class RateFits:
 
 
 def _of_events(point: Array, times: Array, own: tuple, scales: Scales) -> Array:
-    return -scales._replace(units=own[0]).law_at(point).log_rate(times)
+    return -replace(scales, units=own[0]).law_at(point).log_rate(times)
 
 
 def _expected(point: Array, own: tuple, scales: Scales) -> Array:
-    return scales._replace(units=own[0]).law_at(point).count(own[1][:, 0], own[1][:, 1]).sum()
+    return replace(scales, units=own[0]).law_at(point).count(own[1][:, 0], own[1][:, 1]).sum()
 
 
 def _fit(
@@ -65,7 +66,7 @@ def _fit(
 ) -> infer.BatchFit:
     options |= {"overall": _expected, "constants": (scales.units.T, spans), "steps": 500}
     options |= {"bounds": tuple(scales.bounds)}
-    return infer.fit_batch(loss, starts, sets, scales._replace(units=None), **options)
+    return infer.fit_batch(loss, starts, sets, replace(scales, units=None), **options)
 
 
 def _fit_any(starts: np.ndarray, times: list, scales: Scales, spans: Any) -> infer.BatchFit:
@@ -74,23 +75,25 @@ def _fit_any(starts: np.ndarray, times: list, scales: Scales, spans: Any) -> inf
 
 def _of_omori_rows(point: Array, rows: Array, own: tuple, scales: Scales) -> Array:
     """With no background, three sums give the loss to second order, far faster than autodiff."""
-    values = scales._replace(units=own[0]).values(point, jnp.exp)
+    values = replace(scales, units=own[0]).values(point, jnp.exp)
     c, real = lax.stop_gradient(values["c"]), rows > 0
     near, change, end = inverse(rows + c), values["c"] - c, own[0][1]
     count, first, second = (jnp.where(real, x, 0).sum(axis=1) for x in (1.0, near, near * near))
-    # One logarithm serves a row, whose product cannot underflow: c is over 1e-10 of the end.
-    logs = log(jnp.where(real, (rows + c) * (1 / end), 1).prod(axis=1)) + count * jnp.log(end)
+    # One logarithm serves as many factors as cannot underflow: c is over 1e-10 of the end.
+    factors = jnp.where(real, (rows + c) * (1 / end), 1)
+    factors = factors.reshape(len(rows), -1, _ROW if rows.dtype == np.float64 else 3)
+    logs = log(factors.prod(axis=2)).sum(axis=1) + count * jnp.log(end)
     return values["p"] * (logs + change * (first - change * second / 2)) - count * point[0]
 
 
 def _fit_omori(starts: np.ndarray, times: list, scales: Scales, spans: Any) -> infer.BatchFit:
     """From one start, and then from more where c is loose, as there may be another peak."""
-    rows = [np.concatenate([x, np.zeros(-len(x) % _ROW)]).reshape(-1, _ROW) for x in times]
+    rows = [np.concatenate([x, np.zeros(-len(x) % _ROW, x.dtype)]).reshape(-1, _ROW) for x in times]
     sizes = {"block": 8, "chunk_size": at_once("Omori sequences")}
     fits = _fit(_of_omori_rows, starts[:1], rows, scales, spans, **sizes)
     firm = fits.converged & (fits.errors[:, 1] < 0.8) & ~fits.at_bound.any(axis=1)
     if len(loose := np.flatnonzero(~firm)):
-        few, own = [rows[n] for n in loose], scales._replace(units=scales.units[:, loose])
+        few, own = [rows[n] for n in loose], replace(scales, units=scales.units[:, loose])
         again = _fit(_of_omori_rows, starts[:5, loose], few, own, spans[loose], **sizes)
         for whole, part in zip(vars(fits).values(), vars(again).values(), strict=True):
             whole[loose] = part
@@ -124,6 +127,7 @@ def _observed(sequences: Any, start: Any, end: Any, exclude: Any) -> tuple[list,
     return kept, np.clip(covered, start[:, None, None], end[:, None, None])
 
 
+@host_only
 def fit_many(
     sequences: Sequence[ArrayLike],
     law: LawName = "omori",
@@ -134,7 +138,24 @@ def fit_many(
     exclude: ArrayLike = (),
     a_sigma: float = 1.0,
 ) -> RateFits:
-    """As `fit`, for each of many sequences of any sizes. Each may have its own start and end."""
+    """As `fit`, for each of many sequences of any sizes.
+
+    The work is in float64 on a CPU. On a GPU it follows JAX's setting.
+
+    Parameters
+    ----------
+    sequences : list of array_like, each of shape (events,)
+        Times since each mainshock, in any one unit.
+    start, end : array_like, shape () or (sequences,)
+        The period of each. By default it ends at the sequence's last event.
+    law, background, exclude, a_sigma
+        As for `fit`, and alike for all sequences.
+
+    Returns
+    -------
+    RateFits
+        Arrays of shape (sequences,).
+    """
     known = known_background(law, background, a_sigma)
     times, spans = _observed(sequences, start, end, exclude)
     events = np.array(list(map(len, times)))
@@ -143,12 +164,14 @@ def fit_many(
         cause = f"no sequence has the {FEWEST_EVENTS} events in its period that a fit needs"
         raise InputError(cause, "Times are counted from each mainshock.")
     scales = Scales.of(law, events[enough], spans[enough], a_sigma, known)
-    times, spans = [times[number].astype(float, copy=False) for number in enough], spans[enough]
-    with jax.enable_x64(True):
+    dtype, spans = cheap_precision(), spans[enough]
+    times = [times[number].astype(dtype, copy=False) for number in enough]
+    with jax.enable_x64(dtype == np.float64):
         fit = _fit_omori if law == "omori" and known == 0 else _fit_any
-        fits = fit(scales.starts(events[enough], spans), times, scales, spans)
+        fits = fit(scales.starts(events[enough], spans).astype(dtype), times, scales, spans)
+    fits = in_precision(fits, float)
 
-    def of_all(values: np.ndarray, missing: Any = np.nan) -> np.ndarray:
+    def of_all(values: Values, missing: Any = np.nan) -> np.ndarray:
         whole = np.full(len(events), missing)
         whole[enough] = values
         return whole

@@ -1,18 +1,21 @@
 """The rate laws' parameters as the fits search them: their scales, limits and starts."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
+from numpy.typing import ArrayLike
 from scipy.stats import qmc
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.aftershocks._dieterich import Dieterich
 from jaxseis.aftershocks._laws import Omori, StretchedExponential
-from jaxseis.core._arrays import require, require_positive
+from jaxseis.core._arrays import as_array, checked, is_traced, namespace, require_positive
 
 FEWEST_EVENTS = 10
 _STARTS = 16
@@ -66,7 +69,7 @@ def make_law(name: str, values: dict[str, Any], a_sigma: Any = 1.0) -> Any:
     return LAWS[name][0](**values, **({"a_sigma": a_sigma} if name == "dieterich" else {}))
 
 
-def known_background(law: str, background: Any, a_sigma: float) -> float | None:
+def known_background(law: str, background: Any, a_sigma: ArrayLike) -> Any:
     """None where it is to be fitted."""
     check_choice("law", law, LAWS)
     require_positive("a_sigma", a_sigma)
@@ -74,29 +77,33 @@ def known_background(law: str, background: Any, a_sigma: float) -> float | None:
         raise InputError(f"background is {background!r}, but must be a rate, True or False")
     if isinstance(background, bool | np.bool_):
         return None if background or law == "dieterich" else 0.0
+    if is_traced(background) and background.dtype == bool:
+        raise InputError("whether to fit a background cannot be traced", "Make it static.")
     least = (lambda x: x > 0) if law == "dieterich" else (lambda x: x >= 0)
-    require("background", background, least, "a positive rate, True or False")
-    return float(background)
+    background = checked("background", background, least, "a positive rate, True or False")
+    return background if is_traced(background) else float(background)
 
 
-class Scales(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Scales:
     """`units` has a first axis for the fitted parameters. A known `background` is not one."""
 
-    law: str
+    law: str = field(metadata={"static": True})
     units: Any
     a_sigma: Any
     background: Any
 
     @classmethod
-    def of(cls, law: str, counts: Any, spans: Any, a_sigma: float, background: Any) -> "Scales":
+    def of(cls, law: str, counts: Any, spans: Any, a_sigma: Any, background: Any) -> "Scales":
         """For so many events in `spans[..., window, :]`."""
         # No background at all is a constant of the program, which is then the faster.
-        known = np.asarray(background, float) if background else background
-        scales = cls(law, None, np.asarray(a_sigma, float), known)
-        rate = counts / np.diff(spans).sum(axis=(-2, -1))
+        known = as_array(background, float) if is_traced(background) or background else background
+        scales, xp = cls(law, None, a_sigma := as_array(a_sigma, float), known), namespace(spans)
+        rate = counts / xp.diff(spans).sum(axis=(-2, -1))
         sizes = {"": 1.0, "time": spans.max(axis=(-2, -1)), "rate": rate}
         units = (a_sigma if p.name == "stress_step" else sizes[p.unit] for p in scales.fitted)
-        return scales._replace(units=np.array([unit * np.ones_like(rate) for unit in units]))
+        return replace(scales, units=xp.array([unit * xp.ones_like(rate) for unit in units]))
 
     @property
     def fitted(self) -> list[_Parameter]:
@@ -131,10 +138,12 @@ class Scales(NamedTuple):
         low, high = self._scaled([parameter.starts for parameter in self.fitted])
         even = low + (high - low) * qmc.Halton(len(low), scramble=False).random(_STARTS + 1)[1:]
         starts = np.moveaxis(np.tile(even, (*np.shape(counts), 1, 1)), -2, 0)
+        xp = namespace(spans)
         if self.fitted[0] is LAWS[self.law][1][0]:
-            expected = np.asarray(_expected(starts, self, spans))
-            starts[..., 0] += np.log(counts / np.maximum(expected, 1e-200))
-        return np.clip(starts, *self.bounds)
+            expected = as_array(_expected(starts, self, spans), float)
+            shift = xp.log(counts / xp.maximum(expected, 1e-200))
+            starts = starts + xp.where(np.arange(len(low)) == 0, shift[..., None], 0)
+        return xp.clip(starts, *self.bounds)
 
 
 @eqx.filter_jit

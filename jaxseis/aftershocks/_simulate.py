@@ -1,36 +1,106 @@
 """Synthetic sequences."""
 
-from typing import NamedTuple
+from functools import reduce
+from typing import Any, NamedTuple
 
+import equinox as eqx
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import PRNGKeyArray
+from jax import lax
+from jaxtyping import Array, PRNGKeyArray
 
 from jaxseis._errors import InputError
 from jaxseis.aftershocks._laws import Law
-from jaxseis.infer._resample import host_generator
+from jaxseis.core._arrays import Values, floats, is_traced, namespace, require, require_counts
+from jaxseis.core._tracing import cannot_trace, eager_unless_traced, tracing, without_derivative
+from jaxseis.infer._resample import check_key, host_generator
 
 _MOST_EVENTS = 1e7
 _HALVINGS = 64
 
 
 class Simulated(NamedTuple):
-    """In order of time. `member` tells each event's law, by its place in the flattened batch."""
+    """In order of time. `member` tells each event's law, by its place in the flattened batch.
 
-    times: np.ndarray
-    member: np.ndarray
+    With a capacity, the places that are left over have an infinite time and the member −1.
+    """
+
+    times: Values
+    member: Values
 
 
-def simulate(law: Law, key: PRNGKeyArray, start: float, end: float) -> Simulated:
-    """One Poisson sequence that follows the law, or the sum of a batch of laws."""
+def _times(laws: Law, counts: Values, start: Any, end: Any, dtype: Any) -> Values:
+    """At which each law has given so many events, by bisection."""
+    xp = namespace(counts)
+
+    def halve(_: object, ends: tuple) -> tuple:
+        middle = (ends[0] + ends[1]) / 2
+        early = xp.asarray(laws.count(start, middle)) < counts
+        return xp.where(early, middle, ends[0]), xp.where(early, ends[1], middle)
+
+    ends = tuple(xp.full(len(counts), bound, dtype) for bound in (start, end))
+    if xp is jnp:
+        return lax.fori_loop(0, _HALVINGS, halve, ends)[1]
+    return reduce(lambda ends, turn: halve(turn, ends), range(_HALVINGS), ends)[1]
+
+
+@eqx.filter_jit
+def _within_capacity(
+    law: Law, key: PRNGKeyArray, start: Array, end: Array, capacity: int
+) -> tuple[Simulated, Array]:
+    """And the number of events that were drawn."""
+    expected, keys = law.count(start, end).ravel(), jax.random.split(key, 3)
+    total = jax.random.poisson(keys[0], jnp.minimum(expected.sum(), 1e9), dtype=np.int32)
+    member = jax.random.choice(keys[1], len(expected), (capacity,), p=expected).astype(np.int32)
+    counts = expected[member] * jax.random.uniform(keys[2], (capacity,), expected.dtype)
+    real = jnp.arange(capacity, dtype=np.int32) < total
+    times = jnp.where(
+        real, _times(law._members(member), counts, start, end, expected.dtype), np.inf
+    )
+    times, member = lax.sort((times, jnp.where(real, member, -1)))
+    sound = (total <= capacity) & (expected >= 0).all()
+    return Simulated(jnp.where(sound, times, np.nan), jnp.where(sound, member, -1)), total
+
+
+@eager_unless_traced
+def simulate(
+    law: Law, key: PRNGKeyArray, start: float, end: float, *, capacity: int | None = None
+) -> Simulated:
+    """One Poisson sequence that follows the law, or the sum of a batch of laws.
+
+    Parameters
+    ----------
+    law : Omori, StretchedExponential, Dieterich or DieterichHistory
+    key : JAX random key
+    start, end : float
+        Times since the mainshock, in the law's unit.
+    capacity : int, optional
+        The fixed length of the result, which a traced call needs. A key draws one sequence with a
+        capacity, traced or not, and another without. More events than this are refused; in a trace,
+        every time is then NaN.
+
+    Returns
+    -------
+    Simulated
+        `times` and `member`, each of shape (events,) or (capacity,).
+    """
+    if capacity is not None:
+        check_key(key)
+        require_counts(capacity=capacity)
+        require("end less start", end - start, lambda x: x >= 0, "finite, and 0 or more")
+        law, *period = without_derivative("simulate", (law, floats(start), floats(end)))
+        found, total = _within_capacity(law, key, period[0], period[1], int(capacity))
+        if not is_traced(total) and total > capacity:
+            raise InputError(f"{total} events were drawn, but the capacity is {capacity}")
+        return found
+    if tracing():
+        raise cannot_trace("simulate without a capacity", "Give the most events as capacity=.")
     generator, expected = host_generator(key), np.ravel(law.count(start, end))
     if expected.sum() > _MOST_EVENTS:
         raise InputError(f"the law gives {expected.sum():.3g} events, too many to simulate")
     member = np.repeat(np.arange(len(expected)), generator.poisson(expected))
-    counts, laws = generator.uniform(0, expected[member]), law._members(member)
-    low, high = (np.full(len(counts), bound, expected.dtype) for bound in (start, end))
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        early = np.asarray(laws.count(start, middle)) < counts
-        low, high = np.where(early, middle, low), np.where(early, high, middle)
-    order = np.argsort(high)
-    return Simulated(high[order], member[order])
+    counts = generator.uniform(0, expected[member])
+    times = _times(law._members(member), counts, start, end, expected.dtype)
+    order = np.argsort(times)
+    return Simulated(times[order], member[order])

@@ -1,4 +1,4 @@
-"""Exponentials that neither overflow nor cancel, and have the right slope at zero."""
+"""Exponentials that neither overflow nor cancel, and have the right derivative at zero."""
 
 import jax.numpy as jnp
 from jaxtyping import Array
@@ -13,7 +13,7 @@ def mean_decay(x: Array) -> Array:
 
 
 def _log_add_exp(a: Array, b: Array) -> Array:
-    """The slope of JAX's own is exp(a − result), which is wrong once both are large and rounded."""
+    """JAX's own has the derivative exp(a − result), which is wrong once both are large."""
     high, low = jnp.where(a > b, a, b), jnp.where(a > b, b, a)
     gap = jnp.where(low == -jnp.inf, -jnp.inf, low - high)
     return high + jnp.log1p(jnp.exp(jnp.where(gap > 0, 0, gap)))
@@ -27,5 +27,5 @@ def log_sum(first: Array, weight: Array, second: Array) -> Array:
 
 
 def positive_part(x: Array) -> Array:
-    """With the slope of the positive side at zero, where `maximum` has a half."""
+    """With the derivative of the positive side at zero, where `maximum` has a half."""
     return jnp.where(x >= 0, x, 0)

@@ -1,15 +1,16 @@
 """The tectonic stressing rate, from how a step of stress multiplies the seismicity."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+import numpy.typing as npt
 from jaxtyping import ArrayLike, PRNGKeyArray
 
 from jaxseis import infer
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import doubles, require, require_finite, require_positive
 from jaxseis.core._labels import rowwise
+from jaxseis.core._tracing import host_only
 
 _FEWEST_BINS = 3
 
@@ -92,6 +93,7 @@ def _least_absolute(x: np.ndarray, y: np.ndarray, intercept: bool) -> tuple[floa
     return medians[best], pivots[1, best] - medians[best] * pivots[0, best]
 
 
+@host_only
 @rowwise
 def stressing_rate(
     steps: ArrayLike,
@@ -103,7 +105,7 @@ def stressing_rate(
     bins: int = 20,
     intercept: bool = True,
     resamples: int = 1000,
-    clusters: Any = None,
+    clusters: npt.ArrayLike | None = None,
 ) -> StressingRate:
     """Equations (10) and (11) of Gross & Bürgmann (1998), in stress per unit of the two times.
 

@@ -13,6 +13,7 @@ from jaxseis.aftershocks._parameters import FEWEST_EVENTS
 from jaxseis.aftershocks._windows import checked_times, windows, within
 from jaxseis.core._arrays import doubles, require_finite
 from jaxseis.core._labels import rowwise
+from jaxseis.core._tracing import host_only
 
 
 class SignTest(NamedTuple):
@@ -73,6 +74,7 @@ def _classes(name: str, values: Any, edges: Any, shape: tuple[int, ...]) -> tupl
     return len(edges) - np.searchsorted(edges, np.asarray(values)), edges[::-1]
 
 
+@host_only
 @rowwise
 def decay_subsets(
     times: ArrayLike,

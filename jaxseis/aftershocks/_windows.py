@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
+from jaxtyping import Array
 from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import require_finite, require_positive
+from jaxseis.core._arrays import Values, require_finite, require_positive
 
 # A steady catalogue is silent for 20 mean intervals once in 5e8. Real ones cluster.
 _SILENT_INTERVALS = 100
@@ -36,9 +39,27 @@ def windows(start: float, end: float, exclude: Any = ()) -> np.ndarray:
     return kept[kept[:, 1] > kept[:, 0]]
 
 
-def within(times: np.ndarray, spans: np.ndarray) -> np.ndarray:
+def traced_windows(start: ArrayLike, end: ArrayLike, exclude: ArrayLike) -> Array:
+    """As `windows`, with one row more than there are exclusions. Some may have no length.
+
+    They are all NaN if the period or an exclusion runs backward.
+    """
+    start, end, holes = (jnp.asarray(x, float) for x in (start, end, exclude))
+    if start.ndim or end.ndim or (holes.size and holes.shape[-1:] != (2,)):
+        raise InputError("start and end must be numbers, and each excluded window a pair of them")
+    holes = holes.reshape(-1, 2)
+    sound = (start < end) & (holes[:, 0] <= holes[:, 1]).all()
+    holes = jnp.where(holes > start, jnp.where(holes < end, holes, end), start)
+    holes = holes[jnp.argsort(holes[:, 0])]
+    opens, closes = lax.cummax(jnp.append(start, holes[:, 1])), jnp.append(holes[:, 0], end)
+    last = jnp.where(closes > opens, closes, start).max()
+    kept = jnp.where((closes > opens)[:, None], jnp.column_stack([opens, closes]), last)
+    return jnp.where(sound, kept, np.nan)
+
+
+def within(times: Values, spans: Values) -> Any:
     """Both ends count: a gap is told by the events on either side of it."""
-    return np.sum((times[:, None] >= spans[:, 0]) & (times[:, None] <= spans[:, 1]), axis=1) > 0
+    return ((times[:, None] >= spans[:, 0]) & (times[:, None] <= spans[:, 1])).any(axis=1)
 
 
 def covered_time(start: float, end: float, gaps: ArrayLike = ()) -> float:
