@@ -8,6 +8,7 @@ from jaxseis.location._joint import SlabFit, fit_slab
 from jaxseis.location._layers import travel_time
 from jaxseis.location._locate import locate
 from jaxseis.location._locations import Locations
+from jaxseis.location._origins import locate_arrays
 from jaxseis.location._problem import PickProblem
 from jaxseis.location._relocate import Relocation, compare_models, mislocation, relocate
 from jaxseis.location._shooting import Fan, shoot
@@ -35,6 +36,7 @@ __all__ = [
     "first_arrival",
     "fit_slab",
     "locate",
+    "locate_arrays",
     "mislocation",
     "ray_paths",
     "relocate",

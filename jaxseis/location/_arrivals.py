@@ -6,6 +6,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpy.typing as npt
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
@@ -30,7 +31,6 @@ from jaxseis.location._paths import Pairs, Path
 
 STARTS, SEGMENTS = 9, 40
 _FARTHEST = 4e6
-_CHUNKS_PER_BLOCK = 256
 
 
 class RayPaths(NamedTuple):
@@ -101,12 +101,14 @@ def along_paths(
         return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], found)
     # The search is then one program, whatever the precision.
     pairs, narrow, parts = jax.device_get(pairs), in_precision(model, np.float32), []
-    for at in range(0, count, block := size * _CHUNKS_PER_BLOCK):
+    for at in range(0, count, block := at_once("rays of a block")):
         own = Pairs(*(x[at : at + block] for x in pairs))
         with part_of(at, at + len(own.shear), count):
             paths = map_rows(quickest, in_precision(own, np.float32), narrow, *search, size=size)
         with part_of(at + len(own.shear), at + len(own.shear), count):
-            parts.append(map_rows(finish, (own, paths), model, *more, size=max(size, 256)))
+            parts.append(
+                map_rows(finish, (own, paths), model, *more, size=at_once("finished rays"))
+            )
     return concatenate(parts)
 
 
@@ -154,7 +156,7 @@ def first_arrival(
     station_latitude: ArrayLike,
     elevation: ArrayLike = 0.0,
     *,
-    phase: Any = "P",
+    phase: npt.ArrayLike = "P",
     starts: int = STARTS,
     segments: int = SEGMENTS,
 ) -> Float[Array, "..."]:
@@ -176,7 +178,7 @@ def ray_paths(
     station_latitude: ArrayLike,
     elevation: ArrayLike = 0.0,
     *,
-    phase: Any = "P",
+    phase: npt.ArrayLike = "P",
     starts: int = STARTS,
     segments: int = SEGMENTS,
 ) -> RayPaths:
@@ -194,7 +196,7 @@ def corrections(
     station_latitude: ArrayLike,
     elevation: ArrayLike = 0.0,
     *,
-    phase: Any = "P",
+    phase: npt.ArrayLike = "P",
     starts: int = STARTS,
     segments: int = SEGMENTS,
 ) -> Float[Array, "..."]:

@@ -1,7 +1,7 @@
 """Bending paths to their least time, by Newton's method on a block-tridiagonal system.
 
 A path is stiff as a string is. What the medium adds to that is learnt node by node, from the change
-in its pull over the last step, so no second derivative of the model is needed.
+in its gradient over the last step, so no second derivative of the model is needed.
 """
 
 from operator import itemgetter
@@ -77,18 +77,18 @@ def _expanded(path: Path, nodes: Array, earth: Earth) -> tuple[Array, Array, Arr
 
 
 def _step(
-    nodes: Array, tension: Array, slope: Array, learnt: Array, limits: Any
+    nodes: Array, tension: Array, gradient: Array, learnt: Array, limits: Any
 ) -> tuple[Array, Array]:
     """Newton's, and the time that it should save."""
     (low, high), depth, legs = limits, nodes[2, 1:-1], nodes[:, 1:] - nodes[:, :-1]
     way = legs * lax.rsqrt((legs**2).sum(axis=0) + 1e-2)
     # Sliding along the path would only exploit the error of the sum.
     along = (way[:, 1:] + way[:, :-1]) / 2
-    slope -= (
-        jnp.where(low < high, (slope * along).sum(axis=0) / ((along**2).sum(axis=0) + 1e-6), 0)
+    gradient -= (
+        jnp.where(low < high, (gradient * along).sum(axis=0) / ((along**2).sum(axis=0) + 1e-6), 0)
         * along
     )
-    held = jnp.where(slope[2] > 0, depth <= low, depth >= high) | (low == high)
+    held = jnp.where(gradient[2] > 0, depth <= low, depth >= high) | (low == high)
     free = jnp.stack([depth * 0 + 1, depth * 0 + 1, (~held).astype(depth.dtype)])
     identity, unit = (
         jnp.eye(3, dtype=depth.dtype)[..., None, None],
@@ -98,17 +98,17 @@ def _step(
     diagonal = springs[:, :, 1:] + springs[:, :, :-1] + _outer(learnt, learnt) / unit
     diagonal = diagonal * _outer(free, free) + identity * (1 - free + 1e-6 * diagonal)
     springs = springs[:, :, 1:] * _outer(free, jnp.roll(free, -1, axis=1))
-    step = _solve(diagonal, springs, -free * slope / unit)
-    return step, -(step * slope).sum(axis=(0, 1)) / 2
+    step = _solve(diagonal, springs, -free * gradient / unit)
+    return step, -(step * gradient).sum(axis=(0, 1)) / 2
 
 
 def _bend(path: Path, earth: Earth, steps: int) -> Progress:
     limits = path.limits(earth)
 
     def propose(turn: Array, old: Progress) -> Progress:
-        (tension, slope, medium), learnt, share = old.state
-        step, gain = _step(old.point, tension, slope, learnt, limits)
-        inner = old.point[:, 1:-1] + share * step
+        (tension, gradient, medium), learnt, fraction = old.state
+        step, gain = _step(old.point, tension, gradient, learnt, limits)
+        inner = old.point[:, 1:-1] + fraction * step
         nodes = old.point.at[:, 1:-1].set(inner.at[2].set(jnp.clip(inner[2], *limits)))
         time, *state = _expanded(path, nodes, earth)
         move, change = (nodes - old.point)[:, 1:-1], state[2] - medium
@@ -117,11 +117,11 @@ def _bend(path: Path, earth: Earth, steps: int) -> Progress:
         learnt = jnp.where(work > 0, change * lax.rsqrt(abs(work) + floor), learnt / 2)
         better, first = time < old.loss, turn == 0
         kept = [jnp.where(better, a, b) for a, b in zip(state, old.state[0], strict=True)]
-        settled = ~first & ~(share * gain > _SETTLED)
-        share = jnp.where(better, jnp.minimum(2 * share, 1), share * 0.4)
-        return Progress(nodes, time, settled, (kept, learnt, share))
+        settled = ~first & ~(fraction * gain > _SETTLED)
+        fraction = jnp.where(better, jnp.minimum(2 * fraction, 1), fraction * 0.4)
+        return Progress(nodes, time, settled, (kept, learnt, fraction))
 
-    # With no slope, the first turn only evaluates the start.
+    # With no gradient, the first turn only evaluates the start.
     zeros, ones = 0 * path.nodes[:, 1:-1], jnp.ones_like(path.frame.radius)
     state = [jnp.ones_like(path.nodes[0, 1:]), zeros, zeros], zeros, ones
     return descend(propose, Progress(path.nodes, np.inf * ones, ones < 0, state), steps)

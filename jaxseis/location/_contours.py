@@ -120,8 +120,8 @@ def tabulated(contours: list[Contour]) -> tuple[list[np.ndarray], np.ndarray]:
         depths[0], depths[-1], round(np.ptp(depths) / _LEVEL) + 2 - (np.ptp(depths) >= _LEVEL)
     )
     below = np.searchsorted(depths[1:-1], levels)
-    share = ((levels - depths[below]) / np.diff(depths)[below])[:, None, None].astype(np.float32)
-    table = table[below] + share * (table[below + 1] - table[below])
+    fraction = ((levels - depths[below]) / np.diff(depths)[below])[:, None, None].astype(np.float32)
+    table = table[below] + fraction * (table[below + 1] - table[below])
     return [*axes, levels], table.swapaxes(0, 1).reshape(2, -1, *counts[::-1])
 
 

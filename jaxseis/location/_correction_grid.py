@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._geography import cartesian
 from jaxseis.core._labels import elementwise
+from jaxseis.core._tracing import host_only
 from jaxseis.location._arrivals import SEGMENTS, STARTS, corrections, require_earth
 from jaxseis.location._earth import Earth
 from jaxseis.location._layers import LayeredModel, is_shear
@@ -46,13 +48,15 @@ class CorrectionGrid:
         return points, weight / weight.sum(axis=-1, keepdims=True), distance
 
     @elementwise
-    def at(self, longitude: Any, latitude: Any, depth: Any, phase: str = "P") -> np.ndarray:
+    def at(
+        self, longitude: ArrayLike, latitude: ArrayLike, depth: ArrayLike, phase: str = "P"
+    ) -> np.ndarray:
         """As [..., station]: the mean of the four nearest points, by their inverse distances."""
-        points, shares, _ = self._nearest(longitude, latitude, depth)
-        return ((self.s if is_shear(phase) else self.p)[points] * shares[..., None]).sum(axis=-2)
+        points, fractions, _ = self._nearest(longitude, latitude, depth)
+        return ((self.s if is_shear(phase) else self.p)[points] * fractions[..., None]).sum(axis=-2)
 
     @elementwise
-    def distance(self, longitude: Any, latitude: Any, depth: Any) -> np.ndarray:
+    def distance(self, longitude: ArrayLike, latitude: ArrayLike, depth: ArrayLike) -> np.ndarray:
         """To the nearest point, in m."""
         return self._nearest(longitude, latitude, depth)[2][..., 0]
 
@@ -61,19 +65,20 @@ class CorrectionGrid:
             raise InputError("the grid of corrections was made for other stations or elevations")
 
     def _for_picks(self, block: Block, place: np.ndarray) -> np.ndarray:
-        points, shares, _ = (x[block.event] for x in self._nearest(*np.nan_to_num(place)))
+        points, fractions, _ = (x[block.event] for x in self._nearest(*np.nan_to_num(place)))
         values = np.stack([self.p, self.s])[
             block.shear[:, None] * 1, points, block.station[:, None]
         ]
-        return (values * shares).sum(axis=1)
+        return (values * fractions).sum(axis=1)
 
 
+@host_only
 def correction_grid(
     model: Earth,
     stations: pd.DataFrame,
-    longitude: Any,
-    latitude: Any,
-    depth: Any,
+    longitude: ArrayLike,
+    latitude: ArrayLike,
+    depth: ArrayLike,
     *,
     elevation: bool = True,
     starts: int = STARTS,

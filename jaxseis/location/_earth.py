@@ -6,6 +6,7 @@ from typing import Any
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+import numpy.typing as npt
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError
@@ -122,11 +123,11 @@ class GriddedModel(Earth):
 
     def __init__(
         self,
-        longitude: Any,
-        latitude: Any,
-        depth: Any,
-        vp: Any,
-        vs: Any = None,
+        longitude: npt.ArrayLike,
+        latitude: npt.ArrayLike,
+        depth: npt.ArrayLike,
+        vp: npt.ArrayLike,
+        vs: npt.ArrayLike | None = None,
         *,
         vp_vs: float = 1.73,
         radius: float | None = None,

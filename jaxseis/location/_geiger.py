@@ -15,7 +15,7 @@ from jaxtyping import Array
 
 from jaxseis.core._geography import EARTH_RADIUS
 from jaxseis.infer._descent import Progress, descend
-from jaxseis.location._layers import LayeredModel, own_legs, with_slopes
+from jaxseis.location._layers import LayeredModel, own_legs, with_derivatives
 from jaxseis.location._weighting import taper
 
 # What a stage does with the weights.
@@ -28,8 +28,8 @@ _HUBER = 0.2
 class Chunk(NamedTuple):
     """Picks are (height, columns). Places are in m from each event's own origin of coordinates.
 
-    `slope` is that of a correction in east, north and depth, about the origin at the trial depth.
-    `depths` are the trial, the least and the greatest.
+    `gradient` is that of a correction in east, north and depth, about the origin at the trial
+    depth. `depths` are the trial, the least and the greatest.
     """
 
     event: Any
@@ -39,7 +39,7 @@ class Chunk(NamedTuple):
     shear: Any
     time: Any
     weight: Any
-    slope: Any
+    gradient: Any
 
 
 class Stages(NamedTuple):
@@ -88,24 +88,32 @@ def singular_values(gram: Array) -> tuple[Array, Array]:
     return jnp.maximum(end[0], 0) * size, end[2:]
 
 
-def _step(gram: Array, pull: Array, damping: Array, rise: Array, fall: Array) -> Array:
+def _step(gram: Array, descent: Array, damping: Array, rise: Array, fall: Array) -> Array:
     """The damped step, with its depth kept from `rise` to `fall`."""
     squares, axes = singular_values(gram)
     damping = damping * squares.max(axis=0) + 1e-24
-    free = ((axes * pull).sum(axis=1) / (squares + damping) * axes[:, 2]).sum(axis=0)
+    free = ((axes * descent).sum(axis=1) / (squares + damping) * axes[:, 2]).sum(axis=0)
     down = jnp.clip(free, rise, fall)
     # The epicentre follows the depth, whether or not that was cut short.
     size = gram[0, 0] + gram[1, 1] + damping
     (a, b), (_, c) = gram[:2, :2] / size + jnp.eye(2, dtype=gram.dtype)[..., None] * (
         damping / size
     )
-    east, north = (pull[:2] - gram[:2, 2] * down) / size
+    east, north = (descent[:2] - gram[:2, 2] * down) / size
     level = jnp.stack([c * east - b * north, a * north - b * east]) / (a * c - b * b)
     step = jnp.vstack([level, down])
     return step * jnp.minimum(1, _LONGEST_STEP / jnp.hypot(*level))
 
 
-class _Events:
+def from_stations(point: Array, station: Array) -> tuple[Array, Array, Array]:
+    """How far east and north of each station the point is, and its distance."""
+    x, y = point[0] - station[0], point[1] - station[1]
+    # The map is true only from its origin. This term is what the Earth's curve takes off.
+    swept = (point[0] * y - point[1] * x) / EARTH_RADIUS
+    return x, y, jnp.sqrt(x * x + y * y - swept * swept / 3 + 1e-2)
+
+
+class Events:
     def __init__(self, chunk: Chunk, model: LayeredModel, tapers: Array) -> None:
         self.chunk, self.model, self.tapers = chunk, model, tapers
         self.legs = own_legs(model, chunk.shear, chunk.station[2])
@@ -121,18 +129,15 @@ class _Events:
         return self._each(jax.ops.segment_min, values.min(axis=0))
 
     def predict(self, point: Array) -> Array:
-        """Each pick's time less its travel time, the latter's three slopes, and its distance."""
+        """Each pick's time less its travel time, the latter's gradient, and its distance."""
         chunk, (east, north, depth) = self.chunk, point
-        x, y = east - chunk.station[0], north - chunk.station[1]
-        # The map is true only from its origin. This term is what the Earth's curve takes off.
-        swept = (east * y - north * x) / EARTH_RADIUS
-        distance = jnp.sqrt(x * x + y * y - swept * swept / 3 + 1e-2)
+        x, y, distance = from_stations(point, chunk.station)
         ends = depth, chunk.station[2]
-        time, ray, down = with_slopes(self.model, chunk.shear, distance, ends, self.legs)
+        time, ray, down = with_derivatives(self.model, chunk.shear, distance, ends, self.legs)
         away = east, north, depth - chunk.depths[0]
-        time += sum(slope * x for slope, x in zip(chunk.slope, away, strict=True))
-        slopes = ray * x / distance, ray * y / distance, down
-        return jnp.stack([chunk.time - time, *map(jnp.add, slopes, chunk.slope), distance])
+        time += sum(gradient * x for gradient, x in zip(chunk.gradient, away, strict=True))
+        derivatives = ray * x / distance, ray * y / distance, down
+        return jnp.stack([chunk.time - time, *map(jnp.add, derivatives, chunk.gradient), distance])
 
     def centred(self, weight: Array, values: Array) -> Array:
         """Less their weighted mean, which the origin time takes up."""
@@ -146,7 +151,9 @@ class _Events:
         weight = given * taper(distance, second, self.tapers[0])
         for _ in range(2):  # The second pass finds what one gross error had hidden.
             squares, norm = self.total((weight * residual) ** 2, weight**2)
-            weight *= taper(abs(residual), jnp.sqrt(squares / (norm + 1e-30)), self.tapers[1])
+            weight *= taper(
+                abs(residual), jnp.sqrt(squares / (norm + 1e-30) + 1e-20), self.tapers[1]
+            )
         left = self.total((weight > 0.05 * given).astype(given.dtype))[0]
         return jnp.where(left >= 4, weight, given)
 
@@ -170,10 +177,10 @@ class _Events:
             upper = np.triu_indices(4)
             sums = self.total(*(rows[i] * rows[j] for i, j in zip(*upper, strict=True)))
             sums = sums[np.array([[0, 1, 2, 3], [1, 4, 5, 6], [2, 5, 7, 8], [3, 6, 8, 9]])]
-            loss, pull, gram, depth = sums[0, 0], sums[0, 1:], sums[1:, 1:], old.point[2]
+            loss, descent, gram, depth = sums[0, 0], sums[0, 1:], sums[1:, 1:], old.point[2]
             limits = jnp.maximum(least - depth, -room), jnp.minimum(greatest - depth, room)
-            step = jnp.where(first, 0, _step(gram, pull, damping, *limits))
-            gain = (step * (2 * pull - (gram * step).sum(axis=1))).sum(axis=0)
+            step = jnp.where(first, 0, _step(gram, descent, damping, *limits))
+            gain = (step * (2 * descent - (gram * step).sum(axis=1))).sum(axis=0)
             there = self.predict(old.point + step)
             change = self.total((weight * self.centred(weight, there[:1])[0]) ** 2)[0] - loss
             # As the weights move, only changes compare. The loss that is kept is their sum.
@@ -200,7 +207,7 @@ def locate_chunk(
     chunk: Chunk, model: LayeredModel, tapers: Array, stages: Stages, count: Array
 ) -> Ends:
     """By the first `count` stages. Those that hold the weights compete, and the others go on."""
-    events, (trial, least, greatest) = _Events(chunk, model, tapers), chunk.depths
+    events, (trial, least, greatest) = Events(chunk, model, tapers), chunk.depths
 
     def run(number: Array, carried: tuple) -> tuple:
         (best, _, tried, weight), lowest, anchor = carried

@@ -29,7 +29,7 @@ def _angles(east: Array, out: Array, polar: Array) -> tuple[Array, Array]:
 
 
 @_angles.defjvp
-def _angles_slope(primals: tuple, tangents: tuple) -> tuple:
+def _angles_derivative(primals: tuple, tangents: tuple) -> tuple:
     """In closed form, as XLA does not vectorise the one that it is given otherwise."""
     (east, out, polar), (d_east, d_out, d_polar) = primals, tangents
     level = out * out + east * east
@@ -74,3 +74,19 @@ def moved(origin: Any, east: np.ndarray, north: np.ndarray) -> tuple[np.ndarray,
     columns = [np.ravel(x).tolist() for x in np.broadcast_arrays(*origin, azimuth, length)]
     longitude, latitude, _ = Geod(ellps="WGS84").fwd(*columns)
     return np.reshape(longitude, np.shape(length)), np.reshape(latitude, np.shape(length))
+
+
+def at_offsets(origin: Any, east: Array, north: Array) -> tuple[Array, Array]:
+    """The inverse of `offsets`, as `moved` is, but for traced values."""
+
+    def on_a_sphere(step: Array) -> tuple[Array, Array]:
+        arc = jnp.sqrt((step * step).sum(axis=0) + 1e-6) / _EQUATOR
+        across = step * jnp.sin(arc) / (arc * _EQUATOR)
+        return geographic(origin, across[0], across[1], jnp.cos(arc))
+
+    def mended(_: Array, step: Array) -> Array:
+        return step + wanted - jnp.stack(offsets(origin, on_a_sphere(step)))
+
+    # Each turn leaves under a hundredth of the error.
+    wanted = jnp.stack([east, north])
+    return on_a_sphere(jax.lax.fori_loop(0, 4, mended, wanted))

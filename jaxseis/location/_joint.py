@@ -8,8 +8,10 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError, check_choice
+from jaxseis.core._tracing import host_only
 from jaxseis.infer._descent import Progress, descend
 from jaxseis.infer._progress import part_of
 from jaxseis.location._earth import SphericalModel
@@ -42,7 +44,7 @@ class SlabFit:
 
 
 class _Point(NamedTuple):
-    """`normal` has, for each event, the products of its residuals and their slopes."""
+    """`normal` has, for each event, the products of its residuals and their derivatives."""
 
     model: SphericalModel
     place: np.ndarray
@@ -64,7 +66,7 @@ class _System:
     def at(self, model: SphericalModel, place: np.ndarray) -> _Point:
         block, square = self.block, self.found.weight**2
         times = traced_times(block, model, place, self.free)
-        rows = np.nan_to_num([block.time - times.time, *times.slope * self.units[:, None]])
+        rows = np.nan_to_num([block.time - times.time, *times.gradient * self.units[:, None]])
         rows[3] *= np.isnan(self.fixed)[block.event]
         means = np.array([block.total(square * x) for x in rows]) / (block.total(square) + 1e-30)
         rows -= means[:, block.event]
@@ -79,10 +81,10 @@ class _System:
         follow = np.linalg.solve(own + size[:, None, None] * np.eye(3), across)
         return (point.normal[:, rest][..., rest] - across.mT @ follow).sum(axis=0), follow
 
-    def stepped(self, point: _Point, damping: np.ndarray, share: float) -> _Point:
+    def stepped(self, point: _Point, damping: np.ndarray, fraction: float) -> _Point:
         system, follow = self.reduced(point, damping)
         step = np.linalg.lstsq(system[1:, 1:], system[0, 1:], 1e-9)[0]
-        step *= share / max(abs(step).max(), 1)
+        step *= fraction / max(abs(step).max(), 1)
         moves = follow @ np.r_[1, -step]
         moves *= _HYPOCENTRE_STEP / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1)
         place = displaced(point.place, moves.T)
@@ -99,15 +101,15 @@ def _descend(system: _System, point: _Point, unit: float) -> tuple[_Point, bool]
     """Gauss–Newton steps, until one moves the slab by a small part of its error."""
 
     def propose(turn: Any, old: Progress) -> Progress:
-        point, damping, share = old.state
+        point, damping, fraction = old.state
         with part_of(min(int(turn), 6), min(int(turn) + 1, 6), 6):
-            trial = system.stepped(point, damping, share)
+            trial = system.stepped(point, damping, fraction)
         worse, gain = trial.normal[:, 0, 0] > point.normal[:, 0, 0], point.loss - trial.loss
         if gain > 0:
-            state = trial, np.where(worse, 2 * damping, damping / 2), min(2 * share, 1)
+            state = trial, np.where(worse, 2 * damping, damping / 2), min(2 * fraction, 1)
         else:
             # Events at a kink of their times are held back, and the rest go on.
-            state = point, np.where(worse, np.maximum(10 * damping, 1e-3), damping), share / 3
+            state = point, np.where(worse, np.maximum(10 * damping, 1e-3), damping), fraction / 3
         return progress(trial, abs(gain) < 0.05 * unit, state)
 
     def progress(at: _Point, settled: bool, state: Any) -> Progress:
@@ -118,13 +120,14 @@ def _descend(system: _System, point: _Point, unit: float) -> tuple[_Point, bool]
     return end.state[0], bool(end.settled)
 
 
+@host_only
 def fit_slab(
     picks: pd.DataFrame,
     stations: pd.DataFrame,
     model: SphericalModel,
     free: Sequence[str] = ("shift", "dip", "contrast"),
     *,
-    starts: Any = None,
+    starts: ArrayLike | None = None,
     **options: Any,
 ) -> SlabFit:
     """Fit these fields of the model's slab with all the hypocentres, from the slab as it is.
@@ -146,7 +149,7 @@ def fit_slab(
     for turn in range(2):
         with part_of(3 * turn, 3 * turn + 1, 6):
             in_three_dimensions(readings, block, model, found, 8 if turn else 1)
-        used = block.total((found.weight > 0) * block.share)
+        used = block.total((found.weight > 0) * block.fraction)
         unknowns = np.minimum(used, 3 + np.isnan(readings.fixed)).sum() + len(free)
         point = system.at(model, found.place)
         with part_of(3 * turn + 1, 3 * turn + 3, 6):
@@ -159,7 +162,7 @@ def fit_slab(
     covariance = axes / np.maximum(sizes, 1e-12) @ axes.T
     errors = np.where(covariance.diagonal() < 1e6, np.sqrt(covariance.diagonal()), np.inf)
     ledger, units = new_ledger(readings, model), system.units[3:]
-    times = Times(point.times.time, point.times.slope[:3])
+    times = Times(point.times.time, point.times.gradient[:3])
     ledger.add(block, found, times, flat_at(block, model.layers, found.place)[1])
     return SlabFit(
         model,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpy.typing as npt
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
@@ -103,23 +104,25 @@ class _Column(NamedTuple):
             lambda: in_one_loop(sums, *jnp.broadcast_arrays(*self[2:]))
         )
         steep, most = steep * self.least, most * self.least
-        bend = (steep * inverse(most + 1e-20)) ** 2
+        flattening = (steep * inverse(most + 1e-20)) ** 2
         tangent = at_least(
             distance * inverse(fastest + steep), (distance - most) * inverse(fastest)
         )
         for _ in range(3):
-            share = inverse_root(1 + bend * tangent * tangent)
-            short = distance - tangent * (fastest + steep * share)
-            tangent += short * inverse(fastest + steep * share**3)
+            scale = inverse_root(1 + flattening * tangent * tangent)
+            short = distance - tangent * (fastest + steep * scale)
+            tangent += short * inverse(fastest + steep * scale**3)
         return tangent
 
     def newton(self, distance: Array, tangent: Array) -> Array:
         reach: Any = 0.0
-        slope: Any = 0.0
+        derivative: Any = 0.0
         for h, s, excess in self.layers():
-            share = inverse_root(s * s + excess * tangent * tangent)
-            reach, slope = reach + h * share, slope + h * share * (s * share) ** 2
-        return at_least(tangent + (distance / self.least - tangent * reach) / slope, tangent / 4)
+            scale = inverse_root(s * s + excess * tangent * tangent)
+            reach, derivative = reach + h * scale, derivative + h * scale * (s * scale) ** 2
+        return at_least(
+            tangent + (distance / self.least - tangent * reach) / derivative, tangent / 4
+        )
 
 
 def direct_wave(
@@ -182,10 +185,10 @@ class _Arrivals:
         return time, ray
 
 
-def with_slopes(
+def with_derivatives(
     model: LayeredModel, shear: Array, distance: Array, ends: Sequence[Array], far_legs: Array
 ) -> tuple[Array, Array, Array]:
-    """For the locator: the time, and its slopes in the distance and the depth of the first end."""
+    """For the locator: the time, and its derivatives in the distance and the first end's depth."""
     arrivals = _Arrivals(model, shear, distance, ends, far_legs, 1)
     time, ray = apart(
         lambda: in_one_loop(arrivals.first, *jnp.broadcast_arrays(*arrivals.lanes)), model.vp[0]
@@ -215,7 +218,7 @@ def travel_time(
     distance: ArrayLike,
     depth: ArrayLike,
     *,
-    phase: Any = "P",
+    phase: npt.ArrayLike = "P",
     elevation: ArrayLike = 0.0,
 ) -> Float[Array, "..."]:
     """The first arrival in s, from a `depth` to a station at a `distance` and `elevation`, in m.

@@ -1,11 +1,14 @@
 """Locating a catalogue, in flat layers or in three dimensions."""
 
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
+from jaxseis.core._tracing import host_only
 from jaxseis.infer._progress import part_of
 from jaxseis.location import _globe
 from jaxseis.location._earth import Earth
@@ -64,9 +67,9 @@ def in_three_dimensions(
     """Moves the solution, and returns the times there.
 
     The flat layers' times, with a correction that is linear about the last place, agree with the
-    model's in value and in slope. So where that place no longer moves, it is the model's own.
+    model's in value and in gradient. So where that place no longer moves, it is the model's own.
     """
-    going, share = np.isfinite(found.place[0]), np.ones(block.size)
+    going, fraction = np.isfinite(found.place[0]), np.ones(block.size)
     last, times = np.zeros_like(found.place), None
     for turn in range(rounds):
         place, own = np.where(going, found.place, np.nan), going[block.event]
@@ -78,8 +81,8 @@ def in_three_dimensions(
             again = solve(readings, block, model.layers, near=place, correction=correction)
         move = np.nan_to_num(apart(place, again.place))
         # A move back is the mark of a kink or an overshoot.
-        share = np.where((move * last).sum(axis=0) < 0, share / 2, share)
-        length = share * np.linalg.norm(move, axis=0)
+        fraction = np.where((move * last).sum(axis=0) < 0, fraction / 2, fraction)
+        length = fraction * np.linalg.norm(move, axis=0)
         found.weight[own], found.converged[going] = (
             again.weight[own],
             ((length < _SETTLED) & again.converged)[going],
@@ -87,12 +90,13 @@ def in_three_dimensions(
         going &= length >= _SETTLED
         if not going.any() or turn == rounds - 1:
             break
-        last = move * share * np.minimum(1, _LONGEST / np.maximum(length, 1))
+        last = move * fraction * np.minimum(1, _LONGEST / np.maximum(length, 1))
         found.place[:, going] = displaced(place[:, going], last[:, going])
     assert times is not None
     return times
 
 
+@host_only
 def locate(
     picks: pd.DataFrame,
     stations: pd.DataFrame,
@@ -101,9 +105,9 @@ def locate(
     weighting: Weighting | None = None,
     delays: pd.DataFrame | None = None,
     elevation: bool = True,
-    fixed_depth: Any = None,
+    fixed_depth: ArrayLike | Mapping[Hashable, float] | None = None,
     min_depth: float | None = None,
-    starts: Any = None,
+    starts: ArrayLike | None = None,
 ) -> Locations:
     """Locate every event, by Geiger's method from several starts.
 

@@ -86,14 +86,14 @@ class Ledger:
     ) -> None:
         located, free = np.isfinite(found.place[0]), np.isnan(self.readings.fixed[block.events])
         square, used = found.weight**2, (found.weight > 0.05 * block.weight) & located[block.event]
-        norm, picks = block.total(square), block.total(used * block.share).round()
-        east, north, down = times.slope
+        norm, picks = block.total(square), block.total(used * block.fraction).round()
+        east, north, down = times.gradient
         terms = np.array([block.time - times.time, east, north, -down * free[block.event]])
         means = np.array([block.total(square * x) for x in terms]) / norm
-        residual, *slopes = terms - means[:, block.event]
+        residual, *derivatives = terms - means[:, block.event]
         squares, gram = block.total(square * residual**2), np.zeros((block.size, 3, 3))
         for i, j in zip(*np.tril_indices(3), strict=True):
-            gram[:, i, j] = block.total(square * slopes[i] * slopes[j])
+            gram[:, i, j] = block.total(square * derivatives[i] * derivatives[j])
         unit = variance(squares, picks, 3 + free, self.readings.weighting.pick_error)
         gram = np.nan_to_num(gram / unit[:, None, None])
         gram[~free, 2, 2] = 1e3  # A depth that is fixed has no error.
@@ -133,7 +133,7 @@ class Ledger:
         counted = {
             "status": np.argmax(flags, axis=0),
             "phases": np.where(
-                located, picks, block.total((block.weight > 0) * block.share).round()
+                located, picks, block.total((block.weight > 0) * block.fraction).round()
             ).astype(int),
             "depth_fixed": ~free,
         }

@@ -94,10 +94,10 @@ class Path(NamedTuple):
         The time is stationary in the path, so any way of following them gives the same.
         """
         fixed, lengths = self.nodes, self.lengths(self.nodes)
-        share = jnp.pad(lengths.cumsum(axis=0) / lengths.sum(axis=0), ((1, 0), (0, 0)))
+        fraction = jnp.pad(lengths.cumsum(axis=0) / lengths.sum(axis=0), ((1, 0), (0, 0)))
         first, last = (self.frame.to_local(end.T) for end in pairs[:2])
         moves = (first - fixed[:, 0])[:, None], (last - fixed[:, -1])[:, None]
-        nodes = fixed + (1 - share) * moves[0] + share * moves[1]
+        nodes = fixed + (1 - fraction) * moves[0] + fraction * moves[1]
         low, high = self.limits(earth)
         margin = 1e-2 + 1e-6 * abs(fixed[2, 1:-1])
         depth = jnp.where(fixed[2, 1:-1] <= lax.stop_gradient(low) + margin, low, nodes[2, 1:-1])

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_range
+from jaxseis.infer._sizes import at_once
 from jaxseis.location._stations import Network, coded, numbers, require_columns
 from jaxseis.location._weighting import Weighting
 
@@ -26,13 +27,12 @@ PICK_STATUS = (
     "unknown station",
 )
 _SHEAR = {"P": 0, "PG": 0, "PN": 0, "PB": 0, "P*": 0, "S": 1, "SG": 1, "SN": 1, "SB": 1, "S*": 1}
-_PICKS_PER_BLOCK = 1 << 17
 
 
 class Block(NamedTuple):
     """Some whole events. `time` is in s from each one's epoch, less the station's delay.
 
-    `share` is how much of an arrival each pick stands for.
+    `fraction` is how much of an arrival each pick stands for.
     """
 
     events: slice
@@ -44,7 +44,7 @@ class Block(NamedTuple):
     shear: np.ndarray
     time: np.ndarray
     weight: np.ndarray
-    share: np.ndarray
+    fraction: np.ndarray
 
     @property
     def size(self) -> int:
@@ -143,7 +143,8 @@ class Readings:
         require_range("fixed_depth", np.nan_to_num(depths), -9000, 8e5)
         return np.broadcast_to(depths, self.names.shape)
 
-    def blocks(self, size: int = _PICKS_PER_BLOCK) -> Iterator[Block]:
+    def blocks(self, size: int | None = None) -> Iterator[Block]:
+        size = size or at_once("picks of a block")
         cuts = np.searchsorted(self.ends, np.arange(size, self.ends[-1], size))
         cuts = np.unique(np.r_[0, cuts, len(self.names)]).tolist()
         for first, last in pairwise(cuts):
@@ -155,7 +156,7 @@ class Readings:
             # Picks of one arrival on several channels share one weight.
             key = (event.astype(np.int64) * len(self._site) + self._site[station]) * 2 + phase
             same = pd.factorize(key)[0]
-            share = 1 / np.maximum(np.bincount(same, weight > 0), 1)[same]
+            fraction = 1 / np.maximum(np.bincount(same, weight > 0), 1)[same]
             yield Block(
                 slice(first, last),
                 rows,
@@ -165,6 +166,6 @@ class Readings:
                 station,
                 phase == 1,
                 time - self._delays[phase, station],
-                weight * np.sqrt(share) * np.where(phase == 1, self.weighting.s, 1),
-                share,
+                weight * np.sqrt(fraction) * np.where(phase == 1, self.weighting.s, 1),
+                fraction,
             )

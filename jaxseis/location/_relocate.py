@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_counts, require_finite
+from jaxseis.core._tracing import host_only
 from jaxseis.infer._progress import part_of
 from jaxseis.location._arrivals import require_earth
 from jaxseis.location._correction_grid import CorrectionGrid
@@ -39,6 +41,7 @@ class Relocation:
         return mislocation(self.initial.events, self.final.events)
 
 
+@host_only
 def mislocation(initial: pd.DataFrame, final: pd.DataFrame) -> pd.DataFrame:
     """The vector from each event's initial hypocentre to its final one, in the same row."""
     if len(initial) != len(final):
@@ -52,6 +55,7 @@ def mislocation(initial: pd.DataFrame, final: pd.DataFrame) -> pd.DataFrame:
     return initial.filter(["name"]).assign(**columns)
 
 
+@host_only
 def relocate(
     picks: pd.DataFrame,
     stations: pd.DataFrame,
@@ -59,7 +63,7 @@ def relocate(
     *,
     iterations: int = 1,
     below: float | None = None,
-    starts: Any = None,
+    starts: ArrayLike | None = None,
     **options: Any,
 ) -> Relocation:
     """Locate in the flat layers, and again with the corrections at that place as delays.
@@ -103,7 +107,7 @@ def relocate(
             ledger.add(
                 block,
                 found,
-                Times(times.time + delay, times.slope),
+                Times(times.time + delay, times.gradient),
                 away,
                 correction=delay,
                 corrected=deep,
@@ -111,6 +115,7 @@ def relocate(
     return Relocation(tuple(ledger.locations() for ledger in ledgers))
 
 
+@host_only
 def compare_models(
     picks: pd.DataFrame, stations: pd.DataFrame, models: Mapping[str, Earth], **options: Any
 ) -> pd.DataFrame:

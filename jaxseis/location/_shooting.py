@@ -6,6 +6,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpy.typing as npt
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
@@ -20,6 +21,7 @@ from jaxseis.core._arrays import (
 )
 from jaxseis.core._lanes import root
 from jaxseis.infer._chunks import map_rows
+from jaxseis.infer._sizes import at_once
 from jaxseis.location import _globe
 from jaxseis.location._arrivals import RayPaths, place_of, require_earth
 from jaxseis.location._earth import Earth
@@ -27,7 +29,6 @@ from jaxseis.location._layers import edges, is_shear
 
 # The angle in radians to the two neighbours whose spreading gives a ray's focusing.
 _BESIDE = 2e-3
-_RAYS_PER_CHUNK = 64
 
 
 class Fan(NamedTuple):
@@ -77,9 +78,9 @@ class _Space:
         )[0]
 
     def turning(self, point: Array, way: Array, layer: Array) -> tuple[Array, Array]:
-        slowness, pull = jax.vjp(lambda x: self.slowness(x, layer), point)
-        slope = pull(1 / slowness)[0]
-        return slope - _dot(slope, way) * way, slowness
+        slowness, pullback = jax.vjp(lambda x: self.slowness(x, layer), point)
+        gradient = pullback(1 / slowness)[0]
+        return gradient - _dot(gradient, way) * way, slowness
 
     def room(self, point: Array, way: Array, layer: Array) -> tuple[Array, Array]:
         """How far it is straight on to the layer's top, and to its bottom."""
@@ -169,7 +170,7 @@ def shoot(
     azimuth: ArrayLike,
     takeoff: ArrayLike,
     *,
-    phase: Any = "P",
+    phase: npt.ArrayLike = "P",
     step: float = 1000.0,
     length: float = 6e5,
 ) -> Fan:
@@ -213,6 +214,6 @@ def shoot(
     found = (
         _fan(rays, *shared)
         if is_traced(rays, model)
-        else map_rows(_fan, rays, *shared, size=_RAYS_PER_CHUNK)
+        else map_rows(_fan, jax.device_get(rays), *shared, size=at_once("shot rays"))
     )
     return jax.tree.map(lambda x: jnp.asarray(x.reshape(shear.shape + x.shape[1:])), found)

@@ -1,12 +1,13 @@
 """A fast slab: a dipping surface, given thickness by level distances to either side."""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpy.typing as npt
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError, check_choice
@@ -16,6 +17,9 @@ from jaxseis.core._lanes import apart, clamp, inverse, with_sign
 from jaxseis.location import _contours, _globe
 from jaxseis.location._layers import FAR
 from jaxseis.location._volume import Volume
+
+if TYPE_CHECKING:
+    from xarray import DataArray
 
 _RANGES = {
     "landward": (-1e6, 1e6),
@@ -44,11 +48,11 @@ def _mean_step(x: Array) -> Array:
 
 
 @_mean_step.defjvp
-def _mean_step_slope(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+def _mean_step_derivative(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     """In closed form, as XLA does not vectorise the one that it is given otherwise."""
     (x,), (change,) = primals, tangents
 
-    def slopes() -> list[Array]:
+    def derivatives() -> list[Array]:
         inner, run = clamp(x, 0.5), x[1:] - x[:-1]
         step, short = 0.5 + inner * (1.5 - 2 * inner * inner), abs(run) < _SHORT
         per_run = with_sign(inverse(jnp.where(short, 1, abs(run))), run)
@@ -59,7 +63,7 @@ def _mean_step_slope(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Arr
         ]
 
     mean = apart(lambda: _mean_step(x), x.ravel()[0])
-    first, last = apart(slopes, x.ravel()[0])
+    first, last = apart(derivatives, x.ravel()[0])
     return mean, first * change[:-1] + last * change[1:]
 
 
@@ -124,7 +128,14 @@ class Slab(eqx.Module):
         return cls._of(contours, False, hinge, None, {"landward": 6e4, "seaward": 6e4} | given)
 
     @classmethod
-    def from_grid(cls, grid: Any, *, hinge: float = 8e4, near: Any = None, **given: Any) -> Self:
+    def from_grid(
+        cls,
+        grid: "DataArray",
+        *,
+        hinge: float = 8e4,
+        near: npt.ArrayLike | None = None,
+        **given: Any,
+    ) -> Self:
         """From a Slab2 grid of depths as published. The slab ends where the grid does.
 
         That surface is the slab's top, so by default it reaches only seaward, by 120 km. Its `dip`
@@ -176,7 +187,11 @@ class Slab(eqx.Module):
 
     @elementwise
     def position(
-        self, longitude: Any, latitude: Any, depth: Any, inset: Any = 0.0
+        self,
+        longitude: npt.ArrayLike,
+        latitude: npt.ArrayLike,
+        depth: npt.ArrayLike,
+        inset: npt.ArrayLike = 0.0,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The longitude and latitude with this `inset`, across the strike from each place."""
         *place, depth, inset = (
@@ -189,8 +204,10 @@ class Slab(eqx.Module):
             ]
             x, y = np.swapaxes(probes, 0, 1)
             here, *beside = np.asarray(self.inset(x, y, depth), np.float64)
-            slope = (beside - here) / 2e3
-            place = list(_globe.moved(place, *slope * (inset - here) / (slope**2).sum(axis=0)))
+            gradient = (beside - here) / 2e3
+            place = list(
+                _globe.moved(place, *gradient * (inset - here) / (gradient**2).sum(axis=0))
+            )
         lost = abs(np.asarray(self.inset(place[0], place[1], depth)) - inset) > 1e3
         if len(self._table) > 1:
             lost |= (

@@ -11,12 +11,12 @@ from jaxseis.infer._chunks import round_up
 from jaxseis.location import _globe
 from jaxseis.location._columns import Columns
 from jaxseis.location._geiger import HELD, ROBUST, TAPERED, Chunk, Stages, locate_chunk
-from jaxseis.location._layers import LayeredModel, own_legs, with_slopes
+from jaxseis.location._layers import LayeredModel, own_legs, with_derivatives
 from jaxseis.location._readings import Block, Readings
 from jaxseis.location._weighting import tapers
 
 DEEPEST = 8e5
-_TRIAL_DEPTH = 8e3
+TRIAL_DEPTH = 8e3
 # The first depth found, times a stretch and plus a shift in m.
 _RESTARTS = (1, 0), (0.1, 500), (0.6, 1000), (1.25, 3000), (2, 25e3)
 _LAST, _LONG = (TAPERED, 1, 0, 7, 3e-5), (TAPERED, 1, 0, 150, 3e-5)
@@ -25,10 +25,10 @@ _PRIOR_PICKS = 8
 
 
 class Times(NamedTuple):
-    """For each pick: a time, and its `slope` in the event's east, north and depth."""
+    """For each pick: a time, and its `gradient` in the event's east, north and depth."""
 
     time: np.ndarray
-    slope: np.ndarray
+    gradient: np.ndarray
 
 
 @dataclass
@@ -61,11 +61,16 @@ def _as_stages(rows: np.ndarray) -> tuple[Stages, np.ndarray]:
     return Stages(*map(np.asarray, padded, kinds)), np.array(len(rows), np.int32)
 
 
-def _run(block: Block, origin: Any, start: Any, depths: Any, slope: Any, *shared: Any) -> tuple:
+def every_stage() -> tuple[Stages, np.ndarray]:
+    """For a single run, in which the events that need many steps cannot be taken apart."""
+    return _as_stages(np.vstack([_stages(None), _LONG]))
+
+
+def _run(block: Block, origin: Any, start: Any, depths: Any, gradient: Any, *shared: Any) -> tuple:
     """For the events that have picks here."""
     layout = Columns(block)
     station = [*_globe.offsets(origin[:, block.event], block.place), -block.elevation]
-    of_picks = map(layout.of_picks, (station, block.shear, block.time, block.weight, slope))
+    of_picks = map(layout.of_picks, (station, block.shear, block.time, block.weight, gradient))
     whole = Chunk(layout.owner, layout.of_events(start), layout.of_events(depths), *of_picks)
     *ends, weight = layout.run(locate_chunk, whole, *shared)
     return *map(layout.to_events, ends), layout.to_picks(weight)
@@ -100,10 +105,10 @@ def solve(
 ) -> Solution:
     """From several starts; or else only from the places `near`, about which any correction is."""
     fixed, weighted = readings.fixed[block.events], block.weight > 0
-    enough = block.total(weighted * block.share) > 2.5 + np.isnan(fixed)
+    enough = block.total(weighted * block.fraction) > 2.5 + np.isnan(fixed)
     enough &= True if near is None else np.isfinite(near[0])
     keep = weighted & enough[block.event]
-    time, slope = correction or Times(np.zeros(len(keep)), np.zeros((3, len(keep))))
+    time, gradient = correction or Times(np.zeros(len(keep)), np.zeros((3, len(keep))))
     own, least = block._replace(time=block.time - time).only(keep), np.zeros(block.size)
     np.minimum.at(least, own.event, -own.elevation)
     least = least if readings.min_depth is None else least * 0 + readings.min_depth
@@ -117,22 +122,28 @@ def solve(
     own = own._replace(time=own.time - earliest[own.event])
     if near is None:
         near, first = np.zeros((3, block.size)), own.time == 0
-        near[:2, own.event[first]], near[2] = own.place[:, first], _TRIAL_DEPTH
+        near[:2, own.event[first]], near[2] = own.place[:, first], TRIAL_DEPTH
     depths = np.where(
         np.isnan(fixed), [np.maximum(near[2], least), least, 0 * least + DEEPEST], fixed
     )
     shared = in_precision(layers, np.float32), tapers(readings.weighting)
-    shared, slope = jax.device_put(shared), slope[:, keep]
+    shared, gradient = jax.device_put(shared), gradient[:, keep]
     start = np.vstack([0 * near[:2], depths[0]])
     point, found.converged, tried, weight = _run(
-        own, near[:2], start, depths, slope, *shared, *_as_stages(rows)
+        own, near[:2], start, depths, gradient, *shared, *_as_stages(rows)
     )
     # A chunk waits for its slowest event, so the few that need more steps take them together.
     if (slow := enough & ~found.converged).any():
         again = slow[own.event]
         own = own.only(again)
         ends = _run(
-            own, near[:2], point, depths, slope[:, again], *shared, *_as_stages(np.array([_LONG]))
+            own,
+            near[:2],
+            point,
+            depths,
+            gradient[:, again],
+            *shared,
+            *_as_stages(np.array([_LONG])),
         )
         point[:, slow], found.converged[slow], weight[again] = (
             ends[0][:, slow],
@@ -144,7 +155,10 @@ def solve(
     point = point[:, enough].astype(float)
     found.place[:, enough] = *_globe.moved(near[:2, enough], *point[:2]), point[2]
     if (tried := tried[: len(rows)][rows[:, 0] == HELD]).size:
-        used, error = block.total((found.weight > 0) * block.share), readings.weighting.pick_error
+        used, error = (
+            block.total((found.weight > 0) * block.fraction),
+            readings.weighting.pick_error,
+        )
         found.rival = _rivals(
             tried, found.place[2], variance(tried[:, 1].min(axis=0), used, 4, error)
         )
@@ -154,7 +168,7 @@ def solve(
 @jax.jit
 def _flat(rows: tuple, layers: LayeredModel) -> Any:
     shear, distance, depth, elevation = rows
-    return with_slopes(
+    return with_derivatives(
         layers, shear, distance, (depth, -elevation), own_legs(layers, shear, -elevation)
     )
 

@@ -15,7 +15,7 @@ from jaxseis.location._paths import Frame, Pairs, Path
 _MOST_FAMILIES = 3
 # A family that is later than this many times the first cannot win in three dimensions.
 _LATEST = 1.15
-# Each bulge is to the side and downward, in shares of the path's length.
+# Each bulge is to the side and downward, in fractions of the path's length.
 _BULGES = np.array(
     [(0, 0), (0.07, 0), (0, 0.05), (0.2, 0), (0, 0.13), (0, 0.27), (0.35, 0), (0.1, 0.1)],
     np.float32,
@@ -65,8 +65,8 @@ def _ray(earth: Earth, ends: Array, shear: Array, deepest: Array, ray: Array, si
     firsts += jnp.minimum(jnp.arange(len(depth), dtype=np.int32), out + back + 1)
     node = jnp.arange(size, dtype=np.int32)
     own = (node[:, None] >= firsts[1:]).sum(axis=1, dtype=np.int32)
-    share = (node - firsts[own]).astype(ray.dtype) / jnp.diff(firsts)[own].astype(ray.dtype)
-    nodes = corners[:, own] + share * jnp.diff(corners)[:, own]
+    fraction = (node - firsts[own]).astype(ray.dtype) / jnp.diff(firsts)[own].astype(ray.dtype)
+    nodes = corners[:, own] + fraction * jnp.diff(corners)[:, own]
     return jnp.hstack([nodes.at[:, 0].set(ends[:, 0]), ends[:, 1:]]), layer[own]
 
 
@@ -74,14 +74,14 @@ def _bulged(path: Path, earth: Earth, sideways: Array, downward: Array) -> Array
     """Toward whichever side, with its peak early or late, that takes the least time."""
     lengths, (low, high) = path.lengths(path.nodes), path.limits(earth)
     length = lengths.sum(axis=0)
-    share = jnp.pad(lengths.cumsum(axis=0) / length, ((1, 0), (0, 0))).at[-1].set(1)
+    fraction = jnp.pad(lengths.cumsum(axis=0) / length, ((1, 0), (0, 0))).at[-1].set(1)
     # A sag is within the deepest layer, whose ends stay on its top.
     deep = jnp.where(path.layer == path.layer.max(axis=0), lengths, 0).cumsum(axis=0)
     sag = 4 * downward * (deep * (deep[-1] - deep) / deep[-1])[:-1]
     nodes = path.nodes.at[2, 1:-1].set(jnp.clip(path.nodes[2, 1:-1] + sag, low, high))
 
     def attempt(best: tuple, way: Array) -> tuple:
-        tent = sideways * length * jnp.minimum(share / way[2], (1 - share) / (1 - way[2]))
+        tent = sideways * length * jnp.minimum(fraction / way[2], (1 - fraction) / (1 - way[2]))
         trial = nodes.at[:2].add(way[:2, None, None] * tent)
         # The detour is charged only in part, as bending will smooth most of it away.
         time = ((lengths + (path.lengths(trial) - lengths) / 3) * path.slowness(trial, earth)).sum(

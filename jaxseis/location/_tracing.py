@@ -1,4 +1,4 @@
-"""The three-dimensional times of a block's picks, with their slopes."""
+"""The three-dimensional times of a block's picks, with their derivatives."""
 
 from typing import Any
 
@@ -18,8 +18,8 @@ from jaxseis.location._solve import Times
 
 
 @eqx.filter_jit
-def _with_slopes(rows: tuple[Pairs, Path], model: Any, fields: tuple[str, ...]) -> Array:
-    """The time, and its slopes in the source's longitude, latitude and depth and in `fields`."""
+def _with_derivatives(rows: tuple[Pairs, Path], model: Any, fields: tuple[str, ...]) -> Array:
+    """The time, and its gradient in the source's longitude, latitude and depth and in `fields`."""
 
     def time(changes: Array) -> Array:
         own = model
@@ -46,7 +46,7 @@ def even_ratio(model: Any) -> float | None:
 def traced_times(
     block: Block, model: Earth, place: np.ndarray, fields: tuple[str, ...] = ()
 ) -> Times:
-    """NaN for the picks of events with no place. The slopes in any `fields` follow the others."""
+    """NaN for the picks of events with no place. Derivatives in any `fields` come last."""
     found = np.full((4 + len(fields), len(block.event)), np.nan)
     if (known := np.isfinite(place[0, block.event])).any():
         own, ratio = block.only(known), even_ratio(model)
@@ -58,7 +58,7 @@ def traced_times(
         with jax.enable_x64(True):
             pairs = Pairs(ends[0].T, ends[1].T, shear[first])
             rays = along_paths(
-                _with_slopes, pairs, in_precision(model, float), STARTS, SEGMENTS, fields
+                _with_derivatives, pairs, in_precision(model, float), STARTS, SEGMENTS, fields
             ).T
         east, north = _globe.radii(ends[0][1])
         rays[1:3] /= np.radians([east * np.cos(np.radians(ends[0][1])), north])

@@ -31,11 +31,11 @@ class Volume(eqx.Module):
             if even:
                 position = (x - axis[0]) * (last / (axis[-1] - axis[0]))
                 cell = jnp.clip(jnp.floor(position), 0, last - 1)
-                cell, share = cell.astype(np.int32), position - cell
+                cell, fraction = cell.astype(np.int32), position - cell
             else:
                 cell = jnp.searchsorted(axis[1:-1], lax.stop_gradient(x), method="scan_unrolled")
-                share = (x - axis[cell]) / jnp.diff(axis)[cell]
-            yield cell, share if extend else jnp.clip(share, 0, 1)
+                fraction = (x - axis[cell]) / jnp.diff(axis)[cell]
+            yield cell, fraction if extend else jnp.clip(fraction, 0, 1)
 
     def sample(self, values: Array, place: Any, which: Any = 0, extend: bool = False) -> Array:
         """Linear within each cell. Beyond the edges they stay as they are there, or `extend`."""
@@ -48,9 +48,9 @@ class Volume(eqx.Module):
             )
             for k, j, i in product((0, 1), repeat=3)
         ]
-        for share in (east, north, down):
+        for fraction in (east, north, down):
             corners = [
-                a + share * (b - a) for a, b in zip(corners[::2], corners[1::2], strict=True)
+                a + fraction * (b - a) for a, b in zip(corners[::2], corners[1::2], strict=True)
             ]
         return corners[0]
 

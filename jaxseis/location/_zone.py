@@ -8,6 +8,7 @@ import pandas as pd
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_finite
 from jaxseis.core._geography import EARTH_RADIUS, on_sphere
+from jaxseis.core._tracing import host_only
 from jaxseis.location._globe import offsets
 from jaxseis.location._locations import places
 from jaxseis.location._stations import require_columns
@@ -30,6 +31,7 @@ def middle_of(longitude: Any, latitude: Any) -> tuple[float, float]:
     return float(np.degrees(np.arctan2(y, x))), float(np.degrees(np.arctan2(z, np.hypot(x, y))))
 
 
+@host_only
 def zone_dip(
     events: pd.DataFrame, depths: tuple[float, float] = (8e4, 8e5), azimuth: float | None = None
 ) -> ZoneDip:

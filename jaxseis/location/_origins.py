@@ -1,0 +1,244 @@
+"""The locator on arrays of events × picks, as a JAX function with derivatives."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+from numpy.typing import ArrayLike
+
+from jaxseis._errors import InputError
+from jaxseis.core._arrays import (
+    NOT_NEGATIVE,
+    Values,
+    as_array,
+    between,
+    broadcast,
+    checked,
+    doubles,
+    floats,
+    in_precision,
+    namespace,
+    require_finite,
+    require_range,
+)
+from jaxseis.core._geography import check_coordinates
+from jaxseis.core._labels import elementwise
+from jaxseis.core._tracing import eager_unless_traced, tracing
+from jaxseis.infer._chunks import map_rows
+from jaxseis.infer._implicit import frozen
+from jaxseis.infer._sizes import at_once
+from jaxseis.location import _globe
+from jaxseis.location._geiger import Chunk, Events, from_stations, locate_chunk
+from jaxseis.location._layers import LayeredModel, flat_time, is_shear
+from jaxseis.location._solve import DEEPEST, TRIAL_DEPTH, every_stage
+from jaxseis.location._weighting import Weighting, tapers
+
+# In m. A depth so near to a limit or to an interface is held there, and moves with it.
+_HELD = 20.0
+
+
+class Origins(NamedTuple):
+    """For each event, in degrees, m and s. `residuals` and `weights` are for each pick."""
+
+    longitude: Values
+    latitude: Values
+    depth: Values
+    time: Values
+    converged: Values
+    residuals: Values
+    weights: Values
+
+
+class _Picks(NamedTuple):
+    """(events, picks), with times from each event's earliest. `limits` are (events, 2) depths."""
+
+    longitude: Any
+    latitude: Any
+    elevation: Any
+    shear: Any
+    time: Any
+    weight: Any
+    limits: Any
+
+
+def _residuals(point: Array, chunk: Chunk, model: LayeredModel) -> tuple[Array, Array]:
+    """Before the origin time is taken off; and the distances."""
+    distance = from_stations(point, chunk.station)[2]
+    return chunk.time - flat_time(
+        model, chunk.shear, distance, point[2], -chunk.station[2]
+    ), distance
+
+
+def _with_derivatives(found: Array, chunk: Chunk, model: LayeredModel, limits: Array) -> Array:
+    """One event's east, north, depth and time, as the root of its normal equations.
+
+    The weights are part of those equations, since the tapers make them follow the residuals.
+    """
+    chunk = jax.tree.map(lambda x: x[..., None], chunk)._replace(event=np.zeros(1, np.int32))
+    levels = jnp.concatenate([chunk.depths[1:, 0], model.tops[1:]])
+    level = levels[abs(levels - found[2]).argmin()]
+    held, gap = abs(level - found[2]) < _HELD, lax.stop_gradient(found[2] - level)
+    # In km and s, the equations are of like size.
+    units = jnp.array([1e3, 1e3, 1e3, 1], found.dtype)
+
+    def equations(scaled: Array) -> Array:
+        def residuals(scaled: Array) -> tuple[Array, Array]:
+            unknowns = scaled * units
+            late, distance = _residuals(unknowns[:3, None], chunk, model)
+            return late - unknowns[3], distance
+
+        residual, transposed, distance = jax.vjp(residuals, scaled, has_aux=True)
+        weight = Events(chunk, model, limits).tapered(residual, distance)
+        (gradient,) = transposed(weight**2 * residual)
+        return gradient.at[2].set(jnp.where(held, scaled[2] - (level + gap) / 1e3, gradient[2]))
+
+    def solve_linear(linear: Any, values: Array) -> Array:
+        inverse = jnp.linalg.pinv(jax.jacfwd(linear)(values))
+        return (inverse * values).sum(axis=1)
+
+    def polished(equations: Any, start: Array) -> Array:
+        """The search ends some metres off. Newton's steps close that gap, if it is smooth."""
+
+        def step(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            values, linear = jax.linearize(equations, state[0])
+            return state[0] - (move := solve_linear(linear, values)), move
+
+        end, last = lax.fori_loop(0, 3, step, (start, start))
+        near = (abs(end - start).max() < _HELD / 1e3) & (abs(last).max() < 1e-4)
+        return jnp.where(near, end, start)
+
+    return lax.custom_root(equations, found / units, polished, solve_linear) * units
+
+
+@eqx.filter_jit
+@jax.default_matmul_precision("highest")
+def _origins(picks: _Picks, model: LayeredModel, limits: Array) -> Origins:
+    used, (least, greatest) = picks.weight > 0, picks.limits.T
+    first = jnp.where(used, picks.time, np.inf).argmin(axis=1, keepdims=True)
+    places = picks.longitude, picks.latitude
+    origin = lax.stop_gradient([jnp.take_along_axis(x, first, axis=1) for x in places])
+    station = jnp.stack([*_globe.offsets(origin, places), -picks.elevation]).mT
+    depths = jnp.stack([jnp.clip(TRIAL_DEPTH, least, greatest), least, greatest])
+    start, columns = (
+        depths.at[:2].set(0).at[2].set(depths[0]),
+        jnp.arange(len(used), dtype=np.int32),
+    )
+    given = picks.shear.T, picks.time.T, picks.weight.T, jnp.zeros_like(station)
+    chunk = Chunk(columns, start, depths, station, *given)
+    search = (*in_precision(frozen((chunk, model, limits)), np.float32), *every_stage())
+    ends = in_precision(locate_chunk(*search), depths.dtype)
+
+    squares = ends.weight**2
+    late = (squares * _residuals(ends.point, *frozen((chunk, model)))[0]).sum(axis=0)
+    found = jnp.vstack([ends.point, late / (squares.sum(axis=0) + 1e-30)])
+    found = jax.vmap(_with_derivatives, (-1, -1, None, None), -1)(found, chunk, model, limits)
+    late, distance = _residuals(found[:3], chunk, model)
+    weights = Events(chunk, model, limits).tapered(late - found[3], distance)
+    longitude, latitude = _globe.at_offsets([x[:, 0] for x in origin], found[0], found[1])
+    residuals = jnp.where(used, (late - found[3]).T, np.nan)
+    return Origins(longitude, latitude, found[2], found[3], ends.converged, residuals, weights.T)
+
+
+def _limits(elevation: Values, used: Values, fixed: Values, min_depth: ArrayLike | None) -> Values:
+    xp = namespace(elevation)
+    least = xp.where(used, -elevation, 0).min(axis=-1, initial=0)
+    if min_depth is not None:
+        least = 0 * least + checked(
+            "min_depth", as_array(min_depth, least.dtype), *between(-9000, 7e5)
+        )
+    free = xp.stack([least, xp.full_like(least, DEEPEST)], axis=-1)
+    return xp.where(xp.isnan(fixed)[..., None], free, fixed[..., None])
+
+
+@eager_unless_traced
+@elementwise
+def locate_arrays(
+    model: LayeredModel,
+    times: ArrayLike,
+    longitude: ArrayLike,
+    latitude: ArrayLike,
+    *,
+    elevation: ArrayLike = 0.0,
+    phase: ArrayLike = "P",
+    weights: ArrayLike = 1.0,
+    weighting: Weighting | None = None,
+    fixed_depth: ArrayLike | None = None,
+    min_depth: float | None = None,
+) -> Origins:
+    """Locate events in flat layers as `locate` does, from arrays in place of tables.
+
+    It can be traced. The origins then have derivatives in the model and in every array, for which
+    each pick stays the same kind of wave, and a depth at an interface or a limit stays there.
+
+    Parameters
+    ----------
+    model : LayeredModel
+    times : array_like, shape (..., picks)
+        Each event's arrivals in s, from any zero. Under a trace in float32, keep that zero near.
+    longitude, latitude, elevation : array_like
+        Of each pick's station, in degrees and m. They broadcast against the times.
+    phase : array_like of "P" or "S"
+        It broadcasts too, and is not traced.
+    weights : array_like
+        They multiply residuals. A weight of 0 marks a missing pick, whose values may be NaN.
+    weighting : Weighting, optional
+        Its tapers and its weight of S apply.
+    fixed_depth : array_like, shape (...), optional
+        In m, and NaN where the depth is free.
+    min_depth : float, optional
+        In m. By default it is that of the event's highest station, or 0.
+
+    Returns
+    -------
+    Origins
+        `longitude`, `latitude`, `depth`, `time` and `converged`, of shape (...), and the final
+        `residuals` and `weights`, of shape (..., picks). An event with too few picks has NaN.
+    """
+    if not isinstance(model, LayeredModel):
+        raise InputError("the model must be a LayeredModel", "For any other, use locate.")
+    weighting, shear, xp = weighting or Weighting(), is_shear(phase), jnp if tracing() else np
+    named = {"times": times, "longitude": longitude, "latitude": latitude, "elevation": elevation}
+    shape = broadcast(**named, weights=weights, phase=shear)[0].shape
+    if not shape or 0 in shape:
+        raise InputError(f"the picks have the shape {shape}, but need a last axis of at least one")
+    fixed = np.nan if fixed_depth is None else fixed_depth
+    if broadcast(events=np.zeros(shape[:-1]), fixed_depth=fixed)[0].shape != shape[:-1]:
+        raise InputError(f"fixed_depth needs one value, or one for each of {shape[:-1]} events")
+
+    def spread(value: Any, shape: tuple[int, ...]) -> Any:
+        return xp.broadcast_to(
+            xp.asarray(floats(value) if tracing() else doubles(value), float), shape
+        )
+
+    weights = checked("weights", spread(weights, shape), *NOT_NEGATIVE)
+    weights = weights * np.where(shear, weighting.s, 1.0)
+    used, fixed = weights != 0, spread(fixed, shape[:-1])
+    times, *places = (xp.where(used, spread(x, shape), 0) for x in named.values())
+    require_finite("times", times)
+    require_range("elevation", places[2], -15_000, 9000)
+    require_range("fixed_depth", xp.nan_to_num(fixed), -9000, DEEPEST)
+    check_coordinates(*places[:2])
+    epoch = xp.where(used, times, times.max(axis=-1, keepdims=True)).min(axis=-1)
+    times, limits = (
+        xp.where(used, times - epoch[..., None], 0),
+        _limits(places[2], used, fixed, min_depth),
+    )
+    sound = xp.isfinite(sum(x.sum(axis=-1) for x in (*places, times, weights, limits)))
+    sound &= used.sum(axis=-1) >= xp.where(xp.isnan(fixed), 4, 3)
+    picks = _Picks._make([*places, np.broadcast_to(shear, shape), times, weights, limits])
+    # An event that cannot be located is emptied, so that it spoils no derivative of the others.
+    picks = jax.tree.map(
+        lambda x: xp.where(sound[..., None], x, xp.zeros_like(x)).reshape(sound.size, -1), picks
+    )
+    shared = in_precision((model, tapers(weighting)), jnp.result_type(float))
+    size = at_once("columns of picks", shape[-1] / 16, sound.size)
+    found = map_rows(_origins, picks, *shared, size=size)
+    found = jax.tree.map(lambda x: x.reshape(sound.shape + x.shape[1:]), found)
+    sound &= xp.isfinite(found.longitude + found.depth)
+    where = (xp.where(sound, x, np.nan) for x in (*found[:3], found.time + epoch))
+    each = (xp.where(sound[..., None], x, np.nan) for x in found[5:])
+    return Origins._make([*where, found.converged & sound, *each])
