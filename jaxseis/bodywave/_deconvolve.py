@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.bodywave._greens import MOMENT_UNIT, as_path, checked_depth, unit_greens
@@ -16,7 +17,8 @@ from jaxseis.bodywave._records import Records
 from jaxseis.bodywave._structure import Structure
 from jaxseis.core._arrays import require, require_positive
 from jaxseis.core._instrument import Instrument, alike
-from jaxseis.core._mechanism import as_tensor
+from jaxseis.core._mechanism import Mechanism, as_tensor
+from jaxseis.core._tracing import host_only
 from jaxseis.infer._nonnegative import solve_normal
 from jaxseis.infer._room import require_memory
 
@@ -28,10 +30,10 @@ _NODAL = 1e-3
 class Deconvolution:
     """The moment `rate` in N·m/s at each `time` that fits all traces, and each trace's own.
 
-    `synthetic` and `station_synthetic` are their records. A `misfit` is the share of the records'
-    weighted sum of squares that is left. Diffracted traces give a shape alone: each was divided by
-    a `gain` that brings it to the size of the direct ones, and its `station_moment` is NaN. If all
-    are diffracted, `moment` is NaN too, and `rate` has an area of 1.
+    `synthetic` and `station_synthetic` are their records. A `misfit` is the fraction of the
+    records' weighted sum of squares that is left. Diffracted traces give a shape alone: each was
+    divided by a `gain` that brings it to the size of the direct ones, and its `station_moment` is
+    NaN. If all are diffracted, `moment` is NaN too, and `rate` has an area of 1.
     """
 
     time: np.ndarray
@@ -70,10 +72,10 @@ def solve_traces(
     """The moment in each step, from all traces and from each."""
 
     def add(total: tuple[Array, Array], trace: tuple) -> tuple[tuple[Array, Array], Array]:
-        wave, record, counted, share = trace
+        wave, record, counted, fraction = trace
         matrix = _convolution(wave, counted, unknowns)
         normal, target = (jnp.matmul(matrix.T, x, precision="highest") for x in (matrix, record))
-        total = total[0] + share**2 * normal, total[1] + share**2 * target
+        total = total[0] + fraction**2 * normal, total[1] + fraction**2 * target
         return total, _damped(normal, target, damping, non_negative)
 
     nothing = jnp.zeros((unknowns, unknowns), data.dtype), jnp.zeros(unknowns, data.dtype)
@@ -92,9 +94,11 @@ def energy(records: Records, data: np.ndarray) -> np.ndarray:
 
 
 def normalised_misfit(records: Records, synthetic: np.ndarray, gain: np.ndarray) -> float:
-    share = (records.weight * records._boost(gain) / gain) ** 2
+    fraction = (records.weight * records._boost(gain) / gain) ** 2
     return float(
-        share @ energy(records, records.data - synthetic) / (share @ energy(records, records.data))
+        fraction
+        @ energy(records, records.data - synthetic)
+        / (fraction @ energy(records, records.data))
     )
 
 
@@ -190,9 +194,10 @@ def point_greens(
     return np.asarray(unit_greens(tensor, depth_, path, records._sampling), float) / MOMENT_UNIT
 
 
+@host_only
 def deconvolve(
     records: Records,
-    source: Any,
+    source: Mechanism | ArrayLike,
     depth: float,
     *,
     duration: float | None = None,
@@ -202,8 +207,8 @@ def deconvolve(
 ) -> Deconvolution:
     """The moment rate of a point source with a given Mechanism or tensor, for `duration` s.
 
-    `damping` is a share of the Green's function's root mean square spectrum: at frequencies where
-    that is weaker, the rate is held down. `non_negative` keeps it from going below zero.
+    `damping` is a fraction of the Green's function's root mean square spectrum: at frequencies
+    where that is weaker, the rate is held down. `non_negative` keeps it from going below zero.
     """
     greens = point_greens(records, source, depth, structure)
     return _deconvolved(records, greens, duration, damping, non_negative)
@@ -221,6 +226,7 @@ def paired(records: Records, small: Records) -> tuple[Records, Records]:
     return records.replace(rays=direct, end=np.minimum(records.end, small.end)), small
 
 
+@host_only
 def deconvolve_empirical(
     records: Records,
     small: Records,

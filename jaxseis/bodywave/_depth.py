@@ -1,15 +1,17 @@
 """The depth of a point source, from the ringing that a wrong one leaves in its time function."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.bodywave._deconvolve import deconvolve
 from jaxseis.bodywave._records import Records
 from jaxseis.bodywave._structure import Structure
 from jaxseis.core._arrays import doubles
+from jaxseis.core._mechanism import Mechanism
+from jaxseis.core._tracing import host_only
 
 
 @dataclass(frozen=True)
@@ -32,10 +34,11 @@ class DepthScan:
         return float(self.depth[self.ringing.argmin()])
 
 
+@host_only
 def scan_depths(
     records: Records,
-    source: Any,
-    depths: Any,
+    source: Mechanism | ArrayLike,
+    depths: ArrayLike,
     *,
     duration: float | None = None,
     damping: float = 0.1,

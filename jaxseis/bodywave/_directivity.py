@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import (
@@ -56,13 +57,13 @@ def _root(square: Array) -> Array:
 
 def _fit(times: Array, azimuth: Array, slowness: Array, weights: Array, toward: Any) -> Directivity:
     """The best correlation over azimuth is that of a regression on both parts of the slowness."""
-    unit, share = slowness.max(), weights**2 / (weights**2).sum()
+    unit, fraction = slowness.max(), weights**2 / (weights**2).sum()
     lead = (
         -slowness / unit * jnp.stack([jnp.sin(jnp.radians(azimuth)), jnp.cos(jnp.radians(azimuth))])
     )
-    middle, mean = (share * lead).sum(-1), (share * times).sum()
+    middle, mean = (fraction * lead).sum(-1), (fraction * times).sum()
     lead, late = lead - middle[:, None], times - mean
-    spread, pull = (share * lead * lead[:, None]).sum(-1), (share * lead * late).sum(-1)
+    spread, covariance = (fraction * lead * lead[:, None]).sum(-1), (fraction * lead * late).sum(-1)
 
     def form(matrix: Array, way: Array) -> Array:
         return (way[..., None] * matrix * way[..., None, :]).sum((-2, -1))
@@ -71,22 +72,24 @@ def _fit(times: Array, azimuth: Array, slowness: Array, weights: Array, toward: 
         return jnp.stack([jnp.sin(angle), jnp.cos(angle)], axis=-1)
 
     def correlation(way: Array) -> Array:
-        return _ratio((way * pull).sum(-1), _root(form(spread, way) * (share * late**2).sum()))
+        return _ratio(
+            (way * covariance).sum(-1), _root(form(spread, way) * (fraction * late**2).sum())
+        )
 
     if toward is None:
         adjugate = jnp.trace(spread) * jnp.eye(2, dtype=times.dtype) - spread
         inverse = adjugate / ((adjugate * spread).sum() / 2)
-        offset = (inverse * pull).sum(-1)
+        offset = (inverse * covariance).sum(-1)
         angle, reach = arctan2(*offset), length(*offset)
     else:
         angle = jnp.radians(toward)
         inverse = heading(angle)[:, None] * heading(angle) / form(spread, heading(angle))
-        offset = (inverse * pull).sum(-1)
+        offset = (inverse * covariance).sum(-1)
         reach = (offset * heading(angle)).sum()
     way, time = heading(angle), mean - (offset * middle).sum()
     residual = late - (offset[:, None] * lead).sum(0)
     freedom = (weights > 0).sum().astype(times.dtype) - (3 if toward is None else 2)
-    variance = (share * residual**2).sum() / jnp.where(freedom > 0, freedom, np.nan)
+    variance = (fraction * residual**2).sum() / jnp.where(freedom > 0, freedom, np.nan)
     speed = _ratio(reach, time)
     across = _ratio(_root(variance * form(inverse, heading(angle + np.pi / 2))), abs(reach))
     return Directivity(
@@ -128,7 +131,12 @@ def _require_spread(azimuth: Any, slowness: Any, weights: Any, toward: Any) -> N
 
 @rowwise
 def directivity(
-    times: Any, azimuth: Any, slowness: Any, *, weights: Any = 1.0, toward: Any = None
+    times: ArrayLike,
+    azimuth: ArrayLike,
+    slowness: ArrayLike,
+    *,
+    weights: ArrayLike = 1.0,
+    toward: ArrayLike | None = None,
 ) -> Directivity:
     """Fit tᵢ = t − pᵢ X cos(θᵢ − θ₀), equation (1) of Tajima et al. (1990).
 
@@ -153,7 +161,10 @@ def directivity(
 
 
 def pick_times(
-    time: Any, rates: Any, feature: str = "truncation", window: Any = None
+    time: ArrayLike,
+    rates: ArrayLike,
+    feature: str = "truncation",
+    window: tuple[float, float] | None = None,
 ) -> np.ndarray:
     """When each time function has its steepest rise, peak, steepest fall, or centroid.
 
@@ -172,8 +183,8 @@ def pick_times(
     if feature == "centroid":
         mass = np.maximum(rates[..., inside], 0)
         return mass @ time[inside] / np.where(mass.any(axis=-1), mass.sum(axis=-1), np.nan)
-    slope = np.gradient(rates, time, axis=-1)
-    whole = {"peak": rates, "rise": slope, "truncation": -slope}[feature]
+    derivative = np.gradient(rates, time, axis=-1)
+    whole = {"peak": rates, "rise": derivative, "truncation": -derivative}[feature]
     curve = whole[..., inside]
     best = curve.argmax(axis=-1)
     middle = np.clip(best, 1, curve.shape[-1] - 2)

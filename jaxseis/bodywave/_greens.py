@@ -6,6 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.bodywave._rays import DEEPEST, RADIUS, Rays
@@ -27,7 +28,7 @@ from jaxseis.core._arrays import (
     with_complex,
 )
 from jaxseis.core._instrument import Instrument
-from jaxseis.core._mechanism import as_tensor
+from jaxseis.core._mechanism import Mechanism, as_tensor
 from jaxseis.core._sampling import Sampling, delayed
 
 # Kernels count moments in this many N·m, so that squares of their records fit in float32.
@@ -111,8 +112,8 @@ def _sent(tensor: Array, depth: Array, path: Path) -> tuple[list[Array], list[Ar
     scale = _arrival(depth, rays, structure)
     p, s = structure._legs(rays.slowness, depth)
     # A ray that first goes aside has less far to go from there, and so a greater slowness.
-    bend = jnp.where(rays.diffracted, 0, jnp.degrees(rays.focusing)) / RADIUS
-    delays = [p.time + up.time - bend / 2 * (p.distance + up.distance) ** 2 for up in (p, s)]
+    curvature = jnp.where(rays.diffracted, 0, jnp.degrees(rays.focusing)) / RADIUS
+    delays = [p.time + up.time - curvature / 2 * (p.distance + up.distance) ** 2 for up in (p, s)]
     return [scale * wave for wave in _radiation(tensor, depth, rays, structure)], delays
 
 
@@ -151,8 +152,8 @@ def unit_greens(tensor: Array, depth: Array, path: Path, sampling: Sampling) -> 
 
 
 def greens(
-    source: Any,
-    depth: Any,
+    source: Mechanism | ArrayLike,
+    depth: ArrayLike,
     rays: Rays,
     step: float,
     samples: int,
@@ -191,7 +192,13 @@ def _phases(tensor: Array, depth: Array, path: Path) -> Phases:
     )
 
 
-def phases(source: Any, depth: Any, rays: Rays, *, structure: Structure | None = None) -> Phases:
+def phases(
+    source: Mechanism | ArrayLike,
+    depth: ArrayLike,
+    rays: Rays,
+    *,
+    structure: Structure | None = None,
+) -> Phases:
     """The three pulses of `greens`, before attenuation and the instrument."""
     path = as_path(rays, structure, None)
     return _phases(as_tensor(source), checked_depth(depth, path.structure), path)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Bool, Float
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError, suggest
 from jaxseis.core._arrays import doubles, require_range
@@ -69,12 +70,12 @@ def _table(model: str, depth: float) -> _Table:
     arc, last = phase.dist, np.degrees(phase.dist.max())
     distance = np.linspace(NEAREST, last, int((last - NEAREST) / _TABLE_STEP))
     beyond = np.radians(distance)[:, None] - arc[:-1]
-    share = beyond / np.where(np.diff(arc) == 0, np.nan, np.diff(arc))
-    slope = phase.ray_param[:-1] + share * np.diff(phase.ray_param)
-    time = phase.time[:-1] + beyond * (phase.ray_param[:-1] + slope) / 2
-    first = np.where(abs(share - 0.5) <= 0.5 + 1e-9, time, np.inf).argmin(axis=1)
+    fraction = beyond / np.where(np.diff(arc) == 0, np.nan, np.diff(arc))
+    ray_parameter = phase.ray_param[:-1] + fraction * np.diff(phase.ray_param)
+    time = phase.time[:-1] + beyond * (phase.ray_param[:-1] + ray_parameter) / 2
+    first = np.where(abs(fraction - 0.5) <= 0.5 + 1e-9, time, np.inf).argmin(axis=1)
     rows = np.arange(len(distance))
-    return _Table(distance, time[rows, first], slope[rows, first])
+    return _Table(distance, time[rows, first], ray_parameter[rows, first])
 
 
 def range_fault(distance: float, shadow: bool, diffracted: bool) -> str | None:
@@ -126,11 +127,11 @@ def rays(
     longitude: float,
     latitude: float,
     depth: float,
-    station_longitude: Any,
-    station_latitude: Any,
+    station_longitude: ArrayLike,
+    station_latitude: ArrayLike,
     *,
-    sensor_azimuth: Any = 0.0,
-    sensor_dip: Any = -90.0,
+    sensor_azimuth: ArrayLike = 0.0,
+    sensor_dip: ArrayLike = -90.0,
     model: str = "ak135",
     diffracted: bool = False,
     names: Sequence[str] | None = None,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import Any, Self
 
 import jax
@@ -92,7 +93,7 @@ def _by_trace(what: str, values: Mapping[str, float] | None, traces: Sequence[Tr
 
 def align(
     traces: Sequence[Trace],
-    time: Any,
+    time: str | datetime | np.datetime64,
     longitude: float,
     latitude: float,
     depth: float,

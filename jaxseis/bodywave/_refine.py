@@ -15,9 +15,11 @@ from jaxseis.bodywave._search import SubeventFit, fit_of
 from jaxseis.bodywave._subevents import Subevents, unit_synthetics
 from jaxseis.core._arrays import in_precision, require_counts
 from jaxseis.core._sampling import Sampling
-from jaxseis.infer._chunks import run_chunks
+from jaxseis.core._tracing import host_only
+from jaxseis.infer._chunks import each_row, map_rows
 from jaxseis.infer._newton import minimum
 from jaxseis.infer._resample import bootstrap
+from jaxseis.infer._sizes import at_once
 
 # What counts as a large step, in s and in m; and the loss of no fit at all, in large changes.
 _LONG_WAIT, _LONG_WAY, _STIFFNESS = 5.0, 30e3, 100.0
@@ -49,7 +51,7 @@ def _refined(
     units = jnp.array([found.moment.max(), _LONG_WAIT / room.last, _LONG_WAY, _LONG_WAY])
 
     def placed(point: Array) -> Subevents:
-        """The onset is a share of the time that is left from the earliest one."""
+        """The onset is a fraction of the time that is left from the earliest one."""
         moment, wait, along, down = (point * units).reshape(-1, 4).T
         first = earliest(problem, room.depth, along, down)
         onset = first + wait * jnp.maximum(room.last - first, 0)
@@ -62,9 +64,9 @@ def _refined(
 
     def expand(point: Array, _: Array) -> tuple[Array, Array, Array]:
         # Subevents add up, so four derivatives of each make the whole Jacobian.
-        slopes, each = jax.vmap(jax.jacfwd(records, has_aux=True))(point.reshape(-1, 4))
+        jacobian, each = jax.vmap(jax.jacfwd(records, has_aux=True))(point.reshape(-1, 4))
         rows = jnp.vstack(
-            [slopes.mT.reshape(point.size, -1), each.sum(0) - (weight * data).ravel()]
+            [jacobian.mT.reshape(point.size, -1), each.sum(0) - (weight * data).ravel()]
         )
         products = jnp.matmul(rows, rows.T, precision="highest")
         return products[-1, -1] / 2, products[-1, :-1], products[:-1, :-1]
@@ -81,6 +83,11 @@ def _refined(
         expand, jnp.clip(start.ravel(), *bounds), jnp.zeros(start.size, bool), bounds, steps
     )
     return placed(end.point.reshape(-1, 4))
+
+
+@eqx.filter_jit
+def _refined_rows(rows: tuple[Subevents, Array], *shared: Any) -> Subevents:
+    return each_row(lambda row: _refined(*row, *shared), rows)
 
 
 def _scaled(subevents: Subevents, factor: float, dtype: Any) -> Subevents:
@@ -105,11 +112,12 @@ def _refine_each(fit: SubeventFit, starts: Subevents, weights: np.ndarray, steps
         _scaled(starts, 1 / (MOMENT_UNIT * unit), np.float32),
         (weights / weights.max()).astype(np.float32),
     )
-    ends = run_chunks(_refined, ((*row, *shared) for row in zip(*rows, strict=True)), len(weights))
-    stacked = jax.tree.map(lambda *leaves: np.array(leaves, starts.moment.dtype), *ends)
-    return _scaled(stacked, MOMENT_UNIT * unit, starts.moment.dtype)
+    size = at_once("sets of subevents", total=len(weights))
+    ends = map_rows(_refined_rows, rows, *shared, size=size)
+    return _scaled(in_precision(ends, starts.moment.dtype), MOMENT_UNIT * unit, starts.moment.dtype)
 
 
+@host_only
 def refine_subevents(fit: SubeventFit, steps: int = 30) -> SubeventFit:
     """Move every subevent's place, onset and moment at once, to lower the misfit.
 
@@ -121,11 +129,23 @@ def refine_subevents(fit: SubeventFit, steps: int = 30) -> SubeventFit:
     return replace(refined, _steps=fit._steps + int(steps))
 
 
+@host_only
 def bootstrap_subevents(fit: SubeventFit, key: PRNGKeyArray, resamples: int = 200) -> Subevents:
-    """The inversion again for resamples of the stations, as subevents [resample, subevent].
+    """The inversion again, for resamples of the stations.
 
     Each is searched for afresh, at the fit's depth and with its trapezoid, and is refined if the
-    fit was. Components of one station are drawn together. The moments are always float64.
+    fit was. Components of one station are drawn together.
+
+    Parameters
+    ----------
+    fit : SubeventFit
+    key : JAX random key
+    resamples : int
+
+    Returns
+    -------
+    Subevents
+        Of shape (resamples, subevents), in N·m, s and m. The moments are always float64.
     """
     search, records = fit._search, fit._search.records
     live = records.weight > 0

@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.bodywave._deconvolve import (
@@ -27,11 +28,10 @@ from jaxseis.core._arrays import (
     require_positive,
 )
 from jaxseis.core._mechanism import Mechanism
+from jaxseis.core._tracing import host_only
 from jaxseis.infer._chunks import concatenate, pad_rows, run_chunks
 from jaxseis.infer._room import require_memory
-
-# A chunk holds at most this many correlations, so that memory does not grow with the scan.
-_MOST_VALUES, _MOST_TRIALS = 1 << 22, 32
+from jaxseis.infer._sizes import at_once
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,8 @@ class Search:
         """The subevents [depth, trial, subevent], and the misfit after each."""
         records, total = self.records, len(tau1)
         values = self.along.size * self.down.size * records._sampling.size
-        chunks = -(-total // int(np.clip(_MOST_VALUES // values, 1, _MOST_TRIALS)))
+        most = min(at_once("correlations of subevents", values), at_once("trials of subevents"))
+        chunks = -(-total // most)
         size, unit = -(-total // chunks), abs(records.data).max()
         shared = self.problem(np.float32), records._sampling, self.onsets, self.count
         starts = range(0, total, size)
@@ -196,14 +197,15 @@ def prepare_search(
     return Search(records, mechanism, structure, along, down, onsets, int(count), slowest)
 
 
+@host_only
 def find_subevents(
     records: Records,
     mechanism: Mechanism,
-    depths: Any,
-    along: Any,
-    down: Any,
-    tau1: Any,
-    tau2: Any,
+    depths: ArrayLike,
+    along: ArrayLike,
+    down: ArrayLike,
+    tau1: ArrayLike,
+    tau2: ArrayLike,
     *,
     count: int = 30,
     duration: float | None = None,

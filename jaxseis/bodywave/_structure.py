@@ -6,12 +6,14 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.bodywave._rays import DEEPEST, RADIUS, taup_model
 from jaxseis.core._arrays import (
     NOT_NEGATIVE,
     POSITIVE,
+    as_array,
     between,
     broadcast,
     checked,
@@ -50,16 +52,16 @@ class Structure(eqx.Module):
 
     def __init__(
         self,
-        vp: Any = 6500.0,
-        vs: Any = 3750.0,
-        density: Any = 2900.0,
-        tops: Any = 0.0,
+        vp: ArrayLike = 6500.0,
+        vs: ArrayLike = 3750.0,
+        density: ArrayLike = 2900.0,
+        tops: ArrayLike = 0.0,
         *,
-        water_depth: Any = 0.0,
-        t_star: Any = 1.0,
-        receiver_vp: Any = 5800.0,
-        receiver_vs: Any = 3460.0,
-        receiver_density: Any = 2720.0,
+        water_depth: ArrayLike = 0.0,
+        t_star: ArrayLike = 1.0,
+        receiver_vp: ArrayLike = 5800.0,
+        receiver_vs: ArrayLike = 3460.0,
+        receiver_density: ArrayLike = 2720.0,
     ) -> None:
         vp, vs, density, tops = map(jnp.ravel, broadcast(vp=vp, vs=vs, density=density, tops=tops))
         require("tops", tops[:1], lambda x: x == 0, "0 for the first layer")
@@ -75,7 +77,8 @@ class Structure(eqx.Module):
         require("vp / vs", self.vp / self.vs, *_SOLID)
         require("receiver_vp / receiver_vs", self.receiver_vp / self.receiver_vs, *_SOLID)
         if any(
-            jnp.ndim(x) for x in (water_depth, t_star, receiver_vp, receiver_vs, receiver_density)
+            as_array(x).ndim
+            for x in (water_depth, t_star, receiver_vp, receiver_vs, receiver_density)
         ):
             raise InputError("a structure has one water depth, t_star and receiver", "Use vmap.")
 

@@ -5,6 +5,7 @@ from typing import Any
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.bodywave._greens import (
@@ -20,6 +21,7 @@ from jaxseis.bodywave._rays import Rays
 from jaxseis.bodywave._structure import Structure, at_depth
 from jaxseis.core._arrays import (
     POSITIVE,
+    as_array,
     broadcast,
     checked,
     floats,
@@ -49,7 +51,13 @@ class Subevents(Batch):
     tau2: Float[Array, "*batch subevents"]
 
     def __init__(
-        self, moment: Any, onset: Any, along: Any, down: Any, tau1: Any, tau2: Any
+        self,
+        moment: ArrayLike,
+        onset: ArrayLike,
+        along: ArrayLike,
+        down: ArrayLike,
+        tau1: ArrayLike,
+        tau2: ArrayLike,
     ) -> None:
         named = {"moment": moment, "onset": onset, "along": along, "down": down}
         arrays = broadcast(**named, tau1=tau1, tau2=tau2)
@@ -65,7 +73,7 @@ class Subevents(Batch):
     def shape(self) -> tuple[int, ...]:
         return self.moment.shape
 
-    def rate(self, time: Any) -> Float[Array, "*batch times"]:
+    def rate(self, time: ArrayLike) -> Float[Array, "*batch times"]:
         """Their summed moment rate in N·m/s, at a list of times."""
         xp = namespace(self.moment, time)
         since = xp.ravel(xp.asarray(time, self.moment.dtype)) - self.onset[..., None]
@@ -135,7 +143,7 @@ def require_one_plane(mechanism: Any) -> None:
 def synthetics(
     subevents: Subevents,
     mechanism: Mechanism,
-    depth: Any,
+    depth: ArrayLike,
     rays: Rays,
     step: float,
     samples: int,
@@ -149,7 +157,7 @@ def synthetics(
     They lie on the given plane of the mechanism, which they share.
     """
     require_one_plane(mechanism)
-    if len(rays.shape) != 1 or jnp.ndim(depth):
+    if len(rays.shape) != 1 or as_array(depth).ndim:
         raise InputError("synthetics need a list of rays, and one depth")
     path, depth = as_path(rays, structure, instrument), floats(depth).astype(subevents.down.dtype)
     valid = checked_depth(depth + subevents.offsets(mechanism)[2] + 1e-2, path.structure)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
+import numpy.typing as npt
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis.core import Mechanism
@@ -42,7 +43,11 @@ class BackgroundStress(Batch):
     reference_depth: Float[Array, "*batch"]
 
     def __init__(
-        self, model: StressModel, magnitude: Any, density: Any = 0.0, reference_depth: Any = 0.0
+        self,
+        model: StressModel,
+        magnitude: npt.ArrayLike,
+        density: npt.ArrayLike = 0.0,
+        reference_depth: npt.ArrayLike = 0.0,
     ) -> None:
         ratio, self.magnitude, self.density, self.reference_depth = broadcast(
             model=model.ratio, magnitude=magnitude, density=density, reference_depth=reference_depth
@@ -55,13 +60,13 @@ class BackgroundStress(Batch):
     @classmethod
     def from_plunges(
         cls,
-        azimuth: Any,
-        plunge: Any,
-        magnitude: Any,
-        sigma3_plunge: Any,
-        phi: Any,
-        density: Any = 0.0,
-        reference_depth: Any = 0.0,
+        azimuth: npt.ArrayLike,
+        plunge: npt.ArrayLike,
+        magnitude: npt.ArrayLike,
+        sigma3_plunge: npt.ArrayLike,
+        phi: npt.ArrayLike,
+        density: npt.ArrayLike = 0.0,
+        reference_depth: npt.ArrayLike = 0.0,
     ) -> Self:
         """As in Table 1 of Gross & Bürgmann (1998).
 
@@ -92,8 +97,8 @@ class BackgroundStress(Batch):
 
     def shear_on(self, plane: Mechanism, depth: ArrayLike | None = None) -> Float[Array, "*batch"]:
         """τ, the size of the shear stress on a plane, by default at the reference depth."""
-        pull = rotate(self.at(self.reference_depth if depth is None else depth), plane.normal)
-        shear = pull - inner(pull, plane.normal)[..., None] * plane.normal
+        traction = rotate(self.at(self.reference_depth if depth is None else depth), plane.normal)
+        shear = traction - inner(traction, plane.normal)[..., None] * plane.normal
         return length(*jnp.unstack(shear, axis=-1))
 
 
@@ -106,7 +111,9 @@ class Pressures(NamedTuple):
     sealing: Float[Array, "*batch"]
 
 
-def fluid_pressures(density: Any, depth: Any, rock_density: Any = 2700.0) -> Pressures:
+def fluid_pressures(
+    density: npt.ArrayLike, depth: npt.ArrayLike, rock_density: npt.ArrayLike = 2700.0
+) -> Pressures:
     """Equation (12) of Gross & Bürgmann (1998), from the effective `density`."""
     density, depth, rock = broadcast(density=density, depth=depth, rock_density=rock_density)
     require_finite("density", density)

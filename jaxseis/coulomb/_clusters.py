@@ -13,17 +13,17 @@ from jaxseis.core._labels import rowwise
 _EVENTS_PER_PASS = 512
 
 
-def _linked(places: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Single linkage. Space and time are in units of their thresholds, which `shares` narrows."""
+def _linked(places: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+    """Single linkage. Space and time are in units of the thresholds, which `fractions` narrow."""
     tree, count = KDTree(places), len(places)
     labels = np.arange(count)
     for start in range(0, count, _EVENTS_PER_PASS):
         rows = np.arange(start, min(start + _EVENTS_PER_PASS, count))
-        near = tree.query_ball_point(places[rows], shares[rows], p=np.inf, return_sorted=False)
+        near = tree.query_ball_point(places[rows], fractions[rows], p=np.inf, return_sorted=False)
         first, second = np.repeat(rows, [len(each) for each in near]), np.concatenate(near)
         gap = places[first] - places[second]
         apart = np.maximum(np.linalg.norm(gap[:, :3], axis=1), abs(gap[:, 3]))
-        linked = apart <= np.minimum(shares[first], shares[second])
+        linked = apart <= np.minimum(fractions[first], fractions[second])
         links = np.ones(linked.sum(), bool), (labels[first[linked]], labels[second[linked]])
         labels = connected_components(coo_array(links, (count, count)), directed=False)[1][labels]
     return labels
@@ -61,6 +61,6 @@ def clusters(
     labels[~after] = _linked(places[~after], np.ones((~after).sum()))
     if after.any():
         away = doubles(distance)[after]
-        shares = np.minimum(away / (reach or np.quantile(away, 7 / 8) or 1), 1) ** 3
-        labels[after] = len(labels) + _linked(places[after], shares)
+        fractions = np.minimum(away / (reach or np.quantile(away, 7 / 8) or 1), 1) ** 3
+        labels[after] = len(labels) + _linked(places[after], fractions)
     return np.unique(labels, return_inverse=True)[1]

@@ -49,8 +49,8 @@ def _greatest_root(c: Array) -> Array:
     return x if c.dtype == np.float32 else (x * x * x + c) * (2 / 3) * inverse(x * x - 1)
 
 
-def _circle_and_slopes(stress: Six, friction: Array) -> tuple[Array, ...]:
-    """The centre and radius of the circle, then the failure stress's slope in each component."""
+def _circle_and_derivatives(stress: Six, friction: Array) -> tuple[Array, ...]:
+    """The centre and radius of the circle, then the failure stress's gradient in the stress."""
     mean = (stress[0] + stress[1] + stress[2]) * (1 / 3)
     tiny, eps = float(jnp.finfo(mean.dtype).tiny) * 1e6, jnp.finfo(mean.dtype).eps
     # From differences, so that the rounding of a great pressure leaves it no trace.
@@ -77,16 +77,16 @@ def _circle_and_slopes(stress: Six, friction: Array) -> tuple[Array, ...]:
     secant = with_sign(root(1 + friction * friction), cosine)
     own, other = (friction + secant) / 2, (friction - secant) / 4
     split = with_sign(other * inverse(half_gap), cosine) * (half_gap > 16 * eps).astype(mean.dtype)
-    slopes = _shifted(
+    derivatives = _shifted(
         [(own - other) * a - split * b for a, b in zip(alone, rest, strict=True)], other
     )
     isotropic = _shifted([0.0] * 6, friction / 3)
-    pairs = zip(slopes, isotropic, strict=True)
+    pairs = zip(derivatives, isotropic, strict=True)
     return centre, radius, *(jnp.where(size_squared > tiny, a, b) for a, b in pairs)
 
 
 def _of_lanes(friction: Array, *stress: Array) -> tuple[Array, ...]:
-    return _circle_and_slopes(stress, friction)
+    return _circle_and_derivatives(stress, friction)
 
 
 @jax.custom_jvp
@@ -101,19 +101,19 @@ _fused.defjvp(lambda lanes, changes: jax.jvp(_of_lanes, lanes, changes))
 def failure_stress(stress: Six, friction: Array) -> Array:
     """Equation (1) of Gross & Bürgmann (1998), with tension positive.
 
-    It has a kink where principal stresses are equal, and there the slope is the mean of all sides.
+    Where principal stresses are equal it has a kink, with the mean derivative of all sides.
     """
-    centre, radius, *_ = _circle_and_slopes(stress, friction)
+    centre, radius, *_ = _circle_and_derivatives(stress, friction)
     return jnp.sqrt(1 + friction * friction) * radius + friction * centre
 
 
 @failure_stress.defjvp
 def _failure_stress_jvp(at: tuple[Six, Array], change: tuple[Six, Array]) -> tuple[Array, Array]:
     stress, friction = at
-    centre, radius, *slopes = _fused(*jnp.broadcast_arrays(friction, *stress))
+    centre, radius, *derivatives = _fused(*jnp.broadcast_arrays(friction, *stress))
     secant = jnp.sqrt(1 + friction * friction)
     by_friction = (friction / secant * radius + centre) * change[1]
-    return secant * radius + friction * centre, _contract(slopes, change[0]) + by_friction
+    return secant * radius + friction * centre, _contract(derivatives, change[0]) + by_friction
 
 
 def _difference(before: Six, change: Six, friction: Array) -> Array:
@@ -125,7 +125,7 @@ def _difference(before: Six, change: Six, friction: Array) -> Array:
 def failure_change(before: Six, change: Six, friction: Array) -> Array:
     """How much a change raises the failure stress, even if it is below the rounding of `before`.
 
-    A small change is its product with the mean of the slopes at its two ends. A large one, for
+    A small change is its product with the mean of the derivatives at its two ends. A large one, for
     which that is less exact, is the plain difference.
     """
     after = [a + b for a, b in zip(before, change, strict=True)]
@@ -133,9 +133,9 @@ def failure_change(before: Six, change: Six, friction: Array) -> Array:
     plain = jnp.sqrt(1 + friction * friction) * (last[1] - first[1]) + friction * (
         last[0] - first[0]
     )
-    by_slopes = (_contract(first[2:], change) + _contract(last[2:], change)) / 2
+    by_derivatives = (_contract(first[2:], change) + _contract(last[2:], change)) / 2
     rounding = 32 * jnp.finfo(plain.dtype).eps * first[1]
-    return jnp.where(abs(by_slopes - plain) < rounding, by_slopes, plain)
+    return jnp.where(abs(by_derivatives - plain) < rounding, by_derivatives, plain)
 
 
 failure_change.defjvp(

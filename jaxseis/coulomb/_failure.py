@@ -52,8 +52,8 @@ def _require_match(**shapes: tuple[int, ...]) -> None:
 @jax.jit
 def _traction(stress: Array, *angles: Array) -> Traction:
     normal, slip = plane_vectors(*angles)
-    pull = rotate(stress, normal)
-    return Traction(inner(pull, slip), inner(pull, normal))
+    force = rotate(stress, normal)
+    return Traction(inner(force, slip), inner(force, normal))
 
 
 def traction(stress: Stress, receivers: Mechanism | Fault) -> Traction:

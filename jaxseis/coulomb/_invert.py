@@ -1,27 +1,33 @@
 """The background stress and friction that best tell aftershocks from earlier events."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
+from numpy.typing import ArrayLike
 
 from jaxseis import infer
-from jaxseis.core._arrays import require
+from jaxseis.core._arrays import in_precision, require
+from jaxseis.core._tracing import host_only
 from jaxseis.coulomb import _space
 from jaxseis.coulomb._background import BackgroundStress
-from jaxseis.coulomb._space import Parameters, Ranges
+from jaxseis.coulomb._space import Ranges
 from jaxseis.coulomb._statistic import Events, Hypocentres, of_models, search_scores
+from jaxseis.infer._chunks import each_row, map_rows, pad_rows
+from jaxseis.infer._minimize import fit_one
+from jaxseis.infer._narrowing import narrowing_searches
 from jaxseis.infer._progress import advance, report_progress
 from jaxseis.infer._resample import check_key
+from jaxseis.infer._sizes import at_once
 
 # Σt has rival minima at different magnitudes, so gradient fits start in each of so many strata.
 _STRATA = 6
 # So many of the best minima are tried again in each resample.
 _RIVALS = 3
-_LOOSE_SHARE = 1 / 3
-_LEAST_SHARE = 0.05
+_LOOSE_FRACTION = 1 / 3
+_LEAST_FRACTION = 0.05
 Trials = tuple[np.ndarray, np.ndarray]  # points and their scores
 
 
@@ -45,7 +51,7 @@ class BackgroundFit:
     t: np.ndarray
     score: float
     parameters: dict[str, float]
-    trials: Parameters = field(repr=False)
+    trials: dict[str, np.ndarray] = field(repr=False)
     _minima: np.ndarray = field(repr=False)
     _settings: _Settings = field(repr=False)
 
@@ -63,7 +69,7 @@ class BackgroundEnsemble:
     """The best model of each resampled catalogue, as a batch and as `parameters`, with `score`."""
 
     background: BackgroundStress
-    parameters: Parameters = field(repr=False)
+    parameters: dict[str, np.ndarray] = field(repr=False)
     _ranges: dict[str, tuple[float, float]] = field(repr=False)
 
     def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
@@ -82,7 +88,7 @@ class BackgroundEnsemble:
             name
             for name, ends in self.intervals().items()
             if name != "score"
-            and span(name, ends) > _LOOSE_SHARE * span(name, self._ranges.get(name, (0, 180)))
+            and span(name, ends) > _LOOSE_FRACTION * span(name, self._ranges.get(name, (0, 180)))
         ]
 
 
@@ -90,27 +96,35 @@ def _score(point: Array, events: Events) -> Array:
     return of_models(_space.to_models(point), events).sum()
 
 
-def _search(events: Events, key: Any, settings: _Settings) -> Trials:
+def _search(events: Events, keys: list, settings: _Settings) -> Trials:
+    """In each catalogue, with its own key."""
     lower, upper = _space.box(settings.ranges)
-    return infer.narrowing_search(
-        lambda points: search_scores(_space.to_models(points), events),
-        lower,
-        upper,
-        key,
-        rounds=settings.rounds,
-        size=settings.models,
-        periodic=_space.PERIODIC,
-    )
+
+    def scores(points: np.ndarray) -> np.ndarray:
+        return search_scores(_space.to_models(points), events)
+
+    sizes = settings.rounds, settings.models
+    return narrowing_searches(scores, lower, upper, keys, *sizes, _space.PERIODIC)
+
+
+@jax.jit
+def _descended(rows: tuple[Array, Array], events: Events, bounds: tuple) -> infer.Fit:
+    def one(row: tuple[Array, Array]) -> infer.Fit:
+        return fit_one(row[0], _score, (events.of(row[1]),), bounds, "lbfgs", 200, 0.0, 1e-6)
+
+    return each_row(one, rows)
 
 
 def _refined(starts: np.ndarray, events: Events, settings: _Settings) -> Trials:
+    """From (catalogues, starts, 7)."""
     lower, upper = _space.box(settings.ranges).astype(events.below.dtype)
     lower[:3], upper[:3] = -np.inf, np.inf
-    starts = np.clip(starts.astype(lower.dtype), lower, upper)
-    fit = infer.minimize(
-        _score, starts, events, bounds=(lower, upper), steps=200, tolerance=1e-6, chunk_size=1
-    )
-    return fit.parameters.astype(float), fit.loss.astype(float)
+    flat = np.clip(starts.reshape(-1, len(lower)).astype(lower.dtype), lower, upper)
+    rows = flat, np.arange(len(starts), dtype=np.int32).repeat(starts.shape[1])
+    size = at_once("starts of a large model", total=len(flat))
+    fit = map_rows(_descended, rows, *jax.device_put((events, (lower, upper))), size=size)
+    points, scores = in_precision((fit.parameters, fit.loss), float)
+    return points.reshape(starts.shape), scores.reshape(starts.shape[:2])
 
 
 def _leaders(trials: Trials, strata: int) -> Trials:
@@ -129,6 +143,7 @@ def _distinct(minima: Trials) -> np.ndarray:
     return minima[0][order[np.diff(scores, prepend=-np.inf) > 1e-3 * abs(scores[0])]]
 
 
+@host_only
 def invert_background(
     hypocentres: Hypocentres,
     key: PRNGKeyArray,
@@ -140,19 +155,35 @@ def invert_background(
 ) -> BackgroundFit:
     """The model of least Σt, by the search of Gross & Bürgmann (1998) and then by gradient.
 
-    `ranges` may give `magnitude`, `phi`, `friction` or `density` other ends, or one fixed value.
+    Parameters
+    ----------
+    hypocentres : Hypocentres
+    key : JAX random key
+    ranges : mapping, optional
+        Other ends, or one fixed value, for `magnitude` (Pa), `phi`, `friction` or `density`
+        (kg/m³).
+    rounds, models : int
+        The rounds of the search, and the models in each.
+    refine : bool
+        Whether gradient fits follow, from the best models of the search.
+
+    Returns
+    -------
+    BackgroundFit
     """
     settings = _Settings(_space.checked_ranges(ranges), rounds, models, refine)
-    events = hypocentres._events.weighted(np.ones(len(hypocentres)))
-    points, scores = trials = _search(events, key, settings)
-    found = _leaders(trials, _STRATA)
+    events = hypocentres._events.weighted(np.ones((1, len(hypocentres))))
+    (points,), (scores,) = _search(events, [key], settings)
+    found = _leaders((points, scores), _STRATA)
     if refine:
         scattered = _leaders((points[:1], scores[:1]), _STRATA)[0]
-        found = _refined(np.unique(np.vstack([found[0], scattered]), axis=0), events, settings)
+        starts = np.unique(np.vstack([found[0], scattered]), axis=0)
+        (ends,), (values,) = _refined(starts[None], events, settings)
+        found = ends, values
     minima = _distinct(found)
     best = minima[0]
     model = jax.tree.map(lambda leaf: np.asarray(leaf, events.below.dtype), _space.to_models(best))
-    t = np.asarray(jax.jit(of_models)(model, events))
+    t = np.asarray(jax.jit(of_models)(model, events.of(0)))
     parameters = {name: float(value) for name, value in _space.to_parameters(best, best).items()}
     return BackgroundFit(
         _space.to_background(best, hypocentres.mean_depth),
@@ -170,38 +201,63 @@ def _in_full_shells(weights: np.ndarray, hypocentres: Hypocentres) -> np.ndarray
     """Without the shells that have all but lost one kind of event, whose t would have no bound."""
     groups = hypocentres._events.groups
     left = ((weights > 0) @ groups / groups.sum(axis=0)).reshape(2, -1).min(axis=0)
-    kept = weights * (left >= _LEAST_SHARE)[hypocentres.shell]
+    kept = weights * (left >= _LEAST_FRACTION)[hypocentres.shell]
     return kept if kept.any() else weights
 
 
+@host_only
 def bootstrap_background(
     hypocentres: Hypocentres,
     fit: BackgroundFit,
     key: PRNGKeyArray,
     resamples: int = 100,
     *,
-    clusters: Any = None,
+    clusters: ArrayLike | None = None,
 ) -> BackgroundEnsemble:
     """Search again, as for `fit`, in catalogues drawn with replacement, within the same shells.
 
-    With `clusters`, one label per event, whole clusters are drawn.
+    Parameters
+    ----------
+    hypocentres : Hypocentres
+    fit : BackgroundFit
+        Gives the settings of the search, and further starts.
+    key : JAX random key
+    resamples : int
+    clusters : array_like, shape (events,), optional
+        A label for each event. Whole clusters are then drawn.
+
+    Returns
+    -------
+    BackgroundEnsemble
+        Of shape (resamples,).
     """
     check_key(key)
     draw_key, search_key = jax.random.split(key)
-    numbers, settings = iter(range(resamples)), fit._settings
+    settings, done = fit._settings, 0
+    size = at_once("background resamples", total=max(resamples, 1))
+
+    def best_of_each(counts: np.ndarray, first: int) -> np.ndarray:
+        weights = np.array([_in_full_shells(own, hypocentres) for own in pad_rows(counts, size)])
+        events = hypocentres._events.weighted(weights)
+        keys = [jax.random.fold_in(search_key, first + number) for number in range(size)]
+        trials = zip(*_search(events, keys, settings), strict=True)
+        points, scores = map(np.array, zip(*(_leaders(own, 1) for own in trials), strict=True))
+        if settings.refine:
+            rivals = np.broadcast_to(fit._minima, (size, *fit._minima.shape))
+            points, scores = _refined(np.hstack([points, rivals]), events, settings)
+        return np.c_[points[np.arange(size), scores.argmin(axis=1)], scores.min(axis=1)][
+            : len(counts)
+        ]
 
     def estimate(counts: np.ndarray) -> np.ndarray:
+        nonlocal done
         rows = []
-        for weights, number in zip(counts, numbers, strict=False):
-            advance(number, resamples)
+        for part in np.split(counts, range(size, len(counts), size)):
+            advance(done, resamples)
             with report_progress(lambda *_: None):
-                events = hypocentres._events.weighted(_in_full_shells(weights, hypocentres))
-                trials = _search(events, jax.random.fold_in(search_key, number), settings)
-                points, scores = _leaders(trials, 1)
-                if settings.refine:
-                    points, scores = _refined(np.vstack([points, fit._minima]), events, settings)
-            rows.append([*points[scores.argmin()], scores.min()])
-        return np.array(rows)
+                rows.append(best_of_each(part, done))
+            done += len(part)
+        return np.vstack(rows)
 
     rows = infer.bootstrap(estimate, len(hypocentres), draw_key, resamples, clusters=clusters)
     parameters = _space.to_parameters(rows[:, :-1], fit._minima[0]) | {"score": rows[:, -1]}

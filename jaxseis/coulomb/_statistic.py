@@ -13,9 +13,8 @@ from jaxseis.core._arrays import broadcast, doubles, namespace, require, require
 from jaxseis.coulomb._background import GRAVITY, BackgroundStress
 from jaxseis.coulomb._extremes import failure_stress, six
 from jaxseis.coulomb._failure import checked_friction, checked_tensor
-from jaxseis.infer._chunks import pad_rows, run_chunks
-
-_MODELS_PER_CHUNK, _EVENTS_PER_CHUNK = 500, 2048
+from jaxseis.infer._chunks import each_row, pad_rows, run_chunks
+from jaxseis.infer._sizes import at_once
 
 
 class Events(NamedTuple):
@@ -26,12 +25,19 @@ class Events(NamedTuple):
     groups: Any
 
     def weighted(self, weights: np.ndarray) -> "Events":
-        """Without the events of no weight. Padded to a power of two, so few programs serve all."""
-        kept = np.flatnonzero(weights)
-        rows = pad_rows(kept, max(_EVENTS_PER_CHUNK, 1 << (len(kept) - 1).bit_length()))
-        weights = weights[rows] * (np.arange(len(rows)) < len(kept))
-        groups = (self.groups[rows] * weights[:, None]).astype(self.below.dtype)
+        """A catalogue for each row of weights, without its events of no weight.
+
+        They are padded to one power of two, so that few programs serve all.
+        """
+        counts = np.count_nonzero(weights, axis=1)
+        size = max(at_once("background events"), 1 << int(counts.max() - 1).bit_length())
+        rows = np.array([pad_rows(np.flatnonzero(own), size) for own in weights])
+        weights = np.take_along_axis(weights, rows, 1) * (np.arange(size) < counts[:, None])
+        groups = (self.groups[rows] * weights[..., None]).astype(self.below.dtype)
         return Events(self.stress[rows], self.below[rows], groups)
+
+    def of(self, number: Any) -> "Events":
+        return Events(*(x[number] for x in self))
 
 
 class Models(NamedTuple):
@@ -127,28 +133,33 @@ def of_models(models: Models, events: Events) -> Array:
     return from_moments(moments(models, events), events.groups.sum(axis=0))
 
 
+@jax.jit
+def _moments_of_each(models: Models, events: Events) -> Array:
+    return each_row(lambda row: moments(*row), (models, events))
+
+
 def search_scores(models: Models, events: Events) -> np.ndarray:
-    """Σt of many models, in float32 chunks of one shape, whatever the number of events."""
-    count, size = len(models.friction), len(events.below)
+    """Σt of (catalogues, models), in float32 chunks of one shape, whatever the number of events."""
+    count, size = models.friction.shape[1], events.below.shape[1]
     models, events = jax.tree.map(np.float32, (models, events))
-    parts = [
-        jax.tree.map(lambda x, n=n: pad_rows(x[n:][:_MODELS_PER_CHUNK], _MODELS_PER_CHUNK), models)
-        for n in range(0, count, _MODELS_PER_CHUNK)
-    ]
+    step, width = at_once("background models", total=count), at_once("background events")
+    rows = np.minimum(np.arange(-(-count // step) * step), count - 1).reshape(-1, step)
+    parts = [Models(*(x[:, own] for x in models)) for own in rows]
     blocks = [
-        jax.tree.map(lambda x, n=n: x[n : n + _EVENTS_PER_CHUNK], events)
-        for n in range(0, size, _EVENTS_PER_CHUNK)
-        if events.groups[n].any()
+        events.of(np.s_[:, n : n + width])
+        for n in range(0, size, width)
+        if events.groups[:, n].any()
     ]
     chunks = [(part, block) for part in parts for block in blocks]
-    found = np.array(list(run_chunks(moments, chunks, len(chunks))), float)
-    sums = np.concatenate(found.reshape(len(parts), len(blocks), *found.shape[1:]).sum(axis=1), 1)
-    return from_moments(sums[:, :count], events.groups.sum(axis=0, dtype=float)).sum(axis=-1)
+    found = np.array(list(run_chunks(_moments_of_each, chunks, len(chunks))), float)
+    sums = np.concatenate(found.reshape(len(parts), len(blocks), *found.shape[1:]).sum(axis=1), 2)
+    each = zip(sums[:, :, :count], events.groups.sum(axis=1, dtype=float), strict=True)
+    return np.array([from_moments(*own).sum(axis=-1) for own in each])
 
 
 @jax.jit
 def _in_batches(models: Models, events: Events) -> Array:
-    size = max(1, _MODELS_PER_CHUNK * _EVENTS_PER_CHUNK // len(events.below))
+    size = at_once("background models", len(events.below) / at_once("background events"))
     return lax.map(jax.checkpoint(lambda one: of_models(one, events)), models, batch_size=size)
 
 

@@ -11,15 +11,14 @@ from jaxtyping import Array, Float
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import floats, in_precision, is_traced
 from jaxseis.core._earth_model import EarthModel
+from jaxseis.infer._sizes import at_once
 from jaxseis.modes import _energy as energy
 from jaxseis.modes._catalogue import Basis, Modes
 from jaxseis.modes._medium import SPEED, Sample, dispersion, medium, sample
 
-_MODES_AT_ONCE = 64
-
 
 def _interpolation(basis: Basis, radius: np.ndarray) -> np.ndarray:
-    """What takes nodal values to the values and slopes at the points, [2, node, point]."""
+    """What takes nodal values to the values and derivatives at the points, [2, node, point]."""
     matrix = np.zeros((2, basis.elements[-1].span.stop, len(radius)))
     owner = np.searchsorted([element.top for element in basis.elements[:-1]], radius)
     for number, element in enumerate(basis.elements):
@@ -39,12 +38,12 @@ def _frequency(modes: Modes, earth: EarthModel, points: Sample, interpolation: A
         toroidal, degree, frequency, q, fields = mode
         k = jnp.sqrt(degree * (degree + 1))
         own = energy.Degree(k, jnp.where(toroidal, 0, k))
-        values, slopes = jnp.matmul(fields, interpolation, precision="highest")
+        values, derivatives = jnp.matmul(fields, interpolation, precision="highest")
         square = (2 * np.pi * length / SPEED * frequency) ** 2
         quotients = []
         for model, inside, gap in zip(models, media, gaps, strict=True):
             # The eigenfunction is stretched with the knots.
-            x = energy.Fields(*values, *(slopes * gaps[0] / gap))
+            x = energy.Fields(*values, *(derivatives * gaps[0] / gap))
             moduli = inside.dispersed(dispersion(model, frequency))
             terms = energy.elastic(x, own, inside.radius, moduli)
             stored = energy.total(terms + energy.gravitational(x, own, inside), inside)
@@ -55,7 +54,7 @@ def _frequency(modes: Modes, earth: EarthModel, points: Sample, interpolation: A
         return frequency * jnp.sqrt(1 + (quotients[1] - quotients[0]) / square / feedback)
 
     rows = modes.toroidal, modes.l.astype(modes.q.dtype), modes.frequency, modes.q, modes._fields
-    return jax.lax.map(one, rows, batch_size=_MODES_AT_ONCE)
+    return jax.lax.map(one, rows, batch_size=at_once("perturbed modes"))
 
 
 def perturbed_frequency(modes: Modes, earth: EarthModel) -> Float[Array, " modes"]:
@@ -81,17 +80,17 @@ def perturbed_frequency(modes: Modes, earth: EarthModel) -> Float[Array, " modes
 
 
 @jax.custom_jvp
-def _unknown_slope(frequency: Array) -> Array:
+def _unknown_derivative(frequency: Array) -> Array:
     return jnp.zeros_like(frequency)
 
 
-_unknown_slope.defjvps(lambda change, *_: np.nan * change)
+_unknown_derivative.defjvps(lambda change, *_: np.nan * change)
 
 
 def with_derivatives(modes: Modes, earth: EarthModel) -> Modes:
     """The modes of a traced model. What has no derivative here gets NaN, and not a false zero."""
     frequency = perturbed_frequency(modes, earth)
-    unknown, ratio = _unknown_slope(frequency), frequency / modes.frequency
+    unknown, ratio = _unknown_derivative(frequency), frequency / modes.frequency
     phase = modes.phase_velocity * ratio * earth.radius[-1] / modes._basis.length
     rest = modes.q + unknown, modes.group_velocity + unknown, modes._fields + unknown[:, None, None]
     return eqx.tree_at(

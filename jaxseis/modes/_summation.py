@@ -5,6 +5,7 @@ exactly, and no mode can be aliased.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import (
@@ -24,14 +26,14 @@ from jaxseis.core._arrays import (
 )
 from jaxseis.core._geography import check_coordinates
 from jaxseis.core._instrument import Instrument
-from jaxseis.core._mechanism import as_tensor
+from jaxseis.core._mechanism import Mechanism, as_tensor
 from jaxseis.core._sampling import Sampling, anti_alias, delayed
 from jaxseis.infer._room import require_memory
+from jaxseis.infer._sizes import at_once
 from jaxseis.modes._catalogue import Modes
 from jaxseis.modes._excitation import amplitudes, checked_depth
 from jaxseis.modes._medium import DENSITY
 
-_BINS_AT_ONCE, _PATHS_AT_ONCE = 32, 128
 # In s. The transform has room for a source that starts so long before the time zero.
 EARLIEST = 1000.0
 
@@ -97,8 +99,8 @@ def _ringing(modes: Modes, sizes: Array, s: Array) -> Array:
         parts = (jnp.matmul(x / size, flat.T, precision="highest") for x in (real, -imaginary))
         return jax.lax.complex(*parts)
 
-    flat = sizes.reshape(-1, len(modes))
-    turns = jnp.pad(s.imag, (0, -len(s) % _BINS_AT_ONCE)).reshape(-1, _BINS_AT_ONCE)
+    flat, bins = sizes.reshape(-1, len(modes)), at_once("frequencies of a mode sum", total=len(s))
+    turns = jnp.pad(s.imag, (0, -len(s) % bins)).reshape(-1, bins)
     spectra = jax.lax.map(some, turns).reshape(-1, len(flat))[: len(s)].T / s
     return spectra.reshape(*sizes.shape[:-1], -1)
 
@@ -120,7 +122,7 @@ def step_spectra(
         return spectra * (size / (DENSITY * modes._basis.length**4))
 
     s = clock.laplace(modes.frequency.dtype)
-    return jax.lax.map(one, paths, batch_size=_PATHS_AT_ONCE)
+    return jax.lax.map(one, paths, batch_size=at_once("paths of a mode sum"))
 
 
 @eqx.filter_jit
@@ -160,15 +162,15 @@ def require_within(band: Any, max_frequency: float, step: float = 0.0) -> None:
 
 def synthetics(
     modes: Modes,
-    source: Any,
-    origin: Any,
-    station: Any,
+    source: Mechanism | ArrayLike,
+    origin: Sequence[ArrayLike],
+    station: Sequence[ArrayLike],
     step: float,
     samples: int,
     *,
-    moment: Any = 1.0,
-    delay: Any = 0.0,
-    half_duration: Any = 0.0,
+    moment: ArrayLike = 1.0,
+    delay: ArrayLike = 0.0,
+    half_duration: ArrayLike = 0.0,
     start: float = 0.0,
     instrument: Instrument | None = None,
     band: tuple[float | None, float | None] | None = None,

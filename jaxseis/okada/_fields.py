@@ -13,6 +13,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 from jaxseis._errors import InputError
 from jaxseis.core import Elastic, Fault, PointSource
 from jaxseis.core._arrays import broadcast, is_traced, namespace, require, require_finite
+from jaxseis.infer._sizes import at_once
 from jaxseis.okada._kernel import Plan, Quantity
 from jaxseis.okada._sources import arrange, flattened, plane_coordinates, recentred
 from jaxseis.okada._sum import summed
@@ -124,7 +125,7 @@ def _in_many_media(quantity: Quantity, sources: Any, *arguments: Any) -> Array:
     values = lax.map(
         lambda one: _field(quantity, sources, one[0], one[1], one[2], Elastic(*one[3:])),
         [lane.ravel() for lane in lanes],
-        batch_size=64,
+        batch_size=at_once("elastic media"),
     )
     return values.reshape(lanes[0].shape + values.shape[1:])
 

@@ -41,11 +41,11 @@ class Offset(NamedTuple):
     q: Array
 
 
-def _derivative(counts: Sequence[int], unit: Sequence[Array], slopes: Sequence[Any]) -> Array:
-    """Of a function of R, made free of units. `slopes[m]` is R²ᵐ·(d / R dR)ᵐ of it."""
+def _derivative(counts: Sequence[int], unit: Sequence[Array], derivatives: Sequence[Any]) -> Array:
+    """Of a function of R, made free of units. `derivatives[m]` is R²ᵐ·(d / R dR)ᵐ of it."""
     total: Any = 0
     for pairs in product(*(range(n // 2 + 1) for n in counts)):
-        term = slopes[sum(counts) - sum(pairs)]
+        term = derivatives[sum(counts) - sum(pairs)]
         ways = 1
         for n, k, direction in zip(counts, pairs, unit, strict=True):
             ways *= factorial(n) // (factorial(k) * factorial(n - 2 * k) * 2**k)
@@ -54,10 +54,10 @@ def _derivative(counts: Sequence[int], unit: Sequence[Array], slopes: Sequence[A
     return total
 
 
-_INVERSE_SLOPES = (1, -1, 3, -15, 105)
+_INVERSE_DERIVATIVES = (1, -1, 3, -15, 105)
 
 
-def _log_slopes(p: Array) -> tuple:
+def _log_derivatives(p: Array) -> tuple:
     """Of ln(R + t) at fixed t, given p = R / (R + t)."""
     return None, p, -p * (p + 1), p * ((2 * p + 3) * p + 3)
 
@@ -70,12 +70,14 @@ def of_point(at: Offset, family: Family, tolerance: Array) -> list[Array]:
     name, order = family
     if name == "phi":
         unit = at.x * r, at.eta * r, at.q * r
-        return [r ** (order + 1) * _derivative(n, unit, _INVERSE_SLOPES) for n in members(family)]
+        return [
+            r ** (order + 1) * _derivative(n, unit, _INVERSE_DERIVATIVES) for n in members(family)
+        ]
     p = inverse(1 + at.z * r)
     of_chi = None, -p, p * p, -p * p * (2 * p + 1), p * p * ((6 * p + 6) * p + 3)
     return [
         r ** (order - 1)
-        * _derivative((a, b), (at.x * r, at.y * r), _log_slopes(p) if c else of_chi)
+        * _derivative((a, b), (at.x * r, at.y * r), _log_derivatives(p) if c else of_chi)
         for a, b, c in members(family)
     ]
 
@@ -135,14 +137,14 @@ class Corner:
         if order == 1:
             logs = [self.sides[axis] * log(self._whole(axis)) for axis in (0, 1)]
             return [*logs, -self.sides[0] * self.sides[1] * self._solid_angle()]
-        slopes = [_log_slopes(self._share(axis)) for axis in (0, 1)]
+        derivatives = [_log_derivatives(self._share(axis)) for axis in (0, 1)]
 
         def one(a: int, b: int, c: int) -> Array:
             if a == 0:
-                return self.sides[0] * _derivative((b - 1, c), (eta, q), slopes[0])
+                return self.sides[0] * _derivative((b - 1, c), (eta, q), derivatives[0])
             if b == 0:
-                return self.sides[1] * _derivative((a - 1, c), (xi, q), slopes[1])
-            return _derivative((a - 1, b - 1, c), self.unit, _INVERSE_SLOPES)
+                return self.sides[1] * _derivative((a - 1, c), (xi, q), derivatives[1])
+            return _derivative((a - 1, b - 1, c), self.unit, _INVERSE_DERIVATIVES)
 
         return [self.r ** (order - 1) * one(*counts) for counts in members(("phi", order))]
 

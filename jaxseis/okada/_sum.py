@@ -13,16 +13,14 @@ from jaxtyping import Array
 from jaxseis.core import Elastic
 from jaxseis.core._arrays import is_traced, namespace
 from jaxseis.infer._progress import advance
+from jaxseis.infer._sizes import at_once
 from jaxseis.okada._kernel import Plan, Prepared, add_block, prepare
 from jaxseis.okada._sources import Sources
 
-# Sources are prepared so many at a time.
-_TILE = 256
 
-
-def _pairs_per_block() -> int:
-    """Enough for XLA to use all the cores of a CPU while staying in cache, or to fill a GPU."""
-    return 1 << (14 if jax.default_backend() == "cpu" else 20)
+def _sizes() -> tuple[int, int]:
+    """The pairs of source and point in a block, and the sources in a tile."""
+    return at_once("pairs of source and point"), at_once("prepared sources")
 
 
 def _in_rows(array: Any, size: int, mode: str = "edge") -> Any:
@@ -58,14 +56,14 @@ _add_tile_alone = jax.jit(_add_tile, static_argnums=(0, 1))
 
 def _from_host(plan: Plan, sources: Sources, points: list, medium: Elastic, near: Any) -> Any:
     """Problems of all sizes share three shapes of block, and so three compiled programs."""
-    count, size, pairs = len(sources.east), len(points[0]), _pairs_per_block()
-    rows = 1 if size >= pairs and count < 64 else 16 if size > pairs // 32 else _TILE
+    count, size, (pairs, most) = len(sources.east), len(points[0]), _sizes()
+    rows = 1 if size >= pairs and count < 64 else 16 if size > pairs // 32 else most
     chunks = [_in_rows(lane, pairs // rows) for lane in points]
-    tiles = _tiles(sources, _TILE)
+    tiles = _tiles(sources, most)
     total = np.zeros((len(chunks[0]), plan.components + 1, pairs // rows), near.dtype)
-    for number, first in enumerate(range(0, count, _TILE)):
+    for number, first in enumerate(range(0, count, most)):
         tile = prepare(Sources(*(leaf[number] for leaf in tiles)), medium, *plan[1:])
-        blocks = np.int32(-(-min(count - first, _TILE) // rows))
+        blocks = np.int32(-(-min(count - first, most) // rows))
         for place, chunk in enumerate(zip(*chunks, strict=True)):
             total[place] += np.asarray(_add_tile_alone(plan, rows, tile, blocks, chunk, near))
             advance(number * len(total) + place + 1, len(tiles.east) * len(total))
@@ -79,9 +77,10 @@ def _evenly(count: int, most: int) -> int:
 
 @partial(jax.jit, static_argnums=0)
 def _traced(plan: Plan, sources: Sources, points: list, medium: Elastic, near: Array) -> Array:
-    columns = _evenly(len(points[0]), _pairs_per_block())
-    rows = _evenly(len(sources.east), min(_pairs_per_block() // columns, _TILE))
-    blocks = _evenly(-(-len(sources.east) // rows), _TILE // rows)
+    pairs, most = _sizes()
+    columns = _evenly(len(points[0]), pairs)
+    rows = _evenly(len(sources.east), min(pairs // columns, most))
+    blocks = _evenly(-(-len(sources.east) // rows), most // rows)
     chunks = [_in_rows(lane, columns) for lane in points]
 
     @jax.checkpoint

@@ -1,5 +1,6 @@
 """The records at some gauges of any fault in a region, with no further waves to compute."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import concrete, doubles, require, require_finite, require_positive
@@ -18,6 +20,7 @@ from jaxseis.core._lanes import components, dot
 from jaxseis.core._subfaults import Subfaults
 from jaxseis.infer._chunks import map_rows
 from jaxseis.infer._progress import advance
+from jaxseis.infer._sizes import at_once
 from jaxseis.tsunami import _dispersion, _kajiura, _reduction, _series
 from jaxseis.tsunami._basin import Basin
 from jaxseis.tsunami._gauges import Gauges, place
@@ -94,10 +97,11 @@ class Response(eqx.Module):
             raise InputError(f"{cause} within its region, not {len(faults)}")
 
         def lifts_of(rows: slice, kept: np.ndarray) -> np.ndarray:
-            return map_rows(_lifts_of, faults[rows], self._at_cells(kept, None), size=8)
+            size = at_once("faults of a response", total=len(faults[rows]))
+            return map_rows(_lifts_of, faults[rows], self._at_cells(kept, None), size=size)
 
-        shares = np.mgrid[0:1:9j, 0:1:4j].reshape(2, -1).astype(self._matrix.dtype)
-        tree = KDTree(np.reshape(_points(faults[:1024, None], shares), (-1, 3)))
+        fractions = np.mgrid[0:1:9j, 0:1:4j].reshape(2, -1).astype(self._matrix.dtype)
+        tree = KDTree(np.reshape(_points(faults[:1024, None], fractions), (-1, 3)))
         cells = np.asarray(self._ground.up)[:, 0, : len(self._ground.cells)]
         arrays = (
             np.asarray(self._matrix),
@@ -112,12 +116,12 @@ class Response(eqx.Module):
 
 @eqx.filter_jit
 def _covered(faults: Subfaults, sea: Response) -> Array:
-    return lax.map(sea._covers, faults, batch_size=256)
+    return lax.map(sea._covers, faults, batch_size=at_once("faults to place"))
 
 
 @jax.jit
-def _points(faults: Subfaults, shares: Array) -> Array:
-    return cartesian(*faults.point(*shares))
+def _points(faults: Subfaults, fractions: Array) -> Array:
+    return cartesian(*faults.point(*fractions))
 
 
 @eqx.filter_jit
@@ -171,12 +175,12 @@ def _per_gauge(times: Any, count: int) -> list[np.ndarray]:
 def response(
     basin: Basin,
     around: Subfaults,
-    gauge_lon: Any,
-    gauge_lat: Any,
-    times: Any,
+    gauge_lon: ArrayLike,
+    gauge_lat: ArrayLike,
+    times: ArrayLike | Sequence[ArrayLike],
     *,
     room: float = 0.0,
-    pressure: Any = False,
+    pressure: ArrayLike = False,
     delay: float = 0.0,
     rise: float = 0.0,
     step: float | None = None,

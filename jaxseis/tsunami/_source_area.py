@@ -5,12 +5,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import doubles, require, require_positive, require_range
 from jaxseis.core._geography import EARTH_RADIUS, western_edge, wrap_longitude
 from jaxseis.core._labels import rowwise
 from jaxseis.core._selection import in_polygon
+from jaxseis.core._tracing import host_only
 from jaxseis.tsunami._basin import Basin
 from jaxseis.tsunami._gauges import Gauges, ocean_of, place
 from jaxseis.tsunami._travel import travel_atlases
@@ -116,13 +118,14 @@ def _open_ends(inside: np.ndarray, beyond: np.ndarray) -> tuple[str, ...]:
     return tuple(found)
 
 
+@host_only
 @rowwise
 def source_area(
     basin: Basin,
-    gauge_lon: Any,
-    gauge_lat: Any,
-    travel_time: Any,
-    zone: Any,
+    gauge_lon: ArrayLike,
+    gauge_lat: ArrayLike,
+    travel_time: ArrayLike,
+    zone: ArrayLike,
     *,
     epicentre: tuple[float, float] | None = None,
     tolerance: float = 600.0,

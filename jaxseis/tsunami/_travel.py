@@ -1,19 +1,25 @@
 """Travel times of long waves, by sweeping the eikonal equation."""
 
+from collections.abc import Iterator
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array
+from numpy.typing import ArrayLike
 
-from jaxseis.core._geography import on_sphere
+from jaxseis.core._arrays import Values, as_array, concrete
+from jaxseis.core._geography import frame
 from jaxseis.core._labels import rowwise
 from jaxseis.core._lanes import at_least, clamp, inverse_root, root
-from jaxseis.infer._chunks import run_chunks
+from jaxseis.core._tracing import eager_unless_traced, tracing, without_derivative
+from jaxseis.infer._chunks import each_row, map_rows, pad_rows, run_chunks
+from jaxseis.infer._sizes import at_once
 from jaxseis.tsunami._basin import Basin
-from jaxseis.tsunami._gauges import Gauges, place
+from jaxseis.tsunami._gauges import Gauges, Taps, ocean_of, place
 from jaxseis.tsunami._operator import pick
 
 _NEVER = 1e12
@@ -41,9 +47,9 @@ def _from_row(before: tuple[Array, Array, Array], row: tuple[Array, _Sweep]) -> 
     for other, is_open in ((np.s_[2:], passable[own]), (np.s_[:-2], passable[:-2])):
         gain = jnp.where(is_open, at_least(times[own] - times[other], 0), 0)
         square = at_least((here.within * straight) ** 2 - gain**2, 1e-6)
-        share = clamp(here.between / here.within * gain * inverse_root(square), 1)
-        path = root(here.between**2 + (share * here.within) ** 2)
-        slanted = (straight + share * (slow[other] - slow[own]) / 2) * path - share * gain
+        slant = clamp(here.between / here.within * gain * inverse_root(square), 1)
+        path = root(here.between**2 + (slant * here.within) ** 2)
+        slanted = (straight + slant * (slow[other] - slow[own]) / 2) * path - slant * gain
         offer = jnp.where(slanted < offer, slanted, offer)
     offer = jnp.where(here.behind & (times[own] < _NEVER), times[own] + offer, _NEVER)
     best = jnp.minimum(best, jnp.pad(offer, 1, constant_values=_NEVER))
@@ -74,43 +80,92 @@ def _solve(cells: Array, seeds: Array, rows: _Sweep, columns: _Sweep, links: tup
     return jnp.where(times < _NEVER, times, jnp.inf)
 
 
-def travel_atlases(basin: Basin, longitude: Any, latitude: Any) -> tuple[Any, Gauges]:
-    """An iterator over each place's atlas of times, and where the places were put."""
-    layout, depth = basin._layout, np.asarray(basin._atlas(), np.float32)
-    (gauges, taps), operator = place(basin, longitude, latitude), jax.device_get(basin._operator())
-    slowness = 1 / np.sqrt(basin.gravity * np.where(depth > 0, depth, 1))
+@jax.jit
+def _solve_each(starts: tuple[Array, Array], *shared: Any) -> Array:
+    return each_row(lambda start: _solve(*start, *shared), starts)
+
+
+def _posed(basin: Basin, gauges: Gauges, taps: Taps) -> tuple[tuple, tuple, Values]:
+    """The cells and times that each place starts from, what all places slant, and what is wet."""
+    layout, xp = basin._layout, jnp if tracing() else np
+    depth, operator = xp.asarray(basin._atlas(), np.float32), basin._operator()
+    slowness = 1 / xp.sqrt(basin.gravity * xp.where(depth > 0, depth, 1))
     longitudes, latitudes = layout.coordinates()
     wide, tall = (basin.radius * np.radians(x.reshape(depth.shape)) for x in layout.spacings())
-    wide, tall = np.float32([wide * np.cos(np.radians(latitudes)).reshape(depth.shape), tall])  # type: ignore[arg-type,misc]
-    east, north = operator.east > 0, operator.north > 0
+    wide = wide * np.cos(np.radians(latitudes)).reshape(depth.shape)
+    wide, tall = wide.astype(np.float32), tall.astype(np.float32)
+    east, north = xp.asarray(operator.east) > 0, xp.asarray(operator.north) > 0
     rows = _Sweep(slowness, tall, wide, north, east)
     columns = _Sweep(*(x.T for x in (slowness, wide, tall, east, north)))
 
-    def distance(cells: np.ndarray, others: np.ndarray) -> np.ndarray:
-        chord = on_sphere(longitudes[cells], latitudes[cells]) - others
-        return (basin.radius * np.linalg.norm(chord, axis=-1)).astype(np.float32)
+    def node(cells: Values) -> Values:
+        return frame(xp.asarray(longitudes)[cells], xp.asarray(latitudes)[cells])[2]
 
-    link, slot = np.nonzero(operator.weights[:, 1:])
-    pairs = np.array([operator.cells[link, 0], operator.cells[link, slot + 1]])
-    crossing = distance(pairs[0], on_sphere(longitudes[pairs[1]], latitudes[pairs[1]]))
-    crossing *= slowness.ravel()[pairs].mean(axis=0)
-    shared = jax.device_put(
-        (rows, columns, (pairs.ravel(), pairs[::-1].ravel(), np.tile(crossing, 2)))
-    )
-    seeds = distance(taps.cells, on_sphere(gauges.longitude, gauges.latitude)[:, None])
-    seeds = np.where(taps.weights > 0, seeds * slowness.ravel()[taps.cells], np.float32(_NEVER))
-    chunks = ((*start, *shared) for start in zip(taps.cells, seeds, strict=True))
-    return (np.where(depth > 0, x, np.nan) for x in run_chunks(_solve, chunks, len(seeds))), gauges
+    def distance(cells: Values, others: Values) -> Values:
+        return (basin.radius * xp.linalg.norm(node(cells) - others, axis=-1)).astype(np.float32)
+
+    pairs = np.array(np.broadcast_arrays(layout.links.outer[:, None], layout.links.inner))
+    pairs, is_open = pairs.reshape(2, -1), xp.asarray(operator.weights)[:, 1:].ravel() != 0
+    crossing = distance(pairs[0], node(pairs[1])) * slowness.ravel()[pairs].mean(axis=0)
+    crossing = xp.where(is_open, crossing, np.float32(_NEVER))
+    places = frame(*(xp.asarray(x, float) for x in (gauges.longitude, gauges.latitude)))[2]
+    seeds = distance(taps.cells, places[:, None]) * slowness.ravel()[taps.cells]
+    seeds = xp.where(taps.weights > 0, seeds, np.float32(_NEVER))
+    links = pairs.ravel(), pairs[::-1].ravel(), xp.tile(crossing, 2)
+    return (xp.asarray(taps.cells), seeds), (rows, columns, links), depth > 0
 
 
-@rowwise
-def travel_times(
+def travel_atlases(
     basin: Basin, longitude: Any, latitude: Any
-) -> tuple[Float[np.ndarray, "..."], ...]:
-    """The time in s between each place and every node, as [place, latitude, longitude] per grid.
+) -> tuple[Iterator[np.ndarray], Gauges]:
+    """An iterator over each place's atlas of times, and where the places were put."""
+    gauges, taps = place(basin, longitude, latitude)
+    (starts, shared, wet), count = _posed(basin, gauges, taps), len(taps.cells)
+    size, shared = at_once("sources of travel times", total=count), jax.device_put(shared)
+    chunks = [
+        (tuple(pad_rows(x[at : at + size], size) for x in starts), *shared)
+        for at in range(0, count, size)
+    ]
+    atlases = islice(chain.from_iterable(run_chunks(_solve_each, chunks, len(chunks))), count)
+    return (np.where(wet, atlas, np.nan) for atlas in atlases), gauges
 
-    Places move into the ocean as gauges do. Land is NaN, and water that no wave reaches infinite.
+
+def _traced_atlases(basin: Basin, longitude: Any, latitude: Any) -> Array:
+    gauges, taps = place(basin, longitude, latitude)
+    starts, shared, wet = _posed(basin, gauges, taps)
+    size = at_once("sources of travel times", total=len(taps.cells))
+    afloat = jnp.isfinite(taps.weights)
+    if (known := concrete(basin)) is not None:
+        afloat &= jnp.asarray(ocean_of(known))[taps.cells] | (taps.weights == 0)
+    atlases = map_rows(_solve_each, starts, *shared, size=size)
+    return jnp.where(wet & afloat.all(axis=1)[:, None, None], atlases, np.nan)
+
+
+@eager_unless_traced
+@rowwise
+def travel_times(basin: Basin, longitude: ArrayLike, latitude: ArrayLike) -> tuple[Values, ...]:
+    """The time that a long wave takes between each place and every node.
+
+    The places and the depths can be traced, but the times have no derivative.
+
+    Parameters
+    ----------
+    basin : Basin
+    longitude, latitude : array_like, shape () or (places,)
+        In degrees. Places move into the ocean as gauges do. In a trace none can move, and one that
+        is on land or off the grid has NaN everywhere.
+
+    Returns
+    -------
+    tuple of arrays
+        For each grid, the times in s, shape (latitude, longitude) or (places, latitude, longitude).
+        Land is NaN, and water that no wave reaches is infinite.
     """
-    atlases = np.array(list(travel_atlases(basin, longitude, latitude)[0]))
-    fields = basin._layout.unpack(atlases)
-    return tuple(field if np.ndim(longitude) else field[0] for field in fields)
+    if tracing():
+        atlases: Values = _traced_atlases(
+            *without_derivative("travel_times", (basin, longitude, latitude))
+        )
+    else:
+        atlases = np.array(list(travel_atlases(basin, longitude, latitude)[0]))
+    single = as_array(longitude).ndim == 0
+    return tuple(field[0] if single else field for field in basin._layout.unpack(atlases))
