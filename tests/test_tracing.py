@@ -221,3 +221,22 @@ def test_a_host_program_with_known_arguments_runs_within_a_trace():
     assert jax.jit(lambda x: x + least(0.5))(0.0) == least(0.5)
     with pytest.raises(js.InputError, match="narrowing_search runs on the host"):
         jax.jit(least)(0.5)
+
+
+@pytest.mark.slow
+def test_a_derivative_reaches_what_a_loss_closes_over():
+    def least(centre):
+        return infer.minimize(lambda x: jnp.cosh(x - centre**2), np.zeros(1)).best
+
+    assert jax.grad(least)(1.5) == pytest.approx(3, abs=1e-5)
+
+
+@pytest.mark.slow
+def test_what_would_be_refused_or_moved_is_nan():
+    weights = np.array([TIME, TIME - 0.5, TIME < 0.25])
+    fits = jax.vmap(lambda x: stress.invert(EVENTS, method="linear", weights=x))(weights)
+    assert fits.converged.tolist() == [True, False, False]
+    assert np.isnan([fits.misfit, fits.model.ratio]).tolist() == [[False, True, True]] * 2
+    basin, ashore = rough_sea(), np.array([[178.13, 181, 170], [48.3, 50, 50]])
+    times = jax.jit(lambda x: tsunami.travel_times(basin, *x)[0])(ashore)
+    assert np.isnan(times).all(axis=(1, 2)).tolist() == [False, True, True]

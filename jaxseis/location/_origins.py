@@ -129,7 +129,7 @@ def _origins(picks: _Picks, model: LayeredModel, limits: Array) -> Origins:
     )
     given = picks.shear.T, picks.time.T, picks.weight.T, jnp.zeros_like(station)
     chunk = Chunk(columns, start, depths, station, *given)
-    search = (*in_precision(frozen((chunk, model, limits)), np.float32), *every_stage())
+    search: Any = (*in_precision(frozen((chunk, model, limits)), np.float32), *every_stage())
     ends = in_precision(locate_chunk(*search), depths.dtype)
 
     squares = ends.weight**2
