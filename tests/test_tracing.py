@@ -168,7 +168,16 @@ def assert_same(found, expected, close):
 def test_every_solver_has_a_row():
     named = set(re.findall(r"\w+\.\w+", " ".join(ROWS)))
     solver = re.compile(r"invert|fit|locate|bootstrap|search|deconvolve|least_|minimize")
-    packages = "infer", "stress", "aftershocks", "coulomb", "location", "bodywave"
+    packages = (
+        "infer",
+        "stress",
+        "aftershocks",
+        "coulomb",
+        "location",
+        "bodywave",
+        "tsunami",
+        "modes",
+    )
     public = {
         f"{package}.{name}"
         for package in packages

@@ -12,6 +12,7 @@ from jaxseis._errors import InputError
 from jaxseis.core._arrays import doubles, require, require_finite
 from jaxseis.core._geography import EARTH_RADIUS, check_coordinates, great_circle, travel
 from jaxseis.core._mechanism import Mechanism
+from jaxseis.core._tracing import host_only
 from jaxseis.modes._catalogue import Modes
 from jaxseis.modes._linear import (
     Trials,
@@ -108,6 +109,7 @@ class MomentFit:
         return divmod(int(self.misfit.argmin()), len(self.velocities))
 
 
+@host_only
 def invert_moments(
     records: Records,
     modes: Modes | Mapping[str, Modes],
@@ -152,6 +154,7 @@ def invert_moments(
     return MomentFit(moment, misfit, residual, made, tuple(models), velocities, trials)
 
 
+@host_only
 def bootstrap_moments(fit: MomentFit, key: PRNGKeyArray, resamples: int = 200) -> np.ndarray:
     """The best fit's moments, [resample, subevent], for resamples of the stations.
 

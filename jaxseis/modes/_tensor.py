@@ -11,6 +11,7 @@ from jaxtyping import PRNGKeyArray
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._mechanism import Mechanism
 from jaxseis.core._tensors import scalar_moment, tensor_from_harvard
+from jaxseis.core._tracing import host_only
 from jaxseis.modes._catalogue import Modes
 from jaxseis.modes._linear import (
     Trials,
@@ -75,6 +76,7 @@ def _best(sizes: np.ndarray, misfits: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return np.tensordot(own, _BASIS[: own.shape[-1]], 1), depth, delay
 
 
+@host_only
 def invert_tensor(
     records: Records,
     modes: Modes,
@@ -119,6 +121,7 @@ def invert_tensor(
     return TensorFit(tensor, *best, made, depths, delays, misfits[0], trials)  # type: ignore
 
 
+@host_only
 def bootstrap_tensor(fit: TensorFit, key: PRNGKeyArray, resamples: int = 200) -> np.ndarray:
     """The tensors for resamples of the stations. Each chooses its own depth and delay."""
     return _best(*fit._trials.resampled(key, resamples))[0]

@@ -13,6 +13,7 @@ from jaxseis.core._arrays import require, require_counts
 from jaxseis.core._gauge_record import Record
 from jaxseis.core._neighbours import roughness, squares
 from jaxseis.core._subfaults import Subfaults
+from jaxseis.core._tracing import host_only
 from jaxseis.infer._linear import NormalEquations, resolution
 from jaxseis.infer._resample import host_generator
 from jaxseis.tsunami._greens import Greens
@@ -232,6 +233,7 @@ def check_settings(
         raise InputError("no two subfaults touch, so their slip cannot be smoothed")
 
 
+@host_only
 def invert_slip(
     greens: Greens,
     records: Sequence[Record],
