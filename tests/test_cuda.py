@@ -14,9 +14,10 @@ from jaxseis.bodywave._deconvolve import solve_traces
 from jaxseis.bodywave._pursuit import Trials, pursue
 from jaxseis.bodywave._refine import _refined, _Room
 from jaxseis.bodywave._search import prepare_search
-from jaxseis.infer import _chunks, _rounds
+from jaxseis.infer import _chunks, _rounds, _sizes
 from jaxseis.location import _geiger, _solve
 from tests.forward_models import FORWARD, NOT_FORWARD, slab_model
+from tests.infer.lines import Line, X, heights, least_squares, pair
 
 
 def faults_of(program, *arguments):
@@ -86,6 +87,30 @@ def test_the_kernels_of_sweeps_batches_and_posteriors(monkeypatch):
     assert seen == {
         name: [] for name in ("run_task", "_losses", "_minima", "_descend", "_walk_all")
     }
+
+
+@pytest.mark.slow
+def test_the_solvers_of_problems(monkeypatch):
+    """Also in float32, and in the chunks of a GPU, they give the closed form."""
+    seen, run_chunks = {}, _chunks.run_chunks
+
+    def watched(kernel, chunks, count, **options):
+        chunks = list(chunks)
+        if kernel.__name__ not in seen:
+            seen[kernel.__name__] = faults_of(kernel, *chunks[0])
+        return run_chunks(kernel, chunks, count, **options)
+
+    monkeypatch.setattr(_chunks, "run_chunks", watched)
+    monkeypatch.setattr(_sizes, "on_cpu", lambda: False)
+    covariance, key = 0.09 * np.exp(-abs(X - X[:, None]) / 600), jax.random.key(0)
+    errors = infer.Errors(0.3, correlation=600, at=X)
+    problem = Line(X, heights(0, covariance), errors)
+    best, spread = least_squares(problem.observed, covariance)
+    for found in (infer.fit(problem), infer.smc(problem, {}, key=key, draws=200, steps=10)):
+        np.testing.assert_allclose(pair(found.parameters), best, atol=0.05)
+        np.testing.assert_allclose(pair(found.errors), np.diag(spread) ** 0.5, 0.1)
+    assert seen == {x: [] for x in ("_losses", "_ends", "_solutions", "_populations", "_stages")}
+    assert faults_of(lambda x: infer.fit_linear(x).parameters, problem) == []
 
 
 def test_the_body_wave_inversions():

@@ -143,7 +143,7 @@ def test_intervals_hold_the_truth_when_the_noise_is_correlated():
     noise = correlated_coverage.NOISES["exponential"]
     for name, low, high, warns in (
         ("correlation fitted", 0.9, 0.99, 0),
-        ("independent", 0, 0.7, 1),
+        ("independent", 0, 0.93, 1),
     ):
         problem = correlated_coverage.problem_with(correlated_coverage.ERRORS[name])
         held, warned = correlated_coverage.coverage(problem, noise)

@@ -19,6 +19,7 @@ from numpy.testing import assert_allclose
 
 import jaxseis as js
 from jaxseis import aftershocks, bodywave, infer, location, stress, tsunami
+from tests.infer.lines import Line
 from tests.location.arrays import LAYERS, NETWORK, arrivals
 from tests.synthetic import slipping_under
 from tests.tsunami.seas import rough_sea
@@ -134,7 +135,24 @@ def travel_times(x):
     )
 
 
+def line(x):
+    errors = infer.Errors("noise", weights=1 + x[1] * TIME)
+    return Line(3600 * TIME, decay(x), errors)
+
+
+def solved(found):
+    return (
+        found.parameters["rise"],
+        found.parameters["noise"],
+        found.derived["end"],
+        found.predicted,
+    )
+
+
 CASES = {
+    "infer.fit": Case(lambda x: solved(infer.fit(line(x), starts=1)), 1e-5, 1e-2, 1e-2),
+    "infer.fit_linear": Case(lambda x: solved(infer.fit_linear(line(x))), 1e-5, 1e-2, 1e-2),
+    "infer.bootstrap": Case(lambda x: infer.bootstrap(line(x), {}, KEY)),
     "infer.minimize": Case(minimize, step=1e-2, slack=1e-3),
     "infer.least_absolute": Case(least_absolute, close=1e-4, step=1e-2, slack=2e-2),
     "infer.fit_batch": Case(fit_batch, step=1e-2, slack=1e-3),
@@ -167,7 +185,9 @@ def assert_same(found, expected, close):
 
 def test_every_solver_has_a_row():
     named = set(re.findall(r"\w+\.\w+", " ".join(ROWS)))
-    solver = re.compile(r"invert|fit|locate|bootstrap|search|deconvolve|least_|minimize")
+    solver = re.compile(
+        r"invert|fit|locate|bootstrap|search|deconvolve|least_|minimize|laplace|nuts|smc|sweep|jackknife"
+    )
     packages = (
         "infer",
         "stress",
@@ -184,7 +204,7 @@ def test_every_solver_has_a_row():
         for name in getattr(js, package).__all__
         if solver.search(name.replace("misfit", ""))
     }
-    assert public - {"infer.bootstrap"} <= named
+    assert public <= named
     assert set(CASES) <= set(ROWS)
 
 

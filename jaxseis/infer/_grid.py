@@ -16,7 +16,7 @@ from jaxseis._errors import InputError
 from jaxseis.core._arrays import Values, namespace
 from jaxseis.core._tracing import tracing
 from jaxseis.infer._chunks import concatenate, pad_rows, run_chunks
-from jaxseis.infer._objective import fetched, on_device, require_no_arguments
+from jaxseis.infer._objective import on_device, on_host, require_no_arguments
 from jaxseis.infer._parameter import Given
 from jaxseis.infer._problem import Problem
 from jaxseis.infer._problem_grid import KEPT, axes_of, loss_at, of_ranking
@@ -156,7 +156,7 @@ def grid_search(
             loss_at, axes, on_device(loss), fixed, keep=max(keep, KEPT), chunk_size=size
         )
         return replace(
-            fetched(of_ranking(best.parameters, best.loss, loss, axes, fixed)), details=best
+            on_host(of_ranking(best.parameters, best.loss, loss, axes, fixed)), details=best
         )
     structure: Any
     axes, structure = jax.tree.flatten(grid)

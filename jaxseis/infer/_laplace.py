@@ -24,8 +24,8 @@ from jaxseis.infer._newton import Minima, covariance, expansion, minimum
 from jaxseis.infer._objective import (
     Objective,
     Subset,
-    fetched,
     on_device,
+    on_host,
     priors_of,
     require_no_arguments,
 )
@@ -121,7 +121,7 @@ class Target(eqx.Module):
         if self.objective is None:
             return found
         problem = self.objective.problem
-        at_mode = fetched(compiled_solution_at(problem, self.space.fixed | found.mode, method))
+        at_mode = on_host(compiled_solution_at(problem, self.space.fixed | found.mode, method))
         pooled = {name: x.reshape(-1, *x.shape[2:]) for name, x in found.draws.items()}
         return doubted(with_draws(at_mode, problem, pooled), *found._all_doubts, details=found)
 

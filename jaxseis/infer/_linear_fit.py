@@ -22,7 +22,7 @@ from jaxseis.infer._fit import compiled_peak, fitted, freedom_left, unknowns_of
 from jaxseis.infer._joint import Joint
 from jaxseis.infer._linear import resolution, smoothing_matrix, solved
 from jaxseis.infer._newton import covariance
-from jaxseis.infer._objective import Objective, Subset, fetched, priors_of, require_problem
+from jaxseis.infer._objective import Objective, Subset, on_host, priors_of, require_problem
 from jaxseis.infer._parameter import Given, Named, Parameter
 from jaxseis.infer._problem import Problem
 from jaxseis.infer._solution import (
@@ -309,10 +309,10 @@ def fit_linear(
         n in bounded or known[n].low == 0 for n in names for _ in np.ndindex(known[n].shape)
     )
     if not varied:
-        return fetched(_solution(marginal, priors, jnp.zeros(0), jnp.zeros((0, 0)), flags))
+        return on_host(_solution(marginal, priors, jnp.zeros(0), jnp.zeros((0, 0)), flags))
     objective = Objective(marginal, priors)
     others, ends = fitted(objective, Subset(), starts)
     best = jax.tree.map(lambda x: x[0, 0], ends)
     point, spread = compiled_peak(best, Subset(), objective, tracing())
-    found = fetched(_solution(marginal, objective, point, spread, flags))
+    found = on_host(_solution(marginal, objective, point, spread, flags))
     return doubted(found, *others[0]._doubts)

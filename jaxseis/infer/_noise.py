@@ -1,8 +1,4 @@
-"""How observations scatter about their prediction.
-
-Correlated errors follow Vecchia (1988): each row is conditional on a few earlier ones. The cost
-then grows only as the number of rows, and the likelihood is still a sum over them.
-"""
+"""How observations scatter about their prediction."""
 
 from collections.abc import Collection
 from typing import Self
@@ -31,6 +27,7 @@ from jaxseis.core._tracing import cannot_trace
 from jaxseis.infer._distributions import LogUniform, Uniform
 from jaxseis.infer._doubts import Doubt
 from jaxseis.infer._parameter import Named, Parameter
+from jaxseis.infer._vecchia import Neighbours, conditional
 
 Setting = float | str
 _ALLOWED = {
@@ -39,31 +36,6 @@ _ALLOWED = {
     "smoothness": ((lambda x: (x > 0) & (x <= 2)), "above 0 and at most 2"),
     "degrees_of_freedom": POSITIVE,
 }
-# Near lags tell the shape of the correlation, and far ones its reach (Stein et al. 2004).
-_LAGS, _MARKOV_LAGS, _NEIGHBOURS = (80, 40, 22, 14, 9, 6, 4, 3, 2, 1), (3, 2, 1), 16
-
-
-def _earlier_in_time(time: np.ndarray, series: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:
-    order = np.lexsort((time, series))
-    places = np.arange(len(order)) - np.array(lags)[:, None]
-    rows = order[np.maximum(places, 0)]
-    return np.where((places >= 0) & (series[rows] == series[order]), rows, -1)[:, np.argsort(order)]
-
-
-def _earlier_in_space(places: np.ndarray, series: np.ndarray, count: int) -> np.ndarray:
-    """In a random order, which gives the first rows far neighbours (Guinness 2018)."""
-    from scipy.spatial import KDTree
-
-    found = np.full((count, len(places)), -1)
-    for label in np.unique(series):
-        order = np.random.default_rng(0).permutation(np.flatnonzero(series == label))
-        for first in 1 << np.arange((len(order) - 1).bit_length()):
-            pool, own = order[: 2 * first], np.arange(first, min(2 * first, len(order)))
-            near = KDTree(places[pool]).query(places[order[own]], np.arange(4 * count + 8) + 1)[1]
-            near = np.take_along_axis(near, np.argsort(near >= own[:, None], 1, stable=True), 1)
-            near = near[:, :count].T[::-1]
-            found[:, order[own]] = np.where(near < own, pool[np.minimum(near, len(pool) - 1)], -1)
-    return found
 
 
 def _beside(values: Array, like: Array) -> Array:
@@ -123,10 +95,11 @@ class Errors(eqx.Module):
     at: Array | None
     series: Array | None
     _given: dict[str, Array]
-    # As (neighbours, rows), with the nearest last, and −1 for none.
-    _earlier: Array | None
+    _neighbours: Neighbours | None
     _names: tuple[tuple[str, str], ...] = eqx.field(static=True)
     _rough: bool = eqx.field(static=True)
+    # Whether every series is known to have all its rows, or none.
+    _whole: bool = eqx.field(static=True)
     unit: str = eqx.field(static=True)
 
     def __init__(
@@ -141,7 +114,9 @@ class Errors(eqx.Module):
         at: ArrayLike | None = None,
         series: ArrayLike | None = None,
         unit: str = "",
+        _whole: bool = False,
     ) -> None:
+        self._whole = _whole
         settings = dict(
             zip(_ALLOWED, (scale, correlation, smoothness, degrees_of_freedom), strict=True)
         )
@@ -163,7 +138,7 @@ class Errors(eqx.Module):
             setattr(self, name, own)
         labels = None if series is None else np.unique(np.asarray(series), return_inverse=True)[1]
         self.series = None if labels is None else jnp.asarray(labels, np.int32)
-        self.at = self._earlier = None
+        self.at = self._neighbours = None
         if at is not None:
             self._locate(at, labels)
 
@@ -183,15 +158,13 @@ class Errors(eqx.Module):
             if len(np.unique(np.c_[labels, places][weighted], axis=0)) < weighted.sum():
                 cause = "two rows of one series have the same time or place, and so the same noise"
                 raise InputError(cause, "Average them.")
-        if places.ndim == 2:
-            earlier = _earlier_in_space(places, labels, _NEIGHBOURS if self._correlated else 1)
-        else:
-            lags = _MARKOV_LAGS if self._rough and self.measured is None else _LAGS
-            earlier = _earlier_in_time(places, labels, lags if self._correlated else (1,))
+        markov = self._rough and self.measured is None
+        self._neighbours = Neighbours(
+            places, labels, "nearest" if not self._correlated else "markov" if markov else "any"
+        )
         self.at = floats((places - places.mean(axis=0)).reshape(len(places), -1))
-        self._earlier = jnp.asarray(earlier, np.int32)
 
-    def _of(self, unit: str, **data: ArrayLike | None) -> "Errors":
+    def _of(self, unit: str, whole: bool = False, **data: ArrayLike | None) -> "Errors":
         """The same settings for a built-in problem's data. What the user gave for them stays."""
         settings: dict = (
             self._given | dict(self._names) | ({"smoothness": 1.0} if self._rough else {})
@@ -201,7 +174,7 @@ class Errors(eqx.Module):
         }
         if self.at is not None:
             own["at"] = self.at[:, 0] if self.at.shape[1] == 1 else self.at
-        return Errors(**settings, **data | own, unit=unit)
+        return Errors(**settings | data | own, unit=unit, _whole=whole and not own)
 
     def _has(self, role: str) -> bool:
         return role in self._given or role in dict(self._names)
@@ -249,7 +222,7 @@ class Errors(eqx.Module):
             return values if values is None or not values.ndim else jnp.asarray(values)[rows]
 
         return eqx.tree_at(
-            lambda x: (x.measured, x.weights, x.series, x.at, x._earlier),
+            lambda x: (x.measured, x.weights, x.series, x.at, x._neighbours),
             self,
             (taken(self.measured), taken(self.weights), taken(self.series), None, None),
             is_leaf=lambda x: x is None,
@@ -268,8 +241,13 @@ class Errors(eqx.Module):
         values = jnp.where(live, values, 0)
         return values if self.weights is None else values * _beside(self.weights, values)
 
-    def _whitened(self, values: Named, residual: Array, live: Array) -> tuple[Array, Array]:
-        """Residuals that are independent and of unit size, and the variances that they had."""
+    def _whitened(
+        self, values: Named, residual: Array, live: Array, parted: bool = False
+    ) -> tuple[Array, Array]:
+        """Residuals that are independent and of unit size, and the variances that they had.
+
+        They are `parted` if only some rows of a series may be live.
+        """
         dtype, residual = residual.dtype, jnp.where(live, residual, 0)
         weights, measured = (
             _beside(jnp.asarray(missing) if x is None else x, residual)
@@ -281,26 +259,27 @@ class Errors(eqx.Module):
         white = jnp.where(live, measured, 1) ** 2
         if not self._correlated:
             return residual * lax.rsqrt(white + noise**2), white + noise**2
-        at = jnp.asarray(self._places(), dtype)
-        rows = jnp.vstack([jnp.asarray(self._earlier), jnp.arange(len(at), dtype=np.int32)])
-        there = (rows >= 0).reshape(rows.shape + (1,) * (residual.ndim - 1))
-        residual, noise = (jnp.where(there, x[rows], 0) for x in (residual, noise))
-        # The small floor keeps smooth noise from being singular.
-        white = (
-            jnp.where(there, white[rows], 1)
-            + max(1e-6, 300 * float(jnp.finfo(dtype).eps)) * noise**2
-        )
-        gap = lax.stop_gradient(jnp.sqrt(((at[rows] - at[rows][:, None]) ** 2).sum(axis=-1)))
-        apart = jnp.where(gap > 0, gap, 1) / self._setting("correlation", values, dtype)
-        apart = apart if self._rough else apart ** self._setting("smoothness", values, dtype)
-        alike = jnp.where(gap > 0, jnp.exp(-apart), 1).reshape(len(rows), *there.shape)
-        identity = np.eye(len(rows), dtype=dtype).reshape(len(rows), -1, *[1] * (there.ndim - 1))
-        covariance = alike * noise * noise[:, None] + identity * white
-        for _ in range(len(rows) - 1):
-            gain = covariance[1:, 0] / covariance[0, 0]
-            residual = residual[1:] - gain * residual[0]
-            covariance = covariance[1:, 1:] - gain[:, None] * covariance[0, 1:]
-        return residual[0] * lax.rsqrt(covariance[0, 0]), covariance[0, 0]
+        self._places()
+        assert self._neighbours is not None
+        rows, pattern = self._neighbours.rows, self._neighbours.pattern
+        reach, smoothness = (self._setting(x, values, dtype) for x in ("correlation", "smoothness"))
+        more = (1,) * (residual.ndim - 1)
+        alike = self._neighbours.correlations(reach, smoothness)
+        alike = alike.reshape(alike.shape + more)
+        if self._whole and self.measured is None and not parted:
+            # The sizes of the noise factor out, so each pattern is solved only once.
+            (gain, left), noise = conditional(alike), jnp.where(live, noise, 1)
+            scaled = residual / noise
+            innovation = noise * (scaled - (gain[:, pattern] * scaled[rows[:-1]]).sum(axis=0))
+            gapped = live & ((rows >= 0).reshape(rows.shape + more) & ~live[rows]).any(axis=0)
+            variance = jnp.where(gapped, np.nan, noise**2 * left[pattern])
+        else:
+            identity = np.eye(len(rows), dtype=dtype).reshape(len(rows), -1, 1, *more)
+            gain, variance = conditional(
+                alike[:, :, pattern] * noise[rows] * noise[rows][:, None] + identity * white[rows]
+            )
+            innovation = residual - (gain * residual[rows[:-1]]).sum(axis=0)
+        return innovation * lax.rsqrt(variance), variance
 
     def _standardised(
         self, values: Named, observed: Array, predicted: Array, used: Array | None
@@ -310,7 +289,9 @@ class Errors(eqx.Module):
             cause = f"the prediction has the shape {jnp.shape(predicted)}"
             raise InputError(f"{cause}, and the observations {observed.shape}")
         live = self._live(observed, used)
-        return *self._whitened(values, observed - predicted.astype(observed.dtype), live), live
+        return *self._whitened(
+            values, observed - predicted.astype(observed.dtype), live, used is not None
+        ), live
 
     def _log_densities(self, values: Named, *data: Array | None) -> Array:
         z, variance, live = self._standardised(values, *data)  # type: ignore[arg-type]
@@ -326,7 +307,7 @@ class Errors(eqx.Module):
         heavy = self._has("degrees_of_freedom")
         z, count = jnp.clip(z, -3, 3) if heavy else z, live.sum().astype(z.dtype)
         square = (z**2).sum() / count
-        before = jnp.arange(len(z)) - 1 if self._earlier is None else self._earlier[-1]
+        before = jnp.arange(len(z)) - 1 if self._neighbours is None else self._neighbours.rows[-2]
         earlier = jnp.where(_beside(before >= 0, z), z[before], 0)
         alike = (z * earlier).sum() / (count * square)
         return [

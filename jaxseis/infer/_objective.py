@@ -127,7 +127,7 @@ def on_device(tree: PyTree) -> PyTree:
     return tree if tracing() else eqx.combine(jax.device_put(arrays), fixed)
 
 
-def fetched(tree: PyTree) -> PyTree:
+def on_host(tree: PyTree) -> PyTree:
     return tree if tracing() else jax.tree.map(lambda x: np.asarray(x)[()], jax.device_get(tree))
 
 

@@ -22,7 +22,7 @@ from jaxseis.infer._design import Design, Sampler
 from jaxseis.infer._distributions import Space
 from jaxseis.infer._doubts import Doubt
 from jaxseis.infer._histogram import bin_count
-from jaxseis.infer._objective import fetched, on_device, require_no_arguments
+from jaxseis.infer._objective import on_device, on_host, require_no_arguments
 from jaxseis.infer._parameter import Given, Named, Parameter, resolved
 from jaxseis.infer._problem import Problem
 from jaxseis.infer._processes import by_first, checksum, share
@@ -121,11 +121,11 @@ def _solution(found: Sweep, problem: Problem) -> Solution:
         numbers = np.random.default_rng(0).integers(found.draws, size=_KEPT_DRAWS)
     draws, about = found.parameters(numbers), described(problem)
     middle = {name: np.median(x, axis=0) for name, x in draws.items()}
-    values = fetched(problem.complete(found._design.space.fixed | middle))
+    values = on_host(problem.complete(found._design.space.fixed | middle))
     derived = {name: x for name, x in found.mean.items() if name != "predicted"}
     units = tuple((name, about.get(name, Parameter()).unit) for name in (*values, *derived))
     text = f"{found.failed:,} of {found.draws:,} draws failed, and are left out of the statistics."
-    doubts, observed = (Doubt("draws failed", text, found.failed > 0),), fetched(problem.observed)
+    doubts, observed = (Doubt("draws failed", text, found.failed > 0),), on_host(problem.observed)
     whole = Solution(
         values,
         derived,

@@ -18,7 +18,9 @@ def samples_of(
 ) -> tuple[Array, Errors, Array]:
     """The samples that are used, trace after trace; their errors; and their flat places."""
     trace, sample = np.nonzero(records.used)  # type: ignore[attr-defined]
-    errors = errors._of("", weights=records.weight[trace], at=records.time[sample], series=trace)
+    errors = errors._of(
+        "", True, weights=records.weight[trace], at=records.time[sample], series=trace
+    )
     places = jnp.asarray(np.ravel_multi_index((trace, sample), data.shape), np.int32)
     return observations(data[trace, sample], trace.shape), errors, places
 

@@ -39,7 +39,7 @@ def samples_of(
         np.concatenate(each) for each in zip(*((x.time, x.height) for x in records), strict=True)
     )
     errors = (errors or Errors("height_noise"))._of(
-        "m", weights=weights[gauge], at=time, series=gauge
+        "m", True, weights=weights[gauge], at=time, series=gauge
     )
     return observations(height, height.shape), errors
 

@@ -65,6 +65,14 @@ def test_smooth_noise_with_measured_errors_is_close_to_the_dense_density(count, 
     assert problem.parameters["reach"].unit == ("s" if dimensions == 1 else "m")
 
 
+def test_records_without_gaps_take_a_shorter_way_to_the_same_density():
+    data = {"at": np.r_[X[:40], 7 + X[:20]], "series": np.arange(60) // 40, "weights": WEIGHTS}
+    errors = Errors(0.3, correlation=600, smoothness=1.8)
+    quick, plain = (Line(X, heights(), errors._of("m", whole, **data)) for whole in (True, False))
+    assert_allclose(log_likelihood(quick, TRUTH), log_likelihood(plain, TRUTH), 1e-8)
+    assert np.isnan(log_likelihood(Line(X, np.r_[np.nan, heights()[1:]], quick.errors), TRUTH))
+
+
 class Level(Problem):
     observed: jax.Array
     unit: str = "m"

@@ -135,6 +135,19 @@ def test_one_fault_is_found_by_gradient():
     assert_allclose([fit.fault.longitude, fit.fault.latitude], [179.3, 48.9], atol=2e-3)
 
 
+@pytest.mark.slow
+def test_the_intervals_of_one_fault_hold_the_truth():
+    truth = tsunami.Subfaults(179.3, 48.9, 12e3, 255, 28, 120e3, 60e3, 3, 100, delay=10, rise=40)
+    random, start = np.random.default_rng(0), truth.replace(longitude=179.2, strike=262, slip=1)
+    noisy = [replace(x, height=random.normal(x.height, 0.01)) for x in records_of(truth)]
+    fit = tsunami.fit_fault(rough_sea(), start, *PLACES, noisy, jax.random.key(0), starts=1, step=5)
+    ends, values = fit.intervals(0.99), vars(truth) | {"moment": truth.moment()}
+    for name in ("longitude", "latitude", "depth", "strike", "dip", "slip", "moment"):
+        assert ends[name][0] < values[name] < ends[name][1]
+    assert fit.solution.status == "good" and np.ptp(ends["slip"]) < 0.5
+    assert fit.solution.parameters["height_noise"] == pytest.approx(0.01, 0.15)
+
+
 def test_phase_speeds_are_watadas():
     """In 4 km of water the fastest waves have periods near 1,000 s, and are 1% slow."""
     periods = np.geomspace(100, 10_000, 50)
