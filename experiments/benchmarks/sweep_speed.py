@@ -103,7 +103,7 @@ if "overhead" not in sys.argv:
             whole_run(draws, Path(scratch))
 jax.config.update("jax_enable_x64", True)
 job = _load(CONFIG)[1]
-arrays = (job.study.prepare(job.parameters),)
+arrays = (job.study.prepare(),)
 limits = {"thresholds": job.settings.thresholds, "sampler": "sobol"}
 overhead(
     "Waves at 10 gauges", job.study.predict, job.parameters, arrays, 2**17, (128, 512), **limits

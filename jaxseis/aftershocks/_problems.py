@@ -18,7 +18,15 @@ from jaxseis.aftershocks._laws import Law
 from jaxseis.aftershocks._parameters import LAWS, LawName, make_law
 from jaxseis.aftershocks._stable import log_sum
 from jaxseis.aftershocks._windows import windows, within
-from jaxseis.core._arrays import NOT_NEGATIVE, doubles, floats, is_traced, namespace, require
+from jaxseis.core._arrays import (
+    NOT_NEGATIVE,
+    Values,
+    doubles,
+    floats,
+    is_traced,
+    namespace,
+    require,
+)
 from jaxseis.core._mechanism import Mechanism
 from jaxseis.coulomb._background import BackgroundStress
 from jaxseis.coulomb._steps import Steps, step_parameters
@@ -51,7 +59,7 @@ def law_at(law: str, values: Named) -> Law:
 
 def _within(times: ArrayLike, spans: np.ndarray) -> Array:
     """The times, with NaN for those outside the windows."""
-    times = times if is_traced(times) else doubles(times, "times")
+    times = floats(times) if is_traced(times) else doubles(times, "times")
     if np.ndim(times) != 1:
         raise InputError(f"the times must be one list, and not of the shape {np.shape(times)}")
     inside = within(times, spans) & (times != 0)
@@ -158,11 +166,11 @@ class TimesProblem(Problem):
     def derived(self, parameters: Named) -> dict[str, Array]:
         return {"count": law_at(self.law, self.complete(parameters)).count(*self.windows.T).sum()}
 
-    def _log_rates(self, values: Named, used: Array | None) -> tuple[Array, Array]:
+    def _log_rates(self, values: Named, used: Values | None) -> tuple[Array, Array]:
         live = ~jnp.isnan(self.observed) & (True if used is None else used)
         return jnp.where(live, law_at(self.law, values).log_rate(self._times), 0), live
 
-    def _terms(self, values: Named, predicted: Array, used: Array | None) -> Array:
+    def _terms(self, values: Named, predicted: Array, used: Values | None) -> Array:
         """Each event bears the wait for it, so that a bootstrap varies their number as well."""
         law, (rates, live) = law_at(self.law, values), self._log_rates(values, used)
         order = jnp.argsort(jnp.where(live, self._times, np.inf))
@@ -173,13 +181,13 @@ class TimesProblem(Problem):
         return rates.at[order].add(-waits)
 
     def _summed(
-        self, values: Named, predicted: Array, weights: Array | None, used: Array | None
+        self, values: Named, predicted: Array, weights: Values | None, used: Values | None
     ) -> Array:
         if weights is not None:
             return super()._summed(values, predicted, weights, used)
         return self._log_rates(values, used)[0].sum() - self.derived(values)["count"]
 
-    def _doubts(self, values: Named, predicted: Array, used: Array | None) -> list[Doubt]:
+    def _doubts(self, values: Named, predicted: Array, used: Values | None) -> list[Doubt]:
         count = self._log_rates(values, used)[1].sum(dtype=self._dtype)
         steady = count * (jnp.log(count / jnp.diff(self.windows).sum()) - 1)
         gain = self._summed(values, predicted, None, used) - steady
@@ -297,7 +305,7 @@ class PlacesProblem(SourceProblem):
         """The step of Coulomb stress at each event, in Pa."""
         return self._steps(self.source, self.complete(parameters))
 
-    def _terms(self, values: Named, predicted: Array, used: Array | None) -> Array:
+    def _terms(self, values: Named, predicted: Array, used: Values | None) -> Array:
         missing = jnp.isnan(self.observed)
         times = jnp.where(missing, self.windows[0, 0], self.observed)
         if self.law == "odds":
@@ -309,7 +317,7 @@ class PlacesProblem(SourceProblem):
         log_rate = log_sum(law.log_rate(times), steady, jnp.zeros_like(steady))
         return jnp.where(missing, 0, log_rate - jnp.log(count))
 
-    def _doubts(self, values: Named, predicted: Array, used: Array | None) -> list[Doubt]:
+    def _doubts(self, values: Named, predicted: Array, used: Values | None) -> list[Doubt]:
         before, after = (
             x & (True if used is None else used) for x in (self.observed < 0, self.observed > 0)
         )

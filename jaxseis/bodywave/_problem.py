@@ -13,12 +13,11 @@ from jaxseis.bodywave._records import Records
 from jaxseis.bodywave._structure import Structure
 from jaxseis.bodywave._subevents import Subevents, require_one_plane, synthetics
 from jaxseis.core._mechanism import Mechanism
-from jaxseis.core._moment import magnitude_from_moment
 from jaxseis.core._sampling import Sampling
 from jaxseis.infer._noise import Errors
 from jaxseis.infer._parameter import Named, Parameter
 from jaxseis.infer._problem import Problem
-from jaxseis.infer._traces import MOMENT, plane_at, plane_parameters, samples_of
+from jaxseis.infer._traces import MOMENT, magnitude_of, plane_at, plane_parameters, samples_of
 
 _FIELDS = {
     "moment": ("N m", 0),
@@ -119,9 +118,9 @@ class RecordProblem(Problem):
             plane_at(values),
             values["hypocentre_depth"],
         )
-        settings = {"structure": structure, "instrument": instrument}
+        settings: dict = {"structure": structure, "instrument": instrument}
         made = synthetics(*source, rays, clock.step, clock.samples, start=clock.start, **settings)
         return made.ravel()[self._places]
 
     def derived(self, parameters: Named) -> dict[str, Array]:
-        return {"magnitude": magnitude_from_moment(self.complete(parameters)["moment"].sum())}
+        return magnitude_of(self.complete(parameters)["moment"].sum())

@@ -112,7 +112,7 @@ def rotate(matrix: Any, vector: Any) -> Any:
     return inner(matrix, vector[..., None, :])
 
 
-def rolled_axes(azimuth: ArrayLike, plunge: ArrayLike, roll: ArrayLike) -> Values:
+def rolled_axes(azimuth: Values | float, plunge: Values | float, roll: Values | float) -> Values:
     """σ3 starts level, to the right of σ1, and is turned downward about it by `roll` degrees."""
     xp = namespace(azimuth, plunge, roll)
     level, steep = axis_vector(azimuth + 90, 0 * plunge), axis_vector(azimuth, plunge + 90)

@@ -19,7 +19,7 @@ _ANGLES = ("strike", "dip", "rake")
 
 
 def failure_step(
-    stress: Array, against: Mechanism | Array, friction: ArrayLike, skempton: ArrayLike
+    stress: Array, against: Mechanism | Array, friction: Array | float, skempton: Array | float
 ) -> Array:
     """On a fixed receiver, or on the optimal planes of a background stress."""
     if isinstance(against, Mechanism):
@@ -55,7 +55,7 @@ class Steps(eqx.Module):
     def __call__(self, source: Source, values: Named) -> Array:
         """In Pa."""
         stress = source._field(okada.stress, values, self.at)
-        against = self.before
+        against: Mechanism | Array | None = self.before
         if against is None:
             against = Mechanism(*(values[f"receiver_{name}"] for name in _ANGLES))
         return failure_step(stress, against, values["friction"], values["skempton"])

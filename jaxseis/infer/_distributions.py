@@ -8,6 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpy.typing as npt
 from jax.scipy.special import ndtr, ndtri
 from jaxtyping import Array, ArrayLike
 
@@ -102,7 +103,7 @@ class _Flat(Distribution):
 class Uniform(_Flat):
     """Every value from `low` to `high` is as likely as any other."""
 
-    def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
+    def __init__(self, low: npt.ArrayLike, high: npt.ArrayLike) -> None:
         self.low, self.high = broadcast(low=low, high=high)
         require("high less low", self.high - self.low, lambda x: x > 0, "positive")
 
@@ -124,7 +125,7 @@ class LogUniform(_Flat):
 
     _logarithmic: ClassVar[bool] = True
 
-    def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
+    def __init__(self, low: npt.ArrayLike, high: npt.ArrayLike) -> None:
         self.low, self.high = broadcast(low=low, high=high)
         require_positive("low", self.low)
         require("high less low", self.high - self.low, lambda x: x > 0, "positive")
@@ -145,10 +146,10 @@ class Normal(Distribution):
 
     def __init__(
         self,
-        mean: ArrayLike,
-        sd: ArrayLike,
-        low: ArrayLike | None = None,
-        high: ArrayLike | None = None,
+        mean: npt.ArrayLike,
+        sd: npt.ArrayLike,
+        low: npt.ArrayLike | None = None,
+        high: npt.ArrayLike | None = None,
     ) -> None:
         ends = {"low": -np.inf if low is None else low, "high": np.inf if high is None else high}
         self.mean, self.sd, lower, upper = broadcast(mean=mean, sd=sd, **ends)
@@ -195,7 +196,7 @@ class LogNormal(Distribution):
     sigma: Array
     _logarithmic: ClassVar[bool] = True
 
-    def __init__(self, median: ArrayLike, sigma: ArrayLike) -> None:
+    def __init__(self, median: npt.ArrayLike, sigma: npt.ArrayLike) -> None:
         self.median, self.sigma = broadcast(median=median, sigma=sigma)
         require_positive("median", self.median)
         require_positive("sigma", self.sigma)
@@ -227,7 +228,7 @@ class VonMises(Distribution):
     concentration: float = eqx.field(static=True)
     _table: Array = eqx.field(repr=False)
 
-    def __init__(self, mean: ArrayLike, concentration: float) -> None:
+    def __init__(self, mean: npt.ArrayLike, concentration: float) -> None:
         from scipy import integrate, special
 
         require_finite("mean", mean)
@@ -272,7 +273,7 @@ class Grid(eqx.Module):
 
     values: Array
 
-    def __init__(self, values: ArrayLike) -> None:
+    def __init__(self, values: npt.ArrayLike) -> None:
         self.values = floats(values)
         require_finite("values", self.values)
         if not self.values.ndim or not self.values.size:

@@ -1,6 +1,6 @@
 """Reasons not to trust an answer."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import equinox as eqx
 import jax
@@ -37,7 +37,7 @@ class Doubt(eqx.Module):
 
     status: str = eqx.field(static=True)
     text: str = eqx.field(static=True)
-    raised: ArrayLike | dict[str, ArrayLike] = True
+    raised: ArrayLike | Mapping[str, ArrayLike] = True
     figures: dict[str, ArrayLike] = eqx.field(default_factory=dict)
 
     def flags(self, batch: tuple[int, ...] = ()) -> np.ndarray:

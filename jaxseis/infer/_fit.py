@@ -32,13 +32,13 @@ _LOOSE = 0.9
 
 
 @eqx.filter_jit
-def _candidates(quantiles: Array, objective: Objective, guess: Named) -> tuple[Array, Array]:
+def _candidates(quantiles: Values, objective: Objective, guess: Named) -> tuple[Array, Array]:
     return objective.first_start(guess), jax.vmap(jax.vmap(objective.at_quantiles))(quantiles)
 
 
 @eqx.filter_jit
 def _losses(lanes: tuple[Array, Subset], objective: Objective) -> Array:
-    return each_row(lambda lane: objective.loss(lane[1])(lane[0]), lanes)
+    return each_row(lambda lane: objective.loss(lane[1]).at(lane[0]), lanes)
 
 
 @eqx.filter_jit
@@ -138,7 +138,7 @@ def _peak(
     """The best point, and its covariance."""
     point = best.point
     if differentiable:
-        point = optimum(objective.loss(subset), point, best.loss, *objective.bounds())[0]
+        point = optimum(objective.loss(subset).at, point, best.loss, *objective.bounds())[0]
     return objective.wrapped(point), covariance(
         best.hessian, _free(best, objective) & jnp.isfinite(best.loss)
     )
@@ -148,7 +148,7 @@ compiled_peak = eqx.filter_jit(_peak)
 
 
 def freedom_left(
-    problem: Problem, varied: Collection[str], unknowns: ArrayLike, used: Array | None = None
+    problem: Problem, varied: Collection[str], unknowns: Array | int, used: Values | None = None
 ) -> tuple[Array, Array]:
     """A fitted scale of errors is too small by what the `unknowns` absorb, and is itself uncertain.
 
@@ -161,7 +161,7 @@ def freedom_left(
             fitted += [jnp.where(counts[-1] > 0, counts[-1], np.inf)] * errors._scale_is_among(
                 varied
             )
-    kept = 1 - unknowns / sum(counts) if len(fitted) > 1 else jnp.ones(())
+    kept = 1 - unknowns / jnp.stack(counts).sum() if len(fitted) > 1 else jnp.ones(())
     kept = jnp.where(kept > 0, kept, np.nan)
     return frozen((kept, kept * jnp.stack(fitted).min()))
 
@@ -204,7 +204,7 @@ def _doubts(objective: Objective, best: Minima, spread: Array) -> list[Doubt]:
 
 def _spread(objective: Objective, solution: Solution, freedom: Array) -> Spread:
     priors = objective.space.random
-    ends = {n: (x.low, x.high) for n, x in objective.problem.derived_parameters.items()}
+    ends: dict = {n: (x.low, x.high) for n, x in objective.problem.derived_parameters.items()}
     best = solution.parameters | solution.derived
     ends = {
         name: tuple(jnp.broadcast_to(floats(x), best[name].shape) for x in pair)
@@ -229,7 +229,7 @@ def _solution(ends: Minima, subset: Subset, objective: Objective, differentiable
         rows = (
             subset.rows
             if problem is objective.problem
-            else jnp.where(used, jnp.arange(len(used)), -1)
+            else jnp.where(subset.rows >= 0, jnp.arange(problem.rows), -1)
         )
         observed, predicted = (problem._of_rows(x, rows) for x in (found.observed, found.predicted))
         found = replace(found, observed=observed, predicted=predicted)
@@ -249,7 +249,7 @@ def _solution(ends: Minima, subset: Subset, objective: Objective, differentiable
 def _solutions(
     cases: tuple[Minima, Subset], objective: Objective, differentiable: bool
 ) -> Solution:
-    return each_row(lambda case: _solution(*case, objective, differentiable), cases)
+    return each_row(lambda case: _solution(case[0], case[1], objective, differentiable), cases)
 
 
 def members_of(number: int, chosen: ArrayLike, total: int) -> np.ndarray:

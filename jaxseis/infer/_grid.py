@@ -108,7 +108,7 @@ def _scanned(loss: Callable, runs: PyTree, args: tuple, keep: int, step: int) ->
 
 
 @overload
-def grid_search(loss: Problem, grid: Given, **options: PyTree) -> Solution: ...
+def grid_search(loss: Problem, grid: Given, *args: PyTree, **options: PyTree) -> Solution: ...
 @overload
 def grid_search(
     loss: Callable[..., Array], grid: PyTree, *args: PyTree, **options: PyTree
@@ -150,13 +150,13 @@ def grid_search(
         require_no_arguments(args)
         if tile != 1:
             raise InputError("a problem's intervals need every point of the grid", "Drop tile.")
-        axes, fixed = axes_of(loss, grid)
+        named, fixed = axes_of(loss, grid)
         size = min(chunk_size, at_once("values of a screened problem", loss._work))
         best = grid_search(
-            loss_at, axes, on_device(loss), fixed, keep=max(keep, KEPT), chunk_size=size
+            loss_at, named, on_device(loss), fixed, keep=max(keep, KEPT), chunk_size=size
         )
         return replace(
-            on_host(of_ranking(best.parameters, best.loss, loss, axes, fixed)), details=best
+            on_host(of_ranking(best.parameters, best.loss, loss, named, fixed)), details=best
         )
     structure: Any
     axes, structure = jax.tree.flatten(grid)

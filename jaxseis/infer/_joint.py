@@ -9,7 +9,7 @@ from jaxtyping import Array, PyTree
 from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import is_traced
+from jaxseis.core._arrays import Values, floats, is_traced
 from jaxseis.infer._distributions import Distribution
 from jaxseis.infer._doubts import Doubt
 from jaxseis.infer._parameter import Named, Parameter
@@ -17,16 +17,15 @@ from jaxseis.infer._problem import Problem
 
 
 def _default(one: Parameter, other: Parameter) -> ArrayLike | Distribution | None:
-    """A distribution comes first. Two fixed values that differ leave none, and one must be given."""
+    """A distribution comes first. Two fixed values that differ leave no default."""
     first, second = one.default, other.default
     if isinstance(first, Distribution) or second is None:
         return first
     if isinstance(second, Distribution) or first is None:
         return second
     if is_traced(first, second):
-        return jnp.where(
-            jnp.isclose(first, jnp.asarray(second, jnp.result_type(first, 1.0))), first, np.nan
-        )
+        value = floats(first)
+        return jnp.where(jnp.isclose(value, floats(second).astype(value.dtype)), value, np.nan)
     return first if np.allclose(first, second) else None
 
 
@@ -64,7 +63,7 @@ class Joint(Problem):
         return dict(zip(keys, self.parts, strict=True))
 
     @property
-    def observed(self) -> dict[str, Array]:  # type: ignore[override]
+    def observed(self) -> dict[str, Array]:
         return {name: part.observed for name, part in self._named.items()}
 
     @property
@@ -133,18 +132,18 @@ class Joint(Problem):
         return jnp.concatenate([x.astype(self._dtype) for x in terms])
 
     def _summed(
-        self, values: Named, predicted: PyTree, weights: Array | None, used: Array | None
+        self, values: Named, predicted: PyTree, weights: Values | None, used: Values | None
     ) -> Array:
         each = zip(self._each(values), self._cut(weights), self._cut(used), strict=True)
         totals = (part._total(own, predicted[name], *rest) for (name, part, own), *rest in each)
         return jnp.stack([jnp.asarray(x, self._dtype) for x in totals]).sum()
 
-    def _of_rows(self, whole: PyTree, rows: Array) -> PyTree:
+    def _of_rows(self, whole: PyTree, rows: Values) -> PyTree:
         firsts = np.cumsum([0, *(part.rows for part in self.parts)]).tolist()
         each = zip(self._named.items(), firsts, strict=False)
         return {name: part._of_rows(whole[name], rows - first) for (name, part), first in each}
 
-    def _doubts(self, values: Named, predicted: PyTree, used: Array | None) -> list[Doubt]:
+    def _doubts(self, values: Named, predicted: PyTree, used: Values | None) -> list[Doubt]:
         each = zip(self._each(values), self._cut(used), strict=True)
         return [
             x for (name, part, own), mask in each for x in part._doubts(own, predicted[name], mask)

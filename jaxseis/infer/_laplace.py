@@ -85,7 +85,11 @@ class Target(eqx.Module):
             normal = {n: _Deviates(x) for n, x in priors.items() if isinstance(x, Distribution)}
             self.objective = Objective(likelihood, priors | normal)
             likelihood, args = _of_problem, (self.objective.problem,)
-        self.log_likelihood, self.space, self.args = likelihood, Space(priors), on_device(args)
+        self.log_likelihood, self.space, self.args = (
+            likelihood,
+            Space(priors or {}),
+            on_device(args),
+        )
         if self.space.grids:
             raise InputError(f"{self.space.grid_names[0]} is a grid, which is no prior")
 
@@ -171,7 +175,9 @@ def rivals(modes: Modes) -> Doubt:
 
 
 @overload
-def laplace(log_likelihood: Problem, priors: Given | None, **options: PyTree) -> Solution: ...
+def laplace(
+    log_likelihood: Problem, priors: Given | None, *args: PyTree, **options: PyTree
+) -> Solution: ...
 @overload
 def laplace(
     log_likelihood: Callable[..., Array], priors: Given, *args: PyTree, **options: PyTree

@@ -97,7 +97,9 @@ class NormalEquations(eqx.Module):
         return cls(np.array(normal), np.array(target), np.array(power), non_negative)
 
     def smoothed(self, roughness: np.ndarray) -> Self:
-        return replace(self, penalty=smoothing_matrix(self.normal.sum(axis=0), roughness))
+        return replace(
+            self, penalty=np.asarray(smoothing_matrix(self.normal.sum(axis=0), roughness))
+        )
 
     def solve(
         self, counts: np.ndarray | None = None, smoothing: np.ndarray | float = 0.0
@@ -110,7 +112,7 @@ class NormalEquations(eqx.Module):
             return map_rows(_solve_cases, cases, jax.device_put(self), size=size)
 
     def residual(self, solutions: np.ndarray, counts: np.ndarray | None = None) -> np.ndarray:
-        """(cases, *trials): the sum of squares that each case leaves in the groups that it counts."""
+        """(cases, *trials): the sum of squares that each case leaves in the groups it counts."""
         counts = np.ones((len(solutions), len(self.power))) if counts is None else counts
         left = []
         for x, own in zip(solutions, counts.astype(float), strict=True):

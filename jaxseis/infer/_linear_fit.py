@@ -14,7 +14,7 @@ from jax.scipy.linalg import block_diag, cho_factor, cho_solve
 from jaxtyping import Array, PyTree
 
 from jaxseis._errors import InputError, check_choice
-from jaxseis.core._arrays import floats, is_traced
+from jaxseis.core._arrays import Values, floats, is_traced
 from jaxseis.core._tracing import tracing
 from jaxseis.infer._distributions import Distribution, Grid, LogUniform
 from jaxseis.infer._doubts import Doubt
@@ -82,7 +82,7 @@ class _Marginal(Problem):
         )
 
     @property
-    def observed(self) -> Array:  # type: ignore[override]
+    def observed(self) -> Array:
         return jnp.zeros(1)
 
     @property
@@ -97,9 +97,11 @@ class _Marginal(Problem):
     def predict(self, parameters: Named) -> Array:
         return self.observed
 
-    def values(self, others: Named, x: Array) -> dict[str, Array]:
+    def values(self, others: Named, x: Values) -> dict[str, Array]:
         known = self.problem.parameters
-        linear = ravel_pytree([jnp.zeros(known[n].shape, x.dtype) for n in self.names])[1](x)
+        linear = ravel_pytree([jnp.zeros(known[n].shape, x.dtype) for n in self.names])[1](
+            jnp.asarray(x)
+        )
         return {n: v for n, v in others.items() if n != "smoothing"} | dict(
             zip(self.names, linear, strict=True)
         )

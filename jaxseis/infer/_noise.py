@@ -9,13 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.scipy.special import gammaln
-from jaxtyping import Array
-from numpy.typing import ArrayLike, DTypeLike
+from jaxtyping import Array, PyTree
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import (
     NOT_NEGATIVE,
     POSITIVE,
+    Values,
     checked,
     concrete,
     doubles,
@@ -24,7 +25,7 @@ from jaxseis.core._arrays import (
     require_finite,
 )
 from jaxseis.core._tracing import cannot_trace
-from jaxseis.infer._distributions import LogUniform, Uniform
+from jaxseis.infer._distributions import Distribution, LogUniform, Uniform
 from jaxseis.infer._doubts import Doubt
 from jaxseis.infer._parameter import Named, Parameter
 from jaxseis.infer._vecchia import Neighbours, conditional
@@ -38,7 +39,7 @@ _ALLOWED = {
 }
 
 
-def _beside(values: Array, like: Array) -> Array:
+def _beside(values: Values, like: Array) -> Array:
     """An array that leads with the rows, in the shape and precision of the observations."""
     values = jnp.asarray(values).astype(bool if values.dtype == bool else like.dtype)
     return jnp.broadcast_to(
@@ -174,7 +175,8 @@ class Errors(eqx.Module):
         }
         if self.at is not None:
             own["at"] = self.at[:, 0] if self.at.shape[1] == 1 else self.at
-        return Errors(**settings | data | own, unit=unit, _whole=whole and not own)
+        settings |= data | own
+        return Errors(**settings, unit=unit, _whole=whole and not own)
 
     def _has(self, role: str) -> bool:
         return role in self._given or role in dict(self._names)
@@ -183,7 +185,7 @@ class Errors(eqx.Module):
     def _correlated(self) -> bool:
         return self._has("correlation")
 
-    def _setting(self, role: str, values: Named, dtype: DTypeLike) -> Array:
+    def _setting(self, role: str, values: Named, dtype: np.dtype) -> Array:
         name = dict(self._names).get(role)
         if name is not None and name not in values:
             raise InputError(f"the errors need a value of the parameter {name}")
@@ -201,7 +203,7 @@ class Errors(eqx.Module):
             elif role == "correlation":
                 span, unit = _extent(self._places()), "s" if self._places().shape[1] == 1 else "m"
                 usual, start = (span / (10 * len(observed)), 2 * span), span / len(observed)
-            default = LogUniform(*usual)
+            default: Distribution = LogUniform(*usual)
             if role == "smoothness":
                 high, default, start = 2, Uniform(0.3, 2), 1.0
             found[name] = Parameter(
@@ -217,7 +219,7 @@ class Errors(eqx.Module):
             raise InputError("correlated errors need the time or place of each row", "Give at.")
         return self.at
 
-    def _take(self, rows: Array) -> Self:
+    def _take(self, rows: Values) -> Self:
         def taken(values: Array | None) -> Array | None:
             return values if values is None or not values.ndim else jnp.asarray(values)[rows]
 
@@ -228,7 +230,7 @@ class Errors(eqx.Module):
             is_leaf=lambda x: x is None,
         )
 
-    def _live(self, observed: Array, used: Array | None) -> Array:
+    def _live(self, observed: Array, used: Values | None) -> Array:
         for name in ("measured", "weights", "at"):
             shape = np.shape(getattr(self, name))[: 1 if name == "at" else None]
             if shape != np.shape(observed)[: len(shape)]:
@@ -282,7 +284,7 @@ class Errors(eqx.Module):
         return innovation * lax.rsqrt(variance), variance
 
     def _standardised(
-        self, values: Named, observed: Array, predicted: Array, used: Array | None
+        self, values: Named, observed: Array, predicted: Array, used: Values | None
     ) -> tuple[Array, Array, Array]:
         observed = floats(observed)
         if jnp.shape(predicted) != observed.shape:
@@ -293,17 +295,17 @@ class Errors(eqx.Module):
             values, observed - predicted.astype(observed.dtype), live, used is not None
         ), live
 
-    def _log_densities(self, values: Named, *data: Array | None) -> Array:
-        z, variance, live = self._standardised(values, *data)  # type: ignore[arg-type]
+    def _log_densities(self, values: Named, *data: PyTree) -> Array:
+        z, variance, live = self._standardised(values, *data)
         if not self._has("degrees_of_freedom"):
             return jnp.where(live, -(z**2 + jnp.log(2 * np.pi * variance)) / 2, 0)
         nu = self._setting("degrees_of_freedom", values, z.dtype)
         peak = gammaln((nu + 1) / 2) - gammaln(nu / 2) - jnp.log(np.pi * nu * variance) / 2
         return jnp.where(live, peak - (nu + 1) / 2 * jnp.log1p(z**2 / nu), 0)
 
-    def _doubts(self, name: str, values: Named, *data: Array | None) -> list[Doubt]:
+    def _doubts(self, name: str, values: Named, *data: PyTree) -> list[Doubt]:
         """Whether the residuals are as these errors say. If not, no interval can be trusted."""
-        z, _, live = self._standardised(values, *data)  # type: ignore[arg-type]
+        z, _, live = self._standardised(values, *data)
         heavy = self._has("degrees_of_freedom")
         z, count = jnp.clip(z, -3, 3) if heavy else z, live.sum().astype(z.dtype)
         square = (z**2).sum() / count
@@ -320,8 +322,8 @@ class Errors(eqx.Module):
             ),
             Doubt(
                 "residuals correlated",
-                f"Neighbouring residuals of the {name} correlate by {{alike:.2f}}, so the intervals "
-                "are too narrow. Let the errors have a fitted correlation and smoothness.",
+                f"Neighbouring residuals of the {name} correlate by {{alike:.2f}}, so the "
+                "intervals are too narrow. Give the errors a fitted correlation and smoothness.",
                 (alike > jnp.maximum(0.3, 4 * lax.rsqrt(count))) & (square > 0.1),
                 {"alike": alike},
             ),

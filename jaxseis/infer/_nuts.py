@@ -148,7 +148,9 @@ class _Run:
 
 
 @overload
-def nuts(log_likelihood: Problem, priors: Given | None, **options: PyTree) -> Solution: ...
+def nuts(
+    log_likelihood: Problem, priors: Given | None, *args: PyTree, **options: PyTree
+) -> Solution: ...
 @overload
 def nuts(
     log_likelihood: Callable[..., Array], priors: Given, *args: PyTree, **options: PyTree

@@ -33,7 +33,7 @@ class Subset(NamedTuple):
         """Where the arrays lead with an axis that counts several subsets."""
         return next((len(x) for x in self if x is not None), 1)
 
-    def of(self, problem: Problem) -> tuple[Problem, Array | None]:
+    def of(self, problem: Problem) -> tuple[Problem, Values | None]:
         """The problem to compute, and which of its rows are used."""
         if self.rows is None:
             return problem, None
@@ -63,7 +63,7 @@ class Loss(NamedTuple):
             raise InputError(f"the log-likelihood has the shape {jnp.shape(total)}", "Sum it.")
         return self.penalty(point) - jnp.asarray(total, point.dtype)
 
-    def __call__(self, point: Array) -> Array:
+    def at(self, point: Array) -> Array:
         return self._given(point, self._predict(point))
 
     def expansion(self, bounds: PyTree) -> Expansion:
@@ -80,7 +80,7 @@ class Loss(NamedTuple):
                 return self._given(at, jax.tree.map(moved, predicted, jacobians))
 
             if self.problem._by_differences:
-                return expansion(self, "differences", bounds)(point, steps)
+                return expansion(self.at, "differences", bounds)(point, steps)
             try:
                 twice = jax.jacfwd(lambda at: (self._predict(at),) * 2, has_aux=True)
                 jacobians, predicted = twice(point)
@@ -89,7 +89,7 @@ class Loss(NamedTuple):
                 # A model with an adjoint of its own, as the long waves have, has no forward mode.
                 if "custom_vjp" not in str(error):
                     raise
-                return expansion(self, "differences", bounds)(point, steps)
+                return expansion(self.at, "differences", bounds)(point, steps)
 
         return expand
 
@@ -98,14 +98,15 @@ def require_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"this takes a Problem, and not a {type(problem).__name__}")
     for part in problem._parts:
+        empty = not part.rows
         if part.rows and (errors := part._errors) and not tracing():
             if np.isinf(part.observed).any():
                 raise InputError(
                     f"an observation of the {part.name} is infinite", "NaN marks a gap."
                 )
-            part = part if errors._live(part.observed, None).any() else None
-        if part is None or not part.rows:
-            raise InputError("a problem has no observations to fit")
+            empty = not errors._live(part.observed, None).any()
+        if empty:
+            raise InputError(f"there are no observations to fit in the {part.name}")
 
 
 def require_no_arguments(args: tuple) -> None:
@@ -157,7 +158,7 @@ class Objective(eqx.Module):
                 found[name] = prior.high - prior.low >= period
         return found
 
-    def flat(self, named: Mapping[str, ArrayLike]) -> Array:
+    def flat(self, named: Mapping[str, PyTree]) -> Array:
         dtype = jnp.result_type(float)
         each = (jnp.broadcast_to(named[n], x.shape) for n, x in self.space.random.items())
         return jnp.concatenate([x.ravel().astype(dtype) for x in each])
@@ -223,7 +224,7 @@ class Objective(eqx.Module):
         inside = jnp.isfinite(point) & (point >= low) & (point <= high)
         return jnp.where(inside, point, jnp.clip(otherwise, low, high))
 
-    def at_quantiles(self, quantiles: Array) -> Array:
+    def at_quantiles(self, quantiles: Values) -> Array:
         named, priors = self.space.split(quantiles), self.space.random.items()
         point = self.flat({n: x._coordinate(x._at(named[n], 1 - named[n])) for n, x in priors})
         return self._at_values({n: x.start for n, x in self.problem.parameters.items()}, point)

@@ -91,7 +91,7 @@ def resolved(known: Mapping[str, Parameter], given: Given | None, likelihood: bo
     for name in given:
         check_choice("parameter", name, known)
     usual = {n: x._usual for n, x in known.items() if likelihood or not x.likelihood_only}
-    whole = {**given} | {name: x for name, x in usual.items() if name not in given}
+    whole: dict = {**given} | {name: x for name, x in usual.items() if name not in given}
     if missing := [name for name, x in whole.items() if x is None]:
         remedy = "Give each a value, or a distribution such as Uniform."
         raise InputError(f"nothing is given for {', '.join(missing)}", remedy)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from jaxseis.core._arrays import require
 from jaxseis.infer._distributions import Space
@@ -64,7 +64,7 @@ class Posterior:
         least = _FEWEST_EFFECTIVE_PER_CHAIN * len(next(iter(self.draws.values())))
         apart = {n: ~np.all(x <= _MOST_R_HAT) for n, x in (self.r_hat or {}).items()}
         few = {n: ~np.all(x >= least) for n, x in (self.effective_size or {}).items()}
-        found = {
+        found: dict[str, PyTree] = {
             f"The chains disagree on {{names}}: R-hat is over {_MOST_R_HAT}.": apart,
             f"There are under {least} effective draws of {{names}}. Draw more.": few,
             f"{self.divergences} steps diverged. Raise the target acceptance.": bool(

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -14,7 +14,7 @@ from jaxtyping import Array, PyTree
 from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError, check_choice
-from jaxseis.core._arrays import between, checked, floats
+from jaxseis.core._arrays import Values, between, checked, floats
 from jaxseis.infer._distributions import Distribution
 from jaxseis.infer._doubts import Doubt, explains_little
 from jaxseis.infer._noise import Errors
@@ -50,7 +50,13 @@ class Problem(eqx.Module):
         False if the likelihood has kinks at its maximum.
     """
 
-    observed: eqx.AbstractVar[PyTree]
+    if TYPE_CHECKING:
+
+        @property
+        def observed(self) -> PyTree: ...
+
+    else:
+        observed: eqx.AbstractVar[PyTree]
     per_row: ClassVar[tuple[str, ...]] = ()
     _by_differences: ClassVar[bool] = False
 
@@ -190,7 +196,7 @@ class Problem(eqx.Module):
         """About how many values one prediction computes at once."""
         return math.prod(np.shape(self.observed))
 
-    def _cut(self, rows: Array | None) -> list[Array | None]:
+    def _cut(self, rows: Values | None) -> list[Values | None]:
         """A value for each row, by part."""
         ends = np.cumsum([0, *(part.rows for part in self._parts)])
         return [None if rows is None else rows[a:b] for a, b in pairwise(ends)]
@@ -198,7 +204,7 @@ class Problem(eqx.Module):
     def _defines(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(Problem, method)
 
-    def _terms(self, values: Named, predicted: PyTree, used: Array | None) -> Array:
+    def _terms(self, values: Named, predicted: PyTree, used: Values | None) -> Array:
         """Rows that are not `used` count as never observed."""
         if (errors := self._errors) is None:
             cause = f"{type(self).__name__} has no likelihood for each row"
@@ -207,7 +213,7 @@ class Problem(eqx.Module):
         return each.reshape(self.rows, -1).sum(axis=1)
 
     def _summed(
-        self, values: Named, predicted: PyTree, weights: Array | None, used: Array | None
+        self, values: Named, predicted: PyTree, weights: Values | None, used: Values | None
     ) -> Array:
         if self._defines("row_log_likelihood"):
             terms = self.row_log_likelihood(values, predicted)
@@ -221,7 +227,7 @@ class Problem(eqx.Module):
         return (terms if weights is None else terms * weights.astype(terms.dtype)).sum()
 
     def _total(
-        self, values: Named, predicted: PyTree, weights: Array | None, used: Array | None
+        self, values: Named, predicted: PyTree, weights: Values | None, used: Values | None
     ) -> Array:
         """The log-likelihood as the solvers take it, from a prediction that they have made."""
         if not self._defines("log_likelihood"):
@@ -237,14 +243,14 @@ class Problem(eqx.Module):
     def _separable(self) -> bool:
         return bool(self.per_row) and not (self._errors and self._errors._correlated)
 
-    def _take(self, rows: Array) -> Self:
+    def _take(self, rows: Values) -> Self:
         names = ("observed", *self.per_row)
         fields = [jax.tree.map(lambda x: jnp.asarray(x)[rows], getattr(self, n)) for n in names]
         if self._errors:
             names, fields = (*names, "errors"), [*fields, self._errors._take(rows)]
         return eqx.tree_at(lambda x: [getattr(x, name) for name in names], self, fields)
 
-    def _of_rows(self, whole: PyTree, rows: Array) -> PyTree:
+    def _of_rows(self, whole: PyTree, rows: Values) -> PyTree:
         """Some rows of a prediction, with NaN for a row that is not among this problem's."""
 
         def taken(leaf: Array) -> Array:
@@ -253,7 +259,7 @@ class Problem(eqx.Module):
 
         return jax.tree.map(taken, whole)
 
-    def _doubts(self, values: Named, predicted: PyTree, used: Array | None) -> list[Doubt]:
+    def _doubts(self, values: Named, predicted: PyTree, used: Values | None) -> list[Doubt]:
         if (errors := self._errors) is None:
             return []
         live = errors._live(self.observed, used)

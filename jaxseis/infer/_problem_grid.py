@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxseis._errors import InputError
+from jaxseis.core._arrays import Values
 from jaxseis.infer._distributions import Distribution, Grid
 from jaxseis.infer._doubts import Doubt
 from jaxseis.infer._objective import require_problem
@@ -47,7 +48,7 @@ def loss_at(point: Named, problem: Problem, fixed: Named) -> Array:
 
 @eqx.filter_jit
 def of_ranking(
-    points: Named, losses: Array, problem: Problem, axes: Named, fixed: Named
+    points: Named, losses: Values, problem: Problem, axes: Named, fixed: Named
 ) -> Solution:
     """Each interval runs out to the first node of the grid that it rules out."""
     found = solution_at(problem, {**fixed} | {n: x[0] for n, x in points.items()}, "grid search")

@@ -10,6 +10,7 @@ from jaxtyping import Array, PyTree
 from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError, check_choice
+from jaxseis.core._arrays import Values
 from jaxseis.core._tracing import host_only
 from jaxseis.infer._chunks import concatenate
 from jaxseis.infer._doubts import Doubt
@@ -45,7 +46,7 @@ def _observed(problem: Problem) -> np.ndarray:
 
 
 @eqx.filter_jit
-def _named(points: Array, objective: Objective, best: Array) -> dict[str, Array]:
+def _named(points: Values, objective: Objective, best: Array) -> dict[str, Array]:
     found = jax.vmap(lambda point: objective.values(objective.wrapped(point, best)))(points)
     return {name: found[name] for name in objective.space.random}
 
@@ -81,7 +82,7 @@ class Refits:
         return self.solution
 
     def __call__(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From a weight for each observed row of each case: the best points, and which converged."""
+        """From each case's weights of the observed rows: the best points, and which converged."""
         weights = np.zeros((len(counts), len(self.live)), np.float32)
         weights[:, self.live] = counts
         points = np.broadcast_to(
@@ -104,16 +105,16 @@ class Refits:
         return replace(found, _doubts=(*kept, doubt), method=method)
 
     def bootstrap(self, points: np.ndarray, converged: np.ndarray) -> Solution:
-        text = f"A bootstrap of only {self.count} rows or clusters gives intervals that are too narrow. Use the jackknife."
+        text = f"A bootstrap of only {self.count} rows or clusters gives intervals that are too "
+        text += "narrow. Use the jackknife."
         few = Doubt("rough intervals", text, self.count < _FEWEST_CLUSTERS)
         return doubted(self.spread(points, converged, "bootstrap"), few)
 
     def jackknife(self) -> Solution:
         step = at_once("counts of resamples", len(self.member))
         cases = np.split(np.arange(self.count), range(step, self.count, step))
-        found = self.spread(
-            *concatenate(self(self.member != x[:, None]) for x in cases), "jackknife"
-        )
+        points, converged = concatenate(self(self.member != x[:, None]) for x in cases)
+        found = self.spread(points, converged, "jackknife")
         # The spread of the cases, with n − 1 below it, becomes the jackknife's. A bound has none.
         scale, own = (self.count - 1) / self.count**0.5, self.solution.errors
         errors = {

@@ -21,9 +21,11 @@ from jaxseis.infer._sizes import at_once
 from jaxseis.infer._solution import Solution
 
 
-def check_key(key: PRNGKeyArray) -> None:
-    if not hasattr(key, "dtype") or not (
-        key.shape or jnp.issubdtype(key.dtype, jax.dtypes.prng_key)
+def check_key(key: PRNGKeyArray | None) -> None:
+    if (
+        key is None
+        or not hasattr(key, "dtype")
+        or not (key.shape or jnp.issubdtype(key.dtype, jax.dtypes.prng_key))
     ):
         raise InputError(f"this needs a random key, not {key!r}", "Pass jax.random.key(0).")
 

@@ -91,11 +91,13 @@ def _stage(state: PyTree, seed: Array, target: Target, steps: int) -> tuple[PyTr
 def _stages(rows: tuple, target: Target, steps: int) -> tuple[PyTree, Array]:
     # BlackJAX leaves its products at the default precision, and mixes its types.
     with jax.default_matmul_precision("highest"), jax.numpy_dtype_promotion("standard"):
-        return each_row(lambda row: _stage(*row, target, steps), rows)
+        return each_row(lambda row: _stage(row[0], row[1], target, steps), rows)
 
 
 @overload
-def smc(log_likelihood: Problem, priors: Given | None, **options: PyTree) -> Solution: ...
+def smc(
+    log_likelihood: Problem, priors: Given | None, *args: PyTree, **options: PyTree
+) -> Solution: ...
 @overload
 def smc(
     log_likelihood: Callable[..., Array], priors: Given, *args: PyTree, **options: PyTree
@@ -154,14 +156,15 @@ def smc(
         # One more stage at the last temperature leaves the particles with equal weights.
         ended = bool((state.tempering_param > 1 - 1e-6).all())
         seeds = random.integers(2**32, size=(chains, 2), dtype=np.uint32)
-        with part_of(*(int(1000 * (1 - 0.9**n)) for n in (stage, stage + 1)), 1000):
+        start, end = (int(1000 * (1 - 0.9**n)) for n in (stage, stage + 1))
+        with part_of(start, end, 1000):
             state, gain = map_rows(_stages, (state, seeds), target, int(steps), size=size)
         evidence += gain
         if ended:
             break
     points, values = state.particles
     best = np.unravel_index((values - (points**2).sum(axis=-1) / 2).argmax(), values.shape)
-    text = "The chains disagree on the evidence, so some may have missed a peak. Take more draws and steps."
+    text = "The chains disagree on the evidence, and may have missed a peak. Take more steps."
     found = Posterior(
         draws=(named := target.values(points)),
         mode=target.values(points[best]),

@@ -16,7 +16,7 @@ from jaxseis.core._tracing import cannot_trace, tracing
 from jaxseis.infer._distributions import by_entry
 from jaxseis.infer._doubts import STATUSES, Doubt
 from jaxseis.infer._implicit import frozen
-from jaxseis.infer._parameter import Named, Parameter
+from jaxseis.infer._parameter import Given, Named, Parameter
 from jaxseis.infer._problem import Problem
 
 if TYPE_CHECKING:
@@ -28,12 +28,12 @@ Ends = tuple[np.ndarray, np.ndarray]
 class Spread(eqx.Module):
     """How intervals follow from standard errors, or from the points of a grid."""
 
-    ends: dict[str, tuple[Values, Values]] = eqx.field(default_factory=dict)
+    ends: dict[str, tuple[Array, Array]] = eqx.field(default_factory=dict)
     # For a grid: each point's fall in log-likelihood, and the longest step of each axis.
     fall: Values | None = None
-    steps: dict[str, Values] = eqx.field(default_factory=dict)
+    steps: dict[str, Array] = eqx.field(default_factory=dict)
     logarithmic: frozenset[str] = eqx.field(default=frozenset(), static=True)
-    degrees_of_freedom: Values | None = None
+    degrees_of_freedom: Values | float | None = None
 
 
 class Solution(eqx.Module):
@@ -61,13 +61,13 @@ class Solution(eqx.Module):
         `Sweep`, or for a linear fit a dict.
     """
 
-    parameters: dict[str, Values]
-    derived: dict[str, Values]
-    errors: dict[str, Values]
-    log_likelihood: Values
+    parameters: dict[str, Array]
+    derived: dict[str, Array]
+    errors: dict[str, Array]
+    log_likelihood: Values | float
     observed: PyTree = eqx.field(repr=False)
     predicted: PyTree = eqx.field(repr=False)
-    draws: dict[str, Values] | None = eqx.field(repr=False)
+    draws: dict[str, Array] | None = eqx.field(repr=False)
     details: PyTree = eqx.field(repr=False)
     _doubts: tuple[Doubt, ...] = eqx.field(repr=False)
     _spread: Spread = eqx.field(repr=False)
@@ -207,14 +207,16 @@ class Solution(eqx.Module):
         batch = ["set", *(f"set_{n}" for n in range(1, len(self.shape)))][: len(self.shape)]
         variables: dict[str, tuple] = {"status": (batch, np.asarray(self.status, str))}
 
-        def add(key: str, values: Values, name: str, *lead: str, unit: str | None = None) -> None:
+        def add(
+            key: str, values: Values | float, name: str, *lead: str, unit: str | None = None
+        ) -> None:
             rest = range(np.ndim(values) - len(batch) - len(lead))
             dimensions = [*batch, *lead, *(f"{name}_dim_{n}" for n in rest)]
             variables[key] = dimensions, np.asarray(values), {"units": unit} if unit else {}
 
         ends = self.intervals(level)
         for name, unit in self._units:
-            columns = {"": (self.parameters | self.derived)[name]}
+            columns: dict = {"": (self.parameters | self.derived)[name]}
             if name in ends:
                 columns |= {
                     "_error": self.errors[name],
@@ -240,7 +242,7 @@ def described(problem: Problem) -> dict[str, Parameter]:
 
 
 def solution_at(
-    problem: Problem, values: Named, method: str, used: Array | None = None
+    problem: Problem, values: Given, method: str, used: Values | None = None
 ) -> Solution:
     """With the problem's own doubts, and as yet no errors. It can be traced."""
     values = problem.complete(values, likelihood=True)
@@ -250,7 +252,8 @@ def solution_at(
     total = problem._total(values, predicted, None, used)
     failed = Doubt(
         "not converged",
-        "The likelihood is not finite at the answer. Check the data, and that the ranges allow only possible values.",
+        "The likelihood is not finite at the answer. Check the data, and that the ranges allow "
+        "only possible values.",
         ~jnp.isfinite(total),
     )
     doubts = failed, *frozen(problem._doubts(values, predicted, used))
@@ -286,9 +289,9 @@ def _with_derived(draws: Named, problem: Problem, best: Named) -> dict[str, Arra
     return whole
 
 
-def with_draws(solution: Solution, problem: Problem, draws: Mapping[str, Values]) -> Solution:
+def with_draws(solution: Solution, problem: Problem, draws: Mapping[str, PyTree]) -> Solution:
     """`draws` has the parameters that varied, as (draws, ...)."""
-    whole = _with_derived(dict(draws), problem, solution.parameters | solution.derived)
+    whole: dict = _with_derived(dict(draws), problem, solution.parameters | solution.derived)
     # The square of a moment overflows float32.
     whole = whole if tracing() else {n: np.asarray(x, float) for n, x in whole.items()}
     xp = namespace(*whole.values())

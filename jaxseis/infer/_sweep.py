@@ -144,7 +144,9 @@ def _solution(found: Sweep, problem: Problem) -> Solution:
 
 
 @overload
-def sweep(model: Problem, parameters: Given | None, **options: PyTree) -> Solution: ...
+def sweep(
+    model: Problem, parameters: Given | None, *args: PyTree, **options: PyTree
+) -> Solution: ...
 @overload
 def sweep(
     model: Callable[..., PyTree], parameters: Given, *args: PyTree, **options: PyTree
@@ -199,15 +201,12 @@ def sweep(
     Solution or Sweep
         The first for a problem, with the second as its `details`.
     """
-    problem = model if isinstance(model, Problem) else None
+    problem = None
     if isinstance(model, Problem):
         require_no_arguments(args)
-        model, parameters, args = (
-            _of_problem,
-            resolved(model.parameters, parameters, False),
-            (model,),
-        )
-    assert parameters is not None
+        problem, parameters = model, resolved(model.parameters, parameters, likelihood=False)
+        model, args = _of_problem, (problem,)
+    parameters = {} if parameters is None else parameters
     design, levels = Design(parameters, key, draws, sampler), np.ravel(quantiles).astype(float)
     space = design.space
     require_range("quantiles", levels, 0, 1)

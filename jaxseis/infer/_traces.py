@@ -1,10 +1,11 @@
-"""What the problems on seismograms of any kind share."""
+"""What the problems on seismograms share: their samples, a plane and a magnitude."""
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from jaxseis.core._mechanism import Mechanism
+from jaxseis.core._moment import magnitude_from_moment
 from jaxseis.core._records import Seismograms
 from jaxseis.infer._noise import Errors
 from jaxseis.infer._parameter import Named, Parameter
@@ -35,3 +36,7 @@ def plane_parameters(plane: Mechanism) -> dict[str, Parameter]:
 
 def plane_at(values: Named) -> Mechanism:
     return Mechanism(values["strike"], values["dip"], values["rake"])
+
+
+def magnitude_of(moment: Array) -> dict[str, Array]:
+    return {"magnitude": jnp.asarray(magnitude_from_moment(moment))}

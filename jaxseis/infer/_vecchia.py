@@ -88,7 +88,7 @@ class Neighbours(eqx.Module):
 
 
 def _inverse(matrices: Array) -> Array:
-    """Of positive definite ones, as (n, n, ...), by the sweep operator. LAPACK is slow on so many."""
+    """Of positive definite (n, n, ...), by the sweep operator. LAPACK is slow on so many."""
 
     def sweep(swept: Array, at: Array) -> tuple[Array, None]:
         own = (jnp.arange(len(swept)) == at).reshape(-1, *[1] * (swept.ndim - 2))
@@ -101,7 +101,7 @@ def _inverse(matrices: Array) -> Array:
 
 
 def conditional(covariance: Array) -> tuple[Array, Array]:
-    """From (n, n, ...): the weights that predict the last from the others, and the variance left."""
+    """From (n, n, ...): the weights that predict the last from the rest, and the variance left."""
     among, toward = covariance[:-1, :-1], covariance[:-1, -1]
     inverse = _inverse(lax.stop_gradient(among))
 

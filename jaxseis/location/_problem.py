@@ -11,7 +11,7 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxseis._errors import InputError, InputWarning
-from jaxseis.core._arrays import floats, in_precision
+from jaxseis.core._arrays import Values, floats, in_precision
 from jaxseis.core._geography import EARTH_RADIUS, wrap_longitude
 from jaxseis.core._layers import LayeredModel
 from jaxseis.infer._distributions import Uniform
@@ -69,6 +69,7 @@ class PickProblem(Problem):
     _epochs: _Epochs = eqx.field(static=True, repr=False)
     _phases: str = eqx.field(static=True, repr=False)
     name: ClassVar[str] = "picks"
+    per_row: ClassVar[tuple[str, ...]] = ("_picks",)
     starts: ClassVar[int] = 16
 
     def __init__(
@@ -139,8 +140,9 @@ class PickProblem(Problem):
         return self._epochs.times
 
     @property
-    def per_row(self) -> tuple[str, ...]:  # type: ignore[override]
-        return () if self._phases else ("_picks",)
+    def _separable(self) -> bool:
+        """Rays in three dimensions need their phases before they are traced."""
+        return not self._phases and super()._separable
 
     @property
     def model_parameters(self) -> dict[str, Parameter]:
@@ -172,7 +174,7 @@ class PickProblem(Problem):
             )
         return values["origin_time"] + time.astype(self._dtype)
 
-    def _doubts(self, values: Named, predicted: Array, used: Array | None) -> list[Doubt]:
+    def _doubts(self, values: Named, predicted: Array, used: Values | None) -> list[Doubt]:
         live, event = self.errors._live(self.observed, used), self._picks[2]
         several = (live & (event != event[live.argmax()])).any()
         text = "The picks are of several events. Choose one, or fit a set for each."

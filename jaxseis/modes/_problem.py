@@ -14,14 +14,13 @@ from numpy.typing import ArrayLike
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import doubles, floats, with_complex
 from jaxseis.core._mechanism import Mechanism
-from jaxseis.core._moment import magnitude_from_moment
 from jaxseis.core._phase_map import PhaseMap
 from jaxseis.core._sampling import delayed
 from jaxseis.core._tensors import harvard_components, scalar_moment, tensor_from_harvard
 from jaxseis.infer._noise import Errors
 from jaxseis.infer._parameter import Named, Parameter
 from jaxseis.infer._problem import Problem
-from jaxseis.infer._traces import MOMENT, plane_at, plane_parameters, samples_of
+from jaxseis.infer._traces import MOMENT, magnitude_of, plane_at, plane_parameters, samples_of
 from jaxseis.modes._catalogue import Modes
 from jaxseis.modes._linear import levelled, require_band, require_room, unit_spectra
 from jaxseis.modes._moments import Subevents
@@ -166,7 +165,7 @@ class RecordProblem(Problem):
         if self._subevents:
             sizes, delays = (
                 values["moment"],
-                self._source / values["rupture_velocity"] + values["half_duration"],
+                jnp.asarray(self._source) / values["rupture_velocity"] + values["half_duration"],
             )
         elif self._source is None:
             sizes, delays = (
@@ -192,11 +191,7 @@ class RecordProblem(Problem):
     def derived(self, parameters: Named) -> dict[str, Array]:
         values = self.complete(parameters)
         if self._source is not None:
-            return {"magnitude": magnitude_from_moment(values["moment"].sum())}
+            return magnitude_of(values["moment"].sum())
         rr, tt, *shear = (values[name] / _UNIT for name in _COMPONENTS)
-        moment = _UNIT * scalar_moment(tensor_from_harvard(rr, tt, -rr - tt, *shear))
-        return {
-            "moment": moment,
-            "magnitude": magnitude_from_moment(moment),
-            "m_pp": -_UNIT * (rr + tt),
-        }
+        moment = _UNIT * jnp.asarray(scalar_moment(tensor_from_harvard(rr, tt, -rr - tt, *shear)))
+        return {"moment": moment, "m_pp": -_UNIT * (rr + tt)} | magnitude_of(moment)

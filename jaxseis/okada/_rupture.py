@@ -14,22 +14,21 @@ from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import floats
 from jaxseis.core._fault import Elastic, Fault
 from jaxseis.core._geography import EARTH_RADIUS, Projection, frame, true_north
-from jaxseis.core._moment import magnitude_from_moment
 from jaxseis.core._neighbours import roughness
 from jaxseis.core._subfaults import Subfaults
 from jaxseis.infer._distributions import Distribution
 from jaxseis.infer._parameter import Named, Parameter, resolved
 from jaxseis.infer._problem import Problem
 from jaxseis.infer._room import require_memory
+from jaxseis.infer._traces import magnitude_of
 from jaxseis.okada._fields import EdgeWarning, displacement, on_edge
 
 _SHAPE = {
-    "depth": ("m", 0),
-    "strike": ("degree",),
-    "dip": ("degree", 0, 180),
-    "length": ("m", 0),
-    "width": ("m", 0),
+    "depth": Parameter("m", 0),
+    "strike": Parameter("degree", period=360),
+    "dip": Parameter("degree", 0, 180),
 }
+_SHAPE |= dict.fromkeys(("length", "width"), Parameter("m", 0))
 _GEOMETRY = ("shift_east", "shift_north", *_SHAPE)
 _DERIVED = {"moment": Parameter("N m", 0), "magnitude": Parameter()}
 Places = dict[str, Array]
@@ -147,10 +146,7 @@ class Source(eqx.Module):
         own = {name: value[0] for name, value in vars(faults).items()}
         own["strike"] = own["strike"] - self._place[2]
         shifts = dict.fromkeys(_GEOMETRY[:2], Parameter("m", default=0.0))
-        shape = {
-            n: Parameter(*x, default=own[n], period=360 if n == "strike" else None)
-            for n, x in _SHAPE.items()
-        }  # type: ignore[arg-type]
+        shape = {name: replace(x, default=own[name]) for name, x in _SHAPE.items()}
         return (
             shifts
             | shape
@@ -206,7 +202,7 @@ class Source(eqx.Module):
         moment = abs(
             (faults.length * faults.width * faults.slip).sum()
         ) * self.medium.shear_modulus.astype(faults.slip.dtype)
-        return {"moment": moment, "magnitude": magnitude_from_moment(moment)}
+        return {"moment": moment} | magnitude_of(moment)
 
     def _subfault(self, parameters: Named) -> Subfaults:
         """The one fault on the sphere, to which the map is tangent at the place first given."""
@@ -264,7 +260,8 @@ class Source(eqx.Module):
             try:
                 fields = [function(faults, *places, medium=self.medium) for faults in groups]
             except EdgeWarning:
-                cause = f"{on_edge(self._basis()[0], *places).sum()} of the places lie on an edge of a fault"
+                count = on_edge(self._basis()[0], *places).sum()
+                cause = f"{count} of the places lie on an edge of a fault"
                 raise InputError(
                     f"{cause}, where the field has no value", "Move them a little."
                 ) from None

@@ -9,7 +9,7 @@ from jaxtyping import Array
 from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import NOT_NEGATIVE, broadcast, checked, floats
+from jaxseis.core._arrays import NOT_NEGATIVE, Values, broadcast, checked, floats
 from jaxseis.core._mechanism import Mechanism
 from jaxseis.core._orientation import rolled_axes
 from jaxseis.infer._distributions import LogUniform, Uniform
@@ -101,13 +101,13 @@ class MechanismProblem(Problem):
         model = self.model(parameters)
         return {"shmax": model.shmax, "a_phi": model.a_phi}
 
-    def _terms(self, values: Named, predicted: Array, used: Array | None) -> Array:
+    def _terms(self, values: Named, predicted: Array, used: Values | None) -> Array:
         scale = values["misfit_scale"]
         # Zero in value and gradient. It gives Newton's steps the curvature that kinks average to.
         curved = ((predicted - lax.stop_gradient(predicted)) / scale) ** 2 / 2
         return -self.weights * (predicted / scale + jnp.log(scale) + curved)
 
-    def _doubts(self, values: Named, predicted: Array, used: Array | None) -> list[Doubt]:
+    def _doubts(self, values: Named, predicted: Array, used: Values | None) -> list[Doubt]:
         weights = jnp.where(True if used is None else used, self.weights, 0)
         mean = (predicted * weights).sum() / weights.sum()
         text = "The mean misfit is {mean:.1f}°, so one stress does not explain these mechanisms."

@@ -14,7 +14,6 @@ from jaxseis.core._arrays import require, require_counts
 from jaxseis.core._fault import Elastic
 from jaxseis.core._gauge_record import Record
 from jaxseis.core._geography import wrap_longitude
-from jaxseis.core._moment import magnitude_from_moment
 from jaxseis.core._subfaults import Subfaults
 from jaxseis.core._tracing import host_only
 from jaxseis.infer._distributions import LogUniform, Uniform
@@ -24,6 +23,7 @@ from jaxseis.infer._problem import Problem
 from jaxseis.infer._refit import Refits
 from jaxseis.infer._resample import host_generator
 from jaxseis.infer._solution import Solution
+from jaxseis.infer._traces import magnitude_of
 from jaxseis.tsunami._basin import Basin
 from jaxseis.tsunami._problem import samples_of
 from jaxseis.tsunami._response import Response, response
@@ -113,7 +113,7 @@ class _FaultProblem(Problem):
 
     def derived(self, parameters: Named) -> dict[str, Array]:
         moment = self.fault(parameters).moment(self.medium)
-        return {"moment": moment, "magnitude": magnitude_from_moment(moment)}
+        return {"moment": moment} | magnitude_of(moment)
 
 
 @eqx.filter_jit

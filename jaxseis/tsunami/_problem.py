@@ -44,7 +44,7 @@ def samples_of(
     return observations(height, height.shape), errors
 
 
-def _likely(parameters: dict) -> dict[str, np.ndarray]:
+def _likely(parameters: dict) -> dict:
     """Draws that show how far each parameter goes, whatever the seed."""
     random = {name: x for name, x in parameters.items() if isinstance(x, Distribution)}
     values = draw(random, jax.random.key(0), _DRAWS) if random else {}

@@ -134,7 +134,9 @@ class SlipFit:
         With time windows, the unknowns are the subfaults of each window in turn.
         """
         equations = self._equations
-        return resolution(equations.normal.sum(axis=0), self.smoothing**2 * equations.penalty)
+        return np.asarray(
+            resolution(equations.normal.sum(axis=0), self.smoothing**2 * equations.penalty)
+        )
 
     @property
     def unseen(self) -> np.ndarray:

@@ -49,8 +49,11 @@ class PWavesTable(WaveformsTable):
 
     def records(self, origin: tuple[np.datetime64, float, float, float]) -> bodywave.Records:
         """In order of azimuth."""
-        times = {"delays": self.kept(self.delays_s), "ends": self.kept(self.ends_s)}
-        records = bodywave.align(self.traces(), *origin, **times, **self.alignment())
+        options: dict[str, Any] = self.alignment() | {
+            "delays": self.kept(self.delays_s),
+            "ends": self.kept(self.ends_s),
+        }
+        records = bodywave.align(self.traces(), *origin, **options)
         return self.weighted(records[np.argsort(records.rays.azimuth, kind="stable")])
 
 

@@ -111,7 +111,10 @@ class LongWaves(_Traces):
 
     def problem(self, given: Given) -> Problem:
         catalogue = self.modes.catalogue(self.earth)
-        options = {"depths": self.depths, "maps": [table.read(catalogue) for table in self.maps]}
+        options: dict[str, Any] = {
+            "depths": self.depths,
+            "maps": [table.read(catalogue) for table in self.maps],
+        }
         self.built = modes.RecordProblem(
             self.records, catalogue, self.source, errors=self.errors, **options
         )

@@ -1,6 +1,6 @@
 """The tables of a surface-wave config."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -41,7 +41,7 @@ class LongPeriodsTable(WaveformsTable):
     def records(self, origin: tuple[np.datetime64, float, float, float]) -> modes.Records:
         """In order of azimuth."""
         speeds = self.group_velocities_km_per_s
-        options = self.model_dump(include={"orbits", "clip", "skip_bad"}) | {
+        options: dict[str, Any] = self.model_dump(include={"orbits", "clip", "skip_bad"}) | {
             "window": self.window_s,
             "velocities": speeds and (1e3 * speeds[0], 1e3 * speeds[1]),
             "duration": self.source_duration_s,

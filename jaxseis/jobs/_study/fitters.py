@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
-from jaxtyping import PRNGKeyArray
+from jaxtyping import PRNGKeyArray, PyTree
 
 from jaxseis import aftershocks, infer, stress
 from jaxseis.core._units import in_config
@@ -74,13 +74,15 @@ def within_ranges(study: Study, members: Members, starts: int | None) -> pd.Data
     def fit(part: range) -> dict[str, np.ndarray]:
         found = infer.fit(problem, ranges, sets=[rows[members[n]] for n in part], starts=starts)
         ends = found.intervals()
-        pressed = next(x.raised for x in found._doubts if x.status == "at bound")
+        bound: PyTree = next(x.raised for x in found._doubts if x.status == "at bound")
+        lows, highs = ({name: x[side] for name, x in ends.items()} for side in (0, 1))
         values, low, high, pressed = (
-            by_entry(study.in_config({name: x[name] for name in pressed}), 1)
+            by_entry(study.in_config({name: x[name] for name in bound}), 1)
             for x in (
                 found.parameters,
-                *({n: x[side] for n, x in ends.items()} for side in (0, 1)),
-                pressed,
+                lows,
+                highs,
+                bound,
             )
         )
         columns = _estimates(

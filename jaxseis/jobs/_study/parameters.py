@@ -73,15 +73,16 @@ class ParameterRow(Table):
         if self.log_uniform:
             return infer.LogUniform(*np.multiply.outer(self.log_uniform, ones))
         if self.normal:
-            return infer.Normal(
-                self.normal[0] * ones,
-                *(x and x * size for x in (self.normal[1], self.low, self.high)),
-            )
+            low, high = (x and x * size for x in (self.low, self.high))
+            return infer.Normal(self.normal[0] * ones, self.normal[1] * size, low, high)
         if self.log_normal:
             return infer.LogNormal(self.log_normal[0] * ones, self.log_normal[1])
         if self.von_mises:
             return infer.VonMises(self.von_mises[0] * ones, self.von_mises[1] / size**2)
-        return self.value * ones if nodes is None else infer.Grid(np.multiply.outer(nodes, ones))
+        if nodes is not None:
+            return infer.Grid(np.multiply.outer(nodes, ones))
+        assert self.value is not None
+        return self.value * ones
 
     def describe(self) -> str:
         if self.uniform:

@@ -1,5 +1,6 @@
 """The posterior of the parameters that any models share."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, ClassVar, Literal, Self
@@ -22,7 +23,7 @@ from jaxseis.jobs._study.study import Study, StudyConfig
 from jaxseis.jobs._wording import number, span
 
 _Steps = Annotated[Times, Field(ge=20, le=1_000_000)]
-_METHODS = {"nuts": infer.nuts, "laplace": infer.laplace, "smc": infer.smc}
+_METHODS: dict[str, Callable] = {"nuts": infer.nuts, "laplace": infer.laplace, "smc": infer.smc}
 _OWN_KEYS = {
     "nuts": {"starts", "warmup", "chains", "target_acceptance"},
     "laplace": {"starts"},
@@ -54,11 +55,12 @@ class PosteriorConfig(StudyConfig):
 def _summary(mode: dict, draws: dict, **more: dict | None) -> pd.DataFrame:
     """From draws (draws, ...) by name."""
     columns = {"mode": mode}
-    ends = {
+    statistics: dict[str, Callable] = {"mean": np.mean, "median": np.median, "sd": np.std}
+    statistics |= {
         name: partial(np.quantile, q=level)
         for name, level in zip(("low", "high"), INTERVAL, strict=True)
     }
-    for name, statistic in ({"mean": np.mean, "median": np.median, "sd": np.std} | ends).items():
+    for name, statistic in statistics.items():
         columns[name] = {key: statistic(x, axis=0) for key, x in draws.items()}
     columns |= {name: values for name, values in more.items() if values}
     table = pd.DataFrame({name: by_entry(values, 0) for name, values in columns.items()})
@@ -68,7 +70,7 @@ def _summary(mode: dict, draws: dict, **more: dict | None) -> pd.DataFrame:
 def _in_config(found: infer.Posterior, study: Study) -> infer.Posterior:
     keys = {each.name: key for key, each in study.known.items()}
     r_hat, size = (x and {keys[n]: x[n] for n in x} for x in (found.r_hat, found.effective_size))
-    values = {"draws": study.in_config(found.draws), "mode": study.in_config(found.mode)}
+    values: dict = {"draws": study.in_config(found.draws), "mode": study.in_config(found.mode)}
     return replace(found, r_hat=r_hat, effective_size=size, **values)
 
 

@@ -50,7 +50,7 @@ class StudyConfig(ModelsConfig):
 
 
 class _Known(NamedTuple):
-    """A parameter as a config has it. `name` is the problem's, whose unit is `size` times smaller."""
+    """A parameter as a config has it. The problem's `name` for it has a unit `size` times less."""
 
     name: str
     size: float
@@ -118,7 +118,7 @@ class Study:
         keys = *self.config.parameters, *built
         return {self.known[key].name if in_si else key: built[key] for key in keys}
 
-    def in_config(self, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    def in_config(self, values: Mapping[str, PyTree]) -> dict[str, np.ndarray]:
         """The problem's parameters under the config's names, in its order and its units."""
         known = ((key, self.known[key]) for key in self.config.parameters)
         return {key: values[name] / size for key, (name, size, _) in known if name in values}

@@ -32,7 +32,7 @@ def _intervals(fit: tsunami.FaultFit) -> pd.DataFrame:
     best, rows = fit.solution.parameters | fit.solution.derived, []
     for name, ends in fit.intervals().items():
         key, size = in_config(name, fit.solution.units[name])
-        rows += [(key, *np.divide([best[name], *ends], size))] * (name != "height_noise")
+        rows += [(key, *np.divide([float(best[name]), *ends], size))] * (name != "height_noise")
     return pd.DataFrame(rows, columns=["name", "best", "low", "high"])
 
 
