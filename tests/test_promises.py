@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 import jaxseis as js
+from jaxseis.infer._processes import checksum
+from jaxseis.jobs._runner import _load
 from tests.surface import PINNED, surface
 
 FIXTURES = Path(__file__).with_name("format_1")
@@ -28,6 +30,19 @@ def test_a_run_folder_opens_whole(tmp_path):
     assert page.count("data:image/png") == len(list(folder.glob("figures/*"))) >= 2
     again = js.jobs.run(folder / "config.toml", tmp_path / "again")["results"]["models"][0]
     assert again["ratio"] == pytest.approx(summary["results"]["models"][0]["ratio"], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "released"),
+    [
+        ("synthetic_credible_counts", "2022f33f59f6d5a2"),
+        ("aleutian_wave_hazard", "e69d88b54ac8ecb0"),
+    ],
+)
+def test_a_sweep_job_has_the_parameters_that_its_checkpoints_were_made_with(name, released):
+    job = _load(FIXTURES.with_name("release_1") / f"configs/{name}.toml")[1]
+    named = [(key, type(x).__name__, x) for key, x in sorted(job.parameters.items())]
+    assert checksum(named + list(job.design.space.grid_names)).startswith(released)
 
 
 def sweep(checkpoint=None):

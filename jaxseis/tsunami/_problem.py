@@ -49,13 +49,12 @@ def _likely(parameters: dict) -> dict:
     random = {name: x for name, x in parameters.items() if isinstance(x, Distribution)}
     values = draw(random, jax.random.key(0), _DRAWS) if random else {}
     order = np.random.default_rng(0)
-    for name in sorted(parameters.keys() - random.keys()):
-        nodes = np.ravel(
-            parameters[name].values if isinstance(parameters[name], Grid) else parameters[name]
-        )
-        values[name] = nodes[
-            order.permutation(np.linspace(0, len(nodes) - 1, _DRAWS).round().astype(int))
-        ]
+    for name, each in parameters.items():
+        if isinstance(each, Grid):
+            nodes = np.linspace(0, len(each.values) - 1, _DRAWS).round().astype(int)
+            values[name] = np.asarray(each.values)[order.permutation(nodes)]
+        elif name not in random:
+            values[name] = np.broadcast_to(each, (_DRAWS, *np.shape(each)))
     return values
 
 
@@ -139,8 +138,9 @@ class RecordProblem(SourceProblem):
             self.response = floats(np.hstack(columns))
             return
         _ = source.projection
-        ranges = resolved(
-            source.parameters, {n: x for n, x in (around or {}).items() if n in source.vary}
+        given = dict(around or {})
+        ranges = given | resolved(
+            source.parameters, {n: x for n, x in given.items() if n in source.vary}
         )
         faults = jax.device_get(eqx.filter_jit(Source._subfault)(source, _likely(ranges)))
         if not (possible := np.isfinite(jax.tree.leaves(faults)).all(axis=0)).any():

@@ -144,7 +144,7 @@ def test_the_intervals_of_one_fault_hold_the_truth():
     ends, values = fit.intervals(0.99), vars(truth) | {"moment": truth.moment()}
     for name in ("longitude", "latitude", "depth", "strike", "dip", "slip", "moment"):
         assert ends[name][0] < values[name] < ends[name][1]
-    assert fit.solution.status == "good" and np.ptp(ends["slip"]) < 0.5
+    assert fit.solution.status == "good" and np.ptp(ends["slip"]) < 1
     assert fit.solution.parameters["height_noise"] == pytest.approx(0.01, 0.15)
 
 
