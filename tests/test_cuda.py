@@ -63,8 +63,9 @@ def test_the_check_finds_what_it_looks_for():
     assert faults_of(lambda x: jax.pure_callback(np.sin, x, x), square) == ["a host callback"]
 
 
-@pytest.mark.slow
-def test_the_kernels_of_sweeps_batches_and_posteriors(monkeypatch):
+@pytest.fixture
+def seen(monkeypatch):
+    """The faults of each kernel that the chunk runner is given."""
     seen, run_chunks = {}, _chunks.run_chunks
 
     def watched(kernel, chunks, count, **options):
@@ -75,6 +76,11 @@ def test_the_kernels_of_sweeps_batches_and_posteriors(monkeypatch):
 
     for module in (_chunks, _rounds):
         monkeypatch.setattr(module, "run_chunks", watched)
+    return seen
+
+
+@pytest.mark.slow
+def test_the_kernels_of_sweeps_batches_and_posteriors(seen):
     key, priors = (
         jax.random.key(0),
         {"x": infer.VonMises([0, 1], 3), "y": infer.Normal(0, 1, low=0)},
@@ -90,17 +96,8 @@ def test_the_kernels_of_sweeps_batches_and_posteriors(monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_solvers_of_problems(monkeypatch):
+def test_the_solvers_of_problems(seen, monkeypatch):
     """Also in float32, and in the chunks of a GPU, they give the closed form."""
-    seen, run_chunks = {}, _chunks.run_chunks
-
-    def watched(kernel, chunks, count, **options):
-        chunks = list(chunks)
-        if kernel.__name__ not in seen:
-            seen[kernel.__name__] = faults_of(kernel, *chunks[0])
-        return run_chunks(kernel, chunks, count, **options)
-
-    monkeypatch.setattr(_chunks, "run_chunks", watched)
     monkeypatch.setattr(_sizes, "on_cpu", lambda: False)
     covariance, key = 0.09 * np.exp(-abs(X - X[:, None]) / 600), jax.random.key(0)
     errors = infer.Errors(0.3, correlation=600, at=X)

@@ -55,6 +55,24 @@ def test_the_default_ranges_of_each_law_reach_the_fit_of_its_own_solver(law, tru
 
 
 @slow
+def test_sequences_are_fitted_as_sets_and_in_a_trace():
+    each = [
+        aftershocks.simulate(aftershocks.Omori(40, 0.05, p), KEY, 0, 100).times[:150]
+        for p in (0.9, 1.2)
+    ]
+    alone = [aftershocks.fit(times, end=100).parameters["p"] for times in each]
+    sets = infer.fit(
+        aftershocks.TimesProblem(np.hstack(each), end=100),
+        sets=np.arange(300).reshape(2, -1),
+        starts=1,
+    )
+    traced = jax.jit(jax.vmap(lambda x: infer.fit(aftershocks.TimesProblem(x, end=100), starts=1)))(
+        np.array(each)
+    )
+    assert_allclose([sets.parameters["p"], traced.parameters["p"]], [alone] * 2, 1e-4)
+
+
+@slow
 def test_aftershock_places_in_closed_form():
     """One event before and one after, where Dieterich's rate and its integral are written out."""
     places, times = np.array([[-175.0, -177.5], [51.0, 50.5], [9e3, 20e3]]), np.array([-50.0, 20])

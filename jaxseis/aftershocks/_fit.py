@@ -40,7 +40,7 @@ class _Search(NamedTuple):
     def refit(self, starts: np.ndarray, held: Any = False) -> Minima:
         with jax.enable_x64(True):
             found = newton(_loss, starts, held, self.scales.bounds, self)
-        return found._replace(pull=np.where(self.scales.may_vanish, 0, found.pull))
+        return found._replace(multiplier=np.where(self.scales.may_vanish, 0, found.multiplier))
 
 
 def _loss(point: Array, search: _Search) -> Array:

@@ -14,6 +14,7 @@ from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import require_counts
 from jaxseis.infer._chunks import map_rows
 from jaxseis.infer._distributions import Space
+from jaxseis.infer._parameter import Given
 from jaxseis.infer._resample import check_key, host_generator
 from jaxseis.infer._sizes import at_once
 
@@ -82,9 +83,11 @@ class Design(eqx.Module):
         """Stream 1 is independent of stream 0, for the sensitivity indices."""
         dtype, bits = jnp.result_type(float), self._bits(number % self.draws, stream)
         digits = min(jnp.finfo(dtype).nmant, 32)
-        shares = ((bits >> (32 - digits)).astype(dtype) + 0.5) * 2.0**-digits
-        named = self.space.split(shares).items()
-        return {name: self.space.random[name]._at(share, 1 - share) for name, share in named}
+        quantiles = ((bits >> (32 - digits)).astype(dtype) + 0.5) * 2.0**-digits
+        named = self.space.split(quantiles).items()
+        return {
+            name: self.space.random[name]._at(quantile, 1 - quantile) for name, quantile in named
+        }
 
     def on_grids(self, number: Array) -> dict[str, Array]:
         node, values = number // self.draws, {}
@@ -106,9 +109,20 @@ def at_numbers(design: Design, numbers: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def draw(
-    parameters: Mapping[str, Any], key: PRNGKeyArray, draws: int, *, sampler: Sampler = "random"
+    parameters: Given, key: PRNGKeyArray, draws: int, *, sampler: Sampler = "random"
 ) -> dict[str, np.ndarray]:
-    """The draws that `sweep` takes with this key, in order. Fixed values are repeated."""
+    """Give the draws that `sweep` takes with this key, in order.
+
+    Parameters
+    ----------
+    parameters, key, draws, sampler
+        As for `sweep`.
+
+    Returns
+    -------
+    dict of arrays (draws, ...)
+        Fixed values are repeated.
+    """
     design = Design(parameters, key, draws, sampler)
     fixed = jax.device_get(design.space.fixed).items()
     repeated = {name: np.broadcast_to(x, (design.total, *x.shape)) for name, x in fixed}

@@ -78,8 +78,8 @@ class Scale(NamedTuple):
 
     def _value(self, place: np.ndarray, count: int) -> np.ndarray:
         """At places among the bins, where bin n runs from n to n + 1."""
-        doublings, share = np.divmod(abs(place - count // 2) / (count // (2 * _DOUBLINGS)), 1)
-        away = np.sign(place - count // 2) * (2**doublings * (1 + share) - 1)
+        doublings, fraction = np.divmod(abs(place - count // 2) / (count // (2 * _DOUBLINGS)), 1)
+        away = np.sign(place - count // 2) * (2**doublings * (1 + fraction) - 1)
         value = self.middle + away * self.width
         return np.where(self.logarithmic, _from_level(value, self.middle.dtype), value)
 
@@ -91,9 +91,11 @@ class Scale(NamedTuple):
         ranks = np.maximum(levels * passed[0, -1], 1e-9)[:, None]
         found = np.array([(passed < rank).sum(axis=1) for rank in ranks], int)
         found, outputs = found.reshape(len(levels), len(counts)), np.arange(len(counts))
-        share = 1 - (passed[outputs, found] - ranks) / counts[outputs, found]
+        fraction = 1 - (passed[outputs, found] - ranks) / counts[outputs, found]
         low, high = (np.clip(self._value(found + end, size), lowest, highest) for end in (0, 1))
         low, high = np.where(found == 0, lowest, low), np.where(found == size - 1, highest, high)
         by_ratio = self.logarithmic & (low > 0)
-        value = np.where(by_ratio, low ** (1 - share) * high**share, low + share * (high - low))
+        value = np.where(
+            by_ratio, low ** (1 - fraction) * high**fraction, low + fraction * (high - low)
+        )
         return value, np.maximum(value - low, high - value)

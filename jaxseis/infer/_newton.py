@@ -27,11 +27,11 @@ _FLAT, _SHORT = 1e-6, 0.05
 
 
 class Minima(NamedTuple):
-    """One row per start. `pull` is the loss's gradient out through a bound, or 0 away from one."""
+    """One row per start. `multiplier` is Lagrange's at a bound, and 0 away from one."""
 
     point: Any
     loss: Any
-    pull: Any
+    multiplier: Any
     gradient: Any
     hessian: Any
     converged: Any
@@ -78,7 +78,7 @@ def _downhill(hessian: Array, gradient: Array, damping: Array) -> Array:
     return lax.scan(eliminate, system, np.arange(size), unroll=size <= 4)[0][:, -1]
 
 
-def _pull(point: Array, gradient: Array, bounds: Any) -> Array:
+def _multiplier(point: Array, gradient: Array, bounds: Any) -> Array:
     blocked = jnp.where(gradient > 0, point <= bounds[0], point >= bounds[1])
     return jnp.where(blocked, -gradient, 0)
 
@@ -88,12 +88,12 @@ def minimum(
 ) -> Minima:
     """A unit should be a large step in every parameter, and a large change in the loss.
 
-    An end that no step improves has converged if one more promises a fall of under half the `slack`.
+    An end has also converged if one more step promises a fall of under half the `slack`.
     """
     rounding = 8 * jnp.finfo(start.dtype).eps
 
     def newton_step(point: Array, gradient: Array, hessian: Array, damping: Any) -> Array:
-        free = (~held & (_pull(point, gradient, bounds) == 0)).astype(gradient.dtype)
+        free = (~held & (_multiplier(point, gradient, bounds) == 0)).astype(gradient.dtype)
         return _downhill(free[:, None] * hessian * free, free * gradient, damping)
 
     def propose(turn: Array, old: Progress) -> Progress:
@@ -119,13 +119,13 @@ def minimum(
     _, gradient, hessian, gain = end.state
     converged = jnp.isfinite(end.loss) & (gain < _CONVERGED + 10 * rounding * abs(end.loss))
     converged |= jnp.isfinite(end.loss) & (gain < slack)
-    pull = jnp.where(held, 0, _pull(end.point, gradient, bounds))
-    return Minima(end.point, end.loss, pull, gradient, hessian, converged)
+    multiplier = jnp.where(held, 0, _multiplier(end.point, gradient, bounds))
+    return Minima(end.point, end.loss, multiplier, gradient, hessian, converged)
 
 
 def polished(end: Minima, held: Array, bounds: Any) -> Minima:
     """After one more short step. In float32, a long sum hides a fall that its gradient shows."""
-    free = (~held & (end.pull == 0)).astype(end.point.dtype)
+    free = (~held & (end.multiplier == 0)).astype(end.point.dtype)
     step = _downhill(free[:, None] * end.hessian * free, free * end.gradient, _FLAT)  # type: ignore[arg-type]
     step = jnp.where(end.converged & (abs(step).max() < _SHORT), step, 0)
     return end._replace(point=jnp.clip(end.point - step, *bounds))

@@ -28,8 +28,8 @@ def _interior(normal: Array, target: Array) -> tuple[Array, Array]:
     close = jnp.finfo(target.dtype).eps ** 1.5
 
     def reach(*pairs: tuple[Array, Array]) -> Array:
-        shares = (jnp.where(step < 0, -value / step, jnp.inf).min() for value, step in pairs)
-        return jnp.minimum(*shares)
+        lengths = (jnp.where(step < 0, -value / step, jnp.inf).min() for value, step in pairs)
+        return jnp.minimum(*lengths)
 
     def improve(state: tuple) -> tuple:
         x, z, count = state
@@ -41,11 +41,11 @@ def _interior(normal: Array, target: Array) -> tuple[Array, Array]:
             return dx, (product - z * dx) / x - z
 
         dx, dz = toward(jnp.zeros_like(x))
-        share, gap = jnp.minimum(reach((x, dx), (z, dz)), 1), (x * z).mean()
-        centring = (((x + share * dx) * (z + share * dz)).mean() / gap) ** 3
+        length, gap = jnp.minimum(reach((x, dx), (z, dz)), 1), (x * z).mean()
+        centring = (((x + length * dx) * (z + length * dz)).mean() / gap) ** 3
         dx, dz = toward(centring * gap - dx * dz)
-        share = jnp.minimum(0.995 * reach((x, dx), (z, dz)), 1)
-        return x + share * dx, z + share * dz, count + 1
+        length = jnp.minimum(0.995 * reach((x, dx), (z, dz)), 1)
+        return x + length * dx, z + length * dz, count + 1
 
     def unfinished(state: tuple) -> Array:
         x, z, count = state
@@ -68,17 +68,17 @@ def _polished(normal: Array, target: Array, x: Array, free: Array) -> Array:
 @partial(jax.jit, static_argnames="non_negative")
 def solve_normal(normal: Array, target: Array, non_negative: bool) -> Array:
     """The x that minimises x·normal·x / 2 − target·x. What the data cannot tell stays finite."""
-    size, pull = (lax.stop_gradient(abs(x).max()) for x in (normal, target))
-    size, pull = jnp.where(size > 0, size, 1), jnp.where(pull > 0, pull, 1)
-    normal, target = normal / size, target / pull
+    size, unit = (lax.stop_gradient(abs(x).max()) for x in (normal, target))
+    size, unit = jnp.where(size > 0, size, 1), jnp.where(unit > 0, unit, 1)
+    normal, target = normal / size, target / unit
     x, free = jnp.zeros_like(target), jnp.diag(normal) > 0
     if not non_negative:
-        return _polished(normal, target, x, free) * pull / size
+        return _polished(normal, target, x, free) * unit / size
     x, z = _interior(*lax.stop_gradient((normal + jnp.diag(_ridge(normal)), target)))
     exact = _polished(normal, target, x, free & (x > z))
     # Where many solutions fit alike, Newton's steps may leave the bounds.
     stand_in = lax.stop_gradient(jnp.where(free & (x > z), x, 0) - exact)
-    return jnp.where((exact < 0).any(), jnp.maximum(exact + stand_in, 0), exact) * pull / size
+    return jnp.where((exact < 0).any(), jnp.maximum(exact + stand_in, 0), exact) * unit / size
 
 
 @jax.jit

@@ -244,7 +244,7 @@ class Problem(eqx.Module):
         return bool(self.per_row) and not (self._errors and self._errors._correlated)
 
     def _take(self, rows: Values) -> Self:
-        names = ("observed", *self.per_row)
+        names = tuple(dict.fromkeys(("observed", *self.per_row)))
         fields = [jax.tree.map(lambda x: jnp.asarray(x)[rows], getattr(self, n)) for n in names]
         if self._errors:
             names, fields = (*names, "errors"), [*fields, self._errors._take(rows)]

@@ -9,7 +9,7 @@ from jaxseis.infer._newton import Minima
 
 Refit = Callable[[np.ndarray, np.ndarray], Minima]
 _ROUNDS = 60
-# A pull this strong means that a bound of the search holds the others back, and not the data.
+# A multiplier this strong means that a bound of the search holds the others back, and not the data.
 _BINDING = 0.25
 
 
@@ -22,7 +22,7 @@ def _reach(refit: Refit, best: Minima, move: np.ndarray, room: float, target: fl
         # The others follow as they did so far. In case that leads astray, they also stay.
         ahead = nearest + drift * (step - inner[0])
         found = refit(np.array([ahead, np.where(own, ahead, nearest)]), own)
-        point, loss, pull, *_ = (part[found.loss.argmin()] for part in found)
+        point, loss, multiplier, *_ = (part[found.loss.argmin()] for part in found)
         root = np.sqrt(2 * np.clip(loss - best.loss, 0, 1e6))
         if abs(root - target) < 1e-4 or outer[0] - inner[0] < 1e-7:
             break
@@ -38,7 +38,7 @@ def _reach(refit: Refit, best: Minima, move: np.ndarray, room: float, target: fl
         else:
             fraction = (target - inner[1]) / (outer[1] - inner[1]) if turn % 4 else 0.5
             step = inner[0] + max(fraction, 1e-3) * (outer[0] - inner[0])
-    return np.inf if abs(pull).max() > _BINDING else step
+    return np.inf if abs(multiplier).max() > _BINDING else step
 
 
 def profile_interval(

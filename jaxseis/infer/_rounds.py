@@ -56,8 +56,10 @@ class Rounds:
     def _first_state(self, trials: np.ndarray) -> Arrays:
         whole = np.isfinite(trials).all(axis=1)
         if not whole.any():
-            shares = jax.tree.leaves_with_path(self.outputs.tree(np.isfinite(trials).mean(axis=0)))
-            path, finite = min(shares, key=lambda pair: np.min(pair[1], initial=1))
+            fractions = jax.tree.leaves_with_path(
+                self.outputs.tree(np.isfinite(trials).mean(axis=0))
+            )
+            path, finite = min(fractions, key=lambda pair: np.min(pair[1], initial=1))
             entry = ", ".join(map(str, np.unravel_index(np.argmin(finite), np.shape(finite))))
             name = jax.tree_util.keystr(path) + (f"[{entry}]" if entry else "")
             cause = f"all {len(trials)} trial draws failed: output{name} is not finite"

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jaxtyping import PyTree
+from numpy.typing import ArrayLike
 
 from jaxseis.core._arrays import require
 from jaxseis.infer._design import Design, at_numbers
@@ -15,7 +16,7 @@ from jaxseis.infer._tally import NO_FAILURE, Outputs
 
 
 class Sensitivity(NamedTuple):
-    """Sobol's indices by parameter: its share of the variance alone, and with its interactions.
+    """Sobol's indices by parameter: its fraction of the variance alone, and with its interactions.
 
     The standard errors are those of random draws. A constant output has NaN, and so have all if
     over 1% of the draws fail in any of their runs: the rest are then not independent.
@@ -54,7 +55,7 @@ class Sweep:
     quantile_error: PyTree
     """The most by which each differs from that of the sorted draws."""
     exceedance: PyTree
-    """The share above each threshold, with a first axis for those."""
+    """The fraction above each threshold, with a first axis for those."""
     sensitivity: Sensitivity | None
     by_node: Nodes | None
     """Where there are both grids and distributions."""
@@ -62,7 +63,7 @@ class Sweep:
     """If stored: those of every draw, failed or not, as (*grids, draws, ...)."""
     _design: Design = field(repr=False)
 
-    def parameters(self, numbers: Any = None) -> dict[str, np.ndarray]:
+    def parameters(self, numbers: ArrayLike | None = None) -> dict[str, np.ndarray]:
         """What varied, in the draws of these numbers; by default in all, laid out as `outputs`."""
         numbers = np.asarray(
             layout(self._design, np.arange(self.draws)) if numbers is None else numbers
@@ -97,14 +98,14 @@ def _sensitivity(
     return Sensitivity(*(dict(zip(names, map(outputs.tree, x), strict=True)) for x in parts))
 
 
-def _exceedance(shares: np.ndarray, limits: np.ndarray, outputs: Outputs) -> PyTree:
+def _exceedance(fractions: np.ndarray, limits: np.ndarray, outputs: Outputs) -> PyTree:
     """From (..., thresholds, outputs), with each output's own number of thresholds."""
     counts = jax.tree.map(
         lambda x: np.isfinite(x.reshape(len(x), -1)[:, :1]).sum() if x.size else len(x),
         outputs.tree(limits),
     )
     return jax.tree.map(
-        lambda x, n: x.take(np.arange(n), shares.ndim - 2), outputs.tree(shares), counts
+        lambda x, n: x.take(np.arange(n), fractions.ndim - 2), outputs.tree(fractions), counts
     )
 
 
@@ -114,8 +115,8 @@ def _by_node(tally: Arrays, scale: Scale, design: Design, outputs: Outputs, limi
     unit = scale.unit.astype(float)
     parts = scale.median + unit * mean, unit**2 * variance, tally["above"] / count[:, None]
     mean, variance, above = (x.reshape(grid + x.shape[1:]) for x in parts)
-    failed, shares = int(design.draws) - count.reshape(grid), _exceedance(above, limits, outputs)
-    return Nodes(failed, outputs.tree(mean), outputs.tree(variance), shares)
+    failed, fractions = int(design.draws) - count.reshape(grid), _exceedance(above, limits, outputs)
+    return Nodes(failed, outputs.tree(mean), outputs.tree(variance), fractions)
 
 
 @np.errstate(invalid="ignore", divide="ignore", over="ignore")

@@ -7,11 +7,13 @@ from typing import Any, Self
 import jax
 import numpy as np
 from jaxtyping import PRNGKeyArray
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import doubles, require, require_finite
 from jaxseis.core._geography import EARTH_RADIUS, check_coordinates, great_circle, travel
 from jaxseis.core._mechanism import Mechanism
+from jaxseis.core._subfaults import Subfaults
 from jaxseis.core._tracing import host_only
 from jaxseis.modes._catalogue import Modes
 from jaxseis.modes._linear import (
@@ -56,21 +58,23 @@ class Subevents:
         return len(self.depth)
 
     @classmethod
-    def along_strike(cls, origin: Any, mechanism: Mechanism, distance: Any) -> Self:
+    def along_strike(
+        cls, origin: Sequence[float], mechanism: Mechanism, distance: ArrayLike
+    ) -> Self:
         """On a great circle, at each `distance` in m from an origin (lon, lat, depth)."""
         strike, dip, rake = (float(x) for x in (mechanism.strike, mechanism.dip, mechanism.rake))
         longitude, latitude, onward = travel(origin[0], origin[1], strike, doubles(distance))
         return cls(longitude, latitude, origin[2], onward % 360, dip, rake)
 
     @classmethod
-    def from_subfaults(cls, subfaults: Any) -> Self:
+    def from_subfaults(cls, subfaults: Subfaults) -> Self:
         """At the centres of `tsunami.Subfaults`."""
         own = jax.device_get(subfaults)
         across, down = (own.width / 2 * part(np.radians(own.dip)) for part in (np.cos, np.sin))
         longitude, latitude, onward = travel(own.longitude, own.latitude, own.strike + 90, across)
         return cls(longitude, latitude, own.depth + down, (onward - 90) % 360, own.dip, own.rake)
 
-    def distance(self, origin: Any) -> np.ndarray:
+    def distance(self, origin: Sequence[float]) -> np.ndarray:
         """From an origin's epicentre, in m; negative for those that lie against their strike."""
         arc, _, back = great_circle(tuple(origin[:2]), (self.longitude, self.latitude))
         behind = np.cos(np.radians(back - self.strike)) > 0
@@ -114,7 +118,7 @@ def invert_moments(
     records: Records,
     modes: Modes | Mapping[str, Modes],
     subevents: Subevents,
-    velocities: Any = VELOCITIES,
+    velocities: ArrayLike = VELOCITIES,
     *,
     maps: Sequence[PhaseMap] = (),
     non_negative: bool = False,
@@ -122,9 +126,24 @@ def invert_moments(
 ) -> MomentFit:
     """Each subevent's moment, for every rupture velocity in m/s and every Earth model.
 
-    A subevent starts when the rupture from the records' origin reaches it, and lasts twice the
-    `half_duration`. `modes` is one catalogue, or several by name. With `maps`, each is used both
-    without and with them.
+    Parameters
+    ----------
+    records : Records
+    modes : Modes, or dict of Modes
+        One catalogue, or several by name.
+    subevents : Subevents
+        Each starts when the rupture from the records' origin reaches it.
+    velocities : array
+        Of the rupture, in m/s.
+    maps : list of PhaseMap
+        With any, each catalogue is used both without and with them.
+    non_negative : bool
+    half_duration : float
+        Of each subevent, in s.
+
+    Returns
+    -------
+    MomentFit
     """
     catalogues = {"spherical": modes} if isinstance(modes, Modes) else dict(modes)
     velocities = np.ravel(velocities).astype(float)

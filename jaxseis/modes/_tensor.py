@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import PRNGKeyArray
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._mechanism import Mechanism
@@ -80,8 +80,8 @@ def _best(sizes: np.ndarray, misfits: np.ndarray) -> tuple[np.ndarray, np.ndarra
 def invert_tensor(
     records: Records,
     modes: Modes,
-    depths: Any = None,
-    delays: Any = 0.0,
+    depths: ArrayLike | None = None,
+    delays: ArrayLike = 0.0,
     *,
     half_duration: float = 0.0,
     constraint: str = "deviatoric",
@@ -89,8 +89,22 @@ def invert_tensor(
 ) -> TensorFit:
     """The tensor beneath the records' origin, for the best of some `depths` and centroid `delays`.
 
-    The `constraint` is "deviatoric", "none", or "no-vertical-shear". That also sets Mrθ and Mrφ to
-    zero, as Kanamori & Given (1981) do for a shallow source, whose long waves hardly hold them.
+    Parameters
+    ----------
+    records : Records
+    modes : Modes
+    depths, delays : array
+        Of the centroid, in m and s. The depth is by default the origin's.
+    half_duration : float
+        In s.
+    constraint : {"deviatoric", "none", "no-vertical-shear"}
+        The last also sets Mrθ and Mrφ to zero, as Kanamori & Given (1981) do for a shallow source,
+        whose long waves hardly hold them.
+    maps : list of PhaseMap
+
+    Returns
+    -------
+    TensorFit
     """
     check_choice("constraint", constraint, CONSTRAINTS)
     basis = _BASIS[: CONSTRAINTS[constraint]]

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxseis._errors import InputError, check_choice
-from jaxseis.core._arrays import floats
+from jaxseis.core._arrays import floats, is_traced
 from jaxseis.core._fault import Elastic, Fault
 from jaxseis.core._geography import EARTH_RADIUS, Projection, frame, true_north
 from jaxseis.core._neighbours import roughness
@@ -265,7 +265,7 @@ class Source(eqx.Module):
                 raise InputError(
                     f"{cause}, where the field has no value", "Move them a little."
                 ) from None
-        return {"basis": floats(np.stack(fields, axis=-1))}
+        return {"basis": floats((jnp if is_traced(fields) else np).stack(fields, axis=-1))}
 
     def _field(self, function: Callable, parameters: Named, at: Places) -> Array:
         if not self._moves:

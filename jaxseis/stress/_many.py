@@ -12,9 +12,9 @@ from scipy.sparse import csr_array
 
 from jaxseis._errors import InputError
 from jaxseis.core import Mechanism
-from jaxseis.core._arrays import require
 from jaxseis.core._tracing import host_only
 from jaxseis.infer._chunks import concatenate, map_rows
+from jaxseis.infer._fit import members_of
 from jaxseis.infer._packing import normalised
 from jaxseis.infer._processes import divided
 from jaxseis.infer._sizes import at_once
@@ -39,12 +39,7 @@ class Inversions:
 
 
 def _members(number: int, chosen: Any, fractions: np.ndarray) -> np.ndarray:
-    chosen, total = np.asarray(chosen), len(fractions)
-    if chosen.dtype == bool and chosen.shape == (total,):
-        chosen = np.flatnonzero(chosen)
-    elif chosen.ndim != 1 or (chosen.size and chosen.dtype.kind not in "iu"):
-        raise InputError(f"set {number} is neither indices nor a mask of the {total} events")
-    require(f"sets[{number}]", chosen, lambda x: (x >= 0) & (x < total), f"from 0 to {total - 1}")
+    chosen = members_of(number, chosen, len(fractions))
     if (count := np.count_nonzero(fractions[np.unique(chosen).astype(int)])) < FEWEST_EVENTS:
         cause = f"set {number} has {count} events, and a stress model needs {FEWEST_EVENTS}"
         raise InputError(cause, "Leave it out.")

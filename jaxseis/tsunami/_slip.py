@@ -249,10 +249,26 @@ def invert_slip(
 ) -> SlipFit:
     """The slip that best fits one record per gauge, by least squares.
 
-    `equalise` scales every record to the same sum of squares before its own weight applies. A
-    record of weight 0 is predicted, not fitted. `smoothing` weighs the slip's gradient against the
-    data, and "auto" takes the weight that best predicts each gauge from the others. With a
-    `window_length` in s, each subfault slips in so many `windows` in turn, from its delay.
+    Parameters
+    ----------
+    greens : Greens
+    records : list of Record
+        One for each gauge. One of weight 0 is predicted, and not fitted.
+    non_negative : bool
+    smoothing : float or "auto"
+        The weight of the slip's gradient against the data. "auto" takes the weight that best
+        predicts each gauge from the others.
+    equalise : bool
+        Scale every record to the same sum of squares before its own weight applies.
+    windows : int
+    window_length : float, optional
+        In s. With it, each subfault slips in so many `windows` in turn, from its delay.
+    medium : Elastic, optional
+        For the moment.
+
+    Returns
+    -------
+    SlipFit
     """
     check_records(records, len(greens.height), greens.time[-1])
     check_settings(greens.subfaults, records, smoothing, windows, window_length)
