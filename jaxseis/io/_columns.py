@@ -10,7 +10,7 @@ from jaxseis._errors import InputError, check_choice, column_remedy
 from jaxseis.io._fields import Field
 from jaxseis.io._headers import ABOUT_A_VALUE, Meaning, Schema, words_of
 from jaxseis.io._marks import missing_marks
-from jaxseis.io._qualifiers import Qualifiers, qualifiers_in
+from jaxseis.io._qualifiers import Qualifiers, is_foreign_length, qualifiers_in
 from jaxseis.io._readings import Reading, Use, Values, record
 from jaxseis.io._text import Source
 
@@ -67,6 +67,7 @@ class Columns:
             cause += f"{what} that is not understood"
             key = {"time": f"'{name} (UTC+9)'", "depth": f"{name}_km", "duration": f"{name}_s"}
             key |= dict.fromkeys(("length", "height", "east", "north"), f"{name}_m")
+            key |= {"latitude": "latitude_north", "longitude": "longitude_east"}
             example = key.get(self.schema.kind(name), name)
             remedy = f"Say what it holds, as in columns = {{ {example} = {column.name!r} }}."
             raise self.source.error(cause, remedy)
@@ -97,7 +98,8 @@ class Columns:
             cells = {cell for cell in column.cells if cell}
             found = [qualifiers_in(words_of(cell), self.schema.kind(name), ()) for cell in cells]
             units = {said.unit if said else "" for said in found}
-            if not cells or not (stem or units & sizes.keys()):
+            foreign = "km" in sizes and cells and all(map(is_foreign_length, cells))
+            if not cells or not (stem or foreign or units & sizes.keys()):
                 continue
             lengths = [x for x in self.named if self.schema.kind(x) in ("length", "depth")]
             if len(units) > 1 or not units <= sizes.keys() or (not stem and "slip" in lengths):

@@ -136,6 +136,15 @@ def _elapsed(columns: Columns) -> np.ndarray:
             "and such times look like dates: a spreadsheet's serial dates",
             remedy,
         )
+    known = column.numbers()[~column.blank()]
+    years = len(known) > 1 and known.min() > 1900 and known.max() < 2100
+    if not columns.unit("time", _DAYS) and len(known) and (years or known.min() > 10_000):
+        remedy = f"For seconds since 1970, set columns = {{ time_unix = {column.name!r} }}."
+        raise column.error(
+            column.cells.index(column.first),
+            "and such times look like dates, not like days since a mainshock",
+            f"{'Write them as dates.' if years else remedy} Head days since a mainshock time_days.",
+        )
     return columns.numbers("time", sizes=_DAYS, usual="day", plausible=(-98, 998))
 
 
@@ -172,7 +181,11 @@ def _depths(columns: Columns, options: Options) -> np.ndarray:
     sign = sign or given or (-1 if (sure < -10).any() and not (sure > 0).any() else 1)
     # In metres, -999 is a mark before it is an event under a mountain.
     plausible = sorted((sign * max(-5 / size, -98), sign * 800 / size))
-    column = columns.without_marks("depth", (plausible[0], plausible[1]), 9 if unit == "km" else 99)
+    marks = missing_marks(values, (plausible[0], plausible[1]), 9 if unit == "km" else 99)
+    # The deepest earthquakes lie within a third of 999 km, but do not make it a depth.
+    beyond = sign * size * values > 800
+    marks[beyond] |= missing_marks(values[beyond], (0, 0))
+    column = columns.blanked(column, marks)
     remedy = 'If it is in metres, set depth_unit to "m"; if negative down, depth_positive to "up".'
     low, high = sorted(sign * limit / size for limit in RANGES["depth_km"])
     depths = sign * column.numbers(low, high, remedy) + 0.0

@@ -13,6 +13,7 @@ _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]?")
 _GLUED = "km", "meters", "metres", "deg", "degree", "degrees", "utc", "nm", "dynecm", "dyncm"
 _COMPASS = "north", "south", "east", "west"
 _HAVE_UNITS = "length", "depth", "height", "east", "north", "duration", "speed", "rigidity"
+_HAVE_ZONES = "time", "clock"
 _LONGEST = 80  # characters
 # Such a word makes a column describe a value, and not hold it.
 ABOUT_A_VALUE = {"err", "error", "errors", "unc", "uncertainty", "sigma", "sig", "sd", "std"}
@@ -39,7 +40,9 @@ def words_of(header: str) -> list[str]:
         (r"(?i)(utc|gmt|ut)\s*\+\s*(?=\d)", r" \1 plus "),
         (r"(?i)(utc|gmt|ut)\s*-\s*(?=\d)", r" \1 minus "),
         (r"(?i)(?<!\w)-\s*(?=[ws]\b|west|south|up|down)", " negative "),
-        (r"(?<=[tgne])([NSEW])$", r" \1"),
+        (r"(?<=[tgne])([NSEW])(?=[)\]]?$)", r" \1"),
+        # Joined up, these two words would be a plural.
+        (r"(?i)(?<![a-z])(deg|degree)[\W_]+s(?![a-z])", r"\1 south"),
         (r"(?i)^(lat(?=[nd]$)|lon(?=[ewd]$)|long(?=[ewd]$))", r"\1 "),
         (r"(?i)^(lat|long?)(?=m$)", r"\1 "),
         (r"^(['′])$|(?<=[(\[])['′](?=[)\]])", " min "),
@@ -153,7 +156,7 @@ class Schema:
         for part in (*(words[start:] for start in range(1, len(words))), words_of(inside)):
             if part and (said := qualifiers_in(part, kind, ())) is not None:
                 return Meaning(name, said=said)
-        if inside and kind in _HAVE_UNITS:
+        if inside and (kind in (*_HAVE_UNITS, "latitude", "longitude") or name in _HAVE_ZONES):
             return Meaning(name, unknown=inside)
         foreign = len(words) > 1 and is_foreign_unit(words[-1:], kind)
         return Meaning(name, unknown=words[-1] if foreign else "")

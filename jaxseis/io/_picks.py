@@ -44,7 +44,7 @@ _SCHEMA = Schema(
 )
 _SECONDS = {"s": 1.0, "ms": 1e-3}
 # What associators such as GaMMA write for a pick that belongs to no event.
-_NO_EVENT = "-1", "-1.0"
+_NO_EVENT = re.compile(r"(?i)-(1|9{2,})(\.0)?|nan?|n/a|null|none")
 
 
 def _is_dated(table: Columns) -> bool:
@@ -97,7 +97,7 @@ def _seconds(table: Columns) -> np.ndarray:
 
 def _events(table: Columns) -> pd.Categorical:
     cells = table.text("event")
-    names = [name for name in dict.fromkeys(cells) if name not in _NO_EVENT]
+    names = [name for name in dict.fromkeys(cells) if not _NO_EVENT.fullmatch(name)]
     codes = pd.Index(names).get_indexer(list(cells))
     if not names:
         raise table.source.error("no pick belongs to an event", "Associate them first.")
@@ -166,7 +166,7 @@ def read_picks(
     DataFrame
         One row per pick: `event`, `station`, `phase`, `time` (UTC, or s), and what else is there.
         The categories of `event` list every event in order, with those that have no picks. A pick
-        of the event -1 has no event.
+        of the event -1, -999 or NaN has no event.
     """
     source = Source.open(path)
     format = table_format(source, format, columns)

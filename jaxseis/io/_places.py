@@ -33,6 +33,12 @@ _OF_HEMISPHERE = re.compile(
     r"column_\d+|(.*_)?(n_?s|s_?n|e_?w|w_?e|hem\w*|n_or_s|e_or_w)(_.*)?|[nesw]|dir|direction|quad\w*|"
     r"(lat|lon)[a-z]*_?(dir\w*|ref|sign|h|card\w*|[nesw]{1,2}|hem\w*|ind\w*|suffix|side)"
 )
+_OF_AXIS = {
+    "latitude": re.compile(r"n_?s|s_?n|hem\w*"),
+    "longitude": re.compile(r"e_?w|w_?e|hem\w*"),
+}
+_OF_MINUTES = re.compile(r"(arc)?min(ute)?s?\d?")
+_OF_DIP_SIDE = re.compile(r"dir\w*|az\w*|side|to|towards?|quad\w*|sense")
 _SEXAGESIMAL = re.compile(
     r"(?i)([nsew]?)\s*([-+]?)(\d+(?:[.,]\d*)?)(?:\s*[°º:d\s]\s*(\d+(?:[.,]\d*)?)"
     r"(?:\s*['′’:\s]\s*(\d+(?:[.,]\d*)?))?)?\s*(?:[°º'′’\"″”]|'')?\s*([nsew]?)"
@@ -67,6 +73,20 @@ def _from_text(column: Field, name: str) -> Field:
     return replace(column, cells=cells, marks=())
 
 
+def _are_foreign_sides(column: Field, name: str) -> bool:
+    starts = "s" if name == "latitude" else "ow"
+    found = set(_letters(column)) - {"", *_AZIMUTHS}
+    return column.is_words() and any(cell[0] in starts for cell in found)
+
+
+def _follows_place(columns: Columns, column: Field, last: Field) -> bool:
+    """Whether it is next to its coordinate, or one of a column of N and S and one of E and W."""
+    at = columns.all.index(column)
+    sides = [set(_letters(x)) - {""} for x in columns.all[max(at - 1, 0) : at + 2]]
+    paired = all(any(x and x <= set(axis) for x in sides) for axis in ("ns", "ew"))
+    return paired or at == columns.all.index(last) + 1
+
+
 def _hemispheres(columns: Columns, name: str, last: Field) -> tuple[Field, np.ndarray] | None:
     """A column of N and S, or of E and W, and the rows that it puts south or west."""
     ours, other, _ = _AXES[name]
@@ -81,6 +101,9 @@ def _hemispheres(columns: Columns, name: str, last: Field) -> tuple[Field, np.nd
             continue
         plain = "_".join(words_of(column.name))
         own = plain.startswith(name[:3]) and _OF_HEMISPHERE.fullmatch(plain)
+        # Words of another language, such as Sur, or the O of both Ost and Oeste.
+        if _OF_AXIS[name].fullmatch(plain) and _are_foreign_sides(column, name):
+            own = True
         if not own and not re.fullmatch(r"(?i)[nsew][a-z\W]{0,10}", column.first):
             continue
         found, named = _letters(column), _OF_HEMISPHERE.fullmatch("_".join(words_of(column.name)))
@@ -95,8 +118,8 @@ def _hemispheres(columns: Columns, name: str, last: Field) -> tuple[Field, np.nd
                 odd & ~columns[name].blank(), f"which is neither {ours} nor {other}", remedy
             )
             return column, flipped
-        beside = columns.all.index(column) == columns.all.index(last) + 1
-        if beside and flipped.any() and not odd.any() and not (columns[name].numbers() < 0).any():
+        near = name[:3] in plain or _follows_place(columns, column, last)
+        if near and flipped.any() and not odd.any() and not (columns[name].numbers() < 0).any():
             cause = f"the column {column.name!r} may give the hemisphere of the {name}"
             remedy = (
                 f"If so, set columns = {{ {key} = {column.name!r} }}. If not, {ignoring(column)}."
@@ -107,11 +130,17 @@ def _hemispheres(columns: Columns, name: str, last: Field) -> tuple[Field, np.nd
 
 def _require_no_lost_minutes(columns: Columns, name: str) -> None:
     """Beside whole degrees, numbers up to 60 under a like name or none are likely their minutes."""
-    for column in columns.unread():
-        words = words_of(column.name)
+    # With no hours, a column of minutes is no part of a time.
+    spare = [columns["minute"]] if "minute" in columns and "hour" not in columns else []
+    for column in (*columns.unread(), *spare):
+        words, beside = words_of(column.name) or [""], column is columns.beside(name)
         alike = "".join(words).startswith(name[:3]) and not ABOUT_A_VALUE & set(words)
-        bare = column is columns.beside(name) and re.fullmatch(r"column \d+", column.name)
-        if (alike or bare) and column.is_numeric():
+        bare = beside and re.fullmatch(r"column \d+", column.name)
+        rest = [word for word in words[1:] if not word.isdigit()]
+        own = rest[0].startswith(name[:3]) if rest else beside
+        bound = any("max" in words_of(other.name) for other in columns.unread())
+        minutes = _OF_MINUTES.fullmatch(words[0]) and own and not bound
+        if (alike or bare or minutes) and column.is_numeric():
             values = np.nan_to_num(abs(column.numbers()))
             if 0 < values.max() <= 60:
                 cause = f"the column {column.name!r} may give the minutes of the {name}"
@@ -177,6 +206,14 @@ def place(columns: Columns, needed: bool = True) -> dict[str, np.ndarray]:
     return {name: coordinate(columns, name, needed) for name in ("longitude", "latitude")}
 
 
+def _is_dip_side(plain: str) -> bool:
+    """Whether a header such as "direction of dip" is of the first plane, and not of an error."""
+    words = re.sub(r"^dip(?=dir|az)", "dip_", plain).split("_")
+    other = re.search(r"2|aux|(^|_)b($|_)", plain) or ABOUT_A_VALUE & set(words)
+    of_dip = {"dip", "dips", "dipping", "dip1"} & set(words)
+    return bool(of_dip and not other and any(map(_OF_DIP_SIDE.fullmatch, words)))
+
+
 def _dip_azimuths(columns: Columns) -> tuple[Field, np.ndarray] | None:
     def is_compass(column: Field) -> bool:
         return bool(column.first) and set(_letters(column)) - {""} <= _AZIMUTHS.keys()
@@ -184,11 +221,19 @@ def _dip_azimuths(columns: Columns) -> tuple[Field, np.ndarray] | None:
     column = columns.named.get("dip_direction")
     beside = columns.beside("dip") if "dip" in columns else None
     for other in columns.all if column is None else ():
-        named = (
-            plain_name(other.name) in ("dd", "dir", "direction") and other not in columns.ignored
-        )
-        if (named or (other is beside and other in columns.unread())) and is_compass(other):
+        plain, unread = plain_name(other.name), other in columns.unread()
+        named = plain in ("dd", "dir", "direction") and other not in columns.ignored
+        of_dip = unread and _is_dip_side(plain)
+        if (named or of_dip or (other is beside and unread)) and is_compass(other):
             column = other
+        elif (of_dip or (named and plain == "dd" and "month" not in columns)) and (
+            other.first and other.is_numeric() and "dip" in columns
+        ):
+            cause = f"the column {other.name!r} may give the direction of the dip"
+            remedy = f"If so, set columns = {{ dip_direction = {other.name!r} }}. "
+            raise columns.source.error(
+                cause, f"{remedy}If not, {ignoring(other)}.", other.header_line
+            )
     if column is None:
         return None
     if is_compass(column):

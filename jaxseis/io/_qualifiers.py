@@ -100,8 +100,9 @@ _ZONES = re.compile(
     r"(?!best|last|dist|list|east|west)"
     r"(local|lst|ldt|lt|[a-z]{1,2}[sd]t|[cew]es?t|me[s]?z|wib|wita?|msk|trt|pht|clt)"
 )
-_FOREIGN = {"mi", "mile", "miles", "inch", "inches", "fathoms", "yr", "year", "years", "bar"}
-_FOREIGN |= {"kbar", "um", "µm", "μm", "dm", "percent", "gon", "asl", "masl", *_LENGTH, *_DURATION}
+_FOREIGN_LENGTHS = {"mi", "mile", "miles", "inch", "inches", "fathoms", "um", "µm", "μm", "dm"}
+_FOREIGN = {"yr", "year", "years", "bar", "kbar", "percent", "gon", "asl", "masl"}
+_FOREIGN |= {*_FOREIGN_LENGTHS, *_LENGTH, *_DURATION}
 _FOREIGN -= {"d", "h", "min"}
 
 
@@ -147,6 +148,10 @@ def is_foreign_unit(words: Sequence[str], kind: str) -> bool:
     """Whether the words are units or a time zone, and so qualify the name before them."""
     known = (word in _FOREIGN or (kind == "time" and _ZONES.fullmatch(word)) for word in words)
     return kind != "text" and bool(words) and all(known)
+
+
+def is_foreign_length(word: str) -> bool:
+    return word.lower() in _FOREIGN_LENGTHS
 
 
 def is_unit(word: str) -> bool:

@@ -18,7 +18,7 @@ CALENDAR = {
     "day": ("time", "day dy dd"),
     "day_of_year": ("time", "day_of_year doy jday julian_day julday yday"),
     "hour": ("time", "hour hours hr hh hrs"),
-    "minute": ("time", "minute minutes min mi mn mins"),
+    "minute": ("time", "minute minutes min mi mn mins mnt"),
     "second": ("time", "second sec seconds ss secs sc ssss sssss"),
     "millisecond": ("time", "millisecond milliseconds msec"),
     "microsecond": ("time", "microsecond microseconds usec"),
@@ -30,6 +30,9 @@ _DAY = 86_400.0
 _EPOCHS = {"excel": ("1899-12-30", _DAY), "unix": ("1970-01-01", 1.0)}
 _PARTS = "hour", "minute", "second"
 _OF_TIME = {"time", "hour", "hours", "hr", "hrs", "hhmm", "hhmmss", "utc", "gmt", "ut", "local"}
+_OF_TIME |= {"hm", "hms", "hora", "heure", "ora", "zeit", "uhrzeit", "saat"}
+_LIKE_A_CLOCK = re.compile(r"(?i)[0-2]?\d(\.[0-5]\d\.[0-5]\d([.,]\d+)?| ?h ?[0-5]?\d(\D.*)?)")
+_OF_OFFSET = re.compile(r"(utc|gmt|tz)_(diff\w*|offset)(_h|_hours)?")
 _OF_SPAN = {"travel", "rise", "duration", "half", "shift", "delay", "days", "since", "elapsed"}
 _FRACTIONS = {"millisecond": 1e-3, "microsecond": 1e-6}
 _MOST_SECONDS = 600
@@ -133,7 +136,8 @@ def _require_no_lost_clock(columns: Columns, used: list[str]) -> None:
         words = set(words_of(column.name))
         named = words & _OF_TIME and not words & (ABOUT_A_VALUE | _OF_SPAN)
         packed = column is columns.beside(used[-1]) and column.is_numeric() and is_packed(column)
-        if column.is_clock() or packed or (named and column.first[:1].isdigit()):
+        clock = column.is_clock() or _LIKE_A_CLOCK.fullmatch(column.first)
+        if clock or packed or (named and column.first[:1].isdigit()):
             cause = f"the dates have no time of day, and the column {column.name!r} is not read"
             remedy = f"If it has the time in UTC, set columns = {{ clock = {column.name!r} }}. "
             raise columns.source.error(
@@ -235,6 +239,17 @@ def _zone(columns: Columns, used: list[str]) -> np.ndarray | float:
     for column in () if "time_zone" in columns else columns.unread():
         if "zone" in words_of(column.name) and _ZONE_NAME.fullmatch(column.first):
             columns.named["time_zone"] = column
+        plain = "_".join(words_of(column.name))
+        signed = "offset" in plain and re.fullmatch(r"[-+]\d\d:\d\d", column.first)
+        if signed or _OF_OFFSET.fullmatch(plain):
+            cause = f"the column {column.name!r} may give the time zone"
+            remedy = (
+                f"If it is local time less UTC, set columns = {{ time_zone = {column.name!r} }}. "
+            )
+            if not zones and not _OWN_ZONE.search(columns[used[0]].first):
+                raise columns.source.error(
+                    cause, f"{remedy}If not, {ignoring(column)}.", column.header_line
+                )
     if not any(zones) and (zones or "time_zone" not in columns):
         return 0.0
     # A cell that names its own zone is in UTC by now.
