@@ -41,8 +41,6 @@ def words_of(header: str) -> list[str]:
         (r"(?i)(utc|gmt|ut)\s*-\s*(?=\d)", r" \1 minus "),
         (r"(?i)(?<!\w)-\s*(?=[ws]\b|west|south|up|down)", " negative "),
         (r"(?<=[tgne])([NSEW])(?=[)\]]?$)", r" \1"),
-        # Joined up, these two words would be a plural.
-        (r"(?i)(?<![a-z])(deg|degree)[\W_]+s(?![a-z])", r"\1 south"),
         (r"(?i)^(lat(?=[nd]$)|lon(?=[ewd]$)|long(?=[ewd]$))", r"\1 "),
         (r"(?i)^(lat|long?)(?=m$)", r"\1 "),
         (r"^(['′])$|(?<=[(\[])['′](?=[)\]])", " min "),
@@ -95,8 +93,9 @@ class Schema:
         for start in range(len(words)):
             for end in range(len(words), start, -1):
                 stem, rest = "".join(words[start:end]), list(words[end:])
-                # "latitude (S)" is no plural.
-                if end - start > 1 and words[end - 1] == "s" and stem[:-1] in self._spellings:
+                # "latitude (S)" is no plural, and nor is "latitude (degree S)".
+                singular = stem[:-1] in self._spellings or stem.endswith(_GLUED)
+                if end - start > 1 and words[end - 1] == "s" and singular:
                     continue
                 stems = [(stem.removesuffix(x), [x, *rest]) for x in _GLUED if stem.endswith(x)]
                 for spelling, after in ((stem, rest), *stems):

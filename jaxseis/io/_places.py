@@ -100,7 +100,7 @@ def _hemispheres(columns: Columns, name: str, last: Field) -> tuple[Field, np.nd
         if column in columns.ignored or column in columns.named.values():
             continue
         plain = "_".join(words_of(column.name))
-        own = plain.startswith(name[:3]) and _OF_HEMISPHERE.fullmatch(plain)
+        own = bool(plain.startswith(name[:3]) and _OF_HEMISPHERE.fullmatch(plain))
         # Words of another language, such as Sur, or the O of both Ost and Oeste.
         if _OF_AXIS[name].fullmatch(plain) and _are_foreign_sides(column, name):
             own = True

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 LENGTHS = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
 TIMES = {"s": 1.0, "min": 60.0, "h": 3600.0}
@@ -125,6 +126,12 @@ def _phrase(letters: str, kind: str) -> Qualifiers | None:
 def qualifiers_in(words: Sequence[str], kind: str, fillers: Collection[str]) -> Qualifiers | None:
     """What these words say of a quantity of this kind. None unless all are known, and agree."""
     said, start = Qualifiers(), 0
+    if kind in ("latitude", "north"):
+        # Joined up, "deg S" would be a plural.
+        words = [
+            "south" if word == "s" and (before in _ANGLE or before in _LENGTH) else word
+            for before, word in pairwise(["", *words])
+        ]
     while start < len(words):
         phrases = (
             (end, _phrase("".join(words[start:end]), kind)) for end in range(len(words), start, -1)

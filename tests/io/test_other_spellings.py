@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxseis as js
-from jaxseis.io import read_catalog, read_picks, read_stations
+from jaxseis.io import read_catalog, read_displacements, read_picks, read_stations
 
 PLANE = "lat,lon,strike,dip,rake,{}\n1.5,2.5,45,60,90,{}"
 
@@ -25,6 +25,8 @@ def file(tmp_path):
         "Lat (degS),Lon (degW)",
         "Latitude [degree S],Longitude [degree W]",
         "lat_deg_s,lon_deg_w",
+        "LatDegS,LonDegW",
+        "latdeg_s,londeg_w",
         "lat,lon\ndeg S,deg W",
     ],
 )
@@ -100,6 +102,10 @@ def test_dates_as_numbers_are_no_days_since_a_mainshock(file, times):
 def test_a_mark_among_the_deepest_earthquakes(file):
     np.testing.assert_equal(read_catalog(file("lat,depth\n1,999\n2,680")).depth_km[0], np.nan)
     assert read_catalog(file("lat,depth\n1,999\n2,930")).depth_km[0] == 999
+
+
+def test_metres_south_are_no_plural(file):
+    assert read_displacements(file("lon,lat,north (meter S)\n1,2,3")).north_m[0] == -3
 
 
 def test_a_missing_event_is_no_event(file):
