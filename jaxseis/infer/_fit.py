@@ -1,6 +1,7 @@
 """The best fit of any problem, from many starts, for one set of its rows or for many."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 
@@ -148,27 +149,45 @@ compiled_peak = eqx.filter_jit(_peak)
 
 
 def freedom_left(
-    problem: Problem, varied: Collection[str], unknowns: Array | int, used: Values | None = None
-) -> tuple[Array, Array]:
+    problem: Problem,
+    varied: Collection[str],
+    unknowns: Mapping[str, Array | int],
+    used: Values | None = None,
+) -> tuple[dict[str, Array], dict[str, Array]]:
     """A fitted scale of errors is too small by what the `unknowns` absorb, and is itself uncertain.
 
-    Gives the fraction of the variance that the residuals keep, and their degrees of freedom.
+    Gives the fraction of the variance that the residuals keep, and their degrees of freedom. Each
+    parameter has the least of those of the parts that use it, and "" has the least of all. Parts
+    share the unknowns that they have in common in proportion to their observations.
     """
-    counts, fitted = [jnp.zeros(())], [jnp.full((), np.inf)]
-    for part, mask in zip(problem._parts, problem._cut(used), strict=True):
-        if errors := part._errors:
-            counts.append(errors._live(part.observed, mask).sum(dtype=counts[0].dtype))
-            fitted += [jnp.where(counts[-1] > 0, counts[-1], np.inf)] * errors._scale_is_among(
-                varied
-            )
-    kept = 1 - unknowns / jnp.stack(counts).sum() if len(fitted) > 1 else jnp.ones(())
-    kept = jnp.where(kept > 0, kept, np.nan)
-    return frozen((kept, kept * jnp.stack(fitted).min()))
+    counts, names, pools = [], [], defaultdict(list)
+    for number, (part, mask) in enumerate(zip(problem._parts, problem._cut(used), strict=True)):
+        errors = part._errors
+        live = errors._live(part.observed, mask) if errors else jnp.ones(part.rows)
+        counts.append(live.sum(dtype=jnp.result_type(float)))
+        names.append(set(part.parameters))
+        if errors and errors._scale_name in varied:
+            pools[errors._scale_name].append(number)
+    everything = [*problem.parameters, *varied]
+    kept = dict.fromkeys(everything, jnp.ones(()))
+    freedom = dict.fromkeys([*everything, ""], jnp.full((), np.inf))
+    for pool in pools.values():
+        count, absorbed = sum(counts[n] for n in pool), jnp.zeros(())
+        for name, size in unknowns.items():
+            users = [n for n, own in enumerate(names) if name in own]
+            own = sum(counts[n] for n in users if n in pool)
+            absorbed += size * own / jnp.maximum(sum(counts[n] for n in users), 1)
+        left = jnp.where(count > 0, jnp.where(count > absorbed, count - absorbed, np.nan), np.inf)
+        for name in set().union(*(names[n] for n in pool)):
+            kept[name] = jnp.minimum(kept[name], jnp.minimum(left / count, 1))
+            freedom[name] = jnp.minimum(freedom[name], left)
+        freedom[""] = jnp.minimum(freedom[""], left)
+    return frozen((kept, freedom))
 
 
-def unknowns_of(objective: Objective) -> int:
+def unknowns_of(objective: Objective) -> dict[str, int]:
     known, varied = objective.problem.parameters, objective.space.random.items()
-    return sum(math.prod(x.shape) for name, x in varied if not known[name].likelihood_only)
+    return {name: math.prod(x.shape) for name, x in varied if not known[name].likelihood_only}
 
 
 def _doubts(objective: Objective, best: Minima, spread: Array) -> list[Doubt]:
@@ -202,7 +221,7 @@ def _doubts(objective: Objective, best: Minima, spread: Array) -> list[Doubt]:
     ]
 
 
-def _spread(objective: Objective, solution: Solution, freedom: Array) -> Spread:
+def _spread(objective: Objective, solution: Solution, freedom: dict[str, Array]) -> Spread:
     priors = objective.space.random
     ends: dict = {n: (x.low, x.high) for n, x in objective.problem.derived_parameters.items()}
     best = solution.parameters | solution.derived
@@ -222,7 +241,8 @@ def _solution(ends: Minima, subset: Subset, objective: Objective, differentiable
     point, spread = _peak(best, subset, objective, differentiable)
     found = solution_at(problem, objective.values(point), "fit", used)
     kept, freedom = freedom_left(problem, objective.space.random, unknowns_of(objective), used)
-    spread = spread / kept.astype(spread.dtype)
+    widening = objective.flat(kept) ** -0.5
+    spread = spread * widening * widening[:, None]
     found = with_covariance(found, problem, objective.values, point, spread)
     errors = {n: x for n, x in found.errors.items() if n not in objective.space.fixed}
     if subset.rows is not None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
@@ -10,37 +11,63 @@ from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import Values, floats, is_traced
-from jaxseis.infer._distributions import Distribution
+from jaxseis.infer._distributions import Distribution, LogUniform, Uniform
 from jaxseis.infer._doubts import Doubt
 from jaxseis.infer._parameter import Named, Parameter
 from jaxseis.infer._problem import Problem
 
 
-def _default(one: Parameter, other: Parameter) -> ArrayLike | Distribution | None:
-    """A distribution comes first. Two fixed values that differ leave no default."""
-    first, second = one.default, other.default
-    if isinstance(first, Distribution) or second is None:
+class _Disputed(Parameter):
+    """Two problems disagree on its default, so a solver must be told."""
+
+    @property
+    def _usual(self) -> None:
+        return None
+
+
+def _both(first: Distribution, second: Distribution, circular: bool) -> Distribution | None:
+    """Two ranges leave what they have in common. Other priors must be the same."""
+    if first is second:
         return first
-    if isinstance(second, Distribution) or first is None:
-        return second
+    if isinstance(first, Uniform | LogUniform) and type(first) is type(second) and not circular:
+        low = jnp.maximum(first.low, second.low.astype(first.low.dtype))
+        high = jnp.minimum(first.high, second.high.astype(first.high.dtype))
+        return type(first)(low, high) if is_traced(low, high) or (low < high).all() else None
+    return first if is_traced(first, second) or eqx.tree_equal(first, second) else None
+
+
+def _default(one: Parameter, other: Parameter) -> tuple[ArrayLike | Distribution | None, bool]:
+    """And whether they agree. A prior comes first, then a range, and then a fixed value."""
+    first, second = one.default, other.default
+    if isinstance(first, Distribution) and isinstance(second, Distribution):
+        return (prior := _both(first, second, bool(one.period))), prior is not None
+    for each in (first, second):
+        if isinstance(each, Distribution):
+            return each, True
+    if first is None or second is None:
+        unset, value = (one, second) if first is None else (other, first)
+        return None if np.isfinite(unset.high - unset.low) else value, True
     if is_traced(first, second):
-        value = floats(first)
-        return jnp.where(jnp.isclose(value, floats(second).astype(value.dtype)), value, np.nan)
-    return first if np.allclose(first, second) else None
+        held = floats(first)
+        return jnp.where(jnp.isclose(held, floats(second).astype(held.dtype)), held, np.nan), True
+    return first, bool(np.allclose(np.asarray(first), np.asarray(second)))
 
 
 def shared(name: str, one: Parameter, other: Parameter) -> Parameter:
     if (one.unit, one.shape) != (other.unit, other.shape):
         kinds = " and ".join(f"{x.unit or 'no unit'} {x.shape}" for x in (one, other))
         raise InputError(f"two problems have a parameter {name}, of {kinds}", "Rename one.")
-    return replace(
+    default, agreed = _default(one, other)
+    agreed &= not isinstance(one, _Disputed)
+    found = replace(
         one,
         low=max(one.low, other.low),
         high=min(one.high, other.high),
-        default=_default(one, other),
+        default=default if agreed else None,
         linear=one.linear and other.linear,
         likelihood_only=one.likelihood_only and other.likelihood_only,
     )
+    return found if agreed else _Disputed(**vars(found))
 
 
 class Joint(Problem):

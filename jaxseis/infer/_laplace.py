@@ -36,7 +36,7 @@ from jaxseis.infer._resample import host_generator
 from jaxseis.infer._sizes import at_once
 from jaxseis.infer._solution import Solution, compiled_solution_at, doubted, with_draws
 
-_STEPS = 100
+_STEPS, _REDRAWS, _MOST_CUT = 100, 100, 0.025
 # The values that a function is taken to compute, as it cannot say.
 _USUAL_WORK = 1 << 10
 # Another mode counts if it is so many standard deviations away, and at most so much lower.
@@ -105,6 +105,16 @@ class Target(eqx.Module):
 
     def values(self, deviates: np.ndarray) -> dict[str, np.ndarray]:
         return jax.device_get(_values(self.space, deviates.astype(jnp.result_type(float))))
+
+    def outside(self, deviates: np.ndarray) -> dict[str, np.ndarray]:
+        """Flags the draws (1, draws, size) at which an open prior passes its parameter's range."""
+        if self.objective is None:
+            return {}
+        known, found = self.objective.problem.parameters, {}
+        for name, x in self.values(deviates).items():
+            wrong = (x < known[name].low) | (x > known[name].high)
+            found[name] = np.asarray(wrong.reshape(deviates.shape[1], -1).any(axis=1))
+        return found
 
     def starts(self, count: int, random: np.random.Generator) -> np.ndarray:
         """The priors' medians, and draws of them."""
@@ -194,7 +204,8 @@ def laplace(
     """Draw from the Gaussian about the mode of a posterior.
 
     The Gaussian is on scales that make each prior a standard normal, so its draws keep within the
-    priors' bounds. It is exact for a linear model with normal priors and errors.
+    priors' bounds. It is cut off at the range of a problem's parameter. It is exact for a linear
+    model with normal priors and errors.
 
     Parameters
     ----------
@@ -217,13 +228,26 @@ def laplace(
     require_counts(draws=draws, starts=starts)
     target, random = Target(log_likelihood, priors, args), host_generator(key)
     modes = find_modes(target, random, starts)
-    deviates = modes.points[0] + random.normal(size=(1, draws, len(modes.root))) @ modes.root.T
+
+    def drawn() -> np.ndarray:
+        return modes.points[0] + random.normal(size=(1, draws, len(modes.root))) @ modes.root.T
+
+    outside = target.outside(deviates := drawn())
+    cut = {name: x.mean() > _MOST_CUT for name, x in outside.items()}
+    possible = 1 - np.any([np.zeros(draws, bool), *outside.values()], axis=0).mean()
+    for _ in range(_REDRAWS):
+        if not (again := np.any([*outside.values()], axis=0)).any():
+            break
+        deviates[0, again] = drawn()[0, again]
+        outside = target.outside(deviates)
+    text = "The Gaussian is cut off at an end of the range of {names}."
+    truncated = Doubt("at bound", text, cut)
     text = "The search found no smooth peak, so the Gaussian does not hold. Sample by NUTS."
     no_peak = Doubt("not converged", text, not modes.is_peak)
     found = Posterior(
         draws=target.values(deviates),
         mode=target.values(modes.points[0]),
-        log_evidence=modes.log_evidence,
-        _doubts=(rivals(modes), no_peak, *prior_doubts(target.space, deviates)),
+        log_evidence=modes.log_evidence + float(np.log(max(possible, 1 / draws))),
+        _doubts=(rivals(modes), no_peak, truncated, *prior_doubts(target.space, deviates)),
     )
     return target.answer(found, "laplace")

@@ -35,6 +35,8 @@ from jaxseis.infer._solution import (
 )
 
 _SMOOTHING = 1e-4, 100.0
+# An eigenvalue of so many times the ridge leaves a bias of a thousandth.
+_RIDGES = 30
 
 
 class _System(NamedTuple):
@@ -47,12 +49,18 @@ class _System(NamedTuple):
     offset: Array
     design: Array
 
+    @property
+    def ridge(self) -> float:
+        return 8 * len(self.size) * float(jnp.finfo(self.size.dtype).eps)
+
     def factor(self) -> tuple[Array, bool]:
-        ridge = 8 * len(self.size) * jnp.finfo(self.size.dtype).eps
-        return cho_factor(self.normal + self.penalty + jnp.diag(jnp.full_like(self.size, ridge)))
+        ridge = jnp.diag(jnp.full_like(self.size, self.ridge))
+        return cho_factor(self.normal + self.penalty + ridge)
 
     def unbounded(self) -> Array:
-        return cho_solve(self.factor(), self.target) / self.size
+        """A second step takes out most of the bias of the ridge."""
+        first = cho_solve(factor := self.factor(), self.target)
+        return (first + self.ridge * cho_solve(factor, first)) / self.size
 
 
 class _Marginal(Problem):
@@ -178,6 +186,15 @@ class _Marginal(Problem):
         return prior - volume - logs - ((z**2).sum() + rough) / 2
 
 
+def _outside(about: Parameter, value: Array) -> Array:
+    usual = about.default._ends if isinstance(about.default, Distribution) else (-np.inf, np.inf)
+    low, high = (jnp.asarray(x, value.dtype) for x in usual)
+    # Zero is where `non_negative` leaves it.
+    return (value != 0) & (
+        (value < jnp.maximum(low, about.low)) | (value > jnp.minimum(high, about.high))
+    )
+
+
 @eqx.filter_jit
 def _solution(
     marginal: _Marginal,
@@ -214,7 +231,11 @@ def _solution(
     gap = abs(made - system.offset - (system.design * x).sum(axis=1)).max()
     names, resolved = ", ".join(marginal.names), resolution(system.normal, system.penalty)
     fitted = others.space.random if isinstance(others, Objective) else {}
-    unknowns = resolved.trace() + (unknowns_of(others) if isinstance(others, Objective) else 0)
+    unknowns: dict = {n: own.sum() for n, own in marginal.values({}, resolved.diagonal()).items()}
+    unknowns |= unknowns_of(others) if isinstance(others, Objective) else {}
+    least = jnp.linalg.eigvalsh(lax.stop_gradient(system.normal + system.penalty))[0]
+    singular = jnp.isnan(own_spread).any()
+    outside = {n: _outside(known[n], value) for n, value in marginal.values({}, x).items()}
     ends = {n: (floats(known[n].low), floats(known[n].high)) for n in found.errors if n in known}
     for name, low in marginal.values(
         {}, np.where(non_negative, 0, -np.inf).astype(x.dtype)
@@ -230,7 +251,18 @@ def _solution(
         Doubt(
             "unconstrained",
             f"The data do not fix all of {names}. Smooth them, or use fewer.",
-            jnp.isnan(own_spread).any(),
+            singular,
+        ),
+        Doubt(
+            "not converged",
+            f"The precision is too low to solve for {names}. Turn float64 on.",
+            ~singular & (least < _RIDGES * system.ridge),
+        ),
+        Doubt(
+            "at bound",
+            "The answer lies outside the range of {names}, which least squares cannot keep. "
+            "Use fit.",
+            outside,
         ),
         errors={
             n: x for n, x in found.errors.items() if n in (*marginal.names, *found.derived, *fitted)
@@ -266,7 +298,8 @@ def fit_linear(
     problem : Problem
         With normal errors, which may be correlated.
     parameters : dict, optional
-        As for `fit`. Every linear parameter that is not given a fixed value here is solved for.
+        As for `fit`. Every linear parameter that is not given a fixed value here is solved for,
+        with no prior.
     smoothing : float or "auto"
         The weight of the parameters' `roughness`. At 1 it is as stiff as the data. "auto" takes
         the most likely weight.

@@ -1,6 +1,6 @@
 """How observations scatter about their prediction."""
 
-from collections.abc import Collection
+from collections.abc import Callable
 from typing import Self
 
 import equinox as eqx
@@ -28,7 +28,7 @@ from jaxseis.core._tracing import cannot_trace
 from jaxseis.infer._distributions import Distribution, LogUniform, Uniform
 from jaxseis.infer._doubts import Doubt
 from jaxseis.infer._parameter import Named, Parameter
-from jaxseis.infer._vecchia import Neighbours, conditional
+from jaxseis.infer._vecchia import Neighbours, conditional, correlations, live_before
 
 Setting = float | str
 _ALLOWED = {
@@ -45,6 +45,19 @@ def _beside(values: Values, like: Array) -> Array:
     return jnp.broadcast_to(
         values.reshape(values.shape + (1,) * (like.ndim - values.ndim)), like.shape
     )
+
+
+def _sizes(name: str, given: ArrayLike, missing: bool) -> Array:
+    """The error of a missing observation may be `missing` too."""
+    gap = jnp.isnan(values := floats(given, name)) & missing
+    return jnp.where(gap, np.nan, checked(name, jnp.where(gap, 0, values), *NOT_NEGATIVE))
+
+
+def _by_column(function: Callable, *arrays: Array) -> PyTree:
+    """A function of arrays (rows,), for arrays (rows, ...)."""
+    for _ in range(arrays[0].ndim - 1):
+        function = jax.vmap(function, -1, -1)
+    return function(*arrays)
 
 
 @jax.jit
@@ -134,9 +147,8 @@ class Errors(eqx.Module):
             raise InputError("a smoothness needs a correlation")
         if correlation is not None and isinstance(scale, int | float) and not scale:
             raise InputError("the correlation is that of the noise, whose scale is 0", "Raise it.")
-        for name, values in (("measured", measured), ("weights", weights)):
-            own = None if values is None else checked(name, floats(values, name), *NOT_NEGATIVE)
-            setattr(self, name, own)
+        self.measured = None if measured is None else _sizes("measured", measured, missing=True)
+        self.weights = None if weights is None else _sizes("weights", weights, missing=False)
         labels = None if series is None else np.unique(np.asarray(series), return_inverse=True)[1]
         self.series = None if labels is None else jnp.asarray(labels, np.int32)
         self.at = self._neighbours = None
@@ -211,8 +223,9 @@ class Errors(eqx.Module):
             )
         return found
 
-    def _scale_is_among(self, names: Collection[str]) -> bool:
-        return dict(self._names).get("scale") in names
+    @property
+    def _scale_name(self) -> str | None:
+        return dict(self._names).get("scale")
 
     def _places(self) -> Array:
         if self.at is None:
@@ -262,26 +275,38 @@ class Errors(eqx.Module):
         if not self._correlated:
             return residual * lax.rsqrt(white + noise**2), white + noise**2
         self._places()
-        assert self._neighbours is not None
-        rows, pattern = self._neighbours.rows, self._neighbours.pattern
+        near = self._neighbours
+        assert near is not None
         reach, smoothness = (self._setting(x, values, dtype) for x in ("correlation", "smoothness"))
-        more = (1,) * (residual.ndim - 1)
-        alike = self._neighbours.correlations(reach, smoothness)
-        alike = alike.reshape(alike.shape + more)
-        if self._whole and self.measured is None and not parted:
-            # The sizes of the noise factor out, so each pattern is solved only once.
-            (gain, left), noise = conditional(alike), jnp.where(live, noise, 1)
-            scaled = residual / noise
-            innovation = noise * (scaled - (gain[:, pattern] * scaled[rows[:-1]]).sum(axis=0))
-            gapped = live & ((rows >= 0).reshape(rows.shape + more) & ~live[rows]).any(axis=0)
-            variance = jnp.where(gapped, np.nan, noise**2 * left[pattern])
-        else:
-            identity = np.eye(len(rows), dtype=dtype).reshape(len(rows), -1, 1, *more)
-            gain, variance = conditional(
-                alike[:, :, pattern] * noise[rows] * noise[rows][:, None] + identity * white[rows]
-            )
-            innovation = residual - (gain * residual[rows[:-1]]).sum(axis=0)
-        return innovation * lax.rsqrt(variance), variance
+
+        def innovations(
+            residual: Array, noise: Array, white: Array, live: Array
+        ) -> tuple[Array, Array]:
+            if self._whole and self.measured is None and not parted:
+                # The sizes of the noise factor out, so each pattern is solved only once.
+                gain, left = conditional(correlations(near.log_gaps, reach, smoothness))
+                rows, noise = near.rows, jnp.where(live, noise, 1)
+                scaled = residual / noise
+                expected = noise * (gain[:, near.pattern] * scaled[rows[:-1]]).sum(axis=0)
+                gapped = live & ((rows >= 0) & ~live[rows]).any(axis=0)
+                variance = jnp.where(gapped, np.nan, noise**2 * left[near.pattern])
+            else:
+                rows, log_gaps = near.among(live)
+                shared = (
+                    correlations(log_gaps, reach, smoothness) * noise[rows] * noise[rows][:, None]
+                )
+                own = np.eye(len(rows), dtype=dtype)[..., None] * white[rows]
+                gain, variance = conditional(shared + own)
+                expected = (gain * residual[rows[:-1]]).sum(axis=0)
+            return (residual - expected) * lax.rsqrt(variance), variance
+
+        return _by_column(innovations, residual, noise, white, live)
+
+    def _parted_by(self, labels: np.ndarray) -> float:
+        """The fraction of the pairs of neighbouring rows whose labels differ."""
+        near = self._neighbours
+        before = np.arange(len(labels)) - 1 if near is None else np.asarray(near.rows[-2])
+        return float((labels != labels[before])[before >= 0].sum() / max((before >= 0).sum(), 1))
 
     def _standardised(
         self, values: Named, observed: Array, predicted: Array, used: Values | None
@@ -309,10 +334,20 @@ class Errors(eqx.Module):
         heavy = self._has("degrees_of_freedom")
         z, count = jnp.clip(z, -3, 3) if heavy else z, live.sum().astype(z.dtype)
         square = (z**2).sum() / count
-        before = jnp.arange(len(z)) - 1 if self._neighbours is None else self._neighbours.rows[-2]
-        earlier = jnp.where(_beside(before >= 0, z), z[before], 0)
-        alike = (z * earlier).sum() / (count * square)
+        near = self._neighbours
+
+        def earlier(z: Array, live: Array) -> Array:
+            before = live_before(live, (1,))[0] if near is None else near.among(live)[0][-2]
+            return jnp.where(before >= 0, z[before], 0)
+
+        alike = (z * _by_column(earlier, z, live)).sum() / (count * square)
         return [
+            Doubt(
+                "rough intervals",
+                f"Most places of the {name} are missing, and so the correlation of the rest is "
+                "partly lost. Make the problem from those alone.",
+                near.thinned(live) if near is not None and self._correlated else jnp.array(False),
+            ),
             Doubt(
                 "residuals too large",
                 f"The residuals of the {name} are {{size:.2g}} times as large as their errors, so "

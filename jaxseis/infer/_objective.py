@@ -104,7 +104,10 @@ def require_problem(problem: object) -> None:
                 raise InputError(
                     f"an observation of the {part.name} is infinite", "NaN marks a gap."
                 )
-            empty = not errors._live(part.observed, None).any()
+            live = np.asarray(errors._live(part.observed, None))
+            if errors.measured is not None and (live.T & np.isnan(errors.measured).T).any():
+                raise InputError(f"an observation of the {part.name} has NaN as its measured error")
+            empty = not live.any()
         if empty:
             raise InputError(f"there are no observations to fit in the {part.name}")
 

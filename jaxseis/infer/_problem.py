@@ -60,6 +60,14 @@ class Problem(eqx.Module):
     per_row: ClassVar[tuple[str, ...]] = ()
     _by_differences: ClassVar[bool] = False
 
+    def __check_init__(self) -> None:
+        """A column of a table, or a list of observations, becomes an array."""
+        for name, value in vars(self).items():
+            if hasattr(value, "to_numpy") or (name == "observed" and isinstance(value, list)):
+                if (array := np.asarray(value)).dtype.kind not in "biuf":
+                    raise InputError(f"the field {name} of {type(self).__name__} is not numbers")
+                object.__setattr__(self, name, array)
+
     @property
     def name(self) -> str:
         """Its key among the predictions of a sum of problems."""

@@ -1,10 +1,12 @@
 """A problem fitted again with its rows weighted anew: the bootstrap and the jackknife."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 from numpy.typing import ArrayLike
@@ -15,6 +17,7 @@ from jaxseis.core._tracing import host_only
 from jaxseis.infer._chunks import concatenate
 from jaxseis.infer._doubts import Doubt
 from jaxseis.infer._fit import descend_from, fitted, rival_flags
+from jaxseis.infer._newton import Minima, polished
 from jaxseis.infer._objective import Objective, Subset, priors_of
 from jaxseis.infer._parameter import Given
 from jaxseis.infer._problem import Problem
@@ -26,9 +29,13 @@ _STEPS = 200
 # Percentiles of a bootstrap over fewer clusters than this are much too close together.
 _FEWEST_CLUSTERS = 10
 _MOST_FAILED = 0.05
+# The reach of the correlation, as a fraction of the length of a cluster.
+_MOST_PARTED = 0.2
 
 
 def _series(problem: Problem) -> np.ndarray:
+    if not any(part._errors and part._errors.series is not None for part in problem._parts):
+        raise InputError("the errors have no series", "Give a label for each row as clusters.")
     labels = [np.zeros(0, int)]
     for part in problem._parts:
         own = part._errors.series if part._errors else None
@@ -51,6 +58,13 @@ def _named(points: Values, objective: Objective, best: Array) -> dict[str, Array
     return {name: found[name] for name in objective.space.random}
 
 
+@eqx.filter_jit
+def _polished(ends: Minima, objective: Objective) -> Array:
+    """One row changes a long sum by less than its rounding, but the gradient shows it."""
+    held, bounds = jnp.zeros(ends.point.shape[1], bool), objective.bounds()
+    return jax.vmap(lambda end: polished(end, held, bounds).point)(ends)
+
+
 class Refits:
     """Each sets out from the best fit to all the data, and from its nearest rival."""
 
@@ -64,9 +78,14 @@ class Refits:
         labels = np.arange(problem.rows) if clusters is None else np.asarray(clusters)
         if labels.shape != (problem.rows,):
             raise InputError(f"{labels.size} cluster labels were given for {problem.rows} rows")
-        self.live, self.clustered = _observed(problem), clusters is not None
-        self.member = np.unique(labels[self.live], return_inverse=True)[1]
-        self.count = int(self.member.max()) + 1
+        self.live, self.labels = _observed(problem), labels
+        _, firsts, member = np.unique(labels[self.live], return_index=True, return_inverse=True)
+        # The clusters are numbered part by part, by where their first rows lie.
+        parts = np.repeat(np.arange(len(problem._parts)), [x.rows for x in problem._parts])
+        owners = parts[self.live][firsts]
+        self.member = np.argsort(np.argsort(owners, stable=True))[member]
+        self.strata: list[int] = np.unique(owners, return_counts=True)[1].tolist()
+        self.count = len(firsts)
         if self.count < fewest:
             raise InputError(
                 f"resampling needs {fewest} rows or clusters, and there are {self.count}"
@@ -89,12 +108,23 @@ class Refits:
             self.starts[:, None], (len(self.starts), len(counts), self.starts.shape[1])
         )
         ends = descend_from(points, Subset(weights), self.objective, _STEPS)
-        return ends.point[0], ends.converged[0]
+        best = jax.tree.map(lambda x: x[0], ends)
+        smooth = self.objective.problem.smooth
+        return np.asarray(_polished(best, self.objective)) if smooth else best.point, best.converged
+
+    def _unanswered(self) -> Iterator[Doubt]:
+        """Resampling measures the scatter itself. Only long clusters keep its correlation."""
+        problem = self.objective.problem
+        each = zip(problem._parts, problem._cut(self.labels), strict=True)
+        parted = [part._errors._parted_by(np.asarray(own)) for part, own in each if part._errors]
+        for doubt in self.solution._doubts:
+            if doubt.status == "residuals correlated":
+                reach = 1 / np.maximum(1 - np.asarray(doubt.figures["alike"]), 1e-6)
+                yield replace(doubt, raised=doubt.raised & (parted.pop(0) * reach > _MOST_PARTED))
+            elif doubt.status != "residuals too large":
+                yield doubt
 
     def spread(self, points: np.ndarray, converged: np.ndarray, method: str) -> Solution:
-        # Resampling measures the scatter itself. Only whole clusters keep its correlation.
-        answered = {"residuals too large", *["residuals correlated"] * self.clustered}
-        kept = tuple(x for x in self.solution._doubts if x.status not in answered)
         best = compiled_wrapped(self.objective, self.starts[0])
         found = with_draws(
             self.solution, self.objective.problem, _named(points, self.objective, best)
@@ -102,12 +132,20 @@ class Refits:
         failed = {"part": 1 - converged.mean()}
         text = "{part:.0%} of the resampled fits did not converge."
         doubt = Doubt("not converged", text, failed["part"] > _MOST_FAILED, failed)
-        return replace(found, _doubts=(*kept, doubt), method=method)
+        low, high = jax.device_get(compiled_bounds(self.objective))
+        free = ((points > low) & (points < high)).all(axis=0) & (points.dtype == np.float32)
+        rounding = np.finfo(np.float32).eps * abs(points).max(axis=0)
+        text = "The refits differ by little more than their rounding. Turn float64 on."
+        alike = free & (points.std(axis=0, dtype=float) < 4 * rounding)
+        rounded = Doubt("rough intervals", text, alike.any())
+        return replace(found, _doubts=(*self._unanswered(), doubt, rounded), method=method)
 
     def bootstrap(self, points: np.ndarray, converged: np.ndarray) -> Solution:
-        text = f"A bootstrap of only {self.count} rows or clusters gives intervals that are too "
+        text = (
+            f"A bootstrap of only {min(self.strata)} rows or clusters gives intervals that are too "
+        )
         text += "narrow. Use the jackknife."
-        few = Doubt("rough intervals", text, self.count < _FEWEST_CLUSTERS)
+        few = Doubt("rough intervals", text, min(self.strata) < _FEWEST_CLUSTERS)
         return doubted(self.spread(points, converged, "bootstrap"), few)
 
     def jackknife(self) -> Solution:
@@ -120,13 +158,17 @@ class Refits:
         errors = {
             n: np.where(np.isnan(own[n]), np.nan, scale * x)[()] for n, x in found.errors.items()
         }
-        spread = replace(self.solution._spread, degrees_of_freedom=np.float64(self.count - 1))
+        freedom = np.float64(max(min(self.strata) - 1, 1))
+        spread = replace(self.solution._spread, degrees_of_freedom={"": freedom})
+        text = "A part of the sum has under three clusters, which cannot show its scatter."
+        few = Doubt("rough intervals", text, min(self.strata) < 3)
         text = "The likelihood has kinks, at which a jackknife is not reliable. Use the bootstrap."
         kinked = Doubt("rough intervals", text, not self.objective.problem.smooth)
-        return doubted(found, kinked, errors=errors, draws=None, _spread=spread)
+        return doubted(found, kinked, few, errors=errors, draws=None, _spread=spread)
 
 
 compiled_rival_flags = eqx.filter_jit(rival_flags)
+compiled_bounds = eqx.filter_jit(Objective.bounds)
 compiled_wrapped = eqx.filter_jit(Objective.wrapped)
 
 

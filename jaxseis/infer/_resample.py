@@ -1,6 +1,6 @@
 """The bootstrap."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import overload
 
@@ -47,6 +47,20 @@ def _draw(key: PRNGKeyArray, numbers: Array, size: Array, room: int) -> Array:
     return jax.vmap(one)(numbers)
 
 
+def _counts(
+    key: PRNGKeyArray, resamples: int, member: np.ndarray, strata: list[int]
+) -> Iterator[np.ndarray]:
+    """In chunks. `strata` has the sizes of runs of clusters, each of which is drawn by itself."""
+    step = at_once("counts of resamples", len(member))
+    keys = [key] if len(strata) == 1 else jax.random.split(key, len(strata))
+    for numbers in np.split(np.arange(resamples, dtype=np.uint32), range(step, resamples, step)):
+        each = [
+            np.asarray(_draw(own, numbers, np.int32(size), round_up(max(size, 64), 2)))[:, :size]
+            for own, size in zip(keys, strata, strict=True)
+        ]
+        yield np.hstack(each)[:, member]
+
+
 def _of_problem(
     problem: Problem,
     parameters: Given | None,
@@ -60,9 +74,8 @@ def _of_problem(
         raise cannot_trace("bootstrap")
     refits = Refits(problem, parameters, clusters)
     refits.first()
-    return refits.bootstrap(
-        *bootstrap(refits, len(refits.member), key, resamples, clusters=refits.member)
-    )
+    counts = _counts(key, resamples, refits.member, refits.strata)
+    return refits.bootstrap(*concatenate(map(refits, counts)))
 
 
 @overload
@@ -108,7 +121,8 @@ def bootstrap(
     resamples : int
     clusters : array (observations,), optional
         A label for each observation. Whole clusters are then drawn. For a problem, "series" takes
-        the labels of its errors: each gauge, trace or event.
+        the labels of its errors: each gauge, trace or event. Each part of a sum keeps its number
+        of clusters.
 
     Returns
     -------
@@ -124,9 +138,4 @@ def bootstrap(
     member = np.arange(size) if clusters is None else np.unique(clusters, return_inverse=True)[1]
     if member.shape != (size,):
         raise InputError(f"{member.size} cluster labels were given for {size} observations")
-    step = at_once("counts of resamples", size)
-    numbers = np.split(np.arange(resamples, dtype=np.uint32), range(step, resamples, step))
-    kinds = int(member.max()) + 1
-    sizes = np.int32(kinds), round_up(max(kinds, 64), 2)
-    draws = (np.asarray(_draw(key, part, *sizes))[:, member] for part in numbers)
-    return concatenate(map(estimate, draws))
+    return concatenate(map(estimate, _counts(key, resamples, member, [int(member.max()) + 1])))

@@ -33,7 +33,8 @@ class Spread(eqx.Module):
     fall: Values | None = None
     steps: dict[str, Array] = eqx.field(default_factory=dict)
     logarithmic: frozenset[str] = eqx.field(default=frozenset(), static=True)
-    degrees_of_freedom: Values | float | None = None
+    # Of Student's t, by name. That of "" stands for any that is not named.
+    degrees_of_freedom: Mapping[str, Values | float] = eqx.field(default_factory=dict)
 
 
 class Solution(eqx.Module):
@@ -146,9 +147,9 @@ class Solution(eqx.Module):
             (self.parameters | self.derived, self.errors, self.draws, self._spread)
         )
         upper, axis, found = (1 + level) / 2, len(self.shape), {}
-        freedom = np.inf if spread.degrees_of_freedom is None else spread.degrees_of_freedom
-        reaches = np.where(np.isinf(freedom), ndtri(upper), stdtrit(np.float64(freedom), upper))
         for name in (name for name in self.units if name in errors):
+            freedom = spread.degrees_of_freedom.get(name, spread.degrees_of_freedom.get("", np.inf))
+            reaches = np.where(np.isinf(freedom), ndtri(upper), stdtrit(np.float64(freedom), upper))
             value, way = best[name], np.array([-1, 1]).reshape(2, *[1] * np.ndim(best[name]))
             reach = reaches.reshape(reaches.shape + (1,) * (np.ndim(value) - reaches.ndim))
             if draws is None and name in spread.logarithmic:
@@ -174,8 +175,12 @@ class Solution(eqx.Module):
         return found
 
     def __str__(self) -> str:
-        if self.shape or is_traced(self.log_likelihood):
+        if is_traced(self.log_likelihood):
             return repr(self)
+        if self.shape:
+            counts = zip(*np.unique(self.status, return_counts=True), strict=True)
+            tally = ", ".join(f"{count:,} {status}" for status, count in counts)
+            return "\n".join([f"Status of each {self.method}: {tally}.", *self.warnings])
         ends, lines = self.intervals(), [f"Status of the {self.method}: {self.status}."]
         for name, (low, high) in ends.items():
             columns = (

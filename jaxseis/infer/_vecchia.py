@@ -20,11 +20,48 @@ _LAGS, _MARKOV_LAGS, _NEIGHBOURS = (80, 40, 22, 14, 9, 6, 4, 3, 2, 1), (3, 2, 1)
 _FAR = 1e3
 
 
-def _earlier_in_time(time: np.ndarray, series: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:
-    order = np.lexsort((time, series))
+def _earlier_in_time(order: np.ndarray, series: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:
     places = np.arange(len(order)) - np.array(lags)[:, None]
     rows = order[np.maximum(places, 0)]
     return np.where((places >= 0) & (series[rows] == series[order]), rows, -1)[:, np.argsort(order)]
+
+
+def live_before(live: Array, lags: tuple[int, ...]) -> Array:
+    """For each lag and row, the row that lies so many live rows before it, or else −1."""
+    size = len(live)
+    rank = jnp.cumsum(live, dtype=np.int32) - live.astype(np.int32)
+    ranked = jnp.zeros(size, np.int32).at[jnp.where(live, rank, size)]
+    places = rank - np.array(lags, np.int32)[:, None]
+    return jnp.where(
+        places >= 0, ranked.set(jnp.arange(size, dtype=np.int32), mode="drop")[places], -1
+    )
+
+
+class _Timeline(eqx.Module):
+    """`order` sorts the rows by series and time. The `time` of each is from its series' first."""
+
+    order: Array
+    series: Array
+    time: Array
+    lags: tuple[int, ...] = eqx.field(static=True)
+
+    def rows(self, live: Array) -> Array:
+        order, series = jnp.asarray(self.order), jnp.asarray(self.series)
+        places = live_before(live[order], self.lags)
+        earlier = jnp.where(
+            (places >= 0) & (series[order[places]] == series[order]), order[places], -1
+        )
+        return (
+            jnp.zeros((len(earlier) + 1, len(order)), np.int32)
+            .at[:, order]
+            .set(jnp.vstack([earlier, order]))
+        )
+
+    def log_gaps(self, rows: Array) -> Array:
+        time = jnp.asarray(self.time)[rows]
+        gaps = jnp.maximum(jnp.log(abs(time - time[:, None])), -_FAR)
+        apart = ((rows < 0) | (rows < 0)[:, None]) & ~np.eye(len(rows), dtype=bool)[..., None]
+        return lax.stop_gradient(jnp.where(apart, _FAR, gaps))
 
 
 def _earlier_in_space(places: np.ndarray, series: np.ndarray, count: int) -> np.ndarray:
@@ -53,16 +90,21 @@ class Neighbours(eqx.Module):
     rows: Array
     pattern: Array
     log_gaps: Array
+    timeline: _Timeline | None
 
     def __init__(
         self, places: np.ndarray, series: np.ndarray, kind: Literal["nearest", "markov", "any"]
     ) -> None:
+        self.timeline = None
         if places.ndim == 2:
             earlier = _earlier_in_space(places, series, 1 if kind == "nearest" else _NEIGHBOURS)
         else:
-            earlier = _earlier_in_time(
-                places, series, {"nearest": (1,), "markov": _MARKOV_LAGS, "any": _LAGS}[kind]
-            )
+            lags = {"nearest": (1,), "markov": _MARKOV_LAGS, "any": _LAGS}[kind]
+            order, firsts = np.lexsort((places, series)), np.full(series.max(initial=0) + 1, np.inf)
+            np.minimum.at(firsts, series, places)
+            rising, labels = (jnp.asarray(x, np.int32) for x in (order, series))
+            self.timeline = _Timeline(rising, labels, floats(places - firsts[series]), lags)
+            earlier = _earlier_in_time(order, series, lags)
         rows, places = np.vstack([earlier, np.arange(len(places))]), places.reshape(len(places), -1)
         offsets = np.where((rows >= 0)[..., None], places[rows] - places, np.inf).swapaxes(0, 1)
         _, firsts, pattern = np.unique(offsets.astype(np.float32), True, True, axis=0)
@@ -78,13 +120,26 @@ class Neighbours(eqx.Module):
         )
         self.log_gaps = floats(pad_rows(gaps, round_up(len(gaps), 1)).T)
 
-    def correlations(self, reach: Array, smoothness: Array) -> Array:
-        """Of each pattern. A little more on the diagonal keeps smooth noise from being singular."""
-        power = smoothness * (jnp.asarray(self.log_gaps, reach.dtype) - jnp.log(reach))
-        floor = max(1e-6, 300 * float(jnp.finfo(reach.dtype).eps)) * np.eye(
-            len(power), dtype=reach.dtype
-        )
-        return jnp.exp(-jnp.exp(jnp.clip(power, -40, 5))) + floor[..., None]
+    def among(self, live: Array) -> tuple[Array, Array]:
+        """The `rows`, and the `log_gaps` of each row. In time they reach across what is missing."""
+        if self.timeline is None:
+            return jnp.asarray(self.rows), jnp.asarray(self.log_gaps)[:, :, self.pattern]
+        return (rows := self.timeline.rows(live)), self.timeline.log_gaps(rows)
+
+    def thinned(self, live: Array) -> Array:
+        """Whether live rows in space have lost most of their neighbours."""
+        if self.timeline is not None or len(live) <= _NEIGHBOURS + 1:
+            return jnp.array(False)
+        had = live & (self.rows[:-1] >= 0).reshape(-1, len(live), *[1] * (live.ndim - 1))
+        return 2 * (had & live[self.rows[:-1]]).sum() < had.sum()
+
+
+def correlations(log_gaps: Array, reach: Array, smoothness: Array) -> Array:
+    """A little more on the diagonal keeps smooth noise from being singular."""
+    power = smoothness * (jnp.asarray(log_gaps, reach.dtype) - jnp.log(reach))
+    floor = max(1e-6, 300 * float(jnp.finfo(reach.dtype).eps))
+    diagonal = floor * np.eye(len(power), dtype=reach.dtype)[..., None]
+    return jnp.exp(-jnp.exp(jnp.clip(power, -40, 5))) + diagonal
 
 
 def _inverse(matrices: Array) -> Array:

@@ -77,7 +77,6 @@ class DisplacementProblem(SourceProblem):
         self.source, self.observed = source, observations(observed, (len(east), 3))
         if measured is not None:
             measured = observations(measured, (len(east), 3), "measured")
-            measured = jnp.where(jnp.isnan(self.observed), 1, measured)
         errors = errors or Errors("station_noise" if measured is None else 0.0)
         self.errors = errors._of("m", measured=measured, at=np.c_[east, north])
         self._surface = Surface(source, east, north)
