@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxseis.infer._absolute import _fit_chunk
+from jaxseis.infer._absolute import fit_chunk
 from jaxseis.stress import _lattice, _linear, _objective, _table
 from jaxseis.stress._events import prepare
 from jaxseis.stress._rotation import EXACT, QUICK
@@ -48,7 +48,7 @@ def test_the_table_is_within_its_stated_error():
 def _fit(points, rows):
     packed = rows, np.ones((4, 16), np.float32), np.arange(4)
     bounds, limits = (_lattice.LOWER, _lattice.UPPER), (np.array(3, np.int32), np.array(1e-5))
-    return _fit_chunk(_objective.residuals, points, packed, (QUICK,), bounds, *limits).loss
+    return fit_chunk(_objective.residuals, points, packed, (QUICK,), bounds, *limits).loss
 
 
 WEIGHTS, POINT = np.ones((64, 2), np.float32), POINTS[:4].astype(np.float32)
