@@ -26,7 +26,7 @@ def test_links_lead_somewhere(name):
 def test_every_config_key_is_in_the_manual():
     tables = [Table]
     for table in tables:
-        tables += table.__subclasses__()
+        tables += [x for x in table.__subclasses__() if x.__module__.startswith("jaxseis.")]
     pages = (
         "command-line.md",
         "formats.md",

@@ -56,10 +56,9 @@ def test_the_default_ranges_of_each_law_reach_the_fit_of_its_own_solver(law, tru
 
 @slow
 def test_sequences_are_fitted_as_sets_and_in_a_trace():
-    each = [
-        aftershocks.simulate(aftershocks.Omori(40, 0.05, p), KEY, 0, 100).times[:150]
-        for p in (0.9, 1.2)
-    ]
+    laws, random = (aftershocks.Omori(40, 0.05, p) for p in (0.9, 1.2)), np.random.default_rng(0)
+    whole = (aftershocks.simulate(law, KEY, 0, 100).times for law in laws)
+    each = [np.sort(random.choice(times, 150, replace=False)) for times in whole]
     alone = [aftershocks.fit(times, end=100).parameters["p"] for times in each]
     sets = infer.fit(
         aftershocks.TimesProblem(np.hstack(each), end=100),

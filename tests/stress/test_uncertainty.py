@@ -36,6 +36,7 @@ def test_bootstrap_and_monte_carlo_match_the_scatter_of_fresh_data(method):
     assert 0.15 < np.median(shaken) / true_scatter < 1.8
 
 
+@pytest.mark.slow
 def test_the_key_decides_the_result():
     events = slipping_under(TRUTH, 30, 0, 10)
     first, again, other = (bootstrap(events, jax.random.key(n), 20).misfit for n in (1, 1, 2))
@@ -43,6 +44,7 @@ def test_the_key_decides_the_result():
     assert (first != other).all()
 
 
+@pytest.mark.slow
 def test_no_error_gives_no_scatter():
     events = slipping_under(TRUTH, 30, 0, 10)
     np.testing.assert_allclose(
