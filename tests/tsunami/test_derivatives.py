@@ -70,7 +70,9 @@ def test_travel_times_lower_for_cuda(monkeypatch):
     texts = []
 
     def lower_instead(kernel, chunks, _):
-        texts.append(jax.export.export(kernel, platforms=["cuda"])(*next(iter(chunks))).mlir_module())
+        texts.append(
+            jax.export.export(kernel, platforms=["cuda"])(*next(iter(chunks))).mlir_module()
+        )
         return []
 
     monkeypatch.setattr(_travel, "run_chunks", lower_instead)
