@@ -137,6 +137,10 @@ def main() -> None:
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr, flush=True)
         status = 2 if isinstance(error, InputError) else 1
-        if "jax" in sys.modules and sys.modules["jax"].distributed.is_initialized():
-            os._exit(status)  # At exit, JAX would wait for the other processes.
+        shared = "jax" in sys.modules and sys.modules["jax"].distributed.is_initialized()
+        # At exit JAX would wait for the other processes, and a thread that Ctrl-C left compiling
+        # would abort the interpreter.
+        if shared or isinstance(error, InterruptedError):
+            sys.stdout.flush()
+            os._exit(status)
         sys.exit(status)
