@@ -3,6 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
+from jaxseis import _cache  # noqa: F401  It notes when the code was read.
 from jaxseis._errors import InputError, InputWarning
 
 if TYPE_CHECKING:

@@ -10,6 +10,8 @@ from hypothesis import settings
 
 import jaxseis as js
 
+# Some tests replace parts of the package, and no program of theirs may outlive them.
+os.environ["JAXSEIS_NO_CACHE"] = "1"
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 # Tracing leaves millions of objects in JAX's caches, which the collector would scan too often.
@@ -47,7 +49,7 @@ def cache(tmp_path_factory):
 @pytest.fixture
 def python(tmp_path, cache):
     def run(*arguments):
-        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache)}
+        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache), "JAXSEIS_NO_CACHE": ""}
         command = [sys.executable, *arguments]
         return subprocess.run(
             command, cwd=tmp_path, env=environment, capture_output=True, text=True

@@ -40,7 +40,11 @@ def start(tmp_path_factory):
 
     def start(out, *flags, config="sweep.toml", **variables):
         command = [sys.executable, "-m", "jaxseis", "run", config, "--out", out, *flags]
-        variables = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(folder / "cache")} | variables
+        variables = (
+            os.environ
+            | {"JAX_COMPILATION_CACHE_DIR": str(folder / "cache"), "JAXSEIS_NO_CACHE": ""}
+            | variables
+        )
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         started.append(subprocess.Popen(command, cwd=folder, env=variables, **pipes))
         return started[-1]

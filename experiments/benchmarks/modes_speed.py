@@ -15,7 +15,7 @@ import mineos
 
 import jaxseis as js
 from jaxseis import modes
-from jaxseis.infer._devices import cores
+from jaxseis.core._fingerprint import cores
 
 jax.config.update("jax_enable_x64", True)
 describe_machine()

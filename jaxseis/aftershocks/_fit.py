@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -21,8 +20,9 @@ from jaxseis.aftershocks._parameters import (
     make_law,
 )
 from jaxseis.aftershocks._windows import checked_times, traced_windows, windows, within
-from jaxseis.core._arrays import floats, in_precision, is_traced, require
-from jaxseis.core._tracing import cannot_trace, eager_unless_traced, tracing
+from jaxseis.core._arrays import floats, in_precision, is_traced, require, tracing
+from jaxseis.core._kernels import filter_jit
+from jaxseis.core._tracing import cannot_trace, eager_unless_traced
 from jaxseis.infer._chunks import pad_rows
 from jaxseis.infer._implicit import frozen, optimum
 from jaxseis.infer._newton import Minima, newton, polished
@@ -145,7 +145,7 @@ def _traced_search(times: ArrayLike, start: Any, end: Any, exclude: Any) -> tupl
     return jnp.where(kept, times, spans.max()), kept.astype(float), spans
 
 
-@eqx.filter_jit
+@filter_jit
 def _fit_traced(search: _Search) -> RateFit:
     still, bounds = frozen(search), search.scales.bounds
     starts = still.scales.starts(still.weights.sum(), still.windows)

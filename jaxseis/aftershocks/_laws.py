@@ -18,6 +18,7 @@ from jaxseis.core._arrays import (
     require_finite,
 )
 from jaxseis.core._batch import Batch
+from jaxseis.core._kernels import filter_jit
 
 
 class Law(eqx.Module):
@@ -38,7 +39,7 @@ class Law(eqx.Module):
         """Finite even where the rate itself is too large or too small for a float."""
         t = broadcast(law=self.background_rate, t=t)[1]
         require_finite("t", t)
-        return eqx.filter_jit(type(self)._log_rate)(self, t)
+        return filter_jit(type(self)._log_rate)(self, t)
 
     def rate(self, t: ArrayLike) -> Float[Array, "..."]:
         """Events per unit of time."""
@@ -48,7 +49,7 @@ class Law(eqx.Module):
         """The expected number of events between two times."""
         _, start, end = broadcast(law=self.background_rate, start=start, end=end)
         require("end less start", end - start, lambda x: x >= 0, "finite, and 0 or more")
-        return eqx.filter_jit(type(self)._count)(self, start, end)
+        return filter_jit(type(self)._count)(self, start, end)
 
 
 def set_fields(law: Law, given: dict[str, Any], positive: tuple[str, ...]) -> None:

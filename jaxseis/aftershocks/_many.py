@@ -7,10 +7,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import lax
 from jaxtyping import Array
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from jaxseis import infer
 from jaxseis._errors import InputError
@@ -46,7 +46,7 @@ class RateFits:
         require("level", level, lambda x: (x > 0) & (x < 1), "between 0 and 1")
         found = {}
         for name, value in self.parameters.items():
-            reach = np.outer([-1, 1], ndtri((1 + level) / 2) * self._errors[name])
+            reach = np.outer([-1, 1], scipy.special.ndtri((1 + level) / 2) * self._errors[name])
             with np.errstate(over="ignore"):
                 low, high = value * np.exp(reach) if name in self._logarithmic else value + reach
             found[name] = low if name == "stress_step" else np.maximum(low, 0), high

@@ -4,21 +4,27 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 from numpy.typing import ArrayLike
-from scipy.stats import qmc
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.aftershocks._dieterich import Dieterich
 from jaxseis.aftershocks._laws import Omori, StretchedExponential
 from jaxseis.core._arrays import as_array, checked, is_traced, namespace, require_positive
+from jaxseis.core._kernels import filter_jit
 
 FEWEST_EVENTS = 10
 _STARTS = 16
+# The first points of Halton's sequence. SciPy's would take a third of a second to import.
+_HALTON = np.array(
+    [
+        [sum(n // base**k % base / base ** (k + 1) for k in range(5)) for base in (2, 3, 5, 7)]
+        for n in range(1, _STARTS + 1)
+    ]
+)
 LawName = Literal["omori", "stretched-exponential", "dieterich"]
 
 
@@ -136,7 +142,7 @@ class Scales:
     def starts(self, counts: Any, spans: Any) -> np.ndarray:
         """(starts, ..., parameters): spread evenly, and scaled to give the right count."""
         low, high = self._scaled([parameter.starts for parameter in self.fitted])
-        even = low + (high - low) * qmc.Halton(len(low), scramble=False).random(_STARTS + 1)[1:]
+        even = low + (high - low) * _HALTON[:, : len(low)]
         starts = np.moveaxis(np.tile(even, (*np.shape(counts), 1, 1)), -2, 0)
         xp = namespace(spans)
         if self.fitted[0] is LAWS[self.law][1][0]:
@@ -146,7 +152,7 @@ class Scales:
         return xp.clip(starts, *self.bounds)
 
 
-@eqx.filter_jit
+@filter_jit
 def _expected(starts: Any, scales: Scales, spans: Array) -> Array:
     values = scales.values(jnp.moveaxis(starts, -1, 0), jnp.exp)
     values |= {} if scales.law == "dieterich" else {"background_rate": 0.0}

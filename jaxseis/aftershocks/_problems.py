@@ -27,6 +27,7 @@ from jaxseis.core._arrays import (
     namespace,
     require,
 )
+from jaxseis.core._kernels import jit
 from jaxseis.core._mechanism import Mechanism
 from jaxseis.coulomb._background import BackgroundStress
 from jaxseis.coulomb._steps import Steps, step_parameters
@@ -194,7 +195,7 @@ class TimesProblem(Problem):
         return [gains_little(f"The {self.law} law", gain, count)]
 
 
-@jax.jit
+@jit
 def _sizes(times: Array, spans: Array) -> tuple[Array, Array, Array]:
     """The number of events, the end of the period, and the mean rate."""
     count = jnp.maximum((~jnp.isnan(times)).sum(dtype=spans.dtype), 1)

@@ -3,7 +3,6 @@
 from functools import reduce
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,8 +11,17 @@ from jaxtyping import Array, PRNGKeyArray
 
 from jaxseis._errors import InputError
 from jaxseis.aftershocks._laws import Law
-from jaxseis.core._arrays import Values, floats, is_traced, namespace, require, require_counts
-from jaxseis.core._tracing import cannot_trace, eager_unless_traced, tracing, without_derivative
+from jaxseis.core._arrays import (
+    Values,
+    floats,
+    is_traced,
+    namespace,
+    require,
+    require_counts,
+    tracing,
+)
+from jaxseis.core._kernels import filter_jit
+from jaxseis.core._tracing import cannot_trace, eager_unless_traced, without_derivative
 from jaxseis.infer._resample import check_key, host_generator
 
 _MOST_EVENTS = 1e7
@@ -45,7 +53,7 @@ def _times(laws: Law, counts: Values, start: Any, end: Any, dtype: Any) -> Value
     return reduce(lambda ends, turn: halve(turn, ends), range(_HALVINGS), ends)[1]
 
 
-@eqx.filter_jit
+@filter_jit
 def _within_capacity(
     law: Law, key: PRNGKeyArray, start: Array, end: Array, capacity: int
 ) -> tuple[Simulated, Array]:

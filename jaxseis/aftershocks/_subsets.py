@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.stats import binom
 
 from jaxseis._errors import InputError
 from jaxseis.aftershocks._fit import fit
@@ -30,7 +30,9 @@ def sign_test(values: ArrayLike) -> SignTest:
     falls, rises = (
         int(np.sum(test(table[..., :-1], table[..., 1:]))) for test in (np.greater, np.less)
     )
-    return SignTest(falls, falls + rises, float(binom.sf(falls - 1, falls + rises, 0.5)))
+    return SignTest(
+        falls, falls + rises, float(scipy.stats.binom.sf(falls - 1, falls + rises, 0.5))
+    )
 
 
 @dataclass(frozen=True, eq=False)

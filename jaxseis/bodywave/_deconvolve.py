@@ -1,7 +1,6 @@
 """Source time functions by damped deconvolution, after Ruff & Kanamori (1983)."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -17,6 +16,7 @@ from jaxseis.bodywave._records import Records
 from jaxseis.bodywave._structure import Structure
 from jaxseis.core._arrays import require, require_positive
 from jaxseis.core._instrument import Instrument, alike
+from jaxseis.core._kernels import jit_with
 from jaxseis.core._mechanism import Mechanism, as_tensor
 from jaxseis.core._tracing import host_only
 from jaxseis.infer._nonnegative import solve_normal
@@ -59,7 +59,7 @@ def _damped(normal: Array, target: Array, damping: Array, non_negative: bool) ->
     return solve_normal(normal + ridge, target, non_negative)
 
 
-@partial(jax.jit, static_argnames=("unknowns", "non_negative"))
+@jit_with(static=["unknowns", "non_negative"])
 def solve_traces(
     greens: Array,
     data: Array,

@@ -18,6 +18,7 @@ from jaxseis.core._arrays import (
     require,
     require_finite,
 )
+from jaxseis.core._kernels import jit
 from jaxseis.core._labels import rowwise
 from jaxseis.core._orientation import arctan2, length
 
@@ -109,7 +110,7 @@ def _fit(times: Array, azimuth: Array, slowness: Array, weights: Array, toward: 
     )
 
 
-@jax.jit
+@jit
 def _fit_all(columns: list[Array], toward: Array | None) -> Directivity:
     fit: Any = _fit
     for _ in columns[0].shape[:-1]:

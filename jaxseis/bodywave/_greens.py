@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -28,6 +27,7 @@ from jaxseis.core._arrays import (
     with_complex,
 )
 from jaxseis.core._instrument import Instrument
+from jaxseis.core._kernels import filter_jit
 from jaxseis.core._mechanism import Mechanism, as_tensor
 from jaxseis.core._sampling import Sampling, delayed
 
@@ -138,7 +138,7 @@ def recording(path: Path, sampling: Sampling, dtype: Any) -> Array:
     return attenuation * path.instrument.response(s / (2j * np.pi)) * sampling.sampler(dtype)
 
 
-@eqx.filter_jit
+@filter_jit
 def unit_greens(tensor: Array, depth: Array, path: Path, sampling: Sampling) -> Array:
     """Per MOMENT_UNIT."""
     dtype = jnp.result_type(tensor, depth)
@@ -173,7 +173,7 @@ def greens(
     return unit_greens(as_tensor(source), depth, path, sampling) / MOMENT_UNIT
 
 
-@eqx.filter_jit
+@filter_jit
 def _phases(tensor: Array, depth: Array, path: Path) -> Phases:
     dtype = jnp.result_type(tensor, depth)
     tensor, depth, path = (

@@ -6,7 +6,6 @@ station weights, the correlations at every grid point are one matrix product per
 
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -15,6 +14,7 @@ from jaxtyping import Array
 from jaxseis.bodywave._greens import Path, in_working_precision, ray_spectra, recording
 from jaxseis.bodywave._subevents import lead, plane_offsets, trapezoid
 from jaxseis.core._arrays import with_complex
+from jaxseis.core._kernels import filter_jit
 from jaxseis.core._mechanism import Mechanism
 from jaxseis.core._sampling import Sampling, delayed
 
@@ -100,7 +100,7 @@ def _energies(
     return lax.map(one, (pulses, weight))
 
 
-@eqx.filter_jit
+@filter_jit
 @with_complex
 def pursue(trials: Trials, problem: Problem, sampling: Sampling, onsets: int, count: int) -> Picks:
     """Minimises (A7) of Tajima et al. (1990) for each of `count` subevents in turn."""

@@ -14,6 +14,7 @@ from jaxseis.bodywave._pursuit import Problem, earliest
 from jaxseis.bodywave._search import SubeventFit, fit_of
 from jaxseis.bodywave._subevents import Subevents, unit_synthetics
 from jaxseis.core._arrays import in_precision, require_counts
+from jaxseis.core._kernels import filter_jit
 from jaxseis.core._sampling import Sampling
 from jaxseis.core._tracing import host_only
 from jaxseis.infer._chunks import each_row, map_rows
@@ -34,7 +35,7 @@ class _Room(NamedTuple):
     last: Any
 
 
-@eqx.filter_jit
+@filter_jit
 def _refined(
     found: Subevents,
     weight: Array,
@@ -85,7 +86,7 @@ def _refined(
     return placed(end.point.reshape(-1, 4))
 
 
-@eqx.filter_jit
+@filter_jit
 def _refined_rows(rows: tuple[Subevents, Array], *shared: Any) -> Subevents:
     return each_row(lambda row: _refined(*row, *shared), rows)
 

@@ -32,6 +32,7 @@ from jaxseis.core._arrays import (
 )
 from jaxseis.core._batch import Batch
 from jaxseis.core._instrument import Instrument
+from jaxseis.core._kernels import filter_jit
 from jaxseis.core._mechanism import Mechanism
 from jaxseis.core._sampling import Sampling, delayed
 
@@ -132,7 +133,7 @@ def unit_synthetics(
     return sampling.signal(total * recording(path, sampling, dtype))
 
 
-_synthetics = eqx.filter_jit(unit_synthetics)
+_synthetics = filter_jit(unit_synthetics)
 
 
 def require_one_plane(mechanism: Any) -> None:

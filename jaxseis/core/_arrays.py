@@ -10,6 +10,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import get_opaque_trace_state
 from jaxtyping import Array
 from numpy.typing import ArrayLike
 
@@ -22,6 +23,9 @@ NOT_NEGATIVE = (lambda x: x >= 0), "zero or more"
 Values = np.ndarray | Array
 Function = TypeVar("Function", bound=Callable)
 
+with jax.core.eval_context():
+    _UNTRACED = get_opaque_trace_state()
+
 
 def with_complex(function: Function) -> Function:
     """Lets a function mix real and complex arrays, which strict promotion would refuse."""
@@ -32,6 +36,11 @@ def with_complex(function: Function) -> Function:
             return function(*args, **keywords)
 
     return cast(Function, mixed)
+
+
+def tracing() -> bool:
+    """Whether this runs under `jit`, `vmap` or a derivative. A closure may then hold tracers."""
+    return get_opaque_trace_state() != _UNTRACED
 
 
 def is_traced(*values: Any) -> bool:
@@ -101,13 +110,21 @@ def reals(value: Any) -> Any:
 def floats(value: Any, name: str = "an argument") -> Array:
     """A floating JAX array. Python numbers stay weakly typed, so they never widen float32."""
     if isinstance(value, int | float) and not isinstance(value, np.generic):
-        return jnp.asarray(float(value))
+        return _put(float(value))
     if not is_traced(value) and not isinstance(value, jax.Array):
-        value = host_floats(value, name)
-    array = jnp.asarray(value)
+        return _put(host_floats(value, name))
+    array = value if isinstance(value, jax.Array) else jnp.asarray(value)
     if not jnp.issubdtype(array.dtype, jnp.floating):
         return array * 1.0
     return array.astype(np.float32) if array.dtype.itemsize < 4 else array
+
+
+def _put(value: float | np.ndarray) -> Array:
+    # Outside a trace, `asarray` would compile a program for each shape.
+    if tracing():
+        return jnp.asarray(value)
+    # A CPU may share the caller's memory, which the caller may change later.
+    return jax.device_put(value.copy() if isinstance(value, np.ndarray) else value)
 
 
 def in_precision(tree: Any, dtype: Any) -> Any:
@@ -117,10 +134,16 @@ def in_precision(tree: Any, dtype: Any) -> Any:
 def broadcast(**named: Any) -> list[Array]:
     arrays = [floats(value, name) for name, value in by_labels(named).items()]
     try:
-        return list(jnp.broadcast_arrays(*arrays))
+        shape = np.broadcast_shapes(*(array.shape for array in arrays))
     except ValueError:
         shapes = ", ".join(f"{name} {a.shape}" for name, a in zip(named, arrays, strict=True))
         raise InputError(f"the shapes do not match: {shapes}") from None
+    if all(array.shape == shape for array in arrays):
+        return arrays
+    # NumPy compiles nothing, but has no weak types. Beside the widest floats they do not matter.
+    if tracing() or {x.dtype for x in arrays if not x.weak_type} != {jnp.result_type(float)}:
+        return list(jnp.broadcast_arrays(*arrays))
+    return [x if x.shape == shape else _put(np.broadcast_to(x, shape)) for x in arrays]
 
 
 def require(name: str, value: Any, valid: Any, expected: str) -> None:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -17,6 +18,7 @@ from jaxseis.core._arrays import (
     require_finite,
 )
 from jaxseis.core._batch import Batch
+from jaxseis.core._kernels import jit
 from jaxseis.core._mechanism import ANGLE_SLACK
 
 
@@ -84,11 +86,7 @@ class Fault(Batch):
 
     def point(self, along: ArrayLike, down: ArrayLike) -> tuple[Array, Array, Array]:
         """East, north and depth at these fractions, from 0 to 1, of the length and of the width."""
-        strike, dip = jnp.radians(self.strike), jnp.radians(self.dip)
-        ahead, below = (floats(along) - 0.5) * self.length, floats(down) * self.width
-        east = self.east + ahead * jnp.sin(strike) + below * jnp.cos(dip) * jnp.cos(strike)
-        north = self.north + ahead * jnp.cos(strike) - below * jnp.cos(dip) * jnp.sin(strike)
-        return east, north, jnp.broadcast_to(self.depth + below * jnp.sin(dip), east.shape)
+        return _point(self, floats(along), floats(down))
 
     @property
     def centre(self) -> tuple[Array, Array, Array]:
@@ -96,13 +94,27 @@ class Fault(Batch):
 
     def moment(self, medium: Elastic | None = None) -> Float[Array, "*batch"]:
         """The shear moment of each rectangle, in N·m."""
-        return (medium or Elastic()).shear_modulus * self.length * self.width * abs(self.slip)
+        return _moment(self, (medium or Elastic()).shear_modulus)
+
+
+@jit
+def _point(fault: Fault, along: Array, down: Array) -> tuple[Array, Array, Array]:
+    strike, dip = jnp.radians(fault.strike), jnp.radians(fault.dip)
+    ahead, below = (along - 0.5) * fault.length, down * fault.width
+    east = fault.east + ahead * jnp.sin(strike) + below * jnp.cos(dip) * jnp.cos(strike)
+    north = fault.north + ahead * jnp.cos(strike) - below * jnp.cos(dip) * jnp.sin(strike)
+    return east, north, jnp.broadcast_to(fault.depth + below * jnp.sin(dip), east.shape)
+
+
+@jit
+def _moment(fault: Fault, shear_modulus: Array) -> Array:
+    return shear_modulus * fault.length * fault.width * abs(fault.slip)
 
 
 def patch_corners(faults: Fault) -> np.ndarray:
     """East, north and depth, as (3, patches, 4). The corners run round, from the top two."""
     fractions = np.array([[0, 1, 1, 0], [0, 0, 1, 1]], faults.east.dtype)
-    return np.reshape(faults[..., None].point(*fractions), (3, -1, 4))
+    return np.reshape(jax.device_get(faults)[..., None].point(*fractions), (3, -1, 4))
 
 
 class PointSource(Batch):

@@ -1,12 +1,12 @@
 """Flat layers of even speed."""
 
 import equinox as eqx
-import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import broadcast, checked, require, require_finite
+from jaxseis.core._arrays import broadcast, checked, is_traced, require_finite, require_positive
 
 SPEED = (lambda x: (x >= 50) & (x <= 2e4)), "a speed in m/s, from 50 to 20,000"
 RATIO = (lambda x: (x > 1) & (x <= 20)), "over 1, and up to 20"
@@ -28,6 +28,7 @@ class LayeredModel(eqx.Module):
         if tops.ndim != 1 or not 1 <= len(tops) <= _MOST_LAYERS:
             raise InputError(f"a model is a list of 1 to {_MOST_LAYERS} layers")
         require_finite("tops", tops)
-        require("the thickness of layer", jnp.diff(tops), lambda x: x > 0, "positive")
+        if not is_traced(tops):
+            require_positive("the thickness of layer", np.diff(np.asarray(tops)))
         self.tops, self.vp = tops, checked("vp", vp, *SPEED)
         self.vp_vs = checked("vp_vs", vp_vs, *RATIO)

@@ -1,4 +1,4 @@
-"""Telling whether JAX is tracing, and keeping host programs out of a trace."""
+"""Keeping host programs out of a trace."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -6,22 +6,13 @@ from typing import NoReturn, ParamSpec, TypeVar
 
 import equinox as eqx
 import jax
-from jax.extend.core import get_opaque_trace_state
 from jaxtyping import Array
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import is_traced
+from jaxseis.core._arrays import is_traced, tracing
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
-
-with jax.core.eval_context():
-    _UNTRACED = get_opaque_trace_state()
-
-
-def tracing() -> bool:
-    """Whether this runs under `jit`, `vmap` or a derivative. A closure may then hold tracers."""
-    return get_opaque_trace_state() != _UNTRACED
 
 
 def cannot_trace(what: str, remedy: str | None = None) -> InputError:

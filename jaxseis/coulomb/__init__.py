@@ -1,29 +1,6 @@
 """Coulomb stress, and the background stress that aftershocks reveal (Gross & Bürgmann 1998)."""
 
-from jaxseis.coulomb._background import BackgroundStress, fluid_pressures
-from jaxseis.coulomb._clusters import clusters
-from jaxseis.coulomb._failure import Traction, optimal, optimal_planes, resolved, traction
-from jaxseis.coulomb._invert import (
-    BackgroundEnsemble,
-    BackgroundFit,
-    bootstrap_background,
-    invert_background,
-)
-from jaxseis.coulomb._statistic import Hypocentres, t_statistics
+import lazy_loader as _lazy
 
-__all__ = [
-    "BackgroundEnsemble",
-    "BackgroundFit",
-    "BackgroundStress",
-    "Hypocentres",
-    "Traction",
-    "bootstrap_background",
-    "clusters",
-    "fluid_pressures",
-    "invert_background",
-    "optimal",
-    "optimal_planes",
-    "resolved",
-    "t_statistics",
-    "traction",
-]
+# Each name that __init__.pyi lists is imported when it is first used.
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

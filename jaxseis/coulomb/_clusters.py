@@ -1,10 +1,9 @@
 """Clusters of events, which a bootstrap must draw together."""
 
 import numpy as np
+import scipy
 from jaxtyping import ArrayLike
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import doubles, require_finite, require_positive
@@ -15,7 +14,7 @@ _EVENTS_PER_PASS = 512
 
 def _linked(places: np.ndarray, fractions: np.ndarray) -> np.ndarray:
     """Single linkage. Space and time are in units of the thresholds, which `fractions` narrow."""
-    tree, count = KDTree(places), len(places)
+    tree, count = scipy.spatial.KDTree(places), len(places)
     labels = np.arange(count)
     for start in range(0, count, _EVENTS_PER_PASS):
         rows = np.arange(start, min(start + _EVENTS_PER_PASS, count))
@@ -25,7 +24,9 @@ def _linked(places: np.ndarray, fractions: np.ndarray) -> np.ndarray:
         apart = np.maximum(np.linalg.norm(gap[:, :3], axis=1), abs(gap[:, 3]))
         linked = apart <= np.minimum(fractions[first], fractions[second])
         links = np.ones(linked.sum(), bool), (labels[first[linked]], labels[second[linked]])
-        labels = connected_components(coo_array(links, (count, count)), directed=False)[1][labels]
+        labels = scipy.sparse.csgraph.connected_components(
+            coo_array(links, (count, count)), directed=False
+        )[1][labels]
     return labels
 
 

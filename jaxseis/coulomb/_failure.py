@@ -10,9 +10,12 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxseis._errors import InputError
 from jaxseis.core import Fault, Mechanism
 from jaxseis.core._arrays import between, checked, floats, is_traced, require_finite, require_range
+from jaxseis.core._kernels import jit
+from jaxseis.core._mechanism import angles
 from jaxseis.core._orientation import inner, plane_angles, plane_vectors, rotate
 from jaxseis.core._tensors import principal
 from jaxseis.coulomb._extremes import failure_change, failure_stress, six
+from jaxseis.infer._chunks import pointwise
 
 Stress = Float[ArrayLike, "*batch 3 3"]
 
@@ -49,20 +52,31 @@ def _require_match(**shapes: tuple[int, ...]) -> None:
         raise InputError(f"the batch shapes do not match: {listed}") from None
 
 
-@jax.jit
+@jit
 def _traction(stress: Array, *angles: Array) -> Traction:
     normal, slip = plane_vectors(*angles)
     force = rotate(stress, normal)
     return Traction(inner(force, slip), inner(force, normal))
 
 
-def traction(stress: Stress, receivers: Mechanism | Fault) -> Traction:
-    """The shear and normal stress on each plane."""
+def _on_planes(stress: Stress, receivers: Mechanism | Fault) -> list[tuple[Array, int]]:
     if not isinstance(receivers, Mechanism | Fault):
         raise InputError("the receivers must be a Mechanism or a Fault")
     stress = checked_tensor("stress", stress)
     _require_match(stress=stress.shape[:-2], receivers=receivers.shape)
-    return _traction(stress, receivers.strike, receivers.dip, receivers.rake)
+    return [(stress, 2), *((angle, 0) for angle in angles(receivers).values())]
+
+
+def traction(stress: Stress, receivers: Mechanism | Fault) -> Traction:
+    """The shear and normal stress on each plane."""
+    return pointwise(_traction, *_on_planes(stress, receivers))
+
+
+@jit
+def _resolved(friction: Array, skempton: Array, stress: Array, *plane: Array) -> Array:
+    shear, normal = _traction(stress, *plane)
+    pore_pressure = -skempton * jnp.trace(stress, axis1=-2, axis2=-1) / 3
+    return shear + friction * (normal + pore_pressure)
 
 
 def resolved(
@@ -77,15 +91,14 @@ def resolved(
     `friction` is the effective one. Or give the true one, and Skempton's coefficient: the pore
     pressure then rises by that share of the mean compression.
     """
-    shear, normal = traction(stress, receivers)
-    friction = checked_friction(friction)
+    given, friction = _on_planes(stress, receivers), checked_friction(friction)
     require_range("skempton", skempton, 0, 1)
-    _require_match(planes=shear.shape, friction=friction.shape, skempton=np.shape(skempton))
-    pore_pressure = -floats(skempton) * jnp.trace(floats(stress), axis1=-2, axis2=-1) / 3
-    return shear + friction * (normal + pore_pressure)
+    planes = np.broadcast_shapes(given[0][0].shape[:-2], receivers.shape)
+    _require_match(planes=planes, friction=friction.shape, skempton=np.shape(skempton))
+    return pointwise(_resolved, (friction, 0), (floats(skempton), 0), *given)
 
 
-@jax.jit
+@jit
 def _optimal(stress: Array, friction: Array, background: Array | None) -> Array:
     if background is None:
         return failure_stress(six(stress), friction)
@@ -120,7 +133,7 @@ def optimal(
         background = checked_tensor("background", background)
         shapes["background"] = background.shape[:-2]
     _require_match(**shapes)
-    return _optimal(stress, friction, background)
+    return pointwise(_optimal, (stress, 2), (friction, 0), (background, 2))
 
 
 @jax.custom_jvp
@@ -140,14 +153,16 @@ def _axes_jvp(at: tuple[Array], change: tuple[Array]) -> tuple[Array, Array]:
     return axes, jnp.matmul(turn, axes, precision="highest")
 
 
-@jax.jit
-def _planes(stress: Array, friction: Array) -> tuple[Array, Array, Array]:
+@jit
+def _planes(stress: Array, friction: Array) -> tuple[Array, ...]:
     axes = _axes((stress + stress.mT) / 2)
     pressure = axes[..., None, 0, :] * np.array([[1], [-1]], axes.dtype)
     tension = axes[..., None, 2, :]
     angle = (np.pi / 4 - jnp.arctan(friction) / 2)[..., None, None]  # from σ1 to the plane
     sin, cos = jnp.sin(angle), jnp.cos(angle)
-    return plane_angles(cos * tension + sin * pressure, sin * tension - cos * pressure)
+    both = plane_angles(cos * tension + sin * pressure, sin * tension - cos * pressure)
+    in_order = both[0][..., :1] <= both[0][..., 1:]
+    return tuple(jnp.where(in_order, angle, angle[..., ::-1]) for angle in both)
 
 
 def optimal_planes(stress: Stress, friction: ArrayLike = 0.4) -> Mechanism:
@@ -158,6 +173,4 @@ def optimal_planes(stress: Stress, friction: ArrayLike = 0.4) -> Mechanism:
     """
     stress, friction = checked_tensor("stress", stress), checked_friction(friction)
     _require_match(stress=stress.shape[:-2], friction=friction.shape)
-    angles = _planes(stress, friction)
-    in_order = angles[0][..., :1] <= angles[0][..., 1:]
-    return Mechanism(*(jnp.where(in_order, angle, angle[..., ::-1]) for angle in angles))
+    return Mechanism(*pointwise(_planes, (stress, 2), (friction, 0)))

@@ -3,23 +3,24 @@
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from jaxseis.core import Fault
+from jaxseis.core._arrays import floats
+from jaxseis.core._kernels import filter_jit
 from jaxseis.core._mechanism import Mechanism, angles
 from jaxseis.core._slip_model import SlipModel
 from jaxseis.coulomb._background import BackgroundStress
 from jaxseis.coulomb._failure import optimal_planes, resolved, traction
 from jaxseis.coulomb._steps import failure_step
 from jaxseis.infer._chunks import map_rows
+from jaxseis.infer._sizes import at_once
 
 Columns = dict[str, Any]
-_CHUNK = 8192
 _AXES = ("east", "north", "up")
 
 
@@ -28,25 +29,23 @@ def _components(stress: Array) -> Columns:
     return {f"stress_{_AXES[i]}_{_AXES[j]}_mpa": stress[..., i, j] / 1e6 for i, j in pairs}
 
 
-@dataclass(frozen=True, eq=False)
-class Receivers:
-    """Without a `background`, any regional stress of the model's own stands in for it."""
+class _Failure(NamedTuple):
+    """`regional` is a stress at the surface, and its growth with depth."""
 
-    model: SlipModel
-    friction: float
-    skempton: float
+    friction: Array
+    skempton: Array
     receiver: Mechanism
     background: BackgroundStress | None
+    regional: tuple[np.ndarray, np.ndarray] | None
 
     @property
     def has_background(self) -> bool:
-        return self.background is not None or self.model.regional_stress is not None
+        return self.background is not None or self.regional is not None
 
     def before(self, depth: Array) -> Array:
         if self.background is not None:
             return self.background.at(depth)
-        gradient = self.model.regional_stress_gradient
-        return depth[:, None, None] * gradient + self.model.regional_stress  # type: ignore[operator]
+        return depth[:, None, None] * self.regional[1] + self.regional[0]  # type: ignore[index]
 
     def _resolved(self, stress: Array, planes: Mechanism | Fault) -> Array:
         return resolved(stress, planes, self.friction, skempton=self.skempton)
@@ -71,26 +70,50 @@ class Receivers:
                 found[f"optimal_{number}_coulomb_mpa"] = self._resolved(stress, planes) / 1e6
         return found | _components(stress)
 
+
+@dataclass(frozen=True, eq=False)
+class Receivers:
+    """Without a `background`, any regional stress of the model's own stands in for it."""
+
+    model: SlipModel
+    friction: float
+    skempton: float
+    receiver: Mechanism
+    background: BackgroundStress | None
+
+    @property
+    def _failure(self) -> _Failure:
+        own = self.model.regional_stress, self.model.regional_stress_gradient
+        numbers = floats(self.friction), floats(self.skempton)
+        return _Failure(*numbers, self.receiver, self.background, None if own[0] is None else own)  # type: ignore[arg-type]
+
+    @property
+    def has_background(self) -> bool:
+        return self._failure.has_background
+
+    def before(self, depth: Array) -> Array:
+        return self._failure.before(depth)
+
     def step(self, stress: np.ndarray, depth: Any) -> np.ndarray:
         """In Pa: on optimal planes if there is a background, or else on the fixed receiver."""
-        return _in_chunks(self._step, stress, depth)
+        return _in_chunks(_Failure._step, self._failure, stress, depth)
 
     def on_planes(self, stress: np.ndarray, strike: Any, dip: Any, rake: Any) -> Columns:
-        return _in_chunks(self._on_planes, stress, strike, dip, rake)
+        return _in_chunks(_Failure._on_planes, self._failure, stress, strike, dip, rake)
 
     def columns(self, stress: np.ndarray, depth: Any) -> Columns:
         """On the fixed receiver, on the optimal planes if there is a background, and the tensor."""
-        return _in_chunks(self._columns, stress, depth)
+        return _in_chunks(_Failure._columns, self._failure, stress, depth)
 
 
-@lru_cache(maxsize=8)
-def _kernel(method: Callable) -> Callable:
-    return jax.jit(lambda lanes: method(*lanes))
+@filter_jit
+def _of_lanes(lanes: list[Array], method: Callable, failure: _Failure) -> PyTree:
+    return method(failure, *lanes)
 
 
-def _in_chunks(method: Callable, stress: np.ndarray, *more: Any) -> Any:
+def _in_chunks(method: Callable, failure: _Failure, stress: np.ndarray, *more: Any) -> Any:
     """Maps, sections and catalogues of all sizes share one compiled program."""
     shape = stress.shape[:-2]
     lanes = [stress.reshape(-1, 3, 3), *(np.broadcast_to(x, shape).ravel() for x in more)]
-    found = map_rows(_kernel(method), lanes, size=_CHUNK)
+    found = map_rows(_of_lanes, lanes, method, failure, size=at_once("points of stress"))
     return jax.tree.map(lambda column: column.reshape(shape), found)

@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import broadcast, doubles, namespace, require, require_finite
+from jaxseis.core._kernels import jit
 from jaxseis.coulomb._background import GRAVITY, BackgroundStress
 from jaxseis.coulomb._extremes import failure_stress, six
 from jaxseis.coulomb._failure import checked_friction, checked_tensor
@@ -103,7 +104,7 @@ def _radii(aftershocks: np.ndarray, shells: Any) -> np.ndarray:
     return radii
 
 
-@jax.jit
+@jit
 def moments(models: Models, events: Events) -> Array:
     """The sums of Δσ_F and of its square over each group: (2, *models, groups)."""
     background = [part[..., None] for part in six(models.tensor)]
@@ -133,7 +134,7 @@ def of_models(models: Models, events: Events) -> Array:
     return from_moments(moments(models, events), events.groups.sum(axis=0))
 
 
-@jax.jit
+@jit
 def _moments_of_each(models: Models, events: Events) -> Array:
     return each_row(lambda row: moments(*row), (models, events))
 
@@ -157,7 +158,7 @@ def search_scores(models: Models, events: Events) -> np.ndarray:
     return np.array([from_moments(*own).sum(axis=-1) for own in each])
 
 
-@jax.jit
+@jit
 def _in_batches(models: Models, events: Events) -> Array:
     size = at_once("background models", len(events.below) / at_once("background events"))
     return lax.map(jax.checkpoint(lambda one: of_models(one, events)), models, batch_size=size)

@@ -7,7 +7,6 @@ step minimises the linearised residuals by reweighted least squares, with Levenb
 from collections.abc import Callable
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -18,8 +17,8 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, issparse
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import Values, as_array, floats, is_traced
-from jaxseis.core._tracing import tracing
+from jaxseis.core._arrays import Values, as_array, floats, is_traced, tracing
+from jaxseis.core._kernels import filter_jit
 from jaxseis.infer._chunks import concatenate, leading_size, map_rows, pad_rows, run_chunks
 from jaxseis.infer._descent import (
     Bounds,
@@ -51,7 +50,7 @@ def _solve(system: Array) -> Array:
     return system[:, -1]
 
 
-@eqx.filter_jit
+@filter_jit
 def fit_chunk(
     residuals: Callable,
     starts: PyTree,

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,8 +12,8 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, PyTree
 
 from jaxseis._errors import InputError, check_choice
-from jaxseis.core._arrays import Values, as_array, namespace, require
-from jaxseis.core._tracing import tracing
+from jaxseis.core._arrays import Values, as_array, namespace, require, tracing
+from jaxseis.core._kernels import filter_jit
 from jaxseis.infer._chunks import concatenate, map_rows, pad_rows
 from jaxseis.infer._descent import Bounds, check_starts, require_function
 from jaxseis.infer._implicit import optimum, undifferentiated
@@ -87,7 +86,7 @@ class _Losses(NamedTuple):
         return lax.fori_loop(np.int32(0), -(-longest // self.block), add, wrap(of_set))
 
 
-@eqx.filter_jit
+@filter_jit
 def _losses(lanes: _Lane, losses: _Losses) -> Array:
     def one(lane: _Lane) -> Array:
         return losses.summed(
@@ -97,7 +96,7 @@ def _losses(lanes: _Lane, losses: _Losses) -> Array:
     return jax.vmap(one)(lanes)
 
 
-@eqx.filter_jit
+@filter_jit
 def _minima(lanes: _Lane, losses: _Losses, curvature: str, steps: Array) -> Minima:
     bounds = losses.bounds
 

@@ -1,50 +1,35 @@
 """The one way in which work is cut up and handed to the device."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import lru_cache, partial
+from functools import partial
 from itertools import chain, islice, pairwise
 from operator import itemgetter
 from types import ModuleType
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, PyTree
 
-from jaxseis.core._arrays import Values, is_traced, namespace
-from jaxseis.core._tracing import tracing
+from jaxseis.core._arrays import Values, is_traced, namespace, tracing
+from jaxseis.core._kernels import Kernel, filter_jit, jit, jit_with, settings, under
 from jaxseis.infer._devices import Sharded, local_devices
 from jaxseis.infer._progress import advance
-from jaxseis.infer._sizes import libraries_share_threads, side_by_side
+from jaxseis.infer._sizes import at_once, libraries_share_threads, side_by_side
+
+_FEW_POINTS = 128
 
 
-@lru_cache(maxsize=256)
-def _calls_a_library(kernel: Any, structure: Any, leaves: tuple) -> bool:
-    arguments = [
-        np.zeros(leaf.shape, leaf.dtype) if isinstance(leaf, jax.ShapeDtypeStruct) else leaf
-        for leaf in leaves
-    ]
-    return "custom_call" in kernel.lower(*structure.unflatten(arguments)).as_text()
-
-
-def _must_run_alone(kernel: Any, chunk: tuple) -> bool:
-    leaves, structure = jax.tree.flatten(chunk)
-    shapes = (jax.ShapeDtypeStruct(x.shape, x.dtype) if eqx.is_array(x) else x for x in leaves)
-    return libraries_share_threads() and _calls_a_library(kernel, structure, tuple(shapes))
-
-
-def _in_threads(kernel: Any, chunks: Iterator[tuple], fetch: Callable) -> Iterator[Any]:
-    threads = side_by_side()
-    x64, device = jax.config.read("jax_enable_x64"), jax.config.values["jax_default_device"]
+def _in_threads(kernel: Kernel, chunks: Iterator[tuple], fetch: Callable) -> Iterator[Any]:
+    threads, callers = side_by_side(), settings()
 
     def run(chunk: tuple) -> Any:
-        # A caller's `with` blocks do not reach other threads.
-        with jax.enable_x64(x64), jax.default_device(device):
+        with under(callers):
             return fetch(kernel(*chunk))
 
     pending: deque[Future] = deque()
@@ -79,7 +64,7 @@ def run_chunks(
     first = next(chunks)
     advance(0, count)
     chunks, devices = chain([first], chunks), local_devices()
-    if count == 1 or _must_run_alone(kernel, first):
+    if count == 1 or (libraries_share_threads() and kernel.calls_a_library(*first)):
         results: Iterator[Any] = (fetch(kernel(*chunk)) for chunk in chunks)
     elif len(devices) > 1 and not keep:
         results = _on_devices(kernel, chunks, devices)
@@ -125,14 +110,14 @@ def _on_host(kernel: Any, batch: PyTree, shared: tuple, size: int) -> PyTree:
     return jax.tree.map(lambda leaf: leaf[:total], whole)
 
 
-@partial(jax.jit, static_argnames="size")
+@jit_with(static=["size"])
 def _taken(batch: PyTree, last: Array | None, size: int) -> tuple[Array, PyTree]:
     """The numbers of the rows that follow the `last` chunk's, and those rows."""
     rows = jnp.arange(size, dtype=np.int32) if last is None else last + size
     return rows, jax.tree.map(lambda leaf: leaf.at[rows].get(mode="clip"), batch)
 
 
-@partial(jax.jit, static_argnames="total", donate_argnames="whole")
+@jit_with(static=["total"], donate=["whole"])
 def _placed(whole: PyTree | None, part: PyTree, rows: Array, total: int) -> PyTree:
     if whole is None:
         whole = jax.tree.map(lambda leaf: jnp.zeros((total, *leaf.shape[1:]), leaf.dtype), part)
@@ -182,6 +167,35 @@ def map_rows(kernel: Any, batch: PyTree, *shared: Any, size: int) -> PyTree:
     return _on_device(kernel, batch, shared, size)
 
 
+def pointwise(kernel: Kernel, *arguments: tuple[Array | None, int]) -> PyTree:
+    """A kernel of arrays that broadcast, each given with the rank of its value at one point.
+
+    Outside a trace, any number of points shares two programs.
+    """
+    arrays = [array for array, _ in arguments]
+    parts = [(x, x.shape[: x.ndim - rank]) for x, rank in arguments if x is not None]
+    shape = np.broadcast_shapes(*(batch for _, batch in parts))
+    if tracing() or not (count := math.prod(shape)):
+        return kernel(*arrays)
+    with jax.numpy_dtype_promotion("standard"):
+        dtype = jnp.result_type(*(x for x, _ in parts))
+
+    def flat(array: Array | None, rank: int) -> np.ndarray | None:
+        if array is None:
+            return None
+        one = array.shape[array.ndim - rank :]
+        return np.broadcast_to(np.asarray(array, dtype), shape + one).reshape(count, *one)
+
+    size = _FEW_POINTS if count <= _FEW_POINTS else at_once("points of stress")
+    found = _on_host(_of_lanes, [flat(*each) for each in arguments], (kernel,), size)
+    return jax.tree.map(lambda x: jax.device_put(x.reshape(shape + x.shape[1:])), found)
+
+
+@filter_jit
+def _of_lanes(lanes: list[Array | None], kernel: Kernel) -> PyTree:
+    return kernel(*lanes)
+
+
 def each_row(function: Callable[[PyTree], PyTree], rows: PyTree) -> PyTree:
     """As `vmap`. A single row is not mapped, which keeps its loops and branches cheap."""
     if leading_size(rows) > 1:
@@ -200,8 +214,8 @@ def _parted(flat: Values, like: Sequence[jax.ShapeDtypeStruct]) -> list[Values]:
     return [part.reshape(x.shape).astype(x.dtype) for part, x in zip(parts, like, strict=True)]
 
 
-_joined_on_device = jax.jit(partial(_joined, xp=jnp))
-_parted_on_device = jax.jit(_parted, static_argnums=1)
+_joined_on_device = jit(partial(_joined, xp=jnp))
+_parted_on_device = jit_with(static=["like"])(_parted)
 
 
 def sent(tree: PyTree) -> PyTree:

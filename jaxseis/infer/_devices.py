@@ -1,6 +1,5 @@
 """The devices of this process, and one program that gives each of them a chunk."""
 
-import os
 from typing import Any
 
 import equinox as eqx
@@ -17,10 +16,6 @@ def local_devices() -> list[Any]:
     if chosen is None or isinstance(chosen, str):
         return jax.local_devices(backend=chosen)
     return [chosen]
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @eqx.filter_jit

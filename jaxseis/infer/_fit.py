@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,8 +12,16 @@ from jaxtyping import Array, PyTree
 from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError, check_choice
-from jaxseis.core._arrays import Values, concrete, floats, namespace, require, require_counts
-from jaxseis.core._tracing import tracing
+from jaxseis.core._arrays import (
+    Values,
+    concrete,
+    floats,
+    namespace,
+    require,
+    require_counts,
+    tracing,
+)
+from jaxseis.core._kernels import filter_jit
 from jaxseis.infer._chunks import each_row, map_rows
 from jaxseis.infer._descent import Fit
 from jaxseis.infer._doubts import FAR, Doubt, far_out
@@ -32,17 +39,17 @@ _APART, _LOWER = 3.0, 3.0
 _LOOSE = 0.9
 
 
-@eqx.filter_jit
+@filter_jit
 def _candidates(quantiles: Values, objective: Objective, guess: Named) -> tuple[Array, Array]:
     return objective.first_start(guess), jax.vmap(jax.vmap(objective.at_quantiles))(quantiles)
 
 
-@eqx.filter_jit
+@filter_jit
 def _losses(lanes: tuple[Array, Subset], objective: Objective) -> Array:
     return each_row(lambda lane: objective.loss(lane[1]).at(lane[0]), lanes)
 
 
-@eqx.filter_jit
+@filter_jit
 def _ends(lanes: tuple[Array, Subset], objective: Objective, steps: Array) -> Minima:
     bounds = objective.bounds()
 
@@ -145,7 +152,7 @@ def _peak(
     )
 
 
-compiled_peak = eqx.filter_jit(_peak)
+compiled_peak = filter_jit(_peak)
 
 
 def freedom_left(
@@ -265,7 +272,7 @@ def _solution(ends: Minima, subset: Subset, objective: Objective, differentiable
     )
 
 
-@eqx.filter_jit
+@filter_jit
 def _solutions(
     cases: tuple[Minima, Subset], objective: Objective, differentiable: bool
 ) -> Solution:

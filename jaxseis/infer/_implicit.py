@@ -13,8 +13,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, PyTree
 
-from jaxseis.core._arrays import Values
-from jaxseis.core._tracing import tracing
+from jaxseis.core._arrays import Values, tracing
 
 Result = TypeVar("Result")
 Loss = Callable[[Array], Array]

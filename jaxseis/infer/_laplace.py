@@ -15,6 +15,7 @@ from jaxtyping import Array, PRNGKeyArray, PyTree
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_counts
+from jaxseis.core._kernels import filter_jit
 from jaxseis.core._tracing import host_only
 from jaxseis.infer._chunks import each_row, map_rows
 from jaxseis.infer._distributions import Distribution, Space
@@ -140,10 +141,10 @@ class Target(eqx.Module):
         return doubted(with_draws(at_mode, problem, pooled), *found._all_doubts, details=found)
 
 
-_values = eqx.filter_jit(Space.of_normal)
+_values = filter_jit(Space.of_normal)
 
 
-@eqx.filter_jit
+@filter_jit
 def _descend(starts: Array, target: Target, steps: Array) -> Minima:
     bounds, held = (-np.inf, np.inf), jnp.zeros(starts.shape[1], bool)
     expand = expansion(lambda point: -target.log_density(point), "differences", bounds)

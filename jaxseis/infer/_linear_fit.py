@@ -14,8 +14,8 @@ from jax.scipy.linalg import block_diag, cho_factor, cho_solve
 from jaxtyping import Array, PyTree
 
 from jaxseis._errors import InputError, check_choice
-from jaxseis.core._arrays import Values, floats, is_traced
-from jaxseis.core._tracing import tracing
+from jaxseis.core._arrays import Values, floats, is_traced, tracing
+from jaxseis.core._kernels import filter_jit
 from jaxseis.infer._distributions import Distribution, Grid, LogUniform
 from jaxseis.infer._doubts import Doubt
 from jaxseis.infer._fit import compiled_peak, fitted, freedom_left, unknowns_of
@@ -195,7 +195,7 @@ def _outside(about: Parameter, value: Array) -> Array:
     )
 
 
-@eqx.filter_jit
+@filter_jit
 def _solution(
     marginal: _Marginal,
     others: Named | Objective,
@@ -338,7 +338,7 @@ def fit_linear(
     varied = [name for name, each in priors.items() if isinstance(each, Distribution)]
     if all(name not in known or known[name].likelihood_only for name in varied):
         fixed = {name: x for name, x in priors.items() if name not in varied}
-        steady = eqx.filter_jit(_Marginal.design)(marginal, fixed)
+        steady = filter_jit(_Marginal.design)(marginal, fixed)
         marginal = eqx.tree_at(lambda x: x.steady, marginal, steady, is_leaf=lambda x: x is None)
     flags = tuple(
         n in bounded or known[n].low == 0 for n in names for _ in np.ndindex(known[n].shape)

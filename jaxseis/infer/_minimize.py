@@ -3,16 +3,15 @@
 from collections.abc import Callable
 from typing import Any, Literal
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
-import optax
 from jax import lax
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, PyTree
 
 from jaxseis._errors import check_choice
-from jaxseis.core._tracing import tracing
+from jaxseis.core._arrays import tracing
+from jaxseis.core._kernels import filter_jit
 from jaxseis.infer._chunks import leading_size, map_rows
 from jaxseis.infer._descent import (
     Bounds,
@@ -68,6 +67,8 @@ def fit_one(
     learning_rate: float,
     tolerance: float | None,
 ) -> Fit:
+    import optax
+
     flat, unflatten = ravel_pytree(start)
     box = _Box(*flat_bounds(start, bounds))
     close = 10 * jnp.finfo(flat.dtype).eps ** 0.8 if tolerance is None else tolerance
@@ -107,7 +108,7 @@ def fit_one(
     return Fit(unflatten(box.bounded(end.point)), end.loss, end.settled)
 
 
-@eqx.filter_jit
+@filter_jit
 def _fit_many(starts: PyTree, *settings: Any) -> Fit:
     return jax.vmap(lambda start: fit_one(start, *settings))(starts)
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +10,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxseis.core._arrays import as_array, is_traced, namespace
+from jaxseis.core._kernels import filter_jit
 from jaxseis.infer._chunks import each_row, map_rows
 from jaxseis.infer._descent import Progress, descend
 from jaxseis.infer._sizes import at_once
@@ -131,7 +131,7 @@ def polished(end: Minima, held: Array, bounds: Any) -> Minima:
     return end._replace(point=jnp.clip(end.point - step, *bounds))
 
 
-@eqx.filter_jit
+@filter_jit
 def _exact_minima(rows: tuple[Array, Array], loss: Callable, bounds: Any, args: Any) -> Minima:
     expand = expansion(lambda point: loss(point, *args), "exact", bounds)
     return each_row(lambda row: minimum(expand, row[0], row[1], bounds, _STEPS), rows)

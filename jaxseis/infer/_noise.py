@@ -24,6 +24,7 @@ from jaxseis.core._arrays import (
     is_traced,
     require_finite,
 )
+from jaxseis.core._kernels import jit
 from jaxseis.core._tracing import cannot_trace
 from jaxseis.infer._distributions import Distribution, LogUniform, Uniform
 from jaxseis.infer._doubts import Doubt
@@ -60,14 +61,14 @@ def _by_column(function: Callable, *arrays: Array) -> PyTree:
     return function(*arrays)
 
 
-@jax.jit
+@jit
 def _largest(observed: Array, weights: Array | None) -> Array:
     observed = jnp.nan_to_num(floats(observed))
     size = abs(observed if weights is None else observed * _beside(weights, observed)).max()
     return lax.stop_gradient(jnp.where(size > 0, size, 1))
 
 
-@jax.jit
+@jit
 def _extent(places: Array) -> Array:
     return lax.stop_gradient(jnp.ptp(places, axis=0).max())
 

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.scipy.linalg import cho_factor, cho_solve
@@ -10,6 +9,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import floats, require_finite
+from jaxseis.core._kernels import jit, jit_with
 
 _MOST_STEPS = 100
 
@@ -65,7 +65,7 @@ def _polished(normal: Array, target: Array, x: Array, free: Array) -> Array:
     return x
 
 
-@partial(jax.jit, static_argnames="non_negative")
+@jit_with(static=["non_negative"])
 def solve_normal(normal: Array, target: Array, non_negative: bool) -> Array:
     """The x that minimises x·normal·x / 2 − target·x. What the data cannot tell stays finite."""
     size, unit = (lax.stop_gradient(abs(x).max()) for x in (normal, target))
@@ -81,7 +81,7 @@ def solve_normal(normal: Array, target: Array, non_negative: bool) -> Array:
     return jnp.where((exact < 0).any(), jnp.maximum(exact + stand_in, 0), exact) * unit / size
 
 
-@jax.jit
+@jit
 @partial(jnp.vectorize, signature="(m,n),(m)->(n)")
 def _solve(matrix: Array, data: Array) -> Array:
     norms = lax.stop_gradient(jnp.linalg.norm(matrix, axis=0))

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, overload
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +11,7 @@ from jaxtyping import Array, PRNGKeyArray, PyTree
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require, require_counts
+from jaxseis.core._kernels import filter_jit
 from jaxseis.core._tracing import host_only
 from jaxseis.infer._chunks import concatenate, each_row, map_rows
 from jaxseis.infer._devices import local_devices
@@ -89,7 +89,7 @@ def _walk(chain: _Chain, target: Target, root: Array, span: Array, acceptance: A
     return _Chain(point, state.logdensity, state.logdensity_grad, tuning, chain.seed), rows
 
 
-@eqx.filter_jit
+@filter_jit
 def _walk_all(chains: _Chain, *shared: Any) -> tuple:
     # BlackJAX leaves its products at the default precision, and mixes its types.
     with jax.default_matmul_precision("highest"), jax.numpy_dtype_promotion("standard"):

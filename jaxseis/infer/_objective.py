@@ -12,8 +12,7 @@ from jaxtyping import Array, PyTree
 from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import Values, floats
-from jaxseis.core._tracing import tracing
+from jaxseis.core._arrays import Values, floats, tracing
 from jaxseis.infer._distributions import Distribution, Grid, Space, Uniform, VonMises
 from jaxseis.infer._newton import Expansion, expansion
 from jaxseis.infer._parameter import Given, Named, resolved

@@ -2,13 +2,13 @@
 
 import math
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import Values
+from jaxseis.core._kernels import filter_jit
 from jaxseis.infer._distributions import Distribution, Grid
 from jaxseis.infer._doubts import Doubt
 from jaxseis.infer._objective import require_problem
@@ -46,7 +46,7 @@ def loss_at(point: Named, problem: Problem, fixed: Named) -> Array:
     return -problem.log_likelihood(problem.complete({**fixed, **point}, likelihood=True))
 
 
-@eqx.filter_jit
+@filter_jit
 def of_ranking(
     points: Named, losses: Values, problem: Problem, axes: Named, fixed: Named
 ) -> Solution:

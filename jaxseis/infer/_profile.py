@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from jaxseis.infer._newton import Minima
 
@@ -50,7 +50,9 @@ def profile_interval(
     """
     move, centre = np.eye(len(best.point))[index], best.point[index]
     low, high = (
-        centre + sign * _reach(refit, best, sign * move, abs(end - centre), ndtri((1 + level) / 2))
+        centre
+        + sign
+        * _reach(refit, best, sign * move, abs(end - centre), scipy.special.ndtri((1 + level) / 2))
         for sign, end in zip((-1, 1), bounds[:, index], strict=True)
     )
     return low, high

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import Values
+from jaxseis.core._kernels import filter_jit
 from jaxseis.core._tracing import host_only
 from jaxseis.infer._chunks import concatenate
 from jaxseis.infer._doubts import Doubt
@@ -52,13 +52,13 @@ def _observed(problem: Problem) -> np.ndarray:
     return np.concatenate([np.reshape(x, (len(x), -1)).any(axis=1) for x in each])
 
 
-@eqx.filter_jit
+@filter_jit
 def _named(points: Values, objective: Objective, best: Array) -> dict[str, Array]:
     found = jax.vmap(lambda point: objective.values(objective.wrapped(point, best)))(points)
     return {name: found[name] for name in objective.space.random}
 
 
-@eqx.filter_jit
+@filter_jit
 def _polished(ends: Minima, objective: Objective) -> Array:
     """One row changes a long sum by less than its rounding, but the gradient shows it."""
     held, bounds = jnp.zeros(ends.point.shape[1], bool), objective.bounds()
@@ -167,9 +167,9 @@ class Refits:
         return doubted(found, kinked, few, errors=errors, draws=None, _spread=spread)
 
 
-compiled_rival_flags = eqx.filter_jit(rival_flags)
-compiled_bounds = eqx.filter_jit(Objective.bounds)
-compiled_wrapped = eqx.filter_jit(Objective.wrapped)
+compiled_rival_flags = filter_jit(rival_flags)
+compiled_bounds = filter_jit(Objective.bounds)
+compiled_wrapped = filter_jit(Objective.wrapped)
 
 
 @host_only

@@ -1,7 +1,6 @@
 """The bootstrap."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
 from typing import overload
 
 import jax
@@ -11,8 +10,9 @@ from jaxtyping import Array, PRNGKeyArray, PyTree
 from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import require_counts
-from jaxseis.core._tracing import cannot_trace, tracing
+from jaxseis.core._arrays import require_counts, tracing
+from jaxseis.core._kernels import jit_with
+from jaxseis.core._tracing import cannot_trace
 from jaxseis.infer._chunks import concatenate, round_up
 from jaxseis.infer._parameter import Given
 from jaxseis.infer._problem import Problem
@@ -36,7 +36,7 @@ def host_generator(key: PRNGKeyArray) -> np.random.Generator:
     return np.random.default_rng(np.asarray(jax.random.bits(key, (4,), np.uint32)))
 
 
-@partial(jax.jit, static_argnames="room")
+@jit_with(static=["room"])
 def _draw(key: PRNGKeyArray, numbers: Array, size: Array, room: int) -> Array:
     counted = (jnp.arange(room, dtype=np.int32) < size).astype(np.int32)
 

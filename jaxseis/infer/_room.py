@@ -3,11 +3,12 @@
 import shutil
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from jaxtyping import PyTree
 
 from jaxseis._errors import InputError
+from jaxseis.core._kernels import Kernel, remembered
 from jaxseis.infer._sizes import sweep_draws
 
 _TRIAL_ROWS = 32
@@ -53,11 +54,13 @@ def require_disk(what: str, size: float, folder: Path, remedy: str) -> None:
         raise InputError(cause, remedy)
 
 
-def rows_that_fit(program: Any, *arguments: Any, besides: int) -> int:
-    """A power of two, for a jitted `program(numbers, *arguments)` with more bytes for each row."""
-    trial = program.lower(np.arange(_TRIAL_ROWS, dtype=np.uint32), *arguments).lowered
+def _scratch(kernel: Kernel, *arguments: PyTree) -> int:
+    trial = kernel.jitted.lower(np.arange(_TRIAL_ROWS, dtype=np.uint32), *arguments).lowered  # type: ignore[attr-defined]
     # Only its buffers are wanted, so the code need not be good.
-    options: dict[str, Any] = {"xla_backend_optimization_level": 0}
-    use = trial.compile(options).memory_analysis()
-    each = besides + (getattr(use, "temp_size_in_bytes", 0) + 1) / _TRIAL_ROWS
-    return sweep_draws(each)
+    use = trial.compile({"xla_backend_optimization_level": 0}).memory_analysis()
+    return getattr(use, "temp_size_in_bytes", 0)
+
+
+def rows_that_fit(kernel: Kernel, *arguments: PyTree, besides: int) -> int:
+    """A power of two, for `kernel(numbers, *arguments)` with more bytes for each row."""
+    return sweep_draws(besides + (remembered(_scratch, kernel, *arguments) + 1) / _TRIAL_ROWS)

@@ -3,7 +3,8 @@
 import jax.numpy as jnp
 import numpy as np
 
-from jaxseis.infer._devices import cores, local_devices
+from jaxseis.core._fingerprint import cores
+from jaxseis.infer._devices import local_devices
 
 _USUAL_GPU_BYTES = 16 << 30
 _MOST_THREADS = 64
@@ -33,6 +34,7 @@ _SIZES = {
     "background events": (1 << 11, 1 << 11),
     "background resamples": (1, 16),
     "pairs of source and point": (1 << 14, 1 << 20),
+    "points of stress": (1 << 13, 1 << 20),
     "prepared sources": (256, 256),
     "elastic media": (64, 1 << 10),
     "faults of a response": (8, 512),

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import overload
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +11,7 @@ from jaxtyping import Array, PRNGKeyArray, PyTree
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_counts
+from jaxseis.core._kernels import filter_jit
 from jaxseis.core._tracing import host_only
 from jaxseis.infer._chunks import each_row, map_rows
 from jaxseis.infer._doubts import Doubt, prior_doubts
@@ -44,7 +44,7 @@ def _batch(target: Target, count: int) -> int:
     return next(size for size in range(most, 0, -1) if not count % size)
 
 
-@eqx.filter_jit
+@filter_jit
 def _populations(points: Array, target: Target) -> tuple[Array, Array]:
     def one(own: Array) -> tuple[Array, Array]:
         return lax.map(
@@ -87,7 +87,7 @@ def _stage(state: PyTree, seed: Array, target: Target, steps: int) -> tuple[PyTr
     return state, info.log_likelihood_increment
 
 
-@eqx.filter_jit
+@filter_jit
 def _stages(rows: tuple, target: Target, steps: int) -> tuple[PyTree, Array]:
     # BlackJAX leaves its products at the default precision, and mixes its types.
     with jax.default_matmul_precision("highest"), jax.numpy_dtype_promotion("standard"):

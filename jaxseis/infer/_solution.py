@@ -11,8 +11,9 @@ import numpy as np
 from jaxtyping import Array, PyTree
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import Values, is_traced, namespace, require
-from jaxseis.core._tracing import cannot_trace, tracing
+from jaxseis.core._arrays import Values, is_traced, namespace, require, tracing
+from jaxseis.core._kernels import filter_jit
+from jaxseis.core._tracing import cannot_trace
 from jaxseis.infer._distributions import by_entry
 from jaxseis.infer._doubts import STATUSES, Doubt
 from jaxseis.infer._implicit import frozen
@@ -269,14 +270,14 @@ def solution_at(
     )
 
 
-compiled_solution_at = eqx.filter_jit(solution_at)
+compiled_solution_at = filter_jit(solution_at)
 
 
 def doubted(solution: Solution, *doubts: Doubt, **changes: PyTree) -> Solution:
     return replace(solution, _doubts=(*solution._doubts, *doubts), **changes)
 
 
-@eqx.filter_jit
+@filter_jit
 def _with_derived(draws: Named, problem: Problem, best: Named) -> dict[str, Array]:
     """Angles are written about the best one, so that their quantiles do not part at the seam."""
     whole = jax.vmap(

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import require, require_counts, require_range
+from jaxseis.core._kernels import remembered
 from jaxseis.core._tracing import host_only
 from jaxseis.infer._checkpoint import Checkpoint, held
 from jaxseis.infer._design import Design, Sampler
@@ -39,14 +40,18 @@ _TALLIES_HELD = 6
 _KEPT_DRAWS = 4096
 
 
-def _outputs(model: Callable, design: Design, args: tuple) -> Outputs:
+def _shapes(model: Callable, design: Design, args: tuple) -> PyTree:
     def first(design: Design, args: tuple) -> PyTree:
         parameters = (
             design.space.fixed | design.random(design.draws) | design.on_grids(design.draws)
         )
         return jax.tree.map(jnp.asarray, model(parameters, *args))
 
-    outputs = Outputs(eqx.filter_eval_shape(first, design, args))
+    return eqx.filter_eval_shape(first, design, args)
+
+
+def _outputs(model: Callable, design: Design, args: tuple) -> Outputs:
+    outputs = Outputs(remembered(_shapes, model, design, args))
     if not outputs.size or any(leaf.dtype.kind == "c" for leaf in outputs.leaves):
         raise InputError("the model must return real arrays, with at least one value")
     return outputs

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, PyTree
 
+from jaxseis.core._kernels import filter_jit
 from jaxseis.infer._design import Design
 from jaxseis.infer._histogram import Scale
 from jaxseis.infer._processes import Arrays
@@ -68,7 +68,7 @@ class Plan:
         }
 
 
-@eqx.filter_jit
+@filter_jit
 def evaluate(numbers: Array, plan: Plan, design: Design, args: tuple) -> Array:
     """(variants, draws, outputs). After the draw itself come Saltelli's others, if any."""
 
@@ -96,7 +96,7 @@ def _effects(scaled: Array, whole: Array) -> Array:
     return jnp.stack([terms.sum(axis=2), (terms**2).sum(axis=2)])
 
 
-@eqx.filter_jit
+@filter_jit
 def run_task(
     span: Array, plan: Plan, design: Design, args: tuple, scale: Scale, thresholds: Array
 ) -> tuple[dict[str, Array], Array]:

@@ -160,7 +160,10 @@ def _hypocentre(
 
 def _moment(header: Settings, faults: Fault, kept: float, notes: list[str]) -> float:
     """`kept` is the fraction of the file's slip that trimming has left."""
-    stated, summed = header.number("Mo") if "Mo" in header else 0, float(faults.moment().sum())
+    stated, summed = (
+        header.number("Mo") if "Mo" in header else 0,
+        float(np.asarray(faults.moment()).sum()),
+    )
     if stated <= _UNKNOWN:
         return summed
     # Rigidities run from a tenth of 30 GPa in sediment to five times it in the mantle.

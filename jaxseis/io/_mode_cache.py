@@ -4,7 +4,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from jaxseis._cache import cache_folder
+from jaxseis._cache import private_folder
 from jaxseis.core._earth_model import EarthModel
 
 if TYPE_CHECKING:
@@ -20,11 +20,21 @@ def cached_modes(
     resolution: float = 1.0,
     folder: str | PathLike[str] | None = None,
 ) -> "Modes":
-    """As `modes.solve`, but read from a `folder` if it was solved before.
+    """As `modes.solve`, but read from disk if it was solved before.
 
-    That is by default the command line's cache. It may be emptied at any time.
+    Parameters
+    ----------
+    earth, kind, max_frequency, gravity, resolution
+        As for `modes.solve`. The frequency is in Hz.
+    folder : path, optional
+        By default it is the cache of compiled programs, unless that is turned off. It may be
+        emptied at any time.
+
+    Returns
+    -------
+    Modes
     """
     from jaxseis.modes._stored import solve_once
 
-    folder = Path(folder or cache_folder() / "modes")
-    return solve_once(earth, kind, max_frequency, gravity, resolution, folder)
+    place = Path(folder) if folder else private_folder()
+    return solve_once(earth, kind, max_frequency, gravity, resolution, place)

@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -20,6 +19,7 @@ from jaxseis.core._arrays import (
     require,
     require_counts,
 )
+from jaxseis.core._kernels import filter_jit
 from jaxseis.infer._chunks import concatenate, map_rows
 from jaxseis.infer._progress import part_of
 from jaxseis.infer._sizes import at_once
@@ -120,19 +120,19 @@ def _followed(rows: tuple[Pairs, Path], model: Earth) -> tuple[Path, Array, Arra
     return path, nodes, path.times(nodes, model)
 
 
-@eqx.filter_jit
+@filter_jit
 def times_of(rows: tuple[Pairs, Path], model: Earth) -> Array:
     return _followed(rows, model)[2].sum(axis=0)
 
 
-@eqx.filter_jit
+@filter_jit
 def _paths_of(rows: tuple[Pairs, Path], model: Earth) -> RayPaths:
     path, nodes, times = _followed(rows, model)
     parts = *path.frame.to_geographic(nodes), jnp.pad(times.cumsum(axis=0), ((1, 0), (0, 0)))
     return RayPaths(*(x.T for x in parts))
 
 
-@eqx.filter_jit
+@filter_jit
 def corrections_of(rows: tuple[Pairs, Path], model: Earth) -> Array:
     source, station, shear = rows[0]
     distance = jnp.hypot(*_globe.offsets(source.T, station.T, model.radius))

@@ -7,7 +7,6 @@ in its gradient over the last step, so no second derivative of the model is need
 from operator import itemgetter
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,6 +14,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxseis.core._arrays import in_precision
+from jaxseis.core._kernels import filter_jit
 from jaxseis.infer._descent import Progress, descend
 from jaxseis.location._earth import Earth
 from jaxseis.location._paths import Pairs, Path
@@ -127,7 +127,7 @@ def _bend(path: Path, earth: Earth, steps: int) -> Progress:
     return descend(propose, Progress(path.nodes, np.inf * ones, ones < 0, state), steps)
 
 
-@eqx.filter_jit
+@filter_jit
 def quickest(pairs: Pairs, earth: Earth, starts: int, segments: int) -> Path:
     """The best of the starts of each ray, with the rays first. The search is in float32."""
     pairs, earth = in_precision(lax.stop_gradient((pairs, earth)), np.float32)

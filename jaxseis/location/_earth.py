@@ -21,6 +21,7 @@ from jaxseis.core._arrays import (
     require_range,
 )
 from jaxseis.core._geography import check_coordinates
+from jaxseis.core._kernels import filter_jit
 from jaxseis.core._labels import on_axes
 from jaxseis.core._layers import RATIO, SPEED, LayeredModel
 from jaxseis.location._layers import edges, is_shear, slownesses
@@ -68,7 +69,7 @@ class Earth(eqx.Module):
         return _velocity(self, place[:3], place[3] > 0)
 
 
-@eqx.filter_jit
+@filter_jit
 def _velocity(earth: Earth, place: list[Array], shear: Array) -> Array:
     earth, place = in_precision((earth, place), jnp.result_type(*place))
     return (

@@ -6,7 +6,6 @@ carries the event's state, so one compiled program serves every catalogue.
 
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,6 +13,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxseis.core._geography import EARTH_RADIUS
+from jaxseis.core._kernels import filter_jit
 from jaxseis.infer._descent import Progress, descend
 from jaxseis.location._layers import LayeredModel, own_legs, with_derivatives
 from jaxseis.location._weighting import taper
@@ -202,7 +202,7 @@ class Events:
         return end.point, end.settled, end.state[1], end.state[0]
 
 
-@eqx.filter_jit
+@filter_jit
 def locate_chunk(
     chunk: Chunk, model: LayeredModel, tapers: Array, stages: Stages, count: Array
 ) -> Ends:

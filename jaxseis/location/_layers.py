@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import numpy.typing as npt
@@ -13,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import check_choice
 from jaxseis.core._arrays import broadcast, checked, floats, in_precision, require_finite
+from jaxseis.core._kernels import jit
 from jaxseis.core._labels import elementwise
 from jaxseis.core._lanes import apart, at_least, in_one_loop, inverse, inverse_root, root
 from jaxseis.core._layers import LayeredModel
@@ -198,7 +198,7 @@ def with_derivatives(
     return time, abs(ray), jnp.sign(ray) * jnp.sqrt(jnp.maximum((here - ray) * (here + ray), 0))
 
 
-@jax.jit
+@jit
 def flat_time(
     model: LayeredModel, shear: Array, distance: Array, depth: Array, elevation: Array
 ) -> Array:

@@ -30,13 +30,13 @@ def layers_of(model: Any) -> LayeredModel:
 
 
 def read(picks: pd.DataFrame, stations: pd.DataFrame, model: Any, **options: Any) -> Readings:
-    return Readings(picks, stations, float(layers_of(model).vp_vs[0]), **options)
+    return Readings(picks, stations, float(np.asarray(layers_of(model).vp_vs)[0]), **options)
 
 
 def new_ledger(readings: Readings, model: Any) -> Ledger:
     return Ledger(
         readings,
-        (model._sharp if isinstance(model, Earth) else model).tops[1:],
+        np.asarray((model._sharp if isinstance(model, Earth) else model).tops)[1:],
         getattr(model, "_volume", None),
     )
 

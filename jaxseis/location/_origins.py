@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -24,10 +23,12 @@ from jaxseis.core._arrays import (
     namespace,
     require_finite,
     require_range,
+    tracing,
 )
 from jaxseis.core._geography import check_coordinates
+from jaxseis.core._kernels import filter_jit
 from jaxseis.core._labels import elementwise
-from jaxseis.core._tracing import eager_unless_traced, tracing
+from jaxseis.core._tracing import eager_unless_traced
 from jaxseis.infer._chunks import map_rows
 from jaxseis.infer._implicit import frozen
 from jaxseis.infer._sizes import at_once
@@ -114,7 +115,7 @@ def _with_derivatives(found: Array, chunk: Chunk, model: LayeredModel, limits: A
     return lax.custom_root(equations, found / units, polished, solve_linear) * units
 
 
-@eqx.filter_jit
+@filter_jit
 @jax.default_matmul_precision("highest")
 def _origins(picks: _Picks, model: LayeredModel, limits: Array) -> Origins:
     used, (least, greatest) = picks.weight > 0, picks.limits.T

@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -19,6 +18,7 @@ from jaxseis.core._arrays import (
     require,
     require_finite,
 )
+from jaxseis.core._kernels import filter_jit
 from jaxseis.core._lanes import root
 from jaxseis.infer._chunks import map_rows
 from jaxseis.infer._sizes import at_once
@@ -136,7 +136,7 @@ class _Space:
         )
 
 
-@eqx.filter_jit
+@filter_jit
 def _fan(rays: tuple, earth: Earth, step: Array, steps: int) -> Fan:
     source, azimuth, takeoff, shear = rays
     earth, step = in_precision((earth, step), source.dtype)

@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import between, broadcast, checked, floats, in_precision
+from jaxseis.core._kernels import filter_jit
 from jaxseis.core._labels import elementwise
 from jaxseis.core._lanes import apart, clamp, inverse, with_sign
 from jaxseis.location import _contours, _globe
@@ -219,13 +220,13 @@ class Slab(eqx.Module):
         return place[0], place[1]
 
 
-@eqx.filter_jit
+@filter_jit
 def _inside(slab: Slab, place: list[Array]) -> Array:
     slab, place = in_precision((slab, place), jnp.result_type(*place))
     return slab._share([jnp.stack([x, x]) for x in place])[0]
 
 
-@eqx.filter_jit
+@filter_jit
 def _inset(slab: Slab, place: list[Array]) -> Array:
     slab, place = in_precision((slab, place), jnp.result_type(*place))
     return slab.landward - slab._offset(place)

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxseis.core._arrays import in_precision, require_range
+from jaxseis.core._kernels import jit
 from jaxseis.infer._chunks import round_up
 from jaxseis.location import _globe
 from jaxseis.location._columns import Columns
@@ -126,7 +127,7 @@ def solve(
     depths = np.where(
         np.isnan(fixed), [np.maximum(near[2], least), least, 0 * least + DEEPEST], fixed
     )
-    shared = in_precision(layers, np.float32), tapers(readings.weighting)
+    shared = in_precision(jax.device_get(layers), np.float32), tapers(readings.weighting)
     shared, gradient = jax.device_put(shared), gradient[:, keep]
     start = np.vstack([0 * near[:2], depths[0]])
     point, found.converged, tried, weight = _run(
@@ -165,7 +166,7 @@ def solve(
     return found
 
 
-@jax.jit
+@jit
 def _flat(rows: tuple, layers: LayeredModel) -> Any:
     shear, distance, depth, elevation = rows
     return with_derivatives(
@@ -179,6 +180,6 @@ def flat_times(block: Block, layers: LayeredModel, place: np.ndarray, away: np.n
     shear, reach, elevation = map(layout.of_picks, (block.shear, distance, block.elevation))
     rows = shear, reach, layout.of_events(place[2]), elevation
     time, ray, down = map(
-        layout.to_picks, layout.run(_flat, rows, in_precision(layers, np.float32))
+        layout.to_picks, layout.run(_flat, rows, in_precision(jax.device_get(layers), np.float32))
     )
     return Times(time.astype(float), np.vstack([-ray * away / np.maximum(distance, 1e-3), down]))

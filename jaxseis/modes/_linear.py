@@ -5,7 +5,6 @@ Sources a wavelength apart or less make a badly conditioned problem, so all of i
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Self
 
 import jax
@@ -14,6 +13,7 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from jaxseis._errors import InputError
+from jaxseis.core._kernels import jit_with
 from jaxseis.core._orientation import axis_vector
 from jaxseis.core._sampling import delayed
 from jaxseis.infer._linear import NormalEquations
@@ -101,7 +101,7 @@ def levelled(series: Any, used: Any) -> Any:
     return (series - (series * used).sum(-1, keepdims=True) / used.sum(-1, keepdims=True)) * used
 
 
-@partial(jax.jit, static_argnames="clock")
+@jit_with(static=["clock"])
 def normal_equations(
     spectra: Array, delays: Array, data: Array, used: Array, clock: Clock
 ) -> tuple[Array, Array]:
@@ -121,7 +121,7 @@ def normal_equations(
     return jax.lax.map(trace, (spectra, data, used))
 
 
-@partial(jax.jit, static_argnames="clock")
+@jit_with(static=["clock"])
 def _made(spectra: Array, delays: Array, sizes: Array, used: Array, clock: Clock) -> Array:
     def trial(rows: tuple[Array, Array]) -> Array:
         shifts = rows[1][:, None].astype(spectra.dtype) * delayed(

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import floats, in_precision, is_traced
 from jaxseis.core._earth_model import EarthModel
+from jaxseis.core._kernels import filter_jit
 from jaxseis.infer._sizes import at_once
 from jaxseis.modes import _energy as energy
 from jaxseis.modes._catalogue import Basis, Modes
@@ -26,7 +27,7 @@ def _interpolation(basis: Basis, radius: np.ndarray) -> np.ndarray:
     return matrix
 
 
-@eqx.filter_jit
+@filter_jit
 def _frequency(modes: Modes, earth: EarthModel, points: Sample, interpolation: Array) -> Array:
     length, pull = modes._basis.length, modes._basis.pull
     models = modes.earth, earth

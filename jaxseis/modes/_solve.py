@@ -11,7 +11,7 @@ import numpy as np
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import concrete, is_traced, require_positive, require_range
 from jaxseis.core._earth_model import EarthModel, columns
-from jaxseis.infer._devices import cores
+from jaxseis.core._fingerprint import cores
 from jaxseis.modes._catalogue import Basis, Modes
 from jaxseis.modes._eigen import Found, modes_of_degree
 from jaxseis.modes._matrices import Reach, System, assemble

@@ -34,10 +34,12 @@ def solve_once(
     max_frequency: float,
     gravity: bool,
     resolution: float,
-    folder: Path,
+    folder: Path | None,
 ) -> Modes:
     """As `solve`, but read from the `folder` if it was solved before."""
     earth = on_host(earth)
+    if folder is None:
+        return solve(earth, kind, max_frequency, gravity=gravity, resolution=resolution)
     settings = kind, float(max_frequency), gravity, resolution, earth.reference_period, earth.cubic
     key = _solver() + np.array(list(columns(earth).values())).tobytes() + repr(settings).encode()
     path = folder / f"{hashlib.sha256(key).hexdigest()[:32]}.npz"

@@ -26,6 +26,7 @@ from jaxseis.core._arrays import (
 )
 from jaxseis.core._geography import check_coordinates
 from jaxseis.core._instrument import Instrument
+from jaxseis.core._kernels import filter_jit
 from jaxseis.core._mechanism import Mechanism, as_tensor
 from jaxseis.core._sampling import Sampling, anti_alias, delayed
 from jaxseis.infer._room import require_memory
@@ -105,7 +106,7 @@ def _ringing(modes: Modes, sizes: Array, s: Array) -> Array:
     return spectra.reshape(*sizes.shape[:-1], -1)
 
 
-@eqx.filter_jit
+@filter_jit
 @with_complex
 def step_spectra(
     modes: Modes, paths: tuple[Array, ...], clock: Clock, seismometer: bool
@@ -125,7 +126,7 @@ def step_spectra(
     return jax.lax.map(one, paths, batch_size=at_once("paths of a mode sum"))
 
 
-@eqx.filter_jit
+@filter_jit
 def _records(
     modes: Modes,
     paths: tuple[Array, ...],

@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxseis._errors import InputError
 from jaxseis.core import Elastic, Fault, PointSource
-from jaxseis.core._arrays import broadcast, is_traced, namespace, require, require_finite
+from jaxseis.core._arrays import broadcast, floats, is_traced, namespace, require, require_finite
 from jaxseis.infer._sizes import at_once
 from jaxseis.okada._kernel import Plan, Quantity
 from jaxseis.okada._sources import arrange, flattened, plane_coordinates, recentred
@@ -95,7 +95,7 @@ def _field(
     medium = medium or Elastic()
     if medium.shear_modulus.ndim or medium.poisson.ndim:
         return _in_many_media(quantity, sources, east, north, depth, medium)
-    surface = not is_traced(depth) and not np.any(depth)
+    surface = not is_traced(depth) and not np.asarray(depth).any()
     groups, points, shape = _checked(sources, east, north, depth, medium)
     medium = jax.tree.map(lambda leaf: leaf[0], flattened(medium, points[0].dtype))
     total: Any = np.zeros(
@@ -113,7 +113,7 @@ def _field(
         total = total + part[:, :-1]
     if quantity in ("strain", "stress"):
         total = total[:, _SYMMETRIC]
-    return jnp.asarray(total.reshape(shape + ((3,) if quantity == "displacement" else (3, 3))))
+    return floats(total.reshape(shape + ((3,) if quantity == "displacement" else (3, 3))))
 
 
 def _in_many_media(quantity: Quantity, sources: Any, *arguments: Any) -> Array:

@@ -11,7 +11,8 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxseis.core import Elastic
-from jaxseis.core._arrays import is_traced, namespace
+from jaxseis.core._arrays import is_traced, namespace, tracing
+from jaxseis.core._kernels import jit_with
 from jaxseis.infer._progress import advance
 from jaxseis.infer._sizes import at_once
 from jaxseis.okada._kernel import Plan, Prepared, add_block, prepare
@@ -51,7 +52,7 @@ def _add_tile(
     return jnp.stack([total.sum(axis=0) for total in lax.fori_loop(0, blocks, step, zeros)])
 
 
-_add_tile_alone = jax.jit(_add_tile, static_argnums=(0, 1))
+_add_tile_alone = jit_with(static=["plan", "rows"])(_add_tile)
 
 
 def _from_host(plan: Plan, sources: Sources, points: list, medium: Elastic, near: Any) -> Any:
@@ -75,7 +76,7 @@ def _evenly(count: int, most: int) -> int:
     return -(-count // -(-count // most))
 
 
-@partial(jax.jit, static_argnums=0)
+@jit_with(static=["plan"])
 def _traced(plan: Plan, sources: Sources, points: list, medium: Elastic, near: Array) -> Array:
     pairs, most = _sizes()
     columns = _evenly(len(points[0]), pairs)
@@ -99,6 +100,6 @@ def summed(plan: Plan, sources: Sources, points: list, medium: Elastic, near: An
     if not len(sources.east) or not len(points[0]):
         return np.zeros((len(points[0]), plan.components + 1), near.dtype)
     # Inside `jit`, even a constant gives a traced result.
-    run = _traced if is_traced(sources, points, medium, jnp.zeros(())) else _from_host
+    run = _traced if tracing() and is_traced(sources, points, medium, jnp.zeros(())) else _from_host
     total = run(plan, sources, points, medium, near)
     return total.swapaxes(1, 2).reshape(-1, plan.components + 1)[: len(points[0])]

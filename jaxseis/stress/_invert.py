@@ -10,9 +10,16 @@ from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core import Mechanism
-from jaxseis.core._arrays import Values, as_array, in_precision, namespace, require_positive
+from jaxseis.core._arrays import (
+    Values,
+    as_array,
+    in_precision,
+    namespace,
+    require_positive,
+    tracing,
+)
 from jaxseis.core._lanes import components
-from jaxseis.core._tracing import cannot_trace, eager_unless_traced, tracing
+from jaxseis.core._tracing import cannot_trace, eager_unless_traced
 from jaxseis.infer._chunks import concatenate, pad_rows, sent
 from jaxseis.stress._ensemble import Ensemble
 from jaxseis.stress._events import Events, Frame, prepare

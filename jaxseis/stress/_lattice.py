@@ -9,7 +9,7 @@ axes plus the change of u.
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy
 
 from jaxseis.core._arrays import namespace
 from jaxseis.core._lanes import Vector, turn
@@ -44,9 +44,11 @@ def gibbs(x: Any, y: Any, z: Any) -> Vector:
     return xp.tan(x * (np.pi / 360)), xp.tan(y * (np.pi / 360)), xp.tan(z * (np.pi / 360))
 
 
-def rotations(points: np.ndarray) -> Rotation:
+def rotations(points: np.ndarray) -> "scipy.spatial.transform.Rotation":
     vector = gibbs(*points.astype(float).T[:3])
-    return Rotation.from_quat(np.stack([*vector, np.ones_like(vector[0])], axis=-1))
+    return scipy.spatial.transform.Rotation.from_quat(
+        np.stack([*vector, np.ones_like(vector[0])], axis=-1)
+    )
 
 
 def distance(points: np.ndarray, point: np.ndarray) -> np.ndarray:

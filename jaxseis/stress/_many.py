@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 
 from jaxseis._errors import InputError
 from jaxseis.core import Mechanism
+from jaxseis.core._kernels import jit
 from jaxseis.core._tracing import host_only
 from jaxseis.infer._chunks import concatenate, map_rows
 from jaxseis.infer._fit import members_of
@@ -46,7 +47,7 @@ def _members(number: int, chosen: Any, fractions: np.ndarray) -> np.ndarray:
     return chosen
 
 
-@jax.jit
+@jit
 def _both_misfits(pairs: tuple[StressModel, Mechanism]) -> Array:
     return plane_misfits(*pairs)
 

@@ -9,6 +9,7 @@ from jaxtyping import Array
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import as_array, checked, floats, in_precision, is_traced
+from jaxseis.core._kernels import jit
 from jaxseis.infer._chunks import map_rows, pad_rows, round_up
 from jaxseis.infer._sizes import at_once
 from jaxseis.stress._events import Events
@@ -50,7 +51,7 @@ def solve_linear(
     return _require_stress(fit)
 
 
-@jax.jit
+@jit
 def _fit_copies(copies: Events, weights: Array, frictions: Array | None) -> LinearFit:
     def one(events: Events) -> LinearFit:
         if frictions is None:

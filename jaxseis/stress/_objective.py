@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxseis.core._kernels import filter_jit
 from jaxseis.core._lanes import components
 from jaxseis.infer._chunks import pad_rows, run_chunks
 from jaxseis.infer._packing import ROW, chunk_rows
@@ -30,7 +30,7 @@ def residuals(point: Array, events: Events, effort: Effort) -> Array:
     return jnp.degrees(least_rotation(view, events.known, effort))
 
 
-@eqx.filter_jit
+@filter_jit
 def _of_rows(points: Array, rows: Events, effort: Effort) -> Array:
     return jax.vmap(lambda point, row: residuals(point, row, effort))(points, rows)
 

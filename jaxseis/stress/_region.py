@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +9,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxseis._errors import InputError
+from jaxseis.core._kernels import filter_jit
 from jaxseis.infer._bisect import Proof, branch_and_bound, split
 from jaxseis.infer._chunks import fetched, pad_rows, sent
 from jaxseis.stress import _lattice, _table
@@ -67,7 +67,7 @@ def _halved(cells: _Cells, minima: Array, most: Array) -> _Cells:
     return _Cells(halves, cells.misfits, 16 * new.sum(dtype=np.int32), cells.width / 2)
 
 
-@eqx.filter_jit
+@filter_jit
 def _sampled(given: tuple[_Cells, Array, Array, Array], rows: Rows, effort: Effort) -> _Cells:
     cells, minima, most, limit = given
 

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxseis.core._kernels import jit
 from jaxseis.infer._absolute import fit_chunk
 from jaxseis.infer._chunks import fetched, pad_rows, run_chunks, sent
 from jaxseis.infer._descent import Fit
@@ -37,12 +38,12 @@ class Rows(NamedTuple):
         return jnp.where(lane < self.lanes, first + lane, 1 << 30)
 
 
-@jax.jit
+@jit
 def _starts(points: Array, rows: Rows, first: Array) -> tuple[Array, Array]:
     return points.at[rows.places(first)].get(mode="clip"), first + rows.lanes
 
 
-@jax.jit
+@jit
 def _with_ends(ends: Fit, part: Fit, rows: Rows, first: Array) -> Fit:
     at = rows.places(first)
     return jax.tree.map(lambda old, new: old.at[at].set(new, mode="drop"), ends, part)

@@ -10,9 +10,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jaxtyping import Array
-from scipy.spatial.transform import Rotation
 
+from jaxseis.core._kernels import jit, remembered
 from jaxseis.core._lanes import add, choose, cross, dot, scale, turn
 from jaxseis.infer._chunks import map_rows, pad_rows, round_up
 from jaxseis.infer._sizes import at_once
@@ -29,7 +30,7 @@ _UNIT = 55 / 255  # degrees per count; no misfit is above 54.74°
 ERROR = 3**0.5 / 2 * _STEP + _UNIT / 2
 
 
-@jax.jit
+@jit
 def _entries(points: Array) -> Array:
     rotation, half = _lattice.gibbs(*points.T[:3]), 0.5**0.5
     normal, slip = turn(rotation, (half, 0.0, half)), turn(rotation, (-half, 0.0, half))
@@ -37,8 +38,7 @@ def _entries(points: Array) -> Array:
     return jnp.round(jnp.degrees(least_rotation(view)) / _UNIT).astype(jnp.uint8)
 
 
-@cache
-def table() -> Array:
+def _computed() -> np.ndarray:
     """Rows of one entry per R: first for either plane, then for the given plane alone."""
     side = _lattice.cell_centres(_STEP)
     axes = (side[: _SIDE // 2], side, side, _lattice.cell_centres(SPACING, 0.0))
@@ -48,7 +48,12 @@ def table() -> Array:
     # Half a turn about B leaves a plane as it is. Half a turn about T swaps the two planes.
     given = np.concatenate([half, half[::-1, :, ::-1]])
     either = np.minimum(given, given[::-1, ::-1])
-    return jnp.asarray(np.stack([either, given]).reshape(-1, _RATIOS))
+    return np.stack([either, given]).reshape(-1, _RATIOS)
+
+
+@cache
+def table() -> Array:
+    return jax.device_put(remembered(_computed))
 
 
 def keys(events: Events) -> tuple[np.ndarray, np.ndarray]:
@@ -56,7 +61,9 @@ def keys(events: Events) -> tuple[np.ndarray, np.ndarray]:
     normal, slip = events.normal.astype(float), events.slip.astype(float)
     pressure, tension = (normal - slip) * 0.5**0.5, (normal + slip) * 0.5**0.5
     frames = np.stack([pressure, np.cross(tension, pressure), tension], axis=-1)
-    quaternions = Rotation.from_matrix(frames).as_quat().T.astype(np.float32)
+    quaternions = (
+        scipy.spatial.transform.Rotation.from_matrix(frames).as_quat().T.astype(np.float32)
+    )
     return quaternions, np.where(events.known, _SIDE**3, 0).astype(np.int32)
 
 
@@ -89,7 +96,7 @@ def means_at(point: tuple[Array, ...], event_keys: tuple, weights: Array, entrie
     return jnp.dot(counts, weights * _UNIT, precision="highest")
 
 
-@jax.jit
+@jit
 def _means_of_rows(points: Array, event_keys: tuple, weights: Array, entries: Array) -> Array:
     rows = jax.vmap(_rows, (0, None))(points, event_keys)
     counts = entries.at[rows].get(mode="promise_in_bounds").astype(jnp.float32)
@@ -99,7 +106,7 @@ def _means_of_rows(points: Array, event_keys: tuple, weights: Array, entries: Ar
 
 @cache
 def _rotations() -> Array:
-    return jnp.asarray(_lattice.all_cells(SPACING)[::_RATIOS])
+    return jax.device_put(_lattice.all_cells(SPACING)[::_RATIOS])
 
 
 def means_everywhere(event_keys: tuple, weights: Array) -> tuple[np.ndarray, np.ndarray]:

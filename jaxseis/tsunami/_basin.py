@@ -136,7 +136,7 @@ class Basin(eqx.Module):
         known = concrete(self)
         if known is None:
             raise InputError("the depths are traced, so no stable step is known", "Pass step=.")
-        with jax.ensure_compile_time_eval():
+        with jax.core.eval_context():
             return float(step_limit(known._operator()))
 
     def _atlas(self) -> Array:

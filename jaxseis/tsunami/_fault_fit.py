@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-import equinox as eqx
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 from numpy.typing import ArrayLike
@@ -14,6 +13,7 @@ from jaxseis.core._arrays import require, require_counts
 from jaxseis.core._fault import Elastic
 from jaxseis.core._gauge_record import Record
 from jaxseis.core._geography import wrap_longitude
+from jaxseis.core._kernels import filter_jit
 from jaxseis.core._subfaults import Subfaults
 from jaxseis.core._tracing import host_only
 from jaxseis.infer._distributions import LogUniform, Uniform
@@ -116,7 +116,7 @@ class _FaultProblem(Problem):
         return {"moment": moment} | magnitude_of(moment)
 
 
-@eqx.filter_jit
+@filter_jit
 def _heights(fault: Subfaults, sea: Response) -> Array:
     return sea.heights(fault)
 

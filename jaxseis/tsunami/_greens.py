@@ -1,6 +1,5 @@
 """The record at each gauge of unit slip on each subfault."""
 
-from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import equinox as eqx
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import floats, require_positive
+from jaxseis.core._kernels import filter_jit, jit, jit_with
 from jaxseis.core._subfaults import Subfaults
 from jaxseis.infer._progress import advance as tell_progress
 from jaxseis.tsunami import _dispersion, _series
@@ -93,7 +93,7 @@ class Clock(NamedTuple):
         return 2 * self.pairs * self.step
 
 
-@partial(jax.jit, static_argnames=("clock", "rotation"))
+@jit_with(static=["clock", "rotation"])
 def respond(
     basin: Basin, start: tuple, cells: Array, matrix: Array | None, clock: Clock, rotation: int
 ) -> Array:
@@ -123,13 +123,13 @@ def reciprocal_starts(basin: Basin, ground: Ground, taps: Taps) -> tuple[list[tu
     return list(starts), pick(area, ground.cells)
 
 
-@eqx.filter_jit
+@filter_jit
 def _unit_lifts(subfaults: Subfaults, ground: Ground, coupling: Coupling, radius: float) -> Array:
     one = jax.checkpoint(lambda one: lift_and_floor(one, ground, coupling, radius))
     return lax.map(one, subfaults)
 
 
-@jax.jit
+@jit
 def dispersed(height: Array, lag: Array) -> Array:
     return height[..., :1] + _series.filtered(height - height[..., :1], 1.0, lag)
 

@@ -27,7 +27,7 @@ def series(basin: Basin) -> tuple[float, np.ndarray]:
     if known is None:
         shapes = tuple(np.full(grid.shape, _DEEPEST, np.float32) for grid in basin._layout.grids)
         known = jax.tree.unflatten(jax.tree.structure(basin), shapes)
-    with jax.ensure_compile_time_eval():
+    with jax.core.eval_context():
         # A power of two holds still under small changes of depth.
         top = 2.0 ** np.ceil(np.log2(max(float(squared(known).stiffness()), 1e-3)))
     # The pole of the filter at −π²/4 sets how fast the series converges: here to 1e-5.

@@ -5,15 +5,14 @@ sides share. So volume and energy are conserved, nests included, and the respons
 """
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array
 
+from jaxseis.core._kernels import jit, jit_with
 from jaxseis.tsunami._layout import SIDES, Layout
 
 
@@ -117,7 +116,7 @@ def _on_grid(layout: Layout, number: int, depth: Array, gravity: float) -> tuple
     return area, east, north * _between(depth, beside(bordered(depth), 1, 0)), leak
 
 
-@partial(jax.jit, static_argnums=(0, 2))
+@jit_with(static=["layout", "gravity"])
 def assemble(layout: Layout, depths: Sequence[Array], gravity: float) -> Operator:
     depths = layout.uncovered(depths)
     parts = [_on_grid(layout, number, depth, gravity) for number, depth in enumerate(depths)]
@@ -133,6 +132,6 @@ def assemble(layout: Layout, depths: Sequence[Array], gravity: float) -> Operato
     return Operator(layout.pack(area, 1), east, north, edge, pick(leak, edge), *links)
 
 
-@jax.jit
+@jit
 def step_limit(operator: Operator) -> Array:
     return 2 / jnp.sqrt(operator.stiffness())

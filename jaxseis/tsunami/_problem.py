@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
-import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import floats
 from jaxseis.core._gauge_record import Record
+from jaxseis.core._kernels import filter_jit
 from jaxseis.core._subfaults import Subfaults
 from jaxseis.infer._design import draw
 from jaxseis.infer._distributions import Distribution, Grid
@@ -142,7 +142,7 @@ class RecordProblem(SourceProblem):
         ranges = given | resolved(
             source.parameters, {n: x for n, x in given.items() if n in source.vary}
         )
-        faults = jax.device_get(eqx.filter_jit(Source._subfault)(source, _likely(ranges)))
+        faults = jax.device_get(filter_jit(Source._subfault)(source, _likely(ranges)))
         if not (possible := np.isfinite(jax.tree.leaves(faults)).all(axis=0)).any():
             raise InputError("the parameters give no fault that can be", "Check their ranges.")
         faults, (times, pressure) = (

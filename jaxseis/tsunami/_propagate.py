@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_positive
+from jaxseis.core._kernels import jit_with
 from jaxseis.core._subfaults import Subfaults
 from jaxseis.tsunami import _source
 from jaxseis.tsunami._adjoint import free_records
@@ -129,7 +130,7 @@ def _with_fields(
     return records, maps, tuple(field[: pairs // size + 1] for field in snapshots)
 
 
-@partial(jax.jit, static_argnames="plan")
+@jit_with(static=["plan"])
 def _run(
     basin: Basin, source: _source.Source, taps: Taps, step: Array, threshold: Array, plan: _Plan
 ) -> tuple[Array, Array, tuple, Fields]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -16,6 +15,7 @@ from numpy.typing import ArrayLike
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import concrete, doubles, require, require_finite, require_positive
 from jaxseis.core._geography import EARTH_RADIUS, cartesian, frame
+from jaxseis.core._kernels import filter_jit, jit, jit_with
 from jaxseis.core._lanes import components, dot
 from jaxseis.core._subfaults import Subfaults
 from jaxseis.infer._chunks import map_rows
@@ -114,27 +114,27 @@ class Response(eqx.Module):
         )
 
 
-@eqx.filter_jit
+@filter_jit
 def _covered(faults: Subfaults, sea: Response) -> Array:
     return lax.map(sea._covers, faults, batch_size=at_once("faults to place"))
 
 
-@jax.jit
+@jit
 def _points(faults: Subfaults, fractions: Array) -> Array:
     return cartesian(*faults.point(*fractions))
 
 
-@eqx.filter_jit
+@filter_jit
 def _lifts_of(faults: Subfaults, sea: Response) -> Array:
     return jax.vmap(sea._lifts)(faults)
 
 
-@partial(jax.jit, donate_argnums=0)
+@jit_with(donate=["matrix"])
 def _with_columns(matrix: Array, first: Array, rows: Array, floor: Array) -> Array:
     return lax.dynamic_update_slice_in_dim(matrix, jnp.vstack([rows.T, floor]), first, 1)
 
 
-@eqx.filter_jit
+@filter_jit
 def _heights(sea: Response, subfaults: Subfaults) -> Array:
     if len(subfaults) == 1:
         lifts = sea._lifts(subfaults[0])

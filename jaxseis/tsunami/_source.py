@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +11,7 @@ from jaxtyping import Array
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import concrete, floats, require_finite
 from jaxseis.core._geography import frame
+from jaxseis.core._kernels import filter_jit
 from jaxseis.core._labels import on_axes
 from jaxseis.core._subfaults import Subfaults
 from jaxseis.tsunami._basin import Basin
@@ -114,7 +114,7 @@ def lift_and_floor(one: Subfaults, ground: Ground, coupling: Coupling, radius: f
     return jnp.concatenate([lift_of(parts[:, :count], ground, coupling), parts[0, count:]])
 
 
-@eqx.filter_jit
+@filter_jit
 def _in_time(
     subfaults: Subfaults, fractions: Array, ground: Ground, coupling: Coupling, radius: float
 ) -> Array:

@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxseis._errors import InputError
 from jaxseis.core._gauge_record import Record
+from jaxseis.core._kernels import jit_with
 from jaxseis.tsunami import _series
 from jaxseis.tsunami._greens import Greens
 
-_timed = jax.jit(_series.timed, static_argnums=1)
+_timed = jit_with(static=["interval"])(_series.timed)
 
 
 def require_one_each(records: Sequence[Record], gauges: int) -> None:

@@ -11,11 +11,12 @@ from jax import lax
 from jaxtyping import Array
 from numpy.typing import ArrayLike
 
-from jaxseis.core._arrays import Values, as_array, concrete
+from jaxseis.core._arrays import Values, as_array, concrete, tracing
 from jaxseis.core._geography import frame
+from jaxseis.core._kernels import jit
 from jaxseis.core._labels import rowwise
 from jaxseis.core._lanes import at_least, clamp, inverse_root, root
-from jaxseis.core._tracing import eager_unless_traced, tracing, without_derivative
+from jaxseis.core._tracing import eager_unless_traced, without_derivative
 from jaxseis.infer._chunks import each_row, map_rows, pad_rows, run_chunks
 from jaxseis.infer._sizes import at_once
 from jaxseis.tsunami._basin import Basin
@@ -64,7 +65,7 @@ def _both_ways(times: Array, sweep: _Sweep) -> Array:
     return times
 
 
-@jax.jit
+@jit
 def _solve(cells: Array, seeds: Array, rows: _Sweep, columns: _Sweep, links: tuple) -> Array:
     def one_round(state: tuple) -> tuple:
         times, _, count = state
@@ -80,7 +81,7 @@ def _solve(cells: Array, seeds: Array, rows: _Sweep, columns: _Sweep, links: tup
     return jnp.where(times < _NEVER, times, jnp.inf)
 
 
-@jax.jit
+@jit
 def _solve_each(starts: tuple[Array, Array], *shared: Any) -> Array:
     return each_row(lambda start: _solve(*start, *shared), starts)
 

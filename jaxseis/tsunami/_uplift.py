@@ -15,6 +15,7 @@ from jaxseis._errors import InputError
 from jaxseis.core import Elastic
 from jaxseis.core._arrays import concrete, require, require_counts, require_positive
 from jaxseis.core._geography import frame
+from jaxseis.core._kernels import filter_jit
 from jaxseis.core._subfaults import Subfaults
 from jaxseis.tsunami import _kajiura, _small
 from jaxseis.tsunami._basin import Basin
@@ -77,7 +78,7 @@ def _near(layout: Layout, subfaults: Subfaults, reach: float) -> np.ndarray:
     """Which cells, flat, lie in reach of the subfaults, and some more."""
     from scipy.spatial import cKDTree
 
-    with jax.ensure_compile_time_eval():
+    with jax.core.eval_context():
         longitude, latitude, _ = map(np.asarray, subfaults.centre)
     span = reach + float(np.hypot(subfaults.length, subfaults.width).max()) / 2
     tree, near = cKDTree(frame(longitude, latitude)[2]), []
@@ -178,7 +179,7 @@ def spread(basin: Basin, ground: Ground, values: Array) -> Array:
     return add_at(jnp.zeros(basin._layout.shape, values.dtype), ground.cells, values)
 
 
-@eqx.filter_jit
+@filter_jit
 def filtered(basin: Basin, ground: Ground, lifts: Array, top: Array, weights: Array) -> Array:
     operator = _kajiura.squared(basin)
 
@@ -213,11 +214,11 @@ def listed(subfaults: Subfaults, basin: Basin) -> Subfaults:
         inside = basin._layout.grids[0].holds(subfaults.longitude, subfaults.latitude)
         return subfaults.replace(rake=jnp.where(inside, subfaults.rake, jnp.nan))
     _small.warn_of_kilometres(concrete(subfaults))
-    with jax.ensure_compile_time_eval():
+    with jax.core.eval_context():
         return in_dtype(subfaults, basin).flat()
 
 
-@eqx.filter_jit
+@filter_jit
 def _summed(subfaults: Subfaults, ground: Ground, coupling: Coupling, radius: float) -> Array:
     field = jax.checkpoint(lambda one: floor_and_slope(one, ground, coupling, radius))
     zeros = jnp.zeros((2, len(ground.cells)), ground.up.dtype)

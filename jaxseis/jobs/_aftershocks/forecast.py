@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+import scipy
 
 from jaxseis import aftershocks, okada
 from jaxseis._errors import InputError
@@ -40,7 +40,7 @@ class Forecast:
             *epicentres, depths = sequence.events.places[:, sequence.days < 0]
             # Each event's Gaussian is integrated over each cell, however coarse the cells are.
             east, north = (
-                np.diff(ndtr((edges - x[:, None]) / (1e3 * settings.smoothing_km)))
+                np.diff(scipy.special.ndtr((edges - x[:, None]) / (1e3 * settings.smoothing_km)))
                 for edges, x in zip(self.edges, epicentres, strict=True)
             )
             self.rate = sequence.background_rate() * north.T @ east / len(depths)

@@ -1,0 +1,27 @@
+from ._background import BackgroundStress, fluid_pressures
+from ._clusters import clusters
+from ._failure import Traction, optimal, optimal_planes, resolved, traction
+from ._invert import (
+    BackgroundEnsemble,
+    BackgroundFit,
+    bootstrap_background,
+    invert_background,
+)
+from ._statistic import Hypocentres, t_statistics
+
+__all__ = [
+    "BackgroundEnsemble",
+    "BackgroundFit",
+    "BackgroundStress",
+    "Hypocentres",
+    "Traction",
+    "bootstrap_background",
+    "clusters",
+    "fluid_pressures",
+    "invert_background",
+    "optimal",
+    "optimal_planes",
+    "resolved",
+    "t_statistics",
+    "traction",
+]
