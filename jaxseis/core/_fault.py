@@ -18,7 +18,7 @@ from jaxseis.core._arrays import (
     require_finite,
 )
 from jaxseis.core._batch import Batch
-from jaxseis.core._kernels import jit
+from jaxseis.core._kernels import jit, quick_to_compile
 from jaxseis.core._mechanism import ANGLE_SLACK
 
 
@@ -97,6 +97,7 @@ class Fault(Batch):
         return _moment(self, (medium or Elastic()).shear_modulus)
 
 
+@quick_to_compile
 @jit
 def _point(fault: Fault, along: Array, down: Array) -> tuple[Array, Array, Array]:
     strike, dip = jnp.radians(fault.strike), jnp.radians(fault.dip)
@@ -106,6 +107,7 @@ def _point(fault: Fault, along: Array, down: Array) -> tuple[Array, Array, Array
     return east, north, jnp.broadcast_to(fault.depth + below * jnp.sin(dip), east.shape)
 
 
+@quick_to_compile
 @jit
 def _moment(fault: Fault, shear_modulus: Array) -> Array:
     return shear_modulus * fault.length * fault.width * abs(fault.slip)

@@ -24,15 +24,13 @@ from jaxseis._cache import is_off, read_entry, write_entry
 from jaxseis.core import _programs
 from jaxseis.core._arrays import tracing
 from jaxseis.core._fingerprint import code_is_unchanged, fingerprint
-from jaxseis.core._programs import Options, Program
+from jaxseis.core._programs import Program
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 # Each takes memory, and memory maps, of which Linux allows a process 65,530.
 MOST_PROGRAMS = 128
-# XLA's older way to write a CPU's loops compiles in about half of the time, and runs as fast.
-_CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
 # Those of JAX's settings that a `with` block may change, and that change a program.
 _SETTINGS = {
     "jax_enable_x64": jax.enable_x64,
@@ -130,11 +128,10 @@ class Kernel(Generic[Arguments, Result]):
         function: Callable[Arguments, Result],
         static: Collection[str] | None,
         donate: Collection[str] = (),
-        cpu_options: Options | None = None,
     ) -> None:
         update_wrapper(self, function)
         self._function, self._static, self._donate = function, static, donate
-        self._cpu_options = _CPU_OPTIONS | dict(cpu_options or {})
+        self._cpu_options: dict[str, bool | int] = {}
         self._names = list(inspect.signature(function).parameters) if static or donate else []
         self.jitted: Callable = (
             eqx.filter_jit(function)
@@ -247,15 +244,27 @@ def jit(function: Callable[Arguments, Result]) -> Kernel[Arguments, Result]:
 
 
 def jit_with(
-    static: Collection[str] = (), donate: Collection[str] = (), cpu_options: Options | None = None
+    static: Collection[str] = (), donate: Collection[str] = ()
 ) -> Callable[[Callable[Arguments, Result]], Kernel[Arguments, Result]]:
     """As `jax.jit`, with the names of the arguments that are static, and of those it may reuse."""
-    return partial(Kernel, static=static, donate=donate, cpu_options=cpu_options)
+    return partial(Kernel, static=static, donate=donate)
 
 
 def filter_jit(function: Callable[Arguments, Result]) -> Kernel[Arguments, Result]:
     """As `equinox.filter_jit`: all that is not an array is static."""
     return Kernel(function, None)
+
+
+def quick_to_compile(kernel: Kernel[Arguments, Result]) -> Kernel[Arguments, Result]:
+    """For many small operations. On a CPU it compiles far sooner, and its long loops are slower."""
+    kernel._cpu_options["xla_cpu_use_fusion_emitters"] = False
+    return kernel
+
+
+def with_wide_vectors(kernel: Kernel[Arguments, Result]) -> Kernel[Arguments, Result]:
+    """For long loops of plain arithmetic, which a CPU with AVX-512 runs up to twice as fast."""
+    kernel._cpu_options[_programs.VECTOR_WIDTH] = 512
+    return kernel
 
 
 def remembered(function: Callable[..., Result], *args: PyTree) -> Result:

@@ -1,6 +1,7 @@
 """One compiled program: making it, and keeping it on disk."""
 
 import pickle
+import re
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -20,6 +21,9 @@ from jaxseis._cache import read_entry, write_entry
 from jaxseis.core._fingerprint import code_is_unchanged
 
 Options = Mapping[str, bool | int]
+VECTOR_WIDTH = "xla_cpu_prefer_vector_width"
+# XLA has vector routines of its own for these. In jaxlib 0.10.2 its widest arctangent is wrong.
+_OWN_ROUTINES = re.compile(r"hlo\.(atan|asin|acos|exponential|log|power|tanh|erf|cbrt)")
 _refused: set[str] = set()
 
 
@@ -69,8 +73,10 @@ def compiled(
 
     flat.__name__ = name
     lowered = jax.jit(flat, donate_argnums=donated).lower(*shapes)
-    library = "custom_call" in lowered.as_text()
-    return Program(_compile(lowered, options), *seen[-1], library)
+    text = lowered.as_text()
+    if _OWN_ROUTINES.search(text):
+        options = {name: value for name, value in options.items() if name != VECTOR_WIDTH}
+    return Program(_compile(lowered, options), *seen[-1], "custom_call" in text)
 
 
 def store(key: str, program: Program) -> None:

@@ -20,6 +20,7 @@ from jaxseis.core._geography import (
     travel,
     true_north,
 )
+from jaxseis.core._kernels import jit, quick_to_compile
 
 
 class Subfaults(Batch):
@@ -105,9 +106,7 @@ class Subfaults(Batch):
 
     def point(self, along: ArrayLike, down: ArrayLike) -> tuple[Array, Array, Array]:
         """Longitude, latitude and depth at these fractions, 0 to 1, of the length and width."""
-        longitude, latitude, _ = self._locate(along, down)
-        depth = self.depth + floats(down) * self.width * jnp.sin(jnp.radians(self.dip))
-        return longitude, latitude, jnp.broadcast_to(depth, longitude.shape)
+        return _point(self, floats(along), floats(down))
 
     @property
     def centre(self) -> tuple[Array, Array, Array]:
@@ -158,3 +157,11 @@ class Subfaults(Batch):
     def flat(self) -> "Subfaults":
         """As a list."""
         return jax.tree.map(lambda leaf: leaf.ravel(), self)
+
+
+@quick_to_compile
+@jit
+def _point(faults: Subfaults, along: Array, down: Array) -> tuple[Array, Array, Array]:
+    longitude, latitude, _ = faults._locate(along, down)
+    depth = faults.depth + down * faults.width * jnp.sin(jnp.radians(faults.dip))
+    return longitude, latitude, jnp.broadcast_to(depth, longitude.shape)

@@ -104,6 +104,11 @@ def cheap_precision() -> np.dtype:
     return np.dtype(np.float64 if on_cpu() else jnp.result_type(float))
 
 
+def launches_are_dear() -> bool:
+    """Whether a few more bytes in one kernel cost less than one more kernel, as on a GPU."""
+    return not on_cpu()
+
+
 def libraries_share_threads() -> bool:
     """Whether JAX's batched LAPACK calls wait on the pool that they run in, and so may deadlock."""
     return on_cpu()

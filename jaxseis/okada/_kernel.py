@@ -13,7 +13,7 @@ from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array
 
 from jaxseis.core import Elastic
-from jaxseis.core._kernels import jit_with
+from jaxseis.core._kernels import jit_with, quick_to_compile
 from jaxseis.core._lanes import in_one_loop
 from jaxseis.okada._potentials import Corner, Family, Offset, of_point
 from jaxseis.okada._sources import Kind, Sources
@@ -80,6 +80,7 @@ def _prepare_one(source: Sources, medium: Elastic, quantity: Quantity, surface: 
     return Prepared(source[:3], strike, dip, source[5:8], found)
 
 
+@quick_to_compile
 @jit_with(static=["quantity", "surface"])
 def prepare(sources: Sources, medium: Elastic, quantity: Quantity, surface: bool) -> Prepared:
     """The last axis of each array counts the sources."""

@@ -12,7 +12,7 @@ from jaxtyping import Array
 
 from jaxseis.core import Elastic
 from jaxseis.core._arrays import is_traced, namespace, tracing
-from jaxseis.core._kernels import jit_with
+from jaxseis.core._kernels import jit_with, with_wide_vectors
 from jaxseis.infer._progress import advance
 from jaxseis.infer._sizes import at_once
 from jaxseis.okada._kernel import Plan, Prepared, add_block, prepare
@@ -52,7 +52,7 @@ def _add_tile(
     return jnp.stack([total.sum(axis=0) for total in lax.fori_loop(0, blocks, step, zeros)])
 
 
-_add_tile_alone = jit_with(static=["plan", "rows"])(_add_tile)
+_add_tile_alone = with_wide_vectors(jit_with(static=["plan", "rows"])(_add_tile))
 
 
 def _from_host(plan: Plan, sources: Sources, points: list, medium: Elastic, near: Any) -> Any:

@@ -27,9 +27,9 @@ def _forward(scheme: Heights, state: State, cells: Array, pairs: int) -> tuple[A
 
     def pair(state: State, _: None) -> tuple[State, tuple[Array, Array]]:
         first = scheme.edge_rise(state)
-        state = scheme.leap(state, first)
+        state = scheme.step(state)
         second = scheme.edge_rise(state)
-        state = scheme.leap(state, second)
+        state = scheme.step(state)
         records = jnp.stack([pick(state.earlier, cells), pick(state.height, cells)])
         return state, (records, jnp.stack([first, second]))
 

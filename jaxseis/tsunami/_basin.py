@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError, check_choice
-from jaxseis.core._arrays import concrete, require, require_positive
+from jaxseis.core._arrays import concrete, floats, is_traced, require, require_positive
 from jaxseis.core._geography import EARTH_RADIUS
 from jaxseis.core._labels import gridded
 from jaxseis.tsunami._layout import SIDES, Grid, Layout
@@ -28,7 +28,8 @@ def _depth(grid: Grid, elevation: Any, min_depth: float, check_sign: bool) -> Ar
     if known is not None:
         refuse_gaps(grid, known)
         refuse_dry(known, check_sign)
-    return jnp.where(elevation >= 0, 0, jnp.maximum(-elevation, min_depth))
+    xp, heights = (jnp, elevation) if is_traced(elevation) else (np, known)
+    return floats(xp.where(heights >= 0, 0, xp.maximum(-heights, float(min_depth))))
 
 
 def _open_sides(grid: Grid, edges: str | Collection[str]) -> tuple[str, ...]:

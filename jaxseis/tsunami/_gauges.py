@@ -1,15 +1,19 @@
 """Putting gauges in the ocean."""
 
+import math
+from functools import lru_cache
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import concrete, doubles, namespace
+from jaxseis.core._arrays import concrete, doubles, floats, is_traced, namespace
 from jaxseis.core._geography import check_coordinates, on_sphere
 from jaxseis.core._labels import rowwise
 from jaxseis.tsunami._basin import Basin
@@ -38,19 +42,18 @@ class Taps(eqx.Module):
 
 def _bodies(layout: Layout, wet: np.ndarray) -> np.ndarray:
     """A label for each cell, flat, that is the same throughout a body of water."""
-    from scipy import ndimage, sparse
-
     labels, count = np.zeros(wet.shape, np.int32), 1
     for window in layout.windows:
-        own, found = ndimage.label(wet[window])
+        own, found = scipy.ndimage.label(wet[window])
         labels[window], count = np.where(own > 0, own + count - 1, 0), count + found
     flat = labels.ravel()
     outer, inner = np.broadcast_arrays(flat[layout.links.outer, None], flat[layout.links.inner])
-    joined = (outer > 0) & (inner > 0)
-    graph = sparse.coo_array(
+    if not (joined := (outer > 0) & (inner > 0)).any():
+        return flat
+    graph = scipy.sparse.coo_array(
         (np.ones(joined.sum()), (outer[joined], inner[joined])), (count, count)
     )
-    return sparse.csgraph.connected_components(graph, directed=False)[1][flat]
+    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1][flat]
 
 
 def nearest_cells(layout: Layout, among: np.ndarray, longitude: Any, latitude: Any) -> tuple:
@@ -65,10 +68,16 @@ def nearest_cells(layout: Layout, among: np.ndarray, longitude: Any, latitude: A
 
 def ocean_of(basin: Basin) -> np.ndarray:
     """Which cells, flat, are joined to the ocean. The basin must be known."""
-    layout, wet = basin._layout, np.asarray(basin._atlas()) > 0
-    body, wet = _bodies(layout, wet), wet.ravel()
-    if basin.ocean is not None:
-        seed, _ = nearest_cells(layout, wet, [basin.ocean[0]], [basin.ocean[1]])
+    wet = np.packbits(jax.device_get(basin)._atlas() > 0)
+    return _ocean(basin._layout, wet.tobytes(), basin.ocean)
+
+
+@lru_cache(maxsize=2)
+def _ocean(layout: Layout, bits: bytes, place: tuple[float, float] | None) -> np.ndarray:
+    wet = np.unpackbits(np.frombuffer(bits, np.uint8), count=math.prod(layout.shape)).astype(bool)
+    body = _bodies(layout, wet.reshape(layout.shape))
+    if place is not None:
+        seed, _ = nearest_cells(layout, wet, [place[0]], [place[1]])
         return body == body[seed[0]]
     sizes = [
         np.broadcast_to(grid.lat_step**2 * np.cos(np.radians(grid.latitude))[:, None], grid.shape)
@@ -150,7 +159,8 @@ def place(basin: Basin, longitude: Any, latitude: Any) -> tuple[Gauges, Taps]:
     else:
         *where, cells, weights = _on_host(known, longitude, latitude)
     taps = Taps(cells.astype(np.int32), weights.astype(dtype))
-    return Gauges(*where, taps.read(jnp.asarray(basin._atlas()))), taps  # type: ignore[call-arg]
+    depth = taps.read((basin if is_traced(basin) else known)._atlas())
+    return Gauges(*where, floats(depth)), taps  # type: ignore[call-arg]
 
 
 def place_gauges(basin: Basin, longitude: ArrayLike, latitude: ArrayLike) -> Gauges:

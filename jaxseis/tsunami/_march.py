@@ -10,9 +10,9 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import concrete, require_positive
+from jaxseis.core._arrays import Values, concrete, require_positive
 from jaxseis.tsunami._basin import Basin
-from jaxseis.tsunami._operator import add_at
+from jaxseis.tsunami._operator import add_at, pick
 from jaxseis.tsunami._schemes import Push, Scheme, State
 
 _SAFE_SHARE = 0.95
@@ -32,6 +32,31 @@ class Rupture(NamedTuple):
     @property
     def pairs(self) -> int:
         return len(self.added) // 2
+
+
+class Plan(NamedTuple):
+    """`frame` is the number of pairs of steps between snapshots, and `thin` that of cells."""
+
+    steps: int
+    rotation: int
+    maps: bool
+    frame: int
+    thin: int
+
+
+class Watch(NamedTuple):
+    """The length of a `step`, how many `steps` the maps cover, and the height of an arrival."""
+
+    step: Values
+    steps: Values
+    threshold: Values
+
+
+class Field(NamedTuple):
+    """Any `maps` are the greatest heights, and the first steps that passed the threshold."""
+
+    state: State
+    maps: tuple[Array, ...]
 
 
 def choose_step(basin: Basin, step: float | None, span: float) -> float:
@@ -69,6 +94,27 @@ def advance(scheme: Scheme, state: State, pair: Array, rupture: Rupture | None =
     for number in (2 * pair - 1, 2 * pair):
         state = scheme.step(state, rupture and rupture.push(number))
     return state
+
+
+def read(state: State, cells: Array) -> Array:
+    return jnp.stack([pick(state.earlier, cells), pick(state.height, cells)])
+
+
+def noted(maps: tuple[Array, ...], state: State, pair: Array, watch: Watch) -> tuple[Array, ...]:
+    if not maps:
+        return maps
+    highest, first = maps
+    for number, height in zip((2 * pair, 2 * pair + 1), state[:2], strict=True):
+        highest = jnp.where((number <= watch.steps) & (height > highest), height, highest)
+        first = jnp.where((abs(height) > watch.threshold) & (number < first), number, first)
+    return highest, first
+
+
+def first_field(
+    scheme: Scheme, height: Array, rupture: Rupture | None, watch: Watch, maps: bool
+) -> Field:
+    state, never = begin(scheme, height, rupture), jnp.full(height.shape, watch.steps + 1)
+    return Field(state, noted((height, never) if maps else (), state, jnp.int32(0), watch))
 
 
 def in_blocks(

@@ -12,7 +12,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from jaxseis.core._kernels import jit, jit_with
+from jaxseis.core._arrays import namespace
+from jaxseis.core._kernels import jit, jit_with, quick_to_compile
 from jaxseis.tsunami._layout import SIDES, Layout
 
 
@@ -27,6 +28,8 @@ def bordered(inside: Array) -> Array:
 
 
 def pick(atlas: Array, cells: Any) -> Array:
+    if isinstance(atlas, np.ndarray):
+        return namespace(cells).asarray(atlas).ravel()[cells]
     return atlas.ravel().at[cells].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
@@ -116,6 +119,7 @@ def _on_grid(layout: Layout, number: int, depth: Array, gravity: float) -> tuple
     return area, east, north * _between(depth, beside(bordered(depth), 1, 0)), leak
 
 
+@quick_to_compile
 @jit_with(static=["layout", "gravity"])
 def assemble(layout: Layout, depths: Sequence[Array], gravity: float) -> Operator:
     depths = layout.uncovered(depths)
@@ -132,6 +136,7 @@ def assemble(layout: Layout, depths: Sequence[Array], gravity: float) -> Operato
     return Operator(layout.pack(area, 1), east, north, edge, pick(leak, edge), *links)
 
 
+@quick_to_compile
 @jit
 def step_limit(operator: Operator) -> Array:
     return 2 / jnp.sqrt(operator.stiffness())

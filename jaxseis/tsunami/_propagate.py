@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -13,15 +12,27 @@ from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import require_positive
+from jaxseis.core._arrays import Values, as_array, floats, namespace, require_positive, tracing
 from jaxseis.core._kernels import jit_with
 from jaxseis.core._subfaults import Subfaults
-from jaxseis.tsunami import _source
+from jaxseis.tsunami import _driver, _source
 from jaxseis.tsunami._adjoint import free_records
 from jaxseis.tsunami._basin import Basin
 from jaxseis.tsunami._gauges import Gauges, Taps, place
-from jaxseis.tsunami._march import Rupture, advance, begin, choose_step, count_steps, in_blocks
-from jaxseis.tsunami._operator import pick
+from jaxseis.tsunami._march import (
+    Field,
+    Plan,
+    Rupture,
+    Watch,
+    advance,
+    begin,
+    choose_step,
+    count_steps,
+    first_field,
+    in_blocks,
+    noted,
+    read,
+)
 from jaxseis.tsunami._schemes import State, scheme_of
 from jaxseis.tsunami._uplift import Coupling
 
@@ -47,28 +58,18 @@ class Waves(eqx.Module):
     snapshots: Fields | None = None
 
 
-class _Plan(NamedTuple):
-    """`frame` is the number of pairs of steps between snapshots, and `thin` that of cells."""
-
-    steps: int
-    rotation: int
-    maps: bool
-    frame: int
-    thin: int
-
-
 def _gauges_only(
     basin: Basin, source: _source.Source, cells: Array, step: Array, steps: int
 ) -> Array:
     operator, rupture = basin._operator(), source.rupture
     scheme = scheme_of(operator, step, basin._layout, 0)
     state = begin(scheme, source.height, rupture)
-    records = [_read(state, cells)[None]]
+    records = [read(state, cells)[None]]
     if rupture is not None:
 
         def forced(state: State, pair: Array) -> tuple[State, Array]:
             state = advance(scheme, state, pair, rupture)
-            return state, _read(state, cells)
+            return state, read(state, cells)
 
         state, early = in_blocks(forced, state, range(-(-rupture.pairs // 4)), 4)
         records.append(lax.collapse(early, 0, 2))
@@ -78,70 +79,64 @@ def _gauges_only(
     return jnp.concatenate(records)
 
 
-def _read(state: State, cells: Array) -> Array:
-    return jnp.stack([pick(state.earlier, cells), pick(state.height, cells)])
-
-
-def _noted(maps: tuple, state: State, pair: Array, steps: int, threshold: Array) -> tuple:
-    """The greatest heights, and the numbers of the first steps past the threshold."""
-    if not maps:
-        return maps
-    highest, first = maps
-    for number, height in zip((2 * pair, 2 * pair + 1), state[:2], strict=True):
-        within = number <= steps
-        highest = jnp.where(within & (height > highest), height, highest)
-        first = jnp.where((abs(height) > threshold) & (number < first), number, first)
-    return highest, first
-
-
 def _with_fields(
-    basin: Basin, source: _source.Source, cells: Array, step: Array, threshold: Array, plan: _Plan
+    basin: Basin, source: _source.Source, cells: Array, watch: Watch, plan: Plan
 ) -> tuple[Array, tuple, Fields]:
     layout, pairs = basin._layout, plan.steps // 2
-    scheme, land = scheme_of(basin._operator(), step, layout, plan.rotation), basin._atlas() == 0
-    size = plan.frame or max(int(pairs**0.5), 1)
+    scheme = scheme_of(basin._operator(), watch.step, layout, plan.rotation)
+    size, land = plan.frame or max(int(pairs**0.5), 1), basin._atlas() == 0
 
-    def turn(rupture: Rupture | None, carry: tuple, pair: Array) -> tuple[tuple, Array]:
-        state = advance(scheme, carry[0], pair, rupture)
-        return (state, _noted(carry[1], state, pair, plan.steps, threshold)), _read(state, cells)
+    def turn(rupture: Rupture | None, field: Field, pair: Array) -> tuple[Field, Array]:
+        state = advance(scheme, field.state, pair, rupture)
+        return Field(state, noted(field.maps, state, pair, watch)), read(state, cells)
 
-    def digest(carry: tuple, records: Array) -> tuple[Array, list]:
-        fields = layout.unpack(jnp.where(land, jnp.nan, carry[0].earlier)) if plan.frame else []
-        return records, [field[:: plan.thin, :: plan.thin] for field in fields]
+    def digest(field: Field, records: Array) -> tuple[Array, list]:
+        grids = layout.unpack(jnp.where(land, jnp.nan, field.state.earlier)) if plan.frame else []
+        return records, [grid[:: plan.thin, :: plan.thin] for grid in grids]
 
-    state = begin(scheme, source.height, source.rupture)
-    never = jnp.full(layout.shape, plan.steps + 1, jnp.int32)
-    maps: tuple = (source.height, never) if plan.maps else ()
-    carry = state, _noted(maps, state, jnp.int32(0), plan.steps, threshold)
-    records, snapshots = digest(carry, _read(state, cells))
-    parts, blocks = [(records[None], [field[None] for field in snapshots])], -(-pairs // size)
+    field = first_field(scheme, source.height, source.rupture, watch, plan.maps)
+    records, snapshots = digest(field, read(field.state, cells))
+    parts, blocks = [(records[None], [grid[None] for grid in snapshots])], -(-pairs // size)
     forced = min(-(-source.rupture.pairs // size), blocks) if source.rupture else 0
     for rupture, numbers in ((source.rupture, range(forced)), (None, range(forced, blocks))):
         if numbers:
-            carry, (records, snapshots) = in_blocks(
-                partial(turn, rupture), carry, numbers, size, digest
+            field, (records, snapshots) = in_blocks(
+                partial(turn, rupture), field, numbers, size, digest
             )
             parts.append((lax.collapse(records, 0, 2), snapshots))
     records, snapshots = jax.tree.map(lambda *leaves: jnp.concatenate(leaves), *parts)
-    if plan.maps:
-        highest, first = carry[1]
-        arrival = jnp.where(first > plan.steps, jnp.inf, first.astype(step.dtype) * step)
-        maps = tuple(tuple(layout.unpack(jnp.where(land, jnp.nan, x))) for x in (highest, arrival))
-    return records, maps, tuple(field[: pairs // size + 1] for field in snapshots)
+    return records, field.maps, tuple(grid[: pairs // size + 1] for grid in snapshots)
+
+
+def _results(
+    basin: Basin, floor: Values, taps: Taps, watch: Watch, plan: Plan, found: tuple
+) -> tuple[Values, Values, Values, tuple, Fields]:
+    """The times, heights and pressures, the maps and the snapshots. NumPy in gives NumPy out."""
+    records, maps, snapshots = found
+    xp, numbers = namespace(records), np.arange(plan.steps + 1, dtype=np.int32)
+    height = (records * taps.weights).sum(axis=-1)
+    height = height.reshape(2 * len(height), height.shape[-1])[: plan.steps + 1].T
+    pressure = height - floor[:, np.minimum(numbers, floor.shape[1] - 1)]
+    if maps:
+        (highest, first), land = maps, basin._atlas() == 0
+        arrival = xp.where(first > plan.steps, np.inf, first.astype(height.dtype) * watch.step)
+        maps = [tuple(basin._layout.unpack(xp.where(land, np.nan, x))) for x in (highest, arrival)]
+    return watch.step * numbers.astype(height.dtype), height, pressure, tuple(maps), snapshots
 
 
 @jit_with(static=["plan"])
-def _run(
-    basin: Basin, source: _source.Source, taps: Taps, step: Array, threshold: Array, plan: _Plan
-) -> tuple[Array, Array, tuple, Fields]:
-    maps, snapshots = (), ()
+def _traced(basin: Basin, source: _source.Source, taps: Taps, watch: Watch, plan: Plan) -> tuple:
     if plan.rotation or plan.maps or plan.frame:
-        records, maps, snapshots = _with_fields(basin, source, taps.cells, step, threshold, plan)  # type: ignore[assignment]
+        found = _with_fields(basin, source, taps.cells, watch, plan)
     else:
-        records = _gauges_only(basin, source, taps.cells, step, plan.steps)
-    height = lax.collapse((records * taps.weights).sum(axis=-1), 0, 2)[: plan.steps + 1].T
-    floor = source.floor[:, np.minimum(np.arange(plan.steps + 1), source.floor.shape[1] - 1)]
-    return height, height - floor, maps, snapshots
+        found = _gauges_only(basin, source, taps.cells, watch.step, plan.steps), (), ()
+    return _results(basin, source.floor, taps, watch, plan, found)
+
+
+def _from_host(basin: Basin, source: _source.Source, taps: Taps, watch: Watch, plan: Plan) -> tuple:
+    records, maps, frames = _driver.run(basin, source, taps.cells, watch, plan)
+    known = jax.device_get((basin, source.floor, taps))
+    return _results(*known, watch, plan, (records, maps, tuple(map(np.stack, frames))))
 
 
 def _frame(basin: Basin, interval: float | None, step: float, steps: int, thin: int) -> int:
@@ -171,19 +166,41 @@ def propagate(
     snapshot_interval: float | None = None,
     snapshot_thinning: int = 1,
 ) -> Waves:
-    """Linear long waves for `duration` s, in a sea that starts at rest.
+    """Linear long waves, in a sea that starts at rest.
 
-    `height` is the sea's at the start in m, on the outer grid or as one per grid; or `Subfaults`,
-    which lift it by the `coupling`. `step` is by default just under the stability limit. With
-    `maps`, the greatest height is kept, and the time at which the `threshold` in m is passed.
-    Snapshots are taken at their interval, rounded down to an even number of steps, at one in
-    `snapshot_thinning` rows and columns.
+    Parameters
+    ----------
+    basin : Basin
+    height : Subfaults, or array (latitudes, longitudes), or one such array for each grid
+        The subfaults that lift the sea, or its height at the start in m.
+    gauge_lon, gauge_lat : array (gauges,)
+        In degrees.
+    duration : float
+        In s.
+    step : float, optional
+        In s. By default it is just under the stability limit.
+    coriolis : bool
+        Whether the Earth turns.
+    coupling : Coupling, optional
+        How subfaults lift the sea.
+    maps : bool
+        Whether to keep each cell's greatest height, and the time of its arrival.
+    threshold : float
+        The height in m, up or down, that counts as an arrival.
+    snapshot_interval : float, optional
+        In s. It is rounded down to an even number of steps.
+    snapshot_thinning : int
+        A snapshot has one in so many rows and columns.
+
+    Returns
+    -------
+    Waves
     """
     step = choose_step(basin, step, duration)
     steps, (gauges, taps) = count_steps(duration, step), place(basin, gauge_lon, gauge_lat)
     require_positive("threshold", threshold)
     require_positive("snapshot_thinning", thin := int(snapshot_thinning))
-    plan = _Plan(
+    plan = Plan(
         steps, int(coriolis), maps, _frame(basin, snapshot_interval, step, steps, thin), thin
     )
     if isinstance(height, Subfaults):
@@ -192,8 +209,9 @@ def propagate(
         raise InputError("a coupling needs Subfaults as the source, not a height")
     else:
         source = _source.from_height(basin, height, gauges)
-    tick, least = (jnp.asarray(x, basin.depth.dtype) for x in (step, threshold))
-    record, pressure, fields, snapshots = _run(basin, source, taps, tick, least, plan)
-    time = tick * lax.iota(tick.dtype, steps + 1)
-    taken = (time[:: 2 * plan.frame], snapshots) if plan.frame else ()
-    return Waves(time, record, pressure, gauges, *(fields or (None, None)), *taken)
+    tick, least = (as_array(x, basin.depth.dtype) for x in (step, threshold))
+    watch, run = Watch(tick, np.int32(steps), least), _traced if tracing() else _from_host
+    time, record, pressure, fields, snapshots = run(basin, source, taps, watch, plan)
+    taken = (time[:: 2 * plan.frame], snapshots) if plan.frame else (None, None)
+    found = jax.tree.map(floats, (time, record, pressure, *(fields or (None, None)), *taken))
+    return Waves(*found[:3], gauges, *found[3:])

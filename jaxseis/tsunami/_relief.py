@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import concrete, floats
+from jaxseis.core._arrays import concrete, floats, is_traced
 from jaxseis.core._geography import check_coordinates
 from jaxseis.tsunami._layout import Grid
 
@@ -99,4 +99,5 @@ def resample(field: Any, source: Grid, target: Grid) -> Any:
         np.where(weights > 1e-6, index, np.take_along_axis(index, heaviest, -1))
         for index in (rows, columns)
     )
+    field = field if is_traced(field) else np.asarray(field)
     return (field[rows, columns] * weights.astype(field.dtype)).sum(axis=-1)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxseis.infer._sizes import launches_are_dear
 from jaxseis.tsunami._layout import Layout
 from jaxseis.tsunami._operator import Operator, add_at, beside, bordered, pick
 
@@ -39,15 +40,25 @@ def _gain(operator: Operator, step: Array) -> Array:
     return step / add_at(operator.area, operator.edge, operator.leak * step / 2)
 
 
+def kept_part(operator: Operator, loss: Array) -> Array:
+    """The atlas of the part of a cell's motion that does not leak out in a step."""
+    return add_at(jnp.ones_like(operator.area), operator.edge, -loss)
+
+
 class Heights(NamedTuple):
+    """With the atlas `kept`, a free step is one stencil and nothing else."""
+
     operator: Operator
     gain: Array
     loss: Array
+    kept: Array | None
 
     @classmethod
     def of(cls, operator: Operator, step: Array) -> "Heights":
         damping = _damping(operator, step)
-        return cls(operator, step * _gain(operator, step), 2 * damping / (1 + damping))
+        loss, dense = 2 * damping / (1 + damping), launches_are_dear() and not operator.cells.size
+        kept = kept_part(operator, loss) if dense else None
+        return cls(operator, step * _gain(operator, step), loss, kept)
 
     def edge_rise(self, state: State) -> Array:
         return pick(state.height, self.operator.edge) - pick(state.earlier, self.operator.edge)
@@ -76,6 +87,11 @@ class Heights(NamedTuple):
         return State(height, kept + self.gain * self.operator.inflow(height) / 2)
 
     def step(self, state: State, push: Push | None = None) -> State:
+        if push is None and self.kept is not None:
+            (earlier, height, _), faces = state, self.operator.across_faces
+            return State(
+                height, height + (self.kept * (height - earlier) + self.gain * faces(height))
+            )
         kicks = [] if push is None else [(push.cells, push.now - push.before)]
         return self.leap(state, self.edge_rise(state), *kicks)
 

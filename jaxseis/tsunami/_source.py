@@ -9,9 +9,9 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import concrete, floats, require_finite
+from jaxseis.core._arrays import concrete, floats, host_floats, is_traced, namespace, require_finite
 from jaxseis.core._geography import frame
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, quick_to_compile
 from jaxseis.core._labels import on_axes
 from jaxseis.core._subfaults import Subfaults
 from jaxseis.tsunami._basin import Basin
@@ -43,13 +43,14 @@ class Source(NamedTuple):
 
 
 def from_height(basin: Basin, height: Any, gauges: Gauges) -> Source:
-    grids = basin._layout.grids
+    grids, xp = basin._layout.grids, jnp if is_traced(basin, height) else np
+    basin = basin if is_traced(basin) else jax.device_get(basin)
     per_grid = isinstance(height, tuple | list) and len(height) and np.ndim(height[0]) == 2
     given = height if per_grid else [height]
     if len(given) not in (1, len(grids)):
         raise InputError(f"{len(given)} heights were given for {len(grids)} grids")
     fields = [
-        floats(
+        (floats if is_traced(x) else host_floats)(
             on_axes("the height", x, latitude=grid.latitude, longitude=grid.longitude), "height"
         ).astype(basin.depth.dtype)
         for x, grid in zip(given, grids, strict=False)
@@ -60,7 +61,7 @@ def from_height(basin: Basin, height: Any, gauges: Gauges) -> Source:
             raise InputError(
                 cause, "For a batch of heights, use jax.vmap." if field.ndim > 2 else None
             )
-    fields = [jnp.where(depth > 0, x, 0) for x, depth in zip(fields, basin.depths, strict=False)]
+    fields = [xp.where(depth > 0, x, 0) for x, depth in zip(fields, basin.depths, strict=False)]
     for field in fields:
         require_finite("height", field)
     for grid in grids[len(fields) :]:
@@ -68,43 +69,48 @@ def from_height(basin: Basin, height: Any, gauges: Gauges) -> Source:
         # Interpolating among wet nodes alone keeps the height up to the coast.
         wet = (basin.depths[parent] > 0).astype(basin.depth.dtype)
         value, fraction = (resample(x, grids[parent], grid) for x in (fields[parent] * wet, wet))
-        fields.append(value / jnp.where(fraction > 0, fraction, 1))
-    atlas = jnp.where(basin._atlas() > 0, basin._layout.pack(fields), 0)
+        fields.append(value / xp.where(fraction > 0, fraction, 1))
+    atlas = xp.where(basin._atlas() > 0, basin._layout.pack(fields), 0)
     known = concrete((basin, atlas))
     if known is not None and known[1].any() and not known[1].ravel()[ocean_of(known[0])].any():
         remedy = "If it is in another sea, name a place there as the basin's ocean."
         raise InputError("the height is zero all over the ocean", remedy)
-    return Source(atlas, None, jnp.zeros((len(gauges.depth), 1), atlas.dtype))
+    return Source(atlas, None, np.zeros((len(gauges.depth), 1), atlas.dtype))
 
 
 def slipped(time: Any, delay: Any, rise: Any, step: Any) -> Array:
     """The fraction of its slip that a subfault has made. A rise is at least a step long."""
-    return jnp.clip((time - delay - rise / 2) / jnp.maximum(rise, step) + 0.5, 0, 1)
+    return namespace(time, delay, rise).clip(
+        (time - delay - rise / 2) / namespace(rise, step).maximum(rise, step) + 0.5, 0, 1
+    )
 
 
 def _fractions(subfaults: Subfaults, step: float, steps: int) -> Array:
     """[subfault, step], until all have slipped."""
     dtype = subfaults.slip.dtype
     if subfaults.delay is None or subfaults.rise is None:
-        return jnp.ones((len(subfaults), 1), dtype)
+        return np.ones((len(subfaults), 1), dtype)
     known = concrete((subfaults.delay, subfaults.rise))
     end = _LONGEST_RUPTURE if known is None else float(np.max(known[0] + known[1]))
     # Whole eights hold still under small changes of timing.
     count = 8 * (min(int(end / step) + 2, steps) // 8 + 1)
-    time = jnp.arange(count, dtype=dtype) * step
-    fractions = slipped(time, subfaults.delay[:, None], subfaults.rise[:, None], step)
+    delay, rise = (subfaults.delay, subfaults.rise) if is_traced(subfaults) else known
+    fractions = slipped(np.arange(count, dtype=dtype) * step, delay[:, None], rise[:, None], step)
     # The scheme takes a height at the start as half before and half after it.
-    fractions = fractions.at[:, 0].multiply(2)
-    return fractions if count > steps else jnp.where(fractions[:, -1:] == 1, fractions, jnp.nan)
+    fractions = fractions * np.where(np.arange(count), 1, 2).astype(dtype)
+    if count > steps:
+        return fractions
+    return namespace(fractions).where(fractions[:, -1:] == 1, fractions, np.nan)
 
 
 def with_gauges(ground: Ground, gauges: Gauges) -> Ground:
     """The ground, followed by the places of the gauges."""
     up = frame(gauges.longitude, gauges.latitude)[2].T.astype(ground.up.dtype)
-    up = jnp.broadcast_to(up[:, None], (*ground.up.shape[:2], up.shape[1]))
-    level = jnp.zeros_like(up[:, 0])
+    xp = namespace(up, ground.downhill)
+    up = xp.broadcast_to(up[:, None], (*ground.up.shape[:2], up.shape[1]))
+    level = xp.zeros_like(up[:, 0])
     return ground._replace(
-        up=jnp.concatenate([ground.up, up], -1), downhill=jnp.hstack([ground.downhill, level])
+        up=xp.concatenate([ground.up, up], -1), downhill=xp.hstack([ground.downhill, level])
     )
 
 
@@ -117,13 +123,24 @@ def lift_and_floor(one: Subfaults, ground: Ground, coupling: Coupling, radius: f
 @filter_jit
 def _in_time(
     subfaults: Subfaults, fractions: Array, ground: Ground, coupling: Coupling, radius: float
-) -> Array:
+) -> list[Array]:
+    """The lifts [step, cell], and the rise of the floor [step, gauge]."""
+
     @jax.checkpoint
     def part(one: Subfaults, fraction: Array) -> Array:
         return fraction[:, None] * lift_and_floor(one, ground, coupling, radius)
 
     zeros = jnp.zeros((fractions.shape[1], ground.up.shape[-1]), fractions.dtype)
-    return lax.scan(lambda total, x: (total + part(*x), None), zeros, (subfaults, fractions))[0]
+    both = lax.scan(lambda total, x: (total + part(*x), None), zeros, (subfaults, fractions))[0]
+    return jnp.split(both, [len(ground.cells)], axis=1)
+
+
+@quick_to_compile
+@filter_jit
+def _source(basin: Basin, ground: Ground, lifts: Array, floor: Array) -> Source:
+    added = jnp.pad(jnp.diff(lifts, axis=0), ((0, 2), (0, 0)))
+    rupture = Rupture(ground.cells, added) if len(lifts) > 1 else None
+    return Source(spread(basin, ground, lifts[0]), rupture, floor.T)
 
 
 def from_subfaults(
@@ -131,9 +148,6 @@ def from_subfaults(
 ) -> Source:
     subfaults, coupling = listed(subfaults, basin), in_dtype(coupling, basin)
     ground, fractions = ground_of(basin, subfaults, coupling), _fractions(subfaults, step, steps)
-    both = _in_time(subfaults, fractions, with_gauges(ground, gauges), coupling, basin.radius)
-    lifts, floor = jnp.split(both, [len(ground.cells)], axis=1)
-    lifts = surfaces(basin, ground, lifts, coupling)
-    added = jnp.pad(jnp.diff(lifts, axis=0), ((0, 2), (0, 0)))
-    rupture = Rupture(ground.cells, added) if len(lifts) > 1 else None
-    return Source(spread(basin, ground, lifts[0]), rupture, floor.T)
+    everywhere = with_gauges(ground, gauges)
+    lifts, floor = _in_time(subfaults, fractions, everywhere, coupling, basin.radius)
+    return _source(basin, ground, surfaces(basin, ground, lifts, coupling), floor)

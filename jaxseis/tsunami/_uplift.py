@@ -13,9 +13,18 @@ from jaxtyping import Array, Float
 from jaxseis import okada
 from jaxseis._errors import InputError
 from jaxseis.core import Elastic
-from jaxseis.core._arrays import concrete, require, require_counts, require_positive
+from jaxseis.core._arrays import (
+    as_array,
+    concrete,
+    floats,
+    is_traced,
+    namespace,
+    require,
+    require_counts,
+    require_positive,
+)
 from jaxseis.core._geography import frame
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, quick_to_compile
 from jaxseis.core._subfaults import Subfaults
 from jaxseis.tsunami import _kajiura, _small
 from jaxseis.tsunami._basin import Basin
@@ -76,18 +85,19 @@ class Ground(NamedTuple):
 
 def _near(layout: Layout, subfaults: Subfaults, reach: float) -> np.ndarray:
     """Which cells, flat, lie in reach of the subfaults, and some more."""
-    from scipy.spatial import cKDTree
-
     with jax.core.eval_context():
         longitude, latitude, _ = map(np.asarray, subfaults.centre)
     span = reach + float(np.hypot(subfaults.length, subfaults.width).max()) / 2
-    tree, near = cKDTree(frame(longitude, latitude)[2]), []
+    near = []
     for grid in layout.grids:
+        margin = span / layout.radius + np.radians(2 * grid.lat_step)
+        rows, columns = np.radians(grid.latitude), np.radians(grid.longitude)
         close = np.zeros(grid.shape, bool)
-        margin = np.degrees(span / layout.radius) + 2 * grid.lat_step
-        band = abs(grid.latitude - latitude.mean()) <= np.ptp(latitude) + margin
-        nodes = frame(*np.meshgrid(grid.longitude, grid.latitude[band]))[2]
-        close[band] = tree.query(nodes, distance_upper_bound=np.radians(margin))[0] < np.inf
+        for east, north in np.radians([longitude, latitude], dtype=float).reshape(2, -1).T:
+            # By the haversine formula, each row is in reach over one span of longitude.
+            room = margin**2 / 4 - np.sin((rows - north) / 2) ** 2
+            band, across = room > 0, np.cos(north) * np.sin((columns - east) / 2) ** 2
+            close[band] |= across < (room / np.cos(rows))[band, None]
         near.append(close)
     return layout.pack(layout.uncovered(near)).ravel()
 
@@ -98,7 +108,7 @@ def _slopes(basin: Basin) -> tuple[Array, Array]:
     for grid, depth in zip(layout.grids, basin.depths, strict=True):
         wide, tall = layout.radius * np.radians([grid.lon_step, grid.lat_step])
         narrowing = np.cos(np.radians(grid.latitude))[:, None]
-        by_row, by_column = jnp.gradient(depth)
+        by_row, by_column = namespace(depth).gradient(depth)
         east.append(by_column / (wide * narrowing).astype(depth.dtype))
         north.append(by_row / float(tall))
     return layout.pack(east), layout.pack(north)
@@ -128,10 +138,11 @@ def ground_of(
     offsets = (np.indices([coupling.samples] * 2).reshape(2, -1, 1) + 0.5) / coupling.samples - 0.5
     up = frame(longitude + offsets[0] * wide, latitude + offsets[1] * tall)[2]
     ways = (way.T.astype(dtype) for way in frame(longitude, latitude)[:2])
+    floor = basin if is_traced(basin) else known
     downhill = sum(
-        way * pick(slope, cells) for way, slope in zip(ways, _slopes(basin), strict=True)
+        way * pick(slope, cells) for way, slope in zip(ways, _slopes(floor), strict=True)
     )
-    sea = (pick(jnp.asarray(basin._atlas()), cells) > 0) & inside[cells]
+    sea = (pick(floor._atlas(), cells) > 0) & inside[cells]
     sizes = np.radians([wide * np.cos(np.radians(latitude)), tall]).astype(dtype) * (cells > 0)
     nodes = frame(longitude, latitude)[2].astype(dtype)
     sizes = _small.cells_to_average(
@@ -200,7 +211,7 @@ def surfaces(basin: Basin, ground: Ground, lifts: Array, coupling: Coupling) -> 
 
 
 def in_dtype(tree: Any, basin: Basin) -> Any:
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf, basin.depth.dtype), tree)
+    return jax.tree.map(lambda leaf: floats(as_array(leaf, basin.depth.dtype)), tree)
 
 
 def listed(subfaults: Subfaults, basin: Basin) -> Subfaults:
@@ -215,21 +226,29 @@ def listed(subfaults: Subfaults, basin: Basin) -> Subfaults:
         return subfaults.replace(rake=jnp.where(inside, subfaults.rake, jnp.nan))
     _small.warn_of_kilometres(concrete(subfaults))
     with jax.core.eval_context():
-        return in_dtype(subfaults, basin).flat()
+        return in_dtype((subfaults if is_traced(subfaults) else concrete(subfaults)).flat(), basin)
 
 
 @filter_jit
-def _summed(subfaults: Subfaults, ground: Ground, coupling: Coupling, radius: float) -> Array:
+def _summed(
+    subfaults: Subfaults, ground: Ground, coupling: Coupling, radius: float
+) -> tuple[Array, Array, Array]:
+    """The rise of the floor, the lift by its slope, and one row of the whole lift."""
     field = jax.checkpoint(lambda one: floor_and_slope(one, ground, coupling, radius))
     zeros = jnp.zeros((2, len(ground.cells)), ground.up.dtype)
-    return lax.scan(lambda total, one: (total + field(one), None), zeros, subfaults)[0]
+    parts = lax.scan(lambda total, one: (total + field(one), None), zeros, subfaults)[0]
+    return parts[0], jnp.where(ground.sea, parts[1], 0), lift_of(parts, ground, coupling)[None]
+
+
+@quick_to_compile
+@filter_jit
+def _on_grids(basin: Basin, ground: Ground, *fields: Array) -> Uplift:
+    return Uplift(*(tuple(basin._layout.unpack(spread(basin, ground, x.ravel()))) for x in fields))
 
 
 def uplift(basin: Basin, subfaults: Subfaults, coupling: Coupling | None = None) -> Uplift:
     """The final lift by all the subfaults together (Okada 1985)."""
     subfaults, coupling = listed(subfaults, basin), in_dtype(coupling or Coupling(), basin)
     ground = ground_of(basin, subfaults, coupling, land=True)
-    parts = _summed(subfaults, ground, coupling, basin.radius)
-    surface = surfaces(basin, ground, lift_of(parts, ground, coupling)[None], coupling)[0]
-    fields = parts[0], jnp.where(ground.sea, parts[1], 0), surface
-    return Uplift(*(tuple(basin._layout.unpack(spread(basin, ground, x))) for x in fields))
+    floor, slope, lift = _summed(subfaults, ground, coupling, basin.radius)
+    return _on_grids(basin, ground, floor, slope, surfaces(basin, ground, lift, coupling))
