@@ -39,7 +39,7 @@ def log(x: Array) -> Array:
     return octaves * float(np.log(2)) + 2 * (s + s * s * s * _series(s * s))
 
 
-log.defjvps(lambda change, _, x: change / x)
+log.defjvps(lambda change, _, x: change * inverse(x))
 
 
 @jax.custom_jvp
@@ -57,8 +57,8 @@ def arctan2(y: Array, x: Array) -> Array:
 
 
 arctan2.defjvps(
-    lambda change, _, y, x: change * (x / (x * x + y * y)),
-    lambda change, _, y, x: change * (-y / (x * x + y * y)),
+    lambda change, _, y, x: change * (x * inverse(x * x + y * y)),
+    lambda change, _, y, x: change * (-y * inverse(x * x + y * y)),
 )
 
 
@@ -68,12 +68,13 @@ def log_remainder(u: Array, one_plus_u: Array) -> Array:
     small = abs(u * half) < _SMALL
     s, large = jnp.where(small, u * half, 0.0), jnp.where(small, 1.0, u)
     near = half - 2 * s * half * half * _series(s * s)
-    return jnp.where(small, near, (large - log(one_plus_u)) / (large * large))
+    return jnp.where(small, near, (large - log(one_plus_u)) * inverse(large * large))
 
 
 def arctan_remainder(v: Array) -> Array:
     """(v − arctan v) / v³."""
     small = abs(v) < _SMALL
     near, large = jnp.where(small, v, 0.0), jnp.where(small, 1.0, v)
-    far = (large - arctan2(large, jnp.ones_like(v))) / (large * large * large)
+    size = abs(large)
+    far = (size - arctan2(size, jnp.ones_like(v))) * inverse(size * size * size)
     return jnp.where(small, _series(-near * near), far)

@@ -16,12 +16,19 @@ from jaxtyping import Array, ArrayLike
 Vector = tuple[Any, Any, Any]
 
 
+@jax.custom_jvp
 def inverse(positive: Array) -> Array:
     return lax.abs(1 / positive)
 
 
+@jax.custom_jvp
 def root(positive: Array) -> Array:
     return lax.abs(lax.sqrt(positive))
+
+
+# JAX's own rules would give each division and root a second user.
+inverse.defjvps(lambda change, result, _: change * -(result * result))
+root.defjvps(lambda change, result, _: change * (0.5 * inverse(result)))
 
 
 def inverse_root(positive: Array) -> Array:

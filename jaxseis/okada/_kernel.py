@@ -3,24 +3,23 @@
 from collections.abc import Iterator, Sequence
 from functools import partial, reduce
 from operator import add
+from types import ModuleType
 from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array
 
 from jaxseis.core import Elastic
-from jaxseis.core._kernels import jit_with, quick_to_compile
+from jaxseis.core._arrays import Values, namespace
 from jaxseis.core._lanes import in_one_loop
 from jaxseis.okada._potentials import Corner, Family, Offset, of_point
 from jaxseis.okada._sources import Kind, Sources
-from jaxseis.okada._weights import Weights, collect, weights
+from jaxseis.okada._weights import Table, basis, table
 
 Quantity = Literal["displacement", "gradient", "strain", "stress"]
-Values = dict[Family, list[Array]]
 UPPER = np.array(np.triu_indices(3), np.int32)
 
 
@@ -33,6 +32,10 @@ class Plan(NamedTuple):
     def components(self) -> int:
         return {"displacement": 3, "gradient": 9}.get(self.quantity, 6)
 
+    @property
+    def table(self) -> Table:
+        return table(self.quantity != "displacement", self.surface)
+
 
 class Prepared(NamedTuple):
     """All that depends on the source alone."""
@@ -41,55 +44,49 @@ class Prepared(NamedTuple):
     strike: tuple[Array, Array]  # sine and cosine
     dip: tuple[Array, Array]
     size: tuple[Array, Array, Array]  # width, along and down
-    weights: Weights
+    weights: Array  # for each member of each term, and each component
 
 
-def _to_components(axes: Array, quantity: Quantity, medium: Elastic) -> Array:
-    """The matrix from a displacement or its derivatives, along these axes, to the result."""
+def _to_components(strike: tuple[Array, Array], quantity: Quantity, medium: Elastic) -> Array:
+    """The matrices (given, wanted, sources) from the strike's own axes to the result."""
+    (east, north), xp = strike, namespace(*strike, medium.poisson, medium.shear_modulus)
+    sines, cosines, rest = np.array(
+        [np.diag([1, 1, 0]), [[0, 1, 0], [-1, 0, 0], [0, 0, 0]], np.diag([0, 0, 1])], east.dtype
+    )[..., None]
+    axes = sines * east + cosines * north + rest
     if quantity == "displacement":
         return axes
-    gradient = (axes[None, :, :, None] * axes[:, None, None, :]).reshape(9, 3, 3)
+    gradient = (axes[None, :, :, None] * axes[:, None, None, :]).reshape(9, 9, -1)
     if quantity == "gradient":
-        return gradient.reshape(9, 9)
-    strain = (gradient + gradient.mT)[:, *UPPER] / 2
+        return gradient
+    symmetric = (np.eye(9).reshape(9, 3, 3) + np.eye(9).reshape(9, 3, 3).mT)[:, *UPPER] / 2
+    strain = _product(xp, "ges,ec->gcs", gradient, symmetric.astype(east.dtype))
     if quantity == "strain":
         return strain
-    dilatation = np.outer(np.eye(3), np.equal(*UPPER)).astype(axes.dtype)
+    dilatation = np.outer(np.eye(3), np.equal(*UPPER)).astype(axes.dtype)[..., None]
     swelling = dilatation * medium.poisson / (1 - 2 * medium.poisson)
     return 2 * medium.shear_modulus * (strain + swelling)
 
 
-def _prepare_one(source: Sources, medium: Elastic, quantity: Quantity, surface: bool) -> Prepared:
-    strike, dip = ((jnp.sin(angle), jnp.cos(angle)) for angle in map(jnp.radians, source[3:5]))
-    (east, north), (sin, cos) = strike, dip
-    own = weights(dip, source.slip, source.inflation, medium.poisson, quantity != "displacement")
-    matrices = {}
-    for mirrored, up in ((False, 1), (True, -1)):
-        up_dip, normal = [-north * cos, east * cos, up * sin], [north * sin, -east * sin, up * cos]
-        axes = jnp.array([[east, north, 0], up_dip, normal], sin.dtype)
-        matrices[mirrored] = _to_components(axes, quantity, medium)
-    # At the surface a point is its own mirror point, and most terms merge or vanish.
-    found = collect(
-        (
-            term._replace(mirrored=term.mirrored or surface),
-            jnp.dot(weight.reshape(len(weight), -1), matrices[term.mirrored], precision="highest"),
-        )
-        for term, weight in own.items()
-        if not (surface and term.depth_power)
-    )
-    return Prepared(source[:3], strike, dip, source[5:8], found)
+def _product(xp: ModuleType, rule: str, a: Values, b: Values) -> Array:
+    return xp.einsum(rule, a, b, **({"optimize": True} if xp is np else {"precision": "highest"}))
 
 
-@quick_to_compile
-@jit_with(static=["quantity", "surface"])
-def prepare(sources: Sources, medium: Elastic, quantity: Quantity, surface: bool) -> Prepared:
-    """The last axis of each array counts the sources."""
-    return jax.vmap(lambda one: _prepare_one(one, medium, quantity, surface), out_axes=-1)(sources)
+def prepare(plan: Plan, sources: Sources, medium: Elastic) -> Prepared:
+    """The last axis of each array counts the sources. NumPy in gives NumPy out."""
+    xp, (_, values, waves) = namespace(*sources, medium.poisson, medium.shear_modulus), plan.table
+    angles = [namespace(angle).radians(angle) for angle in sources[3:5]]
+    strike, dip = ((namespace(x).sin(x), namespace(x).cos(x)) for x in angles)
+    strength = xp.concatenate([sources.slip.T, sources.inflation[None]])
+    functions = basis(angles[1], medium.poisson, strength, waves)
+    level = _product(xp, "kgf,fs->kgs", values.astype(strength.dtype), functions)
+    weights = _product(xp, "kgs,gcs->kcs", level, _to_components(strike, plan.quantity, medium))
+    return Prepared(sources[:3], strike, dip, sources[5:8], weights)
 
 
 def _at_corner(
-    source: Prepared, at: Offset, mirrored: bool, near: Array, along: Array, down: Any
-) -> Values:
+    plan: Plan, source: Prepared, at: Offset, mirrored: bool, near: Array, along: Array, down: Any
+) -> dict[Family, list[Array]]:
     (sin, cos), one = source.dip, jnp.ones_like(at.x)
     # From above the surface, no point is on the down-dip extension of an edge.
     lower = not mirrored and at.eta + source.size[0] / 2 < 0
@@ -98,25 +95,25 @@ def _at_corner(
     corner = Corner(offset, sides, near)
     return {
         (name, order): corner.phi(order) if name == "phi" else corner.chi(order, sin, cos)
-        for name, order in _families(source, mirrored)
+        for name, order in _families(plan, mirrored)
     }
 
 
-def _families(source: Prepared, mirrored: bool) -> list[Family]:
-    return sorted({term.family for term in source.weights if term.mirrored == mirrored})
+def _families(plan: Plan, mirrored: bool) -> list[Family]:
+    return sorted({term.family for term in plan.table.terms if term.mirrored == mirrored})
 
 
-def _across(source: Prepared, east: Array, north: Array) -> tuple[Array, Array]:
+def across(source: Prepared, east: Array, north: Array) -> tuple[Array, Array]:
     """Along strike, and to its left."""
     east, north, (sin, cos) = east - source.place[0], north - source.place[1], source.strike
     return east * sin + north * cos, north * sin - east * cos
 
 
-def _terms(
-    plan: Plan, source: Prepared, points: Sequence[Array], near: Array
-) -> Iterator[tuple[Array, list[Array], Array]]:
-    """Each term's weights, its derivatives of a potential, and the factor that they share."""
-    (x, y), depth, top = _across(source, *points[:2]), points[2], source.place[2]
+def terms(
+    plan: Plan, source: Prepared, x: Array, y: Array, depth: Array, near: Array
+) -> Iterator[tuple[list[Array], Array]]:
+    """Each term's derivatives of a potential, and the factor that they share."""
+    top = source.place[2]
     sin, cos = source.dip
     if plan.quantity == "displacement" and plan.kind != "point":
         # The ground is torn along a trace. A point on it is put on the hanging wall.
@@ -125,22 +122,34 @@ def _terms(
     for mirrored in (True,) if plan.surface else (False, True):
         z = top + depth if mirrored else top - depth
         at = Offset(x, y, z, cos * y + sin * z, cos * z - sin * y)
-        closed_forms = partial(_at_corner, source, at, mirrored, near)
+        closed_forms = partial(_at_corner, plan, source, at, mirrored, near)
         if plan.kind == "point":
-            values = {family: of_point(at, family, near) for family in _families(source, mirrored)}
+            values = {family: of_point(at, family, near) for family in _families(plan, mirrored)}
         elif plan.kind == "corner":
             values = closed_forms(*source.size[1:])
         else:
             _, along, down = source.size
             four = [closed_forms(end, edge) for end in (-along, along) for edge in (down, 0)]
             values = jax.tree.map(lambda a, b, c, d: (a - b) - (c - d), *four)
-        for term, weight in source.weights.items():
+        for term in plan.table.terms:
             if term.mirrored == mirrored:
-                yield weight, values[term.family], at.q**term.q_power * depth**term.depth_power
+                yield values[term.family], at.q**term.q_power * depth**term.depth_power
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def add_block(
+def weighed(
+    weights: Array, values: Sequence[Sequence[Array]], factors: Sequence, onto: Sequence
+) -> list[Array]:
+    """Each component, added `onto` its own lane, from each term's values and factor."""
+    after, rows = list(onto), iter(jnp.unstack(lax.collapse(weights, 0, 2)))
+    for own, factor in zip(values, factors, strict=True):
+        parts = [[next(rows) * value for _ in range(weights.shape[1])] for value in own]
+        for i, part in enumerate(zip(*parts, strict=True)):
+            after[i] += factor * reduce(add, part)
+    return after
+
+
+@partial(jax.jit, static_argnums=0)
+def added(
     plan: Plan, totals: tuple[Array, ...], block: Prepared, points: Sequence[Array], near: Array
 ) -> tuple[Array, ...]:
     """Add the field to `totals`, each (sources, points). The last counts planes through a point."""
@@ -148,37 +157,11 @@ def add_block(
     block, totals = lax.optimization_barrier((block, totals))
     source = jax.tree.map(lambda leaf: leaf[..., None], block)
 
-    def added(east: Array, north: Array, depth: Array, *before: Array) -> list[Array]:
-        after = list(before)
-        for weight, values, factor in _terms(plan, source, (east, north, depth), near):
-            for i in range(plan.components):
-                after[i] += factor * reduce(add, (weight[k, i] * v for k, v in enumerate(values)))
-        (sin, cos), left = source.dip, _across(source, east, north)[1]
-        after[-1] += (abs(cos * (source.place[2] - depth) - sin * left) <= near).astype(near.dtype)
+    def of_lanes(east: Array, north: Array, depth: Array, *before: Array) -> list[Array]:
+        (sin, cos), (x, y) = source.dip, across(source, east, north)
+        values, factors = zip(*terms(plan, source, x, y, depth, near), strict=True)
+        after = weighed(source.weights, values, factors, before)
+        after[-1] += (abs(cos * (source.place[2] - depth) - sin * y) <= near).astype(near.dtype)
         return after
 
-    return in_one_loop(added, *jnp.broadcast_arrays(*points, *totals))
-
-
-def _as_product(plan: Plan, block: Prepared, points: Sequence[Array], near: Array) -> Array:
-    """The block's field as one matrix product, whose derivative is the cheaper to compile."""
-    terms = list(_terms(plan, jax.tree.map(lambda leaf: leaf[..., None], block), points, near))
-    weights = jnp.concatenate([weight[..., 0] for weight, _, _ in terms])
-    values = jnp.stack([factor * value for _, values, factor in terms for value in values], axis=1)
-    return jnp.einsum("kis,skp->isp", weights, values, precision="highest")
-
-
-@partial(add_block.defjvp, symbolic_zeros=True)
-def _add_block_jvp(plan: Plan, at: tuple, change: tuple) -> tuple:
-    """Only what moves is differentiated, so a fit of slip alone leaves the closed forms be."""
-    structure: Any
-    leaves, structure = jax.tree.flatten(at)
-    changes = dict(enumerate(jax.tree.leaves(change)))
-    moving = {place: d for place, d in changes.items() if not isinstance(d, SymbolicZero)}
-
-    def of_moving(moved: dict[int, Array]) -> tuple[Array, ...]:
-        merged = dict(enumerate(leaves)) | moved
-        totals, *rest = structure.unflatten(merged.values())
-        return (*map(add, totals, _as_product(plan, *rest)), totals[-1])
-
-    return add_block(plan, *at), jax.jvp(of_moving, ({n: leaves[n] for n in moving},), (moving,))[1]
+    return in_one_loop(of_lanes, *jnp.broadcast_arrays(*points, *totals))

@@ -15,7 +15,8 @@ from jaxseis.core._arrays import is_traced, namespace, tracing
 from jaxseis.core._kernels import jit_with, with_wide_vectors
 from jaxseis.infer._progress import advance
 from jaxseis.infer._sizes import at_once
-from jaxseis.okada._kernel import Plan, Prepared, add_block, prepare
+from jaxseis.okada._derivatives import add_block
+from jaxseis.okada._kernel import Plan, Prepared, prepare
 from jaxseis.okada._sources import Sources
 
 
@@ -63,7 +64,7 @@ def _from_host(plan: Plan, sources: Sources, points: list, medium: Elastic, near
     tiles = _tiles(sources, most)
     total = np.zeros((len(chunks[0]), plan.components + 1, pairs // rows), near.dtype)
     for number, first in enumerate(range(0, count, most)):
-        tile = prepare(Sources(*(leaf[number] for leaf in tiles)), medium, *plan[1:])
+        tile = jax.device_put(prepare(plan, Sources(*(leaf[number] for leaf in tiles)), medium))
         blocks = np.int32(-(-min(count - first, most) // rows))
         for place, chunk in enumerate(zip(*chunks, strict=True)):
             total[place] += np.asarray(_add_tile_alone(plan, rows, tile, blocks, chunk, near))
@@ -84,15 +85,21 @@ def _traced(plan: Plan, sources: Sources, points: list, medium: Elastic, near: A
     blocks = _evenly(-(-len(sources.east) // rows), most // rows)
     chunks = [_in_rows(lane, columns) for lane in points]
 
-    @jax.checkpoint
     def of_tile(sources: Sources) -> Array:
-        tile = prepare(sources, medium, *plan[1:])
+        tile = prepare(plan, sources, medium)
         of_chunk: Callable = partial(_add_tile, plan, rows, tile, blocks, near=near)
+        if len(chunks[0]) == 1:
+            return of_chunk([lane[0] for lane in chunks])[None]
         return lax.map(jax.checkpoint(of_chunk), chunks)
 
-    zeros = jnp.zeros((len(chunks[0]), plan.components + 1, columns), near.dtype)
-    tiles = _tiles(sources, rows * blocks)
-    return lax.scan(lambda total, tile: (total + of_tile(tile), None), zeros, tiles)[0]
+    # Each loop, and each part that a gradient works out again, takes time to compile.
+    if len((tiles := _tiles(sources, rows * blocks)).east) == 1:
+        return of_tile(Sources(*(leaf[0] for leaf in tiles)))
+    zeros, again = (
+        jnp.zeros((len(chunks[0]), plan.components + 1, columns), near.dtype),
+        jax.checkpoint(of_tile),
+    )
+    return lax.scan(lambda total, tile: (total + again(tile), None), zeros, tiles)[0]
 
 
 def summed(plan: Plan, sources: Sources, points: list, medium: Elastic, near: Any) -> Any:

@@ -71,7 +71,7 @@ def test_travel_times_lower_for_cuda(monkeypatch):
 
     def lower_instead(kernel, chunks, _):
         texts.append(
-            jax.export.export(kernel, platforms=["cuda"])(*next(iter(chunks))).mlir_module()
+            jax.export.export(kernel.jitted, platforms=["cuda"])(*next(iter(chunks))).mlir_module()
         )
         return []
 
