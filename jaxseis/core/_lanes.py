@@ -79,7 +79,7 @@ def turn(gibbs: Vector, a: Vector) -> Vector:
     return add(a, scale(2 * inverse(1 + dot(gibbs, gibbs)), add(swing, cross(gibbs, swing))))
 
 
-def apart(function: Callable[[], Any], witness: Array) -> Any:
+def apart(function: Callable[[], Any], witness: Array | None = None) -> Any:
     """`function()`, compiled on its own. `witness` is a number that is not known until run time.
 
     On a CPU, XLA stores what two large loops have in common, or fuses both into one that it cannot
@@ -87,7 +87,9 @@ def apart(function: Callable[[], Any], witness: Array) -> Any:
     """
     if jax.default_backend() != "cpu":
         return function()
+    function = jax.jit(function)  # So that it is traced once.
     shapes = jax.eval_shape(function)
+    witness = lax.optimization_barrier(jnp.float32(0)) if witness is None else witness
     return lax.cond(
         witness != jnp.inf,
         function,

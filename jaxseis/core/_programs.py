@@ -22,8 +22,8 @@ from jaxseis.core._fingerprint import code_is_unchanged
 
 Options = Mapping[str, bool | int]
 VECTOR_WIDTH = "xla_cpu_prefer_vector_width"
-# XLA has vector routines of its own for these. In jaxlib 0.10.2 its widest arctangent is wrong.
-_OWN_ROUTINES = re.compile(r"hlo\.(atan|asin|acos|exponential|log|power|tanh|erf|cbrt)")
+# In jaxlib 0.10.2 the arctangent is wrong in the widest vectors. The other functions are not.
+_ARCTANGENT = re.compile(r"hlo\.(atan|asin|acos)")
 _refused: set[str] = set()
 
 
@@ -74,7 +74,7 @@ def compiled(
     flat.__name__ = name
     lowered = jax.jit(flat, donate_argnums=donated).lower(*shapes)
     text = lowered.as_text()
-    if _OWN_ROUTINES.search(text):
+    if _ARCTANGENT.search(text):
         options = {name: value for name, value in options.items() if name != VECTOR_WIDTH}
     return Program(_compile(lowered, options), *seen[-1], "custom_call" in text)
 

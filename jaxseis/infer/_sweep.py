@@ -34,7 +34,7 @@ from jaxseis.infer._summary import Sweep, summarise
 from jaxseis.infer._tally import Outputs, Plan, evaluate
 
 # A task takes one more turn for each so many bytes of tally that it must hand back.
-_TALLY_BYTES_PER_TURN = 1 << 19
+_TALLY_BYTES_PER_TURN, _FEWEST_TURNS = 1 << 19, 4
 # The tasks under way, the total, and its copies while it is saved or summarised.
 _TALLIES_HELD = 6
 _KEPT_DRAWS = 4096
@@ -233,6 +233,8 @@ def sweep(
     chunk = int(chunk_size or _chunk(plan, design, args, outputs.size))
     chunk = min(int(each["chunk"]) for each in share({"chunk": chunk}))
     turns = 1 if stores else -(-4 * outputs.size * (plan.bins + 1) // _TALLY_BYTES_PER_TURN)
+    # Handing a task over takes about as long as a quick model's chunk.
+    turns = max(turns, _FEWEST_TURNS) if chunk >= 32 and not stores else turns
     turns = min(turns, max(design.total // (16 * chunk), 1), 2**30 // chunk)
     window = min(node_count(design), chunk * turns // int(design.draws) + 2)
     plan = replace(plan, chunk=chunk, turns=turns, window=window)

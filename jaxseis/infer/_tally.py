@@ -11,7 +11,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, PyTree
 
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, with_wide_vectors
 from jaxseis.infer._design import Design
 from jaxseis.infer._histogram import Scale
 from jaxseis.infer._processes import Arrays
@@ -96,6 +96,7 @@ def _effects(scaled: Array, whole: Array) -> Array:
     return jnp.stack([terms.sum(axis=2), (terms**2).sum(axis=2)])
 
 
+@with_wide_vectors
 @filter_jit
 def run_task(
     span: Array, plan: Plan, design: Design, args: tuple, scale: Scale, thresholds: Array

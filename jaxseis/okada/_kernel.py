@@ -14,7 +14,7 @@ from jaxtyping import Array
 
 from jaxseis.core import Elastic
 from jaxseis.core._arrays import Values, namespace
-from jaxseis.core._lanes import in_one_loop
+from jaxseis.core._lanes import apart, in_one_loop
 from jaxseis.okada._potentials import Corner, Family, Offset, of_point
 from jaxseis.okada._sources import Kind, Sources
 from jaxseis.okada._weights import Table, basis, table
@@ -164,4 +164,5 @@ def added(
         after[-1] += (abs(cos * (source.place[2] - depth) - sin * y) <= near).astype(near.dtype)
         return after
 
-    return in_one_loop(of_lanes, *jnp.broadcast_arrays(*points, *totals))
+    # Else XLA works out each source's sines again at every point, where there is only one block.
+    return apart(lambda: in_one_loop(of_lanes, *jnp.broadcast_arrays(*points, *totals)))

@@ -12,6 +12,7 @@ from jaxtyping import Array
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import floats, is_traced
+from jaxseis.core._elementary import arctan2
 from jaxseis.core._fault import Elastic, Fault
 from jaxseis.core._geography import EARTH_RADIUS, Projection, frame, true_north
 from jaxseis.core._neighbours import roughness
@@ -218,10 +219,10 @@ class Source(eqx.Module):
         right, ahead, up = (way.astype(fault.east.dtype) for way in (*axes, up))
         shifts = [values[name][..., None] / EARTH_RADIUS for name in _GEOMETRY[:2]]
         x, y, z = jnp.moveaxis(up + shifts[0] * right + shifts[1] * ahead, -1, 0)
-        place = jnp.degrees(jnp.arctan2(y, x)), jnp.degrees(jnp.arctan2(z, jnp.hypot(x, y)))
+        place = jnp.degrees(arctan2(y, x)), jnp.degrees(arctan2(z, jnp.hypot(x, y)))
         angle = jnp.radians(fault.strike)[..., None]
         along = jnp.sin(angle) * right + jnp.cos(angle) * ahead
-        strike = jnp.degrees(jnp.arctan2(*((along * way).sum(-1) for way in frame(*place)[:2])))
+        strike = jnp.degrees(arctan2(*((along * way).sum(-1) for way in frame(*place)[:2])))
         shape = fault.depth, strike, fault.dip, fault.length, fault.width
         return Subfaults(*place, *shape, fault.slip, fault.rake)
 

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import concrete, doubles, require, require_finite, require_positive
 from jaxseis.core._geography import EARTH_RADIUS, cartesian, frame
-from jaxseis.core._kernels import filter_jit, jit, jit_with
+from jaxseis.core._kernels import filter_jit, jit, jit_with, with_wide_vectors
 from jaxseis.core._lanes import components, dot
 from jaxseis.core._subfaults import Subfaults
 from jaxseis.infer._chunks import map_rows
@@ -48,6 +48,8 @@ class Response(eqx.Module):
     _leeway: Array
     _radius: float = eqx.field(static=True)
     error: float = eqx.field(default=0.0, static=True)
+    # If there are any, the matrix gives the weights of these records.
+    _components: Array | None = None
 
     def _listed(self, subfaults: Subfaults) -> Subfaults:
         if not isinstance(subfaults, Subfaults) or subfaults.delay is not None:
@@ -56,8 +58,15 @@ class Response(eqx.Module):
         return jax.tree.map(lambda leaf: leaf.astype(self._matrix.dtype).ravel(), subfaults)
 
     def _covers(self, one: Subfaults) -> Array:
-        gaps = components((self._middles - frame(*one.centre[:2])[2][:, None]).T)
-        nearest = self._radius * jnp.sqrt(lax.stop_gradient(dot(gaps, gaps).min()))
+        east, north, up = frame(one.longitude, one.latitude)
+        strike, dip = jnp.radians(one.strike), jnp.radians(one.dip)
+        arc = one.width / 2 * jnp.cos(dip) / EARTH_RADIUS
+        middle = jnp.cos(arc) * up + jnp.sin(arc) * (jnp.cos(strike) * east - jnp.sin(strike) * north)
+        # Counted from one of them, so that the squares keep their digits.
+        others, own = self._middles - self._middles[:, :1], middle - self._middles[:, 0]
+        products = jnp.matmul(own, others, precision="highest")
+        squares = ((others**2).sum(axis=0) - 2 * products).min() + (own**2).sum()
+        nearest = self._radius * jnp.sqrt(abs(lax.stop_gradient(squares)))
         return nearest + jnp.hypot(one.length, one.width) / 2 <= self._leeway
 
     def _lifts(self, one: Subfaults) -> Array:
@@ -77,7 +86,7 @@ class Response(eqx.Module):
         columns = np.r_[kept, len(cells) : up.shape[-1]]
         sizes = None if sizes is None else sizes[:, kept]
         ground = Ground(cells[kept], up[..., columns], downhill[:, columns], sea[kept], sizes)
-        return replace(self, _matrix=matrix, _ground=ground, error=error)
+        return replace(self, _matrix=matrix, _ground=ground, error=error, _components=None)
 
     def reduced(self, faults: Subfaults, tolerance: float = 0.01) -> "Response":
         """A far faster response, for faults drawn as these were. Give some thousands, unsorted.
@@ -103,15 +112,17 @@ class Response(eqx.Module):
         fractions = np.mgrid[0:1:9j, 0:1:4j].reshape(2, -1).astype(self._matrix.dtype)
         tree = KDTree(np.reshape(_points(faults[:1024, None], fractions), (-1, 3)))
         cells = np.asarray(self._ground.up)[:, 0, : len(self._ground.cells)]
+        whole = np.asarray(self._matrix)
         arrays = (
-            np.asarray(self._matrix),
+            whole if self._components is None else whole @ np.asarray(self._components),
             tree.query(cells.T * EARTH_RADIUS)[0],
             np.asarray(self.gauge),
         )
         found = _reduction.reduce(lifts_of, len(faults), *arrays, tolerance)
-        return (
-            self._at_cells(found.cells, jnp.asarray(found.matrix), found.error) if found else self
-        )
+        if found is None:
+            return self
+        matrix, records = jax.device_put((found.matrix, found.components))
+        return replace(self._at_cells(found.cells, matrix, found.error), _components=records)
 
 
 @filter_jit
@@ -124,6 +135,7 @@ def _points(faults: Subfaults, fractions: Array) -> Array:
     return cartesian(*faults.point(*fractions))
 
 
+@with_wide_vectors
 @filter_jit
 def _lifts_of(faults: Subfaults, sea: Response) -> Array:
     return jax.vmap(sea._lifts)(faults)
@@ -142,7 +154,10 @@ def _heights(sea: Response, subfaults: Subfaults) -> Array:
         add = jax.checkpoint(lambda total, each: (total + sea._lifts(each), None))
         lifts = lax.scan(add, jnp.zeros(len(sea._matrix), sea._matrix.dtype), subfaults)[0]
     lifts = jnp.where(jax.vmap(sea._covers)(subfaults).all(), lifts, jnp.nan)
-    return jnp.matmul(lifts, sea._matrix, precision="highest")
+    found = jnp.matmul(lifts, sea._matrix, precision="highest")
+    if sea._components is None:
+        return found
+    return jnp.matmul(found, sea._components, precision="highest")
 
 
 def _sampling(times: np.ndarray, clock: Clock, timing: tuple, lag: Any, dtype: Any) -> np.ndarray:
