@@ -131,7 +131,7 @@ class Kernel(Generic[Arguments, Result]):
     ) -> None:
         update_wrapper(self, function)
         self._function, self._static, self._donate = function, static, donate
-        self._cpu_options: dict[str, bool | int] = {}
+        self._cpu_options: dict[str, bool | int | str] = {}
         self._names = list(inspect.signature(function).parameters) if static or donate else []
         self.jitted: Callable = (
             eqx.filter_jit(function)
@@ -264,6 +264,13 @@ def quick_to_compile(kernel: Kernel[Arguments, Result]) -> Kernel[Arguments, Res
 def with_wide_vectors(kernel: Kernel[Arguments, Result]) -> Kernel[Arguments, Result]:
     """For long loops of plain arithmetic, which a CPU with AVX-512 runs up to twice as fast."""
     kernel._cpu_options[_programs.VECTOR_WIDTH] = 512
+    return kernel
+
+
+def on_one_core(kernel: Kernel[Arguments, Result]) -> Kernel[Arguments, Result]:
+    """For short loops that run in threads side by side, where sharing out each one only costs."""
+    kernel._cpu_options["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
+    kernel._cpu_options["xla_cpu_enable_concurrency_optimized_scheduler"] = False
     return kernel
 
 

@@ -20,7 +20,7 @@ from jaxtyping import PyTree
 from jaxseis._cache import read_entry, write_entry
 from jaxseis.core._fingerprint import code_is_unchanged
 
-Options = Mapping[str, bool | int]
+Options = Mapping[str, bool | int | str]
 VECTOR_WIDTH = "xla_cpu_prefer_vector_width"
 # In jaxlib 0.10.2 the arctangent is wrong in the widest vectors. The other functions are not.
 _ARCTANGENT = re.compile(r"hlo\.(atan|asin|acos)")

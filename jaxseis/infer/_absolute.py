@@ -5,6 +5,7 @@ step minimises the linearised residuals by reweighted least squares, with Levenb
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -18,7 +19,7 @@ from scipy.sparse import csr_array, issparse
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import Values, as_array, floats, is_traced, tracing
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, on_one_core, with_wide_vectors
 from jaxseis.infer._chunks import concatenate, leading_size, map_rows, pad_rows, run_chunks
 from jaxseis.infer._descent import (
     Bounds,
@@ -30,7 +31,7 @@ from jaxseis.infer._descent import (
     require_function,
 )
 from jaxseis.infer._implicit import Loss, optimum, undifferentiated
-from jaxseis.infer._packing import ROW, Pack, Packing, normalised
+from jaxseis.infer._packing import ROW, Pack, Packing, by_lane, normalised, over_rows
 from jaxseis.infer._sizes import at_once
 
 _REWEIGHTINGS = 5
@@ -50,6 +51,8 @@ def _solve(system: Array) -> Array:
     return system[:, -1]
 
 
+@on_one_core
+@with_wide_vectors
 @filter_jit
 def fit_chunk(
     residuals: Callable,
@@ -66,41 +69,38 @@ def fit_chunk(
     first = jax.vmap(lambda start: ravel_pytree(start)[0], out_axes=1)(starts)
     lower, upper = (bound[:, None] for bound in flat_bounds(one, bounds))
     size, lanes = first.shape
-    weight = weight.astype(first.dtype)
+    weight = weight.astype(first.dtype).T
     identity = jnp.eye(size, size + 1, dtype=first.dtype)
 
-    def total(terms: Array) -> Array:
-        """Sum (..., rows, ROW) over each lane's data."""
-        by_row = jnp.moveaxis(terms.sum(axis=-1), -1, 0)
-        return jnp.moveaxis(jax.ops.segment_sum(by_row, owner, lanes, True), 0, -1)
+    total = partial(by_lane, owner=owner, lanes=lanes)
 
     def spread(per_lane: Array) -> Array:
-        return per_lane[..., owner, None]
+        return per_lane[..., None, owner]
 
     def linearise(point: Array) -> tuple[Array, Array]:
         def of_row(flat: Array, row: PyTree) -> Array:
             return residuals(unflatten(flat), row, *args).astype(flat.dtype)
 
         at = point.T[owner]
-        residual, derive = jax.linearize(lambda rows: jax.vmap(of_row)(rows, data), at)
+        residual, derive = jax.linearize(lambda rows: over_rows(of_row, rows, data), at)
         directions = jnp.broadcast_to(identity[:, None, :-1], (size, *at.shape))
         return residual, jax.vmap(derive)(directions)
 
     def l1_step(so_far: Progress, smoothing: Array) -> Array:
         residual, jacobian, damping, _ = so_far.state
         loss = so_far.loss + jnp.finfo(first.dtype).eps ** 2
-        gradient = total(weight * jnp.sign(residual) * jacobian)
+        gradient = total(lambda: weight * jnp.sign(residual) * jacobian)
         pinned = ((so_far.point <= lower) & (gradient > 0)) | (
             (so_far.point >= upper) & (gradient < 0)
         )
         jacobian = jnp.where(spread(pinned), 0, jacobian)
-        stiffness = total(weight * jacobian**2).mean(axis=0) * damping / loss + 1e-20
+        stiffness = total(lambda: weight * jacobian**2).mean(axis=0) * damping / loss + 1e-20
         augmented = jnp.concatenate([jacobian, -residual[None]])
 
         def reweight(_: Array, step: Array) -> Array:
             predicted = residual + sum(jnp.unstack(jacobian * spread(step)))
             reweighted = weight / jnp.maximum(abs(predicted), spread(smoothing * loss))
-            normal = total((reweighted * jacobian)[:, None] * augmented)
+            normal = total(lambda: (reweighted * jacobian)[:, None] * augmented)
             return _solve(normal + identity[..., None] * stiffness)
 
         return lax.fori_loop(0, _REWEIGHTINGS, reweight, jnp.zeros_like(first))
@@ -112,7 +112,7 @@ def fit_chunk(
         # The first turn only evaluates the starts, so the residuals are compiled once.
         point = jnp.where(count == 0, first, jnp.clip(so_far.point + step, lower, upper))
         fresh = linearise(point)
-        loss = total(weight * abs(fresh[0]))
+        loss = total(lambda: weight * abs(fresh[0]))
         better = loss < so_far.loss
         linear = [jnp.where(spread(better), a, b) for a, b in zip(fresh, linear, strict=True)]
         damping = jnp.where(better, damping / 2, damping * 8)

@@ -17,7 +17,15 @@ from jax import lax
 from jaxtyping import Array, PyTree
 
 from jaxseis.core._arrays import Values, is_traced, namespace, tracing
-from jaxseis.core._kernels import Kernel, filter_jit, jit, jit_with, settings, under
+from jaxseis.core._kernels import (
+    Kernel,
+    filter_jit,
+    jit,
+    jit_with,
+    quick_to_compile,
+    settings,
+    under,
+)
 from jaxseis.infer._devices import Sharded, local_devices
 from jaxseis.infer._progress import advance
 from jaxseis.infer._sizes import at_once, libraries_share_threads, side_by_side
@@ -110,6 +118,7 @@ def _on_host(kernel: Any, batch: PyTree, shared: tuple, size: int) -> PyTree:
     return jax.tree.map(lambda leaf: leaf[:total], whole)
 
 
+@quick_to_compile
 @jit_with(static=["size"])
 def _taken(batch: PyTree, last: Array | None, size: int) -> tuple[Array, PyTree]:
     """The numbers of the rows that follow the `last` chunk's, and those rows."""
@@ -117,6 +126,7 @@ def _taken(batch: PyTree, last: Array | None, size: int) -> tuple[Array, PyTree]
     return rows, jax.tree.map(lambda leaf: leaf.at[rows].get(mode="clip"), batch)
 
 
+@quick_to_compile
 @jit_with(static=["total"], donate=["whole"])
 def _placed(whole: PyTree | None, part: PyTree, rows: Array, total: int) -> PyTree:
     if whole is None:
@@ -214,8 +224,8 @@ def _parted(flat: Values, like: Sequence[jax.ShapeDtypeStruct]) -> list[Values]:
     return [part.reshape(x.shape).astype(x.dtype) for part, x in zip(parts, like, strict=True)]
 
 
-_joined_on_device = jit(partial(_joined, xp=jnp))
-_parted_on_device = jit_with(static=["like"])(_parted)
+_joined_on_device = quick_to_compile(jit(partial(_joined, xp=jnp)))
+_parted_on_device = quick_to_compile(jit_with(static=["like"])(_parted))
 
 
 def sent(tree: PyTree) -> PyTree:

@@ -14,7 +14,7 @@ from jaxtyping import Array, PyTree
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import Values, namespace, tracing
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, with_wide_vectors
 from jaxseis.infer._chunks import concatenate, pad_rows, run_chunks
 from jaxseis.infer._objective import on_device, on_host, require_no_arguments
 from jaxseis.infer._parameter import Given
@@ -35,6 +35,7 @@ class Ranking(eqx.Module):
         return jax.tree.map(lambda leaf: leaf[0], self.parameters)
 
 
+@with_wide_vectors
 @filter_jit
 def _best_of_tiles(loss: Callable, tiles: PyTree, args: tuple) -> tuple[Array, Array]:
     axes, structure = jax.tree.flatten(tiles)

@@ -1,11 +1,19 @@
 """Data sets of unequal size, packed into arrays of one shape so that one program serves all."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, PyTree
 from scipy.sparse import csr_array
 
+from jaxseis.core._arrays import Values
+from jaxseis.core._lanes import apart
+from jaxseis.infer._chunks import round_up
 from jaxseis.infer._sizes import at_once
 
 ROW = 16  # data per row: whole SIMD vectors, and little padding
@@ -13,7 +21,24 @@ ROW = 16  # data per row: whole SIMD vectors, and little padding
 
 def chunk_rows(longest: int) -> int:
     """The rows of a chunk, where one lane has so many."""
-    return max(at_once("rows of absolute residuals"), 1 << (longest - 1).bit_length())
+    return max(at_once("rows of absolute residuals"), round_up(longest, 3))
+
+
+def over_rows(function: Callable[[PyTree, PyTree], Array], points: PyTree, data: PyTree) -> Array:
+    """`function(point, datum)` as (ROW, rows), for a point and some data in each row.
+
+    XLA makes poor loops of a short last axis. Work on a point alone is still done once a row.
+    """
+    columns = jax.tree.map(lambda leaf: jnp.moveaxis(leaf, 1, 0)[:, :, None], data)
+    return jax.vmap(lambda column: jax.vmap(function)(points, column))(columns)[..., 0]
+
+
+def by_lane(terms: Callable[[], Array], owner: Values, lanes: int) -> Array:
+    """The sum of `terms()`, which is (..., ROW, rows), over each lane's data."""
+    # Fused with the change of axes, these sums would not be vectorised.
+    by_row = apart(lambda: reduce(add, jnp.unstack(terms(), axis=-2)))
+    sums = jax.ops.segment_sum(jnp.moveaxis(by_row, -1, 0), owner, lanes, True)
+    return jnp.moveaxis(sums, 0, -1)
 
 
 class Pack(NamedTuple):
@@ -28,10 +53,10 @@ class Pack(NamedTuple):
 class Packing:
     """Lane i works on the data set in row `sets[i]` of a sparse matrix of weights."""
 
-    def __init__(self, weights: csr_array, sets: np.ndarray) -> None:
+    def __init__(self, weights: csr_array, sets: np.ndarray, rows: int | None = None) -> None:
         self._weights, self._sets = weights, sets
         self._rows = -(-np.diff(weights.indptr)[sets] // ROW)
-        self.rows = chunk_rows(int(self._rows.max()))
+        self.rows = rows or chunk_rows(int(self._rows.max()))
         ends = np.concatenate([[0], np.cumsum(self._rows)])
         self.spans, first = [], 0
         while first < len(sets):

@@ -16,7 +16,7 @@ _SIZES = {
     "values of a problem": (1 << 12, 1 << 22),
     "values of a screened problem": (1 << 16, 1 << 24),
     "data sets": (16, 1 << 12),
-    "rows of absolute residuals": (1 << 10, 1 << 14),
+    "rows of absolute residuals": (1 << 8, 1 << 14),
     "chains": (1, 1 << 10),
     "draws": (1 << 16, 1 << 20),
     "counts of resamples": (1 << 22, 1 << 24),

@@ -51,7 +51,12 @@ def _add_tile(
         return add_block(plan, totals, block, points, near)
 
     zeros = (jnp.zeros((rows, len(points[0])), near.dtype),) * (plan.components + 1)
-    return jnp.stack([(reduce(add, jnp.unstack(total)) if rows <= 4 else total.sum(axis=0)) for total in lax.fori_loop(0, blocks, step, zeros)])
+    return jnp.stack(
+        [
+            (reduce(add, jnp.unstack(total)) if rows <= 4 else total.sum(axis=0))
+            for total in lax.fori_loop(0, blocks, step, zeros)
+        ]
+    )
 
 
 _add_tile_alone = with_wide_vectors(jit_with(static=["plan", "rows"])(_add_tile))

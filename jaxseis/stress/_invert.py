@@ -28,12 +28,14 @@ from jaxseis.stress._methods import Method, check_method, solve_linear
 from jaxseis.stress._misfit import plane_misfits
 from jaxseis.stress._model import StressModel, unchecked_model
 from jaxseis.stress._region import MOST_MINIMA, confidence_limit, prove_minimum, sample_region
-from jaxseis.stress._resident import Resident
+from jaxseis.stress._resident import Resident, stand_ins
 from jaxseis.stress._search import distinct, search_whole
 from jaxseis.stress._table import means_everywhere
 
 # Minima nearer to each other than this, in degrees, are pits in one basin.
 _RIVAL_SEPARATION = 15.0
+# So many events stand for a large set while the search is still coarse.
+_STAND_INS = 1024
 
 
 def homogeneity(misfit: float) -> str:
@@ -118,9 +120,11 @@ def _invert_exact(events: Events, weights: np.ndarray, dtype: Any, within: float
     events, weights = events.take(weights > 0), weights[weights > 0]
     frame = Frame(events, dtype)
     events = frame.enter(events)
-    resident = Resident(events, weights)
-    ranked = means_everywhere(*resident.screened)
-    fit, lower_bound = search_whole(resident, ranked[0]), None
+    few = resident = Resident(events, weights)
+    if len(weights) > 2 * _STAND_INS:
+        few = Resident(*stand_ins(events, weights, _STAND_INS), len(resident.rows.owner))
+    table = means_everywhere(*few.screened)
+    fit, lower_bound = search_whole(resident, few, table), None
     if within is not None:
         point, lower_bound = prove_minimum(events, weights, float(fit.loss[0]), within)
         if point is not None:
@@ -131,7 +135,8 @@ def _invert_exact(events: Events, weights: np.ndarray, dtype: Any, within: float
     minima = minima[distinct(fit.parameters[minima], _RIVAL_SEPARATION, MOST_MINIMA)]
     limit = confidence_limit(float(loss[0]), len(weights))
     inside = minima[loss[minima] <= limit]
-    sampled = sample_region(resident, ranked, fit.parameters[inside], limit)
+    bias = 0.0 if few is resident else float(few.refine(fit.parameters[:1], 0).loss[0] - loss[0])
+    sampled = sample_region(resident, few, table, fit.parameters[inside], (limit, limit + bias))
     points, misfits = concatenate([(fit.parameters[inside], loss[inside]), sampled])
     return {
         "model": frame.on_host(fit.parameters[0]),

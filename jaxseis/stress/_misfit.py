@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core import Mechanism
 from jaxseis.core._arrays import floats, require
-from jaxseis.core._kernels import jit_with
+from jaxseis.core._kernels import jit_with, with_wide_vectors
 from jaxseis.core._lanes import Vector, components, cross, dot
 from jaxseis.core._orientation import plane_components
 from jaxseis.infer._sizes import at_once
@@ -42,6 +42,7 @@ def _shape(model: StressModel, mechanisms: Mechanism, known: ArrayLike = False) 
         raise InputError(f"the shapes do not match: {shapes}", remedy) from None
 
 
+@with_wide_vectors
 @jit_with(static=["method", "per_plane"])
 def _in_blocks(
     model: StressModel, mechanisms: Mechanism, known: Array, method: str, per_plane: bool
@@ -138,6 +139,7 @@ def mean_misfit(
     return _mean(model, mechanisms, weights, as_flags(known), method)
 
 
+@with_wide_vectors
 @jit_with(static=["method"])
 def _mean(
     model: StressModel, mechanisms: Mechanism, weights: Array, known: Array, method: str

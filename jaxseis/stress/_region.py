@@ -1,21 +1,22 @@
 """Which models fit nearly as well as the best, and how far below it any model could lie."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array
 
 from jaxseis._errors import InputError
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, jit, on_one_core, quick_to_compile, with_wide_vectors
 from jaxseis.infer._bisect import Proof, branch_and_bound, split
 from jaxseis.infer._chunks import fetched, pad_rows, sent
+from jaxseis.infer._packing import by_lane, over_rows
 from jaxseis.stress import _lattice, _table
 from jaxseis.stress._events import FEWEST_EVENTS, Events
 from jaxseis.stress._objective import misfit_matrix, residuals
-from jaxseis.stress._resident import Resident, Rows
+from jaxseis.stress._resident import Resident, Rows, Share
 from jaxseis.stress._rotation import EXACT, Effort
 
 MOST_MINIMA = 6
@@ -30,32 +31,36 @@ def confidence_limit(misfit: float, events: int) -> float:
     return misfit * (events + 1.96 * ((np.pi / 2 - 1) * events) ** 0.5) / (events - 4)
 
 
+@on_one_core
+@with_wide_vectors
+@filter_jit
+def _mean_misfits(share: Share, given: tuple[Array, Array], rows: Rows, effort: Effort) -> Array:
+    """Of the first `count` points. Those that are other threads' are zero."""
+    points, count = given
+
+    def chunk(first: Array, found: Array) -> Array:
+        own = points.at[first + rows.owner].get(mode="clip")
+        each = over_rows(partial(residuals, effort=effort), own, rows.events)
+        sums = by_lane(lambda: each * rows.weight.T.astype(each.dtype), rows.owner, len(own))
+        return found.at[rows.places(first)].set(sums, mode="drop")
+
+    return share.chunks(count, rows, chunk, jnp.zeros_like(points[:, 0]))
+
+
 class _Cells(NamedTuple):
-    """Only the first `count` are real. The rest have an infinite misfit."""
+    """Only the first `count` are real."""
 
     centres: Any
-    misfits: Any
     count: Any
     width: Any
 
 
-def _mean_misfits(cells: _Cells, rows: Rows, effort: Effort) -> _Cells:
-    def chunk(number: Array, found: Array) -> Array:
-        first = number * rows.lanes
-        points = cells.centres.at[first + rows.owner].get(mode="clip")
-        each = jax.vmap(lambda point, row: residuals(point, row, effort))(points, rows.events)
-        by_row = (each * rows.weight.astype(each.dtype)).sum(axis=1)
-        sums = jax.ops.segment_sum(by_row, rows.owner, len(by_row), True)
-        return found.at[rows.places(first)].set(sums, mode="drop")
-
-    found = lax.fori_loop(np.int32(0), -(-cells.count // rows.lanes), chunk, cells.misfits)
-    real = jnp.arange(len(found), dtype=np.int32) < cells.count
-    return cells._replace(misfits=jnp.where(real, found, np.inf))
-
-
-def _halved(cells: _Cells, minima: Array, most: Array) -> _Cells:
+@quick_to_compile
+@jit
+def _halved(cells: _Cells, misfits: Array, minima: Array, most: Array) -> _Cells:
     """The halves of the best cells, `most` at most, and of those that hold the minima."""
-    best = lax.top_k(-cells.misfits, _MOST_MODELS // 16)[1]
+    real = jnp.arange(len(misfits), dtype=np.int32) < cells.count
+    best = lax.top_k(jnp.where(real, -misfits, -np.inf), _MOST_MODELS // 16)[1]
     wanted = jnp.arange(len(best), dtype=np.int32) < jnp.minimum(most, cells.count)
     around = (jnp.floor(minima / cells.width) + 0.5) * cells.width
     parents = jnp.vstack([jnp.where(wanted[:, None], cells.centres[best], around[0]), around])
@@ -64,45 +69,37 @@ def _halved(cells: _Cells, minima: Array, most: Array) -> _Cells:
     parents = parents.at[new.cumsum() - 1].set(parents)
     corners = split(np.zeros((1, 4), np.float32), np.ones(4), np.ones(4, bool))[0]
     halves = (parents[:, None] + corners * cells.width).reshape(-1, 4)
-    return _Cells(halves, cells.misfits, 16 * new.sum(dtype=np.int32), cells.width / 2)
-
-
-@filter_jit
-def _sampled(given: tuple[_Cells, Array, Array, Array], rows: Rows, effort: Effort) -> _Cells:
-    cells, minima, most, limit = given
-
-    def too_few(state: tuple[Array, _Cells]) -> Array:
-        return (state[0] <= _MOST_HALVINGS) & ((state[1].misfits <= limit).sum() < _ENOUGH_MODELS)
-
-    def finer(state: tuple[Array, _Cells]) -> tuple[Array, _Cells]:
-        turn, cells = state
-        cells = lax.cond(turn > 0, lambda: _halved(cells, minima, most), lambda: cells)
-        return turn + 1, _mean_misfits(cells, rows, effort)
-
-    return lax.while_loop(too_few, finer, (jnp.int32(0), cells))[1]
+    return _Cells(halves, 16 * new.sum(dtype=np.int32), cells.width / 2)
 
 
 def sample_region(
-    events: Resident, ranked: tuple, minima: np.ndarray, limit: float
+    events: Resident, few: Resident, table: np.ndarray, minima: np.ndarray, limits: tuple[float, float]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Grid points with a mean misfit up to `limit`, and those misfits.
+    """Grid points with a mean misfit up to the limit, and those misfits.
 
     The grid is thinned where the region is wide, and made finer where it is narrow. `minima` are
-    known to be inside, which finds a region that is smaller than a cell.
+    known to be inside, which finds a region that is smaller than a cell. The `few` events that
+    stand for all, with the second of the `limits`, find how fine the grid must be.
     """
     budget = int(np.clip(2_000_000 // events.count, 4096, _MOST_MODELS))
-    points, screened = ranked
     # No cell beyond this can be inside. Thin the likely ones evenly if there are too many.
-    points = points[: max(1, np.searchsorted(screened, limit + _table.ERROR))]
-    likely = np.searchsorted(screened, limit + _table.ERROR / 4)
+    points, screened = _table.best_cells(table, limits[1] + _table.ERROR)
+    likely = np.searchsorted(screened, limits[1] + _table.ERROR / 4)
     points = points[:: likely // budget + 1][:budget]
 
-    room = _MOST_MODELS + 16 * MOST_MINIMA
-    unknown, width = np.full(room, np.inf, np.float32), np.float32(_table.SPACING)
-    cells = _Cells(pad_rows(points, room), unknown, np.int32(len(points)), width)
-    given = cells, pad_rows(minima, MOST_MINIMA), np.int32(budget // 16), np.float32(limit)
-    cells = fetched(_sampled(sent(given), events.rows, events.effort))
-    return cells.centres[cells.misfits <= limit], cells.misfits[cells.misfits <= limit]
+    room, width = _MOST_MODELS + 16 * MOST_MINIMA, np.float32(_table.SPACING)
+    cells = _Cells(pad_rows(points, room), np.int32(len(points)), width)
+    cells, *halving = sent((cells, pad_rows(minima, MOST_MINIMA), np.int32(budget // 16)))
+    turns = 0
+    for own, limit in dict(zip((few, events), limits[::-1], strict=True)).items():
+        while True:
+            misfits = own.shared_out(_mean_misfits, cells[:2])
+            centres, count, found = fetched((*cells[:2], misfits))
+            inside = np.flatnonzero(found[:count] <= limit)
+            if len(inside) >= _ENOUGH_MODELS or turns == _MOST_HALVINGS:
+                break
+            cells, turns = _halved(cells, misfits, *halving), turns + 1
+    return centres[inside], found[inside]
 
 
 def prove_minimum(events: Events, weights: np.ndarray, best: float, tolerance: float) -> Proof:

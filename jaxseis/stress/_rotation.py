@@ -15,6 +15,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+from jaxseis.core._elementary import arctan2
 from jaxseis.core._lanes import (
     Vector,
     add,
@@ -23,6 +24,7 @@ from jaxseis.core._lanes import (
     clamp,
     cross,
     dot,
+    in_one_loop,
     inverse,
     inverse_root,
     root,
@@ -40,8 +42,11 @@ _TINY, _NO_FIT = 1e-18, 1e3
 
 
 class Effort(NamedTuple):
+    """A derivative of `first_order` is quicker. It needs float32, and has no derivative itself."""
+
     starts: int
     steps: int
+    first_order: bool = False
 
 
 # With fewer starts or steps, a few cases in a million end more than 0.01° too high.
@@ -157,29 +162,40 @@ def _half_tangent(view: Relative, gibbs: Vector) -> Array:
     return jnp.where(sense > 2 * gap, length(*gibbs) + gap, _NO_FIT)
 
 
-def _attempt(view: Relative, index: Array, effort: Effort) -> Array:
-    """tan(angle / 2) from one start. The attempts on the auxiliary plane follow the others."""
+def _attempt(view: Relative, index: Array, effort: Effort) -> tuple[Array, Vector]:
+    """tan(angle / 2) from one start, and its Gibbs vector. Those on the auxiliary plane follow."""
     plane = view.on_auxiliary(index >= effort.starts)
     gibbs = _start(plane, index % effort.starts, effort)
     for _ in range(effort.steps):
         gibbs = _newton_step(plane, gibbs)
-    return _half_tangent(plane, gibbs)
+    return _half_tangent(plane, gibbs), gibbs
 
 
-def _nearest(view: Relative, known: Array, planes: int, effort: Effort) -> tuple[Array, Array]:
-    """The least tan(angle / 2) of all attempts, and which gave it. Float32 is enough to choose."""
+def _nearest(
+    view: Relative, known: Array, planes: int, effort: Effort, with_turn: bool = False
+) -> tuple[Array, ...]:
+    """The least tan(angle / 2) of all attempts, which gave it, and perhaps its Gibbs vector.
+
+    Float32 is enough to choose.
+    """
     dtype, view = view.ratio.dtype, jax.tree.map(lambda part: part.astype(jnp.float32), view)
+    lanes, structure = jax.tree.flatten((view, known))
 
-    def compete(index: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
-        barred = (index >= effort.starts) & known
-        # XLA stores the result of a bare division, where it would run the steps once per user.
-        nearness = 1 / jnp.where(barred, _NO_FIT, _attempt(view, index, effort) + _TINY)
-        return at_least(nearness, best[0]), jnp.where(nearness > best[0], index, best[1])
+    def compete(index: Array, best: tuple[Array, ...]) -> tuple[Array, ...]:
+        def tried(*parts: Array) -> tuple[Array, ...]:
+            view, known = structure.unflatten(parts)
+            tangent, gibbs = _attempt(view, index, effort)
+            # XLA stores the result of a bare division, where it would run the steps once per user.
+            return 1 / jnp.where((index >= effort.starts) & known, _NO_FIT, tangent + _TINY), *gibbs
 
-    nothing = (jnp.full_like(view.ratio, 1 / _NO_FIT), jnp.zeros(view.ratio.shape, jnp.int32))
-    attempts = jnp.int32(planes * effort.starts)
-    nearness, index = lax.fori_loop(jnp.int32(0), attempts, compete, nothing)
-    return (1 / nearness).astype(dtype), index
+        nearness, *gibbs = in_one_loop(tried, *lanes) if with_turn else tried(*lanes)[:1]
+        others = zip((index, *gibbs), best[1:], strict=True)
+        return at_least(nearness, best[0]), *(jnp.where(nearness > best[0], *x) for x in others)
+
+    nothing = jnp.full_like(view.ratio, 1 / _NO_FIT), jnp.zeros(view.ratio.shape, jnp.int32)
+    start = *nothing, *[jnp.zeros_like(view.ratio)] * (3 * with_turn)
+    nearness, *rest = lax.fori_loop(jnp.int32(0), jnp.int32(planes * effort.starts), compete, start)
+    return (1 / nearness).astype(dtype), *rest
 
 
 def _polishing(effort: Effort) -> Effort:
@@ -198,7 +214,7 @@ def _to_surface(view: Relative, known: Array, planes: int, effort: Effort) -> Ar
     if tangent.dtype == jnp.float32:
         return tangent
     # A division with two users is stored, so that its loop is spread over the cores.
-    return _sharpened(tangent, _attempt(view, index, _polishing(effort)) / (1 + _TINY * tangent))
+    return _sharpened(tangent, _attempt(view, index, _polishing(effort))[0] / (1 + _TINY * tangent))
 
 
 @_to_surface.defjvp
@@ -207,13 +223,18 @@ def _to_surface_jvp(
 ) -> tuple[Array, Array]:
     """The distance to a surface changes by as much as the surface moves along its normal."""
     view, known = primals
-    rough, index = _nearest(lax.stop_gradient(view), known, planes, effort)
+    tangent, index, *found = _nearest(
+        lax.stop_gradient(view), known, planes, effort, effort.first_order
+    )
     swap = index >= effort.starts
     winner = view.on_auxiliary(swap)
-    gibbs = _start(lax.stop_gradient(winner), index % effort.starts, effort)
-    steps = effort.steps if rough.dtype == jnp.float32 else _polishing(effort).steps
-    gibbs = lax.fori_loop(0, steps, lambda _, at: _newton_step(winner, at), gibbs)
-    tangent = _sharpened(rough, _half_tangent(winner, gibbs))
+    if effort.first_order:
+        gibbs = found[0], found[1], found[2]
+    else:
+        gibbs = _start(lax.stop_gradient(winner), index % effort.starts, effort)
+        steps = effort.steps if tangent.dtype == jnp.float32 else _polishing(effort).steps
+        gibbs = lax.fori_loop(0, steps, lambda _, at: _newton_step(winner, at), gibbs)
+        tangent = _sharpened(tangent, _half_tangent(winner, gibbs))
     gradient = winner.turned(gibbs).gradient()
     rate = -with_sign(inverse_root(dot(gradient, gradient) + _TINY), dot(gibbs, gradient))
     _, moved = jax.jvp(
@@ -255,4 +276,4 @@ def least_rotation(view: Relative, known: Array | None = None, effort: Effort = 
     equal = (view.ratio < AXISYMMETRIC) | (view.ratio > 1 - AXISYMMETRIC)
     # Written so that a NaN in the input comes out as one.
     nearer = jnp.where(surface < rim, surface, rim) + 0 * view.ratio
-    return 2 * jnp.arctan(jnp.where(equal, _axisymmetric(view), nearer))
+    return 2 * arctan2(jnp.where(equal, _axisymmetric(view), nearer), jnp.ones_like(nearer))

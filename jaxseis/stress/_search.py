@@ -129,16 +129,20 @@ def distinct(points: np.ndarray, separation: float, most: int) -> np.ndarray:
     return np.array(kept)
 
 
-def search_whole(events: Resident, ranked: np.ndarray) -> infer.Fit:
-    """A thorough search from the ranked grid. Its ends come best first, with the rival minima."""
+def search_whole(events: Resident, few: Resident, table: np.ndarray) -> infer.Fit:
+    """A thorough search from the screened grid. Its ends come best first, with the rival minima.
+
+    Its first stages take the `few` events that stand for all.
+    """
     # Many events smooth the misfit, and need fewer starts.
     starts = int(np.clip(150_000 // events.count, 256, MOST_STARTS))
+    ranked = _table.best_cells(table, np.partition(table, 16 * starts)[16 * starts])[0]
     tiles = (ranked[: 16 * starts] // (2 * _table.SPACING)).astype(int) + 9
     best_of_tile = np.unique(np.ravel_multi_index(tuple(tiles.T), [18] * 4), return_index=True)[1]
-    points = events.refine(ranked[np.sort(best_of_tile)[:starts]], 4).parameters
-    for divisor, steps in ((8, 6), (32, 30)):
+    points = few.refine(ranked[np.sort(best_of_tile)[:starts]], 4).parameters
+    for own, divisor, steps in ((few, 8, 6), (events, 32, 30)):
         spread = distinct(points, 10.0, 24)
-        fit = events.refine(points[np.union1d(np.arange(starts // divisor), spread)], steps)
+        fit = own.refine(points[np.union1d(np.arange(starts // divisor), spread)], steps)
         points = fit.parameters
     # The deepest pit is often a degree or two from another, too near for the grid to part them.
     hops = np.random.default_rng(0).normal(0.0, 2.0, (starts // 16, 4))

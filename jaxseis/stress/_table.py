@@ -11,9 +11,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy
+from jax import lax
 from jaxtyping import Array
 
-from jaxseis.core._kernels import jit, remembered
+from jaxseis.core._kernels import jit, remembered, with_wide_vectors
 from jaxseis.core._lanes import add, choose, cross, dot, scale, turn
 from jaxseis.infer._chunks import map_rows, pad_rows, round_up
 from jaxseis.infer._sizes import at_once
@@ -30,6 +31,7 @@ _UNIT = 55 / 255  # degrees per count; no misfit is above 54.74°
 ERROR = 3**0.5 / 2 * _STEP + _UNIT / 2
 
 
+@with_wide_vectors
 @jit
 def _entries(points: Array) -> Array:
     rotation, half = _lattice.gibbs(*points.T[:3]), 0.5**0.5
@@ -96,12 +98,19 @@ def means_at(point: tuple[Array, ...], event_keys: tuple, weights: Array, entrie
     return jnp.dot(counts, weights * _UNIT, precision="highest")
 
 
+@with_wide_vectors
 @jit
 def _means_of_rows(points: Array, event_keys: tuple, weights: Array, entries: Array) -> Array:
-    rows = jax.vmap(_rows, (0, None))(points, event_keys)
-    counts = entries.at[rows].get(mode="promise_in_bounds").astype(jnp.float32)
-    # Three times as fast on a CPU as a matrix product, for which the counts would be stored.
-    return (counts * (weights * _UNIT)[:, None]).sum(axis=1)
+    rows = jax.vmap(_rows, (0, None), 1)(points, event_keys)
+
+    def add(total: Array, some: tuple[Array, Array]) -> tuple[Array, None]:
+        for row, weight in zip(*map(jnp.unstack, some), strict=True):
+            total += weight * entries.at[row].get(mode="promise_in_bounds").astype(jnp.float32)
+        return total, None
+
+    # A few events at a time, so that their entries are never stored.
+    groups = rows.reshape(-1, 4, len(points)), (weights * _UNIT).reshape(-1, 4)
+    return lax.scan(add, jnp.zeros((len(points), _RATIOS), jnp.float32), groups)[0]
 
 
 @cache
@@ -109,12 +118,19 @@ def _rotations() -> Array:
     return jax.device_put(_lattice.all_cells(SPACING)[::_RATIOS])
 
 
-def means_everywhere(event_keys: tuple, weights: Array) -> tuple[np.ndarray, np.ndarray]:
-    """Every point of the 5° grid and its mean misfit, best first."""
+def means_everywhere(event_keys: tuple, weights: Array) -> np.ndarray:
+    """The mean misfit at every point of the 5° grid, flat."""
     size = at_once("table lookups", _RATIOS * len(weights), len(_rotations()))
     misfits = map_rows(_means_of_rows, _rotations(), event_keys, weights, table(), size=size)
-    order = np.argsort(misfits := np.asarray(misfits).ravel())
-    return _lattice.all_cells(SPACING).take(order, axis=0), misfits[order]
+    return np.asarray(misfits).ravel()
+
+
+def best_cells(misfits: np.ndarray, limit: float) -> tuple[np.ndarray, np.ndarray]:
+    """The points of that grid with a misfit up to the limit, and those misfits, best first."""
+    cells = np.flatnonzero(misfits <= max(limit, misfits.min()))
+    cells, axes = cells[np.argsort(misfits[cells])], _lattice.grid(SPACING)
+    places = np.unravel_index(cells, list(map(len, axes)))
+    return np.column_stack(list(map(np.take, axes, places))), misfits[cells]
 
 
 def padded(events: Events, weights: np.ndarray) -> tuple[Events, np.ndarray]:

@@ -16,7 +16,6 @@ from jaxseis._errors import InputError
 from jaxseis.core._arrays import concrete, doubles, require, require_finite, require_positive
 from jaxseis.core._geography import EARTH_RADIUS, cartesian, frame
 from jaxseis.core._kernels import filter_jit, jit, jit_with, with_wide_vectors
-from jaxseis.core._lanes import components, dot
 from jaxseis.core._subfaults import Subfaults
 from jaxseis.infer._chunks import map_rows
 from jaxseis.infer._progress import advance
@@ -61,7 +60,9 @@ class Response(eqx.Module):
         east, north, up = frame(one.longitude, one.latitude)
         strike, dip = jnp.radians(one.strike), jnp.radians(one.dip)
         arc = one.width / 2 * jnp.cos(dip) / EARTH_RADIUS
-        middle = jnp.cos(arc) * up + jnp.sin(arc) * (jnp.cos(strike) * east - jnp.sin(strike) * north)
+        middle = jnp.cos(arc) * up + jnp.sin(arc) * (
+            jnp.cos(strike) * east - jnp.sin(strike) * north
+        )
         # Counted from one of them, so that the squares keep their digits.
         others, own = self._middles - self._middles[:, :1], middle - self._middles[:, 0]
         products = jnp.matmul(own, others, precision="highest")
