@@ -1,8 +1,9 @@
 """The free oscillations of a spherical Earth."""
 
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from itertools import count, groupby, islice
+from collections import deque
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from functools import lru_cache, partial
+from itertools import count, groupby
 from typing import Any
 
 import jax
@@ -13,7 +14,7 @@ from jaxseis.core._arrays import concrete, is_traced, require_positive, require_
 from jaxseis.core._earth_model import EarthModel, columns
 from jaxseis.core._fingerprint import cores
 from jaxseis.modes._catalogue import Basis, Modes
-from jaxseis.modes._eigen import Found, modes_of_degree
+from jaxseis.modes._eigen import Block, Found, modes_of_degree
 from jaxseis.modes._matrices import Reach, System, assemble
 from jaxseis.modes._medium import SPEED, Medium, dispersion, medium, sample
 from jaxseis.modes._mesh import Element, mesh, sea_floor, slowest
@@ -44,11 +45,9 @@ def _reach(system: System, degree: int, radius: np.ndarray, wavenumber: np.ndarr
 
 
 def _degrees(
-    earth: EarthModel, basis: Basis, inside: Medium, highest: float, kind: str
-) -> Iterator[tuple[int, int, Found]]:
+    earth: EarthModel, basis: Basis, inside: Medium, highest: float, pool: Executor, kind: str
+) -> list[tuple[int, int, Found]]:
     """Each degree, with the number of its lowest overtone and its modes."""
-    from threadpoolctl import threadpool_limits
-
     knots = earth.radius / basis.length
     speed = np.interp(inside.radius, knots, slowest(columns(earth))) / SPEED
     wavenumber = highest / (_SLOWEST_SHARE * speed)
@@ -56,19 +55,24 @@ def _degrees(
     shells = sum(not fluid for fluid, _ in groupby(x.fluid for x in basis.elements))
     disperse = earth.reference_period is not None
 
-    def one(degree: int) -> tuple[int, int, Found]:
-        rigid = (degree == 1) * (1 if kind == "toroidal" else shells)
-        reach = _reach(system, degree, inside.radius, wavenumber)
-        return degree, rigid, modes_of_degree(system, degree, reach, rigid, highest, disperse)
+    system = assemble(basis.elements, np.asarray(knots), inside, kind)
+    block_to = lru_cache(maxsize=3)(partial(Block.of, system))
 
-    # Matrices this small gain from a thread each, and lose by sharing them.
-    with threadpool_limits(1), ThreadPoolExecutor(cores()) as pool:
-        system = assemble(basis.elements, np.asarray(knots), inside, kind)
-        degrees = iter([0]) if kind == "radial" else count(1)
-        while batch := list(pool.map(one, islice(degrees, 8 * cores()))):
-            yield from batch
-            if not len(batch[-1][2].frequency):
-                return
+    def one(degree: int, block: Block) -> tuple[int, int, Found]:
+        rigid = (degree == 1) * (1 if kind == "toroidal" else shells)
+        return degree, rigid, modes_of_degree(block, degree, rigid, highest, disperse)
+
+    pending: deque[Future] = deque()
+    found = []
+    for degree in [0] if kind == "radial" else count(1):
+        pending.append(
+            pool.submit(one, degree, block_to(_reach(system, degree, inside.radius, wavenumber)))
+        )
+        if len(pending) > 2 * cores():
+            found.append(pending.popleft().result())
+            if not len(found[-1][2].frequency):
+                break
+    return found + [each.result() for each in pending]
 
 
 def checked_mesh(earth: EarthModel, max_frequency: float, resolution: float) -> tuple[Element, ...]:
@@ -103,11 +107,20 @@ def prepare(
 
 
 def _catalogue(earth: EarthModel, kind: str, max_frequency: float, *settings: Any) -> Modes:
+    from threadpoolctl import threadpool_limits
+
     basis, inside = prepare(earth, max_frequency, *settings)
     hertz, top = SPEED / basis.length / (2 * np.pi), sea_floor(basis.elements).span.stop - 1
-    rows = []
-    for family in KINDS[kind]:
-        for each, first, found in _degrees(earth, basis, inside, max_frequency / hertz, family):
+    rows, families = [], KINDS[kind]
+    # Matrices this small gain from a thread each, and lose by sharing them.
+    with threadpool_limits(1), ThreadPoolExecutor(cores()) as pool, ThreadPoolExecutor(3) as kinds:
+        each_kind = list(
+            kinds.map(
+                partial(_degrees, earth, basis, inside, max_frequency / hertz, pool), families
+            )
+        )
+    for family, degrees in zip(families, each_kind, strict=True):
+        for each, first, found in degrees:
             n, turning = first + np.arange(len(found.frequency)), family == "toroidal"
             found.fields[found.fields[:, int(turning), top] < 0] *= -1
             rows.append((np.full(len(n), turning), n, np.full(len(n), each), *found))

@@ -25,7 +25,9 @@ def search_effort(events: Events) -> Effort:
 def residuals(point: Array, events: Events, effort: Effort) -> Array:
     """Each event's misfit, in degrees, to the model at a lattice point."""
     # Else XLA would take each tangent again for every event.
-    (first, third), ratio = apart(lambda: (_lattice.stress_axes(*point[:3]), _lattice.ratio(point[3])))
+    (first, third), ratio = apart(
+        lambda: (_lattice.stress_axes(*point[:3]), _lattice.ratio(point[3]))
+    )
     planes = components(events.normal), components(events.slip)
     view = relative(first, third, ratio, *planes)
     return jnp.degrees(least_rotation(view, events.known, effort))

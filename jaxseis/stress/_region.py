@@ -73,7 +73,11 @@ def _halved(cells: _Cells, misfits: Array, minima: Array, most: Array) -> _Cells
 
 
 def sample_region(
-    events: Resident, few: Resident, table: np.ndarray, minima: np.ndarray, limits: tuple[float, float]
+    events: Resident,
+    few: Resident,
+    table: np.ndarray,
+    minima: np.ndarray,
+    limits: tuple[float, float],
 ) -> tuple[np.ndarray, np.ndarray]:
     """Grid points with a mean misfit up to the limit, and those misfits.
 

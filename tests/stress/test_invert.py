@@ -105,8 +105,8 @@ def test_the_proof_mends_a_search_that_failed(monkeypatch):
     events = slipping_under(TRUTH, 16, 2, 12)
     best = invert(events).misfit
 
-    def blind(events, ranked):
-        return events.refine(ranked[-9:], 0)
+    def blind(events, few, table):
+        return events.refine(js.stress._table.best_cells(table, np.inf)[0][-9:], 0)
 
     monkeypatch.setattr(js.stress._invert, "search_whole", blind)
     assert invert(events).misfit > best + 5
