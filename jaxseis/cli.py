@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxseis._cache import keep_compiled_kernels, kernel_cache
+from jaxseis._cache import is_off, keep_compiled_kernels, kernel_cache
 from jaxseis._errors import InputError, check_choice
 
 app = typer.Typer(
@@ -71,6 +71,9 @@ def run(
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier run.")] = False,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from a checkpoint.")] = False,
+    no_report: Annotated[
+        bool, typer.Option("--no-report", help="Draw no figures. `jaxseis report` can, later.")
+    ] = False,
     coordinator: Annotated[str | None, _shared("HOST:PORT of process 0.")] = None,
     processes: Annotated[int | None, _shared("How many there are.")] = None,
     process: Annotated[int | None, _shared("This one's number, from 0.")] = None,
@@ -103,12 +106,15 @@ def run(
             lambda n, total: bar.update(task, completed=n, total=total * 1.001)
         ):
             try:
-                summary = jobs.run(config, out, force=force, resume=resume, announce=announce)
+                summary = jobs.run(
+                    config, out, force=force, resume=resume, announce=announce, report=not no_report
+                )
             except (KeyboardInterrupt, infer.ProcessLostError) as error:
                 advice = "A sweep goes on from its last checkpoint with --resume."
                 raise InterruptedError(f"{str(error) or 'interrupted'}. {advice}") from None
     if not follows:
-        print(*summary["headlines"], f"Report: {out / 'report.html'}", sep="\n")
+        place = f"Results: {out}" if no_report else f"Report: {out / 'report.html'}"
+        print(*summary["headlines"], place, sep="\n")
 
 
 @app.command()
@@ -125,7 +131,10 @@ def info() -> None:
     """Show versions and devices."""
     from jaxseis.jobs._environment import devices, versions
 
-    rows = versions() | {"devices": ", ".join(devices()), "cache": kernel_cache()}
+    rows = versions() | {
+        "devices": ", ".join(devices()),
+        "cache": "off" if is_off() else kernel_cache(),
+    }
     print(*(f"{name:10} {value}" for name, value in rows.items()), sep="\n")
 
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 import jaxseis as js
 from jaxseis import cli
-from jaxseis.jobs._runner import _JOBS
+from jaxseis.jobs._runner import _JOBS, job_class
 
 PINNED = Path(__file__).with_name("surface.txt")
 
@@ -80,7 +80,7 @@ def _keys(path, table):
 
 
 def _configs():
-    for name, job in _JOBS.items():
+    for name, job in zip(_JOBS, map(job_class, _JOBS), strict=True):
         yield from _keys(f"{name}: ", job.schema)
 
 

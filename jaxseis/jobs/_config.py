@@ -1,5 +1,6 @@
 """Reading a TOML config, and pointing at the line that is wrong."""
 
+import hashlib
 import re
 import tomllib
 import typing
@@ -52,6 +53,14 @@ class JobConfig(Table):
     job: str
     title: str | None = None
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+
+    def checksums(self) -> dict[str, str]:
+        """Of each file that it names."""
+        found = {}
+        for name in self.inputs():
+            with input_path(name).open("rb") as stream:
+                found[name] = hashlib.file_digest(stream, "sha256").hexdigest()
+        return found
 
 
 def input_path(name: str) -> Path:

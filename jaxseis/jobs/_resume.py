@@ -67,8 +67,8 @@ def is_same_run(folder: Path, job: Job, checksums: dict[str, str]) -> bool | Non
     return None if all(answers) else False
 
 
-def ended(folder: Path, draw: Callable[[Path], object]) -> Record | None:
-    """The summary of a run that has all its results. A lost report is drawn again."""
+def ended(folder: Path, draw: Callable[[Path], object] | None) -> Record | None:
+    """The summary of a run that has all its results. `draw` makes a report that it lacks."""
     lost = missing(folder)
     if any(name != "report.html" and not name.startswith("figures/") for name in lost):
         return None
@@ -78,6 +78,7 @@ def ended(folder: Path, draw: Callable[[Path], object]) -> Record | None:
         if "damaged" in error.cause:
             return None
         raise
-    if lost or b"</html>" not in (folder / "report.html").read_bytes()[-99:]:
+    page = folder / "report.html"
+    if draw and (lost or not page.is_file() or b"</html>" not in page.read_bytes()[-99:]):
         draw(folder)
     return summary

@@ -1,12 +1,12 @@
 """Checking, running and reporting, the same for every job."""
 
-import hashlib
 import json
 import tempfile
 from contextlib import ExitStack, suppress
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, cast
 
 import jax
 import tomli_w
@@ -18,49 +18,42 @@ from jaxseis.io._manifest import is_run
 from jaxseis.io._readings import recorded
 from jaxseis.io._run_folder import FORMAT_VERSION, read_run, write_summary, write_tables
 from jaxseis.io._staging import add_files, check_place, claimed, staged
-from jaxseis.jobs._aftershocks.job import AftershocksJob
-from jaxseis.jobs._background.job import BackgroundJob
-from jaxseis.jobs._bodywave.job import BodyWaveJob
 from jaxseis.jobs._cautions import gathered_cautions, notes_of
 from jaxseis.jobs._config import ConfigFile, input_path
-from jaxseis.jobs._coulomb.job import CoulombJob
 from jaxseis.jobs._doubts import WARNING
 from jaxseis.jobs._environment import devices, versions
 from jaxseis.jobs._events import selection_section
 from jaxseis.jobs._job import Announce, Job, Outcome, Record
-from jaxseis.jobs._location.locate_job import LocateJob
-from jaxseis.jobs._location.relocation_job import RelocationJob
-from jaxseis.jobs._modes.modes_job import ModesJob
-from jaxseis.jobs._modes.surface_job import SurfaceWaveJob
 from jaxseis.jobs._resume import ended, identity_of, is_same_run, make_way
-from jaxseis.jobs._seismicity.job import SeismicityJob
-from jaxseis.jobs._stress.job import StressJob
-from jaxseis.jobs._study.batch_job import BatchJob
-from jaxseis.jobs._study.posterior_job import PosteriorJob
-from jaxseis.jobs._study.sweep_job import SweepJob
-from jaxseis.jobs._tsunami.area_job import SourceAreaJob
-from jaxseis.jobs._tsunami.inversion_job import InversionJob
-from jaxseis.jobs._tsunami.waves_job import TsunamiJob
 from jaxseis.plot._report import write_report
 
-_JOBS: dict[str, type[Job]] = {
-    "stress": StressJob,
-    "coulomb": CoulombJob,
-    "background-stress": BackgroundJob,
-    "aftershocks": AftershocksJob,
-    "tsunami": TsunamiJob,
-    "tsunami-inversion": InversionJob,
-    "tsunami-source-area": SourceAreaJob,
-    "locate": LocateJob,
-    "slab-relocation": RelocationJob,
-    "bodywave": BodyWaveJob,
-    "seismicity": SeismicityJob,
-    "modes": ModesJob,
-    "surface-wave": SurfaceWaveJob,
-    "sweep": SweepJob,
-    "batch": BatchJob,
-    "posterior": PosteriorJob,
+if TYPE_CHECKING:
+    from jaxseis.jobs._study.sweep_job import SweepJob
+
+# A job is imported only when a config names it.
+_JOBS = {
+    "stress": "_stress.job:StressJob",
+    "coulomb": "_coulomb.job:CoulombJob",
+    "background-stress": "_background.job:BackgroundJob",
+    "aftershocks": "_aftershocks.job:AftershocksJob",
+    "tsunami": "_tsunami.waves_job:TsunamiJob",
+    "tsunami-inversion": "_tsunami.inversion_job:InversionJob",
+    "tsunami-source-area": "_tsunami.area_job:SourceAreaJob",
+    "locate": "_location.locate_job:LocateJob",
+    "slab-relocation": "_location.relocation_job:RelocationJob",
+    "bodywave": "_bodywave.job:BodyWaveJob",
+    "seismicity": "_seismicity.job:SeismicityJob",
+    "modes": "_modes.modes_job:ModesJob",
+    "surface-wave": "_modes.surface_job:SurfaceWaveJob",
+    "sweep": "_study.sweep_job:SweepJob",
+    "batch": "_study.batch_job:BatchJob",
+    "posterior": "_study.posterior_job:PosteriorJob",
 }
+
+
+def job_class(name: str) -> type[Job]:
+    check_choice("job", name, _JOBS)
+    return resolve_name(f"jaxseis.jobs.{_JOBS[name]}")
 
 
 def _load(path: str | PathLike[str]) -> tuple[ConfigFile, Job]:
@@ -68,14 +61,9 @@ def _load(path: str | PathLike[str]) -> tuple[ConfigFile, Job]:
     with file.blame("job"):
         if "job" not in file.content:
             raise InputError("the config names no job", f"Add job = one of: {', '.join(_JOBS)}.")
-        check_choice("job", str(file.content["job"]), _JOBS)
+        kind = job_class(str(file.content["job"]))
     with file.blame():
-        return file, _JOBS[file.content["job"]](file)
-
-
-def _checksum(name: str) -> str:
-    with input_path(name).open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+        return file, kind(file)
 
 
 def check(config: str | PathLike[str]) -> list[str]:
@@ -105,7 +93,6 @@ def _write(folder: Path, job: Job, summary: Record, outcome: Outcome) -> None:
     write_tables(folder, outcome.tables, str(summary["title"]))
     for name, write in outcome.files.items():
         write(folder / name)
-    _draw(folder, folder)
 
 
 def _summary(
@@ -133,6 +120,7 @@ def run(
     force: bool = False,
     resume: bool = False,
     announce: Announce = lambda stage: None,
+    report: bool = True,
 ) -> Record:
     """Run a config into a folder.
 
@@ -150,6 +138,8 @@ def run(
         lost.
     announce : callable
         Gets the name of each stage as it begins.
+    report : bool
+        Whether to draw the figures and the report. The function `report` can draw them later.
 
     Returns
     -------
@@ -160,13 +150,11 @@ def run(
         with recorded() as readings:
             file, job = _load(config)
         cautions += notes_of(readings)
-        if jax.process_count() > 1 and not isinstance(job, SweepJob | BatchJob):
+        sweep = cast("SweepJob", job) if job.config.job == "sweep" else None
+        if jax.process_count() > 1 and job.config.job not in ("sweep", "batch"):
             with file.blame("job"):
                 raise InputError(f"a {job.config.job} job runs in one process", "Start just one.")
-        out, checksums = (
-            Path(out).resolve(),
-            {name: _checksum(name) for name in job.config.inputs()},
-        )
+        out, checksums = Path(out).resolve(), job.config.checksums()
         saved = out.parent / f"{out.name or 'run'}.checkpoint"
         checkpoint = Checkpoint(saved, resume, identity=identity_of(job, checksums))
         require_alike(checkpoint.identity or {})
@@ -178,31 +166,37 @@ def run(
                 if same is False and not force:
                     cause = "the run here has ended, and had another config or input"
                     raise InputError(cause, "Pass --force to replace it.", out)
-                if same and not (force and has_state(saved)) and (done := ended(out, report)):
+                if (
+                    same
+                    and not (force and has_state(saved))
+                    and (done := ended(out, _redraw if report else None))
+                ):
                     # A run that was killed just as it ended has left its checkpoint.
-                    if isinstance(job, SweepJob) and has_state(saved):
+                    if sweep and has_state(saved):
                         with suppress(InputError):
                             require_same(saved, checkpoint.identity or {}, whole=False)
                             remove(saved)
                     return {"summary": json.dumps(done)}
             check_place(out, force or resume, [Path(config), *map(input_path, checksums)])
-            if isinstance(job, SweepJob):
-                make_way(checkpoint, job.stores, force)
+            if sweep:
+                make_way(checkpoint, sweep.stores, force)
             return {}
 
         if earlier := by_first(begin):
             return json.loads(str(earlier["summary"]))
-        if isinstance(job, SweepJob):
-            job.checkpoint = checkpoint
+        if sweep:
+            sweep.checkpoint = checkpoint
         with file.blame():
             outcome = job.run(announce)
-        announce("Drawing the report")
+        announce("Drawing the report" if report else "Writing the results")
         summary = _summary(job, Path(config).stem, checksums, outcome, cautions)
 
         def end() -> None:
             with staged(out, force or resume) as folder:
                 _write(folder, job, summary, outcome)
-            if isinstance(job, SweepJob):
+                if report:
+                    _draw(folder, folder)
+            if sweep:
                 remove(saved)
 
         by_first(end)
@@ -211,12 +205,17 @@ def run(
 
 def _draw(run: Path, into: Path) -> None:
     summary, tables, config = read_run(run)
-    check_choice("job", summary.get("job", ""), _JOBS)
-    job: Any = _JOBS[summary["job"]]
+    job: Any = job_class(summary.get("job", ""))
     sections = job.sections(summary["results"], tables)
     if counts := summary["results"].get("selection"):
         sections.append(selection_section(counts))
     write_report(into, summary, sections, config)
+
+
+def _redraw(folder: Path) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        _draw(folder, Path(scratch))
+        add_files(Path(scratch), folder)
 
 
 def report(folder: str | PathLike[str]) -> Path:
@@ -234,7 +233,5 @@ def report(folder: str | PathLike[str]) -> Path:
     """
     if not is_run(Path(folder)):
         raise InputError("it is not a run folder: it has no summary.json of jaxseis", path=folder)
-    with tempfile.TemporaryDirectory() as scratch:
-        _draw(Path(folder), Path(scratch))
-        add_files(Path(scratch), Path(folder))
+    _redraw(Path(folder))
     return Path(folder) / "report.html"
