@@ -2,6 +2,7 @@
 
 import os
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -136,6 +137,15 @@ def info() -> None:
         "cache": "off" if is_off() else kernel_cache(),
     }
     print(*(f"{name:10} {value}" for name, value in rows.items()), sep="\n")
+
+
+@app.command()
+def selftest() -> None:
+    """Check the five core models and their gradients on this device, and print their rates."""
+    from jaxseis._selftest import checked
+
+    if not checked(partial(print, flush=True)):
+        raise typer.Exit(1)
 
 
 def main() -> None:

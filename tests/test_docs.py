@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from jaxseis.jobs._config import Table
+from jaxseis.jobs._runner import _JOBS, job_class
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
@@ -24,6 +25,7 @@ def test_links_lead_somewhere(name):
 
 
 def test_every_config_key_is_in_the_manual():
+    assert all(map(job_class, _JOBS))  # A job's tables exist once it is imported.
     tables = [Table]
     for table in tables:
         tables += [x for x in table.__subclasses__() if x.__module__.startswith("jaxseis.")]

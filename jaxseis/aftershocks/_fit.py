@@ -21,7 +21,7 @@ from jaxseis.aftershocks._parameters import (
 )
 from jaxseis.aftershocks._windows import checked_times, traced_windows, windows, within
 from jaxseis.core._arrays import floats, in_precision, is_traced, require, tracing
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, quick_to_compile
 from jaxseis.core._tracing import cannot_trace, eager_unless_traced
 from jaxseis.infer._chunks import pad_rows
 from jaxseis.infer._implicit import frozen, optimum
@@ -145,6 +145,7 @@ def _traced_search(times: ArrayLike, start: Any, end: Any, exclude: Any) -> tupl
     return jnp.where(kept, times, spans.max()), kept.astype(float), spans
 
 
+@quick_to_compile
 @filter_jit
 def _fit_traced(search: _Search) -> RateFit:
     still, bounds = frozen(search), search.scales.bounds

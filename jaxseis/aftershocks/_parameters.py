@@ -14,7 +14,7 @@ from jaxseis._errors import InputError, check_choice
 from jaxseis.aftershocks._dieterich import Dieterich
 from jaxseis.aftershocks._laws import Omori, StretchedExponential
 from jaxseis.core._arrays import as_array, checked, is_traced, namespace, require_positive
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, quick_to_compile
 
 FEWEST_EVENTS = 10
 _STARTS = 16
@@ -152,6 +152,7 @@ class Scales:
         return xp.clip(starts, *self.bounds)
 
 
+@quick_to_compile
 @filter_jit
 def _expected(starts: Any, scales: Scales, spans: Array) -> Array:
     values = scales.values(jnp.moveaxis(starts, -1, 0), jnp.exp)

@@ -39,6 +39,8 @@ from jaxseis.okada._rupture import Source, SourceProblem, require_source
 
 # Of the aftershocks. More than this in a shadow bends a fit of Dieterich's law.
 _MOST_IN_SHADOW = 0.1
+# In Pa. A fit that stays under this was not bent far.
+_USUAL_A_SIGMA = 3e5
 
 
 def law_parameters(law: str, unit: str) -> dict[str, Parameter]:
@@ -334,6 +336,7 @@ class PlacesProblem(SourceProblem):
             "steady_share a prior, or check the source and the receivers."
         )
         bent = (shadowed > _MOST_IN_SHADOW) & ~(values["steady_share"] > 0)
+        bent &= values["a_sigma"] > _USUAL_A_SIGMA
         return [
             gains_little(
                 "Dieterich's law", total + count * jnp.log(jnp.diff(self.windows).sum()), count

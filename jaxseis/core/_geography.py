@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import doubles, namespace, reals, require_range
+from jaxseis.core._kernels import whole_for_jax
 from jaxseis.core._labels import elementwise
 from jaxseis.core._orientation import arctan2, length
 
@@ -72,6 +73,7 @@ def _unit(vector: NDArray) -> NDArray:
     return vector / np.linalg.norm(vector, axis=-1, keepdims=True)
 
 
+@whole_for_jax
 def frame(longitude: Any, latitude: Any) -> tuple[Any, Any, Any]:
     """The unit vectors east, north and up at each place, as (..., 3)."""
     xp = namespace(longitude, latitude)
@@ -201,6 +203,7 @@ def great_circle(origin: Any, place: Any) -> tuple[Any, Any, Any]:
     return xp.degrees(angles[0]), xp.degrees(angles[1]) % 360, xp.degrees(angles[2]) % 360
 
 
+@whole_for_jax
 def travel(longitude: Any, latitude: Any, azimuth: Any, distance: Any) -> tuple[Any, Any, Any]:
     """The longitude, latitude and azimuth after so many m along a great circle."""
     xp = namespace(longitude, latitude, azimuth, distance)

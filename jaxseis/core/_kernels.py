@@ -11,7 +11,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import partial, update_wrapper
+from functools import partial, update_wrapper, wraps
 from typing import Generic, NamedTuple, ParamSpec, TypeVar
 
 import equinox as eqx
@@ -22,7 +22,7 @@ from jaxtyping import Array, PyTree
 
 from jaxseis._cache import is_off, read_entry, write_entry
 from jaxseis.core import _programs
-from jaxseis.core._arrays import tracing
+from jaxseis.core._arrays import namespace, tracing
 from jaxseis.core._fingerprint import code_is_unchanged, fingerprint
 from jaxseis.core._programs import Program
 
@@ -52,7 +52,7 @@ def under(values: tuple[Hashable, ...]) -> Iterator[None]:
     """A caller's `with` blocks do not reach other threads. This gives a thread its `settings`."""
     with ExitStack() as stack:
         for setting, value in zip(_SETTINGS.values(), values, strict=True):
-            stack.enter_context(setting(value))  # type: ignore[operator]
+            stack.enter_context(setting(value))
         yield
 
 
@@ -97,7 +97,7 @@ class _Memory:
 
     def program(self, call: _Call) -> Program:
         with self._lock:
-            slot = self.slots[call] = self.slots.pop(call, None) or _Slot()
+            slot = self.slots[call] = self.slots.pop(call) if call in self.slots else _Slot()
             if len(self.slots) > MOST_PROGRAMS:
                 self.slots.popitem(last=False)
         with slot.lock:
@@ -117,7 +117,7 @@ with suppress(ImportError):
     register_cache(_memory, "jaxseis")
 
 
-class Kernel(Generic[Arguments, Result]):
+class Kernel(Generic[Result]):
     """A compiled function. Within a trace, or on several devices, it is an ordinary jitted one.
 
     It must depend on nothing but its arguments, the package's code and the device.
@@ -125,7 +125,7 @@ class Kernel(Generic[Arguments, Result]):
 
     def __init__(
         self,
-        function: Callable[Arguments, Result],
+        function: Callable[..., Result],
         static: Collection[str] | None,
         donate: Collection[str] = (),
     ) -> None:
@@ -211,7 +211,7 @@ class Kernel(Generic[Arguments, Result]):
             _programs.store(key, program)
         return program
 
-    def __call__(self, *args: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+    def __call__(self, *args: PyTree, **keywords: PyTree) -> Result:
         call, arrays = self._described(args, keywords)
         return self.jitted(*args, **keywords) if call is None else _memory.program(call)(arrays)
 
@@ -238,40 +238,55 @@ def _opened(argument: object) -> object:
     return argument.value if isinstance(argument, _Static) else argument
 
 
-def jit(function: Callable[Arguments, Result]) -> Kernel[Arguments, Result]:
+def jit(function: Callable[..., Result]) -> Kernel[Result]:
     """As `jax.jit`."""
     return Kernel(function, ())
 
 
 def jit_with(
     static: Collection[str] = (), donate: Collection[str] = ()
-) -> Callable[[Callable[Arguments, Result]], Kernel[Arguments, Result]]:
+) -> Callable[[Callable[..., Result]], Kernel[Result]]:
     """As `jax.jit`, with the names of the arguments that are static, and of those it may reuse."""
     return partial(Kernel, static=static, donate=donate)
 
 
-def filter_jit(function: Callable[Arguments, Result]) -> Kernel[Arguments, Result]:
+def filter_jit(function: Callable[..., Result]) -> Kernel[Result]:
     """As `equinox.filter_jit`: all that is not an array is static."""
     return Kernel(function, None)
 
 
-def quick_to_compile(kernel: Kernel[Arguments, Result]) -> Kernel[Arguments, Result]:
+def quick_to_compile(kernel: Kernel[Result]) -> Kernel[Result]:
     """For many small operations. On a CPU it compiles far sooner, and its long loops are slower."""
-    kernel._cpu_options["xla_cpu_use_fusion_emitters"] = False
+    kernel._cpu_options |= _programs.QUICK
     return kernel
 
 
-def with_wide_vectors(kernel: Kernel[Arguments, Result]) -> Kernel[Arguments, Result]:
+def with_wide_vectors(kernel: Kernel[Result]) -> Kernel[Result]:
     """For long loops of plain arithmetic, which a CPU with AVX-512 runs up to twice as fast."""
     kernel._cpu_options[_programs.VECTOR_WIDTH] = 512
     return kernel
 
 
-def on_one_core(kernel: Kernel[Arguments, Result]) -> Kernel[Arguments, Result]:
+def on_one_core(kernel: Kernel[Result]) -> Kernel[Result]:
     """For short loops that run in threads side by side, where sharing out each one only costs."""
     kernel._cpu_options["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
     kernel._cpu_options["xla_cpu_enable_concurrency_optimized_scheduler"] = False
     return kernel
+
+
+def whole_for_jax(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """For geometry that takes NumPy's arrays or JAX's. JAX's then need one program, not dozens."""
+    kernel = quick_to_compile(jit(function))
+
+    @wraps(function)
+    def run(*args: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        given = (*args, *keywords.values())
+        plain = all(type(x) in (int, float, np.ndarray) or isinstance(x, jax.Array) for x in given)
+        if tracing() or not plain or namespace(*given) is np:
+            return function(*args, **keywords)
+        return kernel(*args, **keywords)
+
+    return run
 
 
 def remembered(function: Callable[..., Result], *args: PyTree) -> Result:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxseis.core._arrays import Values, namespace, reals
+from jaxseis.core._kernels import whole_for_jax
 from jaxseis.core._labels import elementwise
 from jaxseis.core._lanes import Vector
 
@@ -45,6 +46,7 @@ def _compass(radians: Any) -> Any:
 
 
 @elementwise
+@whole_for_jax
 def axis_vector(azimuth: ArrayLike, plunge: ArrayLike) -> Any:
     """The unit vector, shape (..., 3), at an azimuth from north and a plunge downward."""
     xp = namespace(azimuth, plunge)
@@ -53,6 +55,7 @@ def axis_vector(azimuth: ArrayLike, plunge: ArrayLike) -> Any:
     return _vector(level * xp.sin(azimuth), level * xp.cos(azimuth), -xp.sin(plunge))
 
 
+@whole_for_jax
 def axis_angles(vector: ArrayLike) -> tuple[Any, Any]:
     """The azimuth (0 to 360) and plunge (0 to 90) of the lower end of an axis."""
     xp = namespace(vector)
@@ -74,12 +77,14 @@ def plane_components(strike: Any, dip: Any, rake: Any) -> tuple[Vector, Vector]:
     return (sin_dip * north, -sin_dip * east, cos_dip), slip
 
 
+@whole_for_jax
 def plane_vectors(strike: Any, dip: Any, rake: Any) -> tuple[Any, Any]:
     """The same, each of shape (..., 3)."""
     normal, slip = plane_components(strike, dip, rake)
     return _vector(*normal), _vector(*slip)
 
 
+@whole_for_jax
 def plane_angles(normal: Any, slip: Any) -> tuple[Any, Any, Any]:
     """Strike, dip and rake. A horizontal plane has no strike of its own and is given 0."""
     xp = namespace(normal, slip)
@@ -107,11 +112,13 @@ def rotation_matrix(axis: ArrayLike, angle: ArrayLike) -> Values:
     return along + xp.cos(angle) * (identity - along) + xp.sin(angle) * spin
 
 
+@whole_for_jax
 def rotate(matrix: Any, vector: Any) -> Any:
     # Multiply and add, as a GPU would round a matrix product to TF32.
     return inner(matrix, vector[..., None, :])
 
 
+@whole_for_jax
 def rolled_axes(azimuth: Values | float, plunge: Values | float, roll: Values | float) -> Values:
     """σ3 starts level, to the right of σ1, and is turned downward about it by `roll` degrees."""
     xp = namespace(azimuth, plunge, roll)

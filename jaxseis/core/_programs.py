@@ -21,6 +21,7 @@ from jaxseis._cache import read_entry, write_entry
 from jaxseis.core._fingerprint import code_is_unchanged
 
 Options = Mapping[str, bool | int | str]
+QUICK = {"xla_cpu_use_fusion_emitters": False}
 VECTOR_WIDTH = "xla_cpu_prefer_vector_width"
 # In jaxlib 0.10.2 the arctangent is wrong in the widest vectors. The other functions are not.
 _ARCTANGENT = re.compile(r"hlo\.(atan|asin|acos)")
@@ -42,16 +43,16 @@ class Program(NamedTuple):
         return self.result.unflatten(leaves)
 
 
-def _compile(lowered: Lowered, options: Options) -> Compiled:
+def compile_with(lowered: Lowered, options: Options) -> Compiled:
     """Without any option that this version of XLA does not have."""
     known = {name: value for name, value in options.items() if name not in _refused}
     try:
-        return lowered.compile(known or None)
+        return lowered.compile(known or None)  # type: ignore[arg-type]
     except jax.errors.JaxRuntimeError as error:
         if not (named := {name for name in known if name in str(error)}):
             raise
     _refused.update(named)
-    return _compile(lowered, options)
+    return compile_with(lowered, options)
 
 
 def compiled(
@@ -76,7 +77,7 @@ def compiled(
     text = lowered.as_text()
     if _ARCTANGENT.search(text):
         options = {name: value for name, value in options.items() if name != VECTOR_WIDTH}
-    return Program(_compile(lowered, options), *seen[-1], "custom_call" in text)
+    return Program(compile_with(lowered, options), *seen[-1], "custom_call" in text)
 
 
 def store(key: str, program: Program) -> None:
@@ -103,6 +104,8 @@ def loaded(key: str, device: jax.Device) -> Program | None:
         serialized, sample, fixed, library = pickle.loads(zlib.decompress(content))
         if library:
             _link_lapack()
-        program = deserialize_and_load(*serialized, device.client, [device])
+        program = deserialize_and_load(
+            *serialized, backend=device.client, execution_devices=[device]
+        )  # type: ignore[misc]
         return Program(program, jax.tree.structure(sample), fixed, library)
     return None

@@ -16,6 +16,7 @@ from jaxseis.core._arrays import (
     require_range,
 )
 from jaxseis.core._batch import Batch
+from jaxseis.core._kernels import jit, quick_to_compile
 from jaxseis.core._mechanism import ANGLE_SLACK
 from jaxseis.core._orientation import arctan2, inner, length, rolled_axes, rotate
 from jaxseis.core._tensors import outer
@@ -90,10 +91,7 @@ class BackgroundStress(Batch):
 
     def at(self, depth: ArrayLike) -> Float[Array, "*batch 3 3"]:
         """The tensor at a depth in m, with tension positive."""
-        density, depth = broadcast(background=self.density, depth=depth)
-        load = (GRAVITY * density * (depth - self.reference_depth))[..., None, None]
-        tectonic = tectonic_stress(self.model.axes, self.model.phi, self.magnitude)
-        return tectonic - load * np.diag([0, 0, 1]).astype(load.dtype)
+        return _tensor(self, *broadcast(background=self.density, depth=depth))
 
     def shear_on(self, plane: Mechanism, depth: ArrayLike | None = None) -> Float[Array, "*batch"]:
         """τ, the size of the shear stress on a plane, by default at the reference depth."""
@@ -120,3 +118,11 @@ def fluid_pressures(
     require("depth", depth, lambda x: x >= 0, "0 or more")
     require("rock_density", rock, lambda x: x > 0, "positive")
     return Pressures((rock - density) * GRAVITY * depth, density * GRAVITY * depth)
+
+
+@quick_to_compile
+@jit
+def _tensor(stress: BackgroundStress, density: Array, depth: Array) -> Array:
+    load = (GRAVITY * density * (depth - stress.reference_depth))[..., None, None]
+    tectonic = tectonic_stress(stress.model.axes, stress.model.phi, stress.magnitude)
+    return tectonic - load * np.diag([0, 0, 1]).astype(load.dtype)

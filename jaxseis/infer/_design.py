@@ -12,7 +12,7 @@ from jaxtyping import Array, PRNGKeyArray
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import require_counts
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, quick_to_compile
 from jaxseis.infer._chunks import map_rows
 from jaxseis.infer._distributions import Space
 from jaxseis.infer._parameter import Given
@@ -98,6 +98,7 @@ class Design(eqx.Module):
         return values
 
 
+@quick_to_compile
 @filter_jit
 def _varying(numbers: Any, design: Design) -> dict[str, Array]:
     return jax.vmap(lambda number: design.random(number) | design.on_grids(number))(numbers)

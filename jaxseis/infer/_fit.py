@@ -21,7 +21,7 @@ from jaxseis.core._arrays import (
     require_counts,
     tracing,
 )
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, quick_to_compile
 from jaxseis.infer._chunks import each_row, map_rows
 from jaxseis.infer._descent import Fit
 from jaxseis.infer._doubts import FAR, Doubt, far_out
@@ -39,6 +39,7 @@ _APART, _LOWER = 3.0, 3.0
 _LOOSE = 0.9
 
 
+@quick_to_compile
 @filter_jit
 def _candidates(quantiles: Values, objective: Objective, guess: Named) -> tuple[Array, Array]:
     return objective.first_start(guess), jax.vmap(jax.vmap(objective.at_quantiles))(quantiles)
@@ -272,6 +273,7 @@ def _solution(ends: Minima, subset: Subset, objective: Objective, differentiable
     )
 
 
+@quick_to_compile
 @filter_jit
 def _solutions(
     cases: tuple[Minima, Subset], objective: Objective, differentiable: bool

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxseis.core._arrays import Values, namespace
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, quick_to_compile
 from jaxseis.infer._chunks import map_rows
 from jaxseis.infer._nonnegative import solve_normal
 from jaxseis.infer._sizes import at_once
@@ -52,6 +52,7 @@ def resolution(normal: Values, penalty: Values) -> Values:
         return inverse / size / size[:, None] @ normal
 
 
+@quick_to_compile
 @filter_jit
 def _solve_cases(cases: tuple[Array, Array], equations: "NormalEquations") -> Array:
     def one(counts: Array, smoothing: Array) -> Array:

@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxseis.core._arrays import as_array, is_traced, namespace
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, quick_to_compile
 from jaxseis.infer._chunks import each_row, map_rows
 from jaxseis.infer._descent import Progress, descend
 from jaxseis.infer._sizes import at_once
@@ -131,6 +131,7 @@ def polished(end: Minima, held: Array, bounds: Any) -> Minima:
     return end._replace(point=jnp.clip(end.point - step, *bounds))
 
 
+@quick_to_compile
 @filter_jit
 def _exact_minima(rows: tuple[Array, Array], loss: Callable, bounds: Any, args: Any) -> Minima:
     expand = expansion(lambda point: loss(point, *args), "exact", bounds)

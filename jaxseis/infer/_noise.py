@@ -206,6 +206,8 @@ class Errors(eqx.Module):
 
     def _parameters(self, observed: Array) -> dict[str, Parameter]:
         found = {}
+        usual: tuple[ArrayLike, ArrayLike]
+        start: ArrayLike
         for role, name in self._names:
             unit, high, usual, start = "", np.inf, (1, 100), 10.0
             if role == "scale":

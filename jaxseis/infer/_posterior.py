@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, PyTree
 
 from jaxseis.core._arrays import require
-from jaxseis.core._kernels import jit
+from jaxseis.core._kernels import jit, quick_to_compile
 from jaxseis.infer._distributions import Space
 from jaxseis.infer._doubts import Doubt, sentences
 
@@ -22,6 +22,7 @@ _MOST_R_HAT, _FEWEST_EFFECTIVE_PER_CHAIN = 1.01, 100
 ByName = dict[str, np.ndarray]
 
 
+@quick_to_compile
 @jit
 def _diagnostics(points: Array) -> tuple[Array, Array]:
     from blackjax import diagnostics

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_counts, tracing
-from jaxseis.core._kernels import jit_with
+from jaxseis.core._kernels import jit, jit_with, quick_to_compile
 from jaxseis.core._tracing import cannot_trace
 from jaxseis.infer._chunks import concatenate, round_up
 from jaxseis.infer._parameter import Given
@@ -33,9 +33,16 @@ def check_key(key: PRNGKeyArray | None) -> None:
 def host_generator(key: PRNGKeyArray) -> np.random.Generator:
     """For shuffles and binomial draws, at which NumPy is far quicker on a CPU."""
     check_key(key)
-    return np.random.default_rng(np.asarray(jax.random.bits(key, (4,), np.uint32)))
+    return np.random.default_rng(np.asarray(_seed(key)))
 
 
+@quick_to_compile
+@jit
+def _seed(key: PRNGKeyArray) -> Array:
+    return jax.random.bits(key, (4,), np.uint32)
+
+
+@quick_to_compile
 @jit_with(static=["room"])
 def _draw(key: PRNGKeyArray, numbers: Array, size: Array, room: int) -> Array:
     counted = (jnp.arange(room, dtype=np.int32) < size).astype(np.int32)

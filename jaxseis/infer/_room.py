@@ -9,6 +9,7 @@ from jaxtyping import PyTree
 
 from jaxseis._errors import InputError
 from jaxseis.core._kernels import Kernel, remembered
+from jaxseis.core._programs import QUICK, compile_with
 from jaxseis.infer._sizes import sweep_draws
 
 _TRIAL_ROWS = 32
@@ -57,7 +58,7 @@ def require_disk(what: str, size: float, folder: Path, remedy: str) -> None:
 def _scratch(kernel: Kernel, *arguments: PyTree) -> int:
     trial = kernel.jitted.lower(np.arange(_TRIAL_ROWS, dtype=np.uint32), *arguments).lowered  # type: ignore[attr-defined]
     # Only its buffers are wanted, so the code need not be good.
-    use = trial.compile({"xla_backend_optimization_level": 0}).memory_analysis()
+    use = compile_with(trial, {"xla_backend_optimization_level": 0} | QUICK).memory_analysis()
     return getattr(use, "temp_size_in_bytes", 0)
 
 

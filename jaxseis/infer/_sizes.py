@@ -25,7 +25,7 @@ _SIZES = {
     "draws of a sweep": (1 << 15, 1 << 22),
     # Subjects.
     "misfits": (1 << 16, 1 << 21),
-    "pairs of planes": (1 << 11, 1 << 16),
+    "pairs of planes": (1 << 10, 1 << 16),
     "table lookups": (1 << 22, 1 << 26),
     "weights of mechanisms": (1 << 20, 1 << 24),
     "copies of mechanisms": (1 << 18, 1 << 20),

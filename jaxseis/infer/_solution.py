@@ -12,7 +12,7 @@ from jaxtyping import Array, PyTree
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import Values, is_traced, namespace, require, tracing
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, quick_to_compile
 from jaxseis.core._tracing import cannot_trace
 from jaxseis.infer._distributions import by_entry
 from jaxseis.infer._doubts import STATUSES, Doubt
@@ -270,7 +270,7 @@ def solution_at(
     )
 
 
-compiled_solution_at = filter_jit(solution_at)
+compiled_solution_at = quick_to_compile(filter_jit(solution_at))
 
 
 def doubted(solution: Solution, *doubts: Doubt, **changes: PyTree) -> Solution:

@@ -114,15 +114,17 @@ def _by_geometry(plan: Plan, at: tuple, change: tuple, near: Array) -> list[Arra
         return jnp.broadcast_arrays(*parts)
 
     bare = [(block._replace(weights=None), points) for block, points in (at, change)]
-    leaves, structure = jax.tree.flatten(((source, near), lanes[:3]))
+    known = (source, near), lanes[:3]
 
     def through(function: OfLanes, fixed: Arrays, more: Arrays) -> Arrays:
-        shared, places = structure.unflatten(fixed)
+        shared, places = jax.tree.unflatten(jax.tree.structure(known), fixed)
         return _fused(function, own, shared, [*places, *more])
 
     changes = jax.jvp(offsets, bare[0], _filled(bare[1]))[1]
     both = partial(through, _forward), partial(through, _reverse)
-    return _over_corners(linear_map(*both, leaves, changes, plan.components), lanes[3])
+    return _over_corners(
+        linear_map(*both, jax.tree.leaves(known), changes, plan.components), lanes[3]
+    )
 
 
 def _by_weights(plan: Plan, at: tuple, weights: Array, near: Array) -> Arrays:

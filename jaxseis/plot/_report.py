@@ -42,7 +42,12 @@ def _saved(figure: Figure, film: Animation | None, stem: Path) -> str:
     kind = "png" if film is None else "gif"
     path = stem.with_suffix(f".{kind}")
     if film is None:
-        figure.savefig(path, dpi=130)
+        # Saving would find the layout by drawing the whole figure one more time.
+        figure.set_dpi(130)
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+        figure.savefig(path, dpi=130, pil_kwargs={"compress_level": 3})
     else:
         figure.draw_without_rendering()
         figure.set_layout_engine("none")

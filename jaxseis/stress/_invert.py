@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
@@ -18,9 +19,11 @@ from jaxseis.core._arrays import (
     require_positive,
     tracing,
 )
+from jaxseis.core._kernels import jit, with_wide_vectors
 from jaxseis.core._lanes import components
 from jaxseis.core._tracing import cannot_trace, eager_unless_traced
-from jaxseis.infer._chunks import concatenate, pad_rows, sent
+from jaxseis.infer._chunks import concatenate, map_rows, pad_rows, sent
+from jaxseis.infer._sizes import at_once
 from jaxseis.stress._ensemble import Ensemble
 from jaxseis.stress._events import Events, Frame, prepare
 from jaxseis.stress._linear import fit_iterative, fit_linear, instability_of, tractions_on
@@ -82,10 +85,24 @@ class Inversion:
         return homogeneity(self.misfit)
 
 
-def _padded(mechanisms: Mechanism) -> Mechanism:
-    """So that data sets of many sizes share one compiled program."""
-    size = max(512, 1 << (len(mechanisms) - 1).bit_length())
-    return jax.tree.map(lambda leaf: pad_rows(leaf, size), mechanisms)
+@with_wide_vectors
+@jit
+def _both_planes(pairs: tuple[StressModel, Mechanism]) -> Array:
+    return plane_misfits(*pairs)
+
+
+def paired_misfits(models: StressModel, mechanisms: Mechanism) -> np.ndarray:
+    """(events, 2), under one model or one for each. Any number of events shares one program."""
+    (models, mechanisms), count = jax.device_get((models, mechanisms)), len(mechanisms)
+    models = (
+        models
+        if models.shape
+        else jax.tree.map(lambda x: np.broadcast_to(x, (count, *x.shape)), models)
+    )
+    pairs, size = (models, mechanisms), at_once("pairs of planes")
+    if count <= size:  # By one transfer.
+        pairs = sent(jax.tree.map(lambda leaf: pad_rows(leaf, size), pairs))
+    return np.asarray(map_rows(_both_planes, pairs, size=size))[:count]
 
 
 def _better_plane(both: Values, known: Values) -> tuple[np.ndarray, np.ndarray]:
@@ -99,7 +116,7 @@ def event_misfits(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each event's misfit to one model, and whether its auxiliary plane gave it."""
     flags = np.broadcast_to(known, len(mechanisms))
-    return _better_plane(plane_misfits(model, _padded(mechanisms)), flags)
+    return _better_plane(paired_misfits(model, mechanisms), flags)
 
 
 def faults_and_shear(
@@ -229,12 +246,10 @@ def invert(
             found["friction"] = float(fit.friction[0])
 
     model, rivals = found["model"], found.get("rivals")
-    found["model"], others, padded = sent(
-        (model, getattr(rivals, "models", None), _padded(mechanisms))
-    )
+    found["model"], others = sent((model, getattr(rivals, "models", None)))
     if rivals is not None:
         found["rivals"] = Ensemble(others, rivals.misfit)
-    misfits, swap = _better_plane(plane_misfits(found["model"], padded), events.known)
+    misfits, swap = _better_plane(paired_misfits(model, mechanisms), events.known)
     swap, shear = faults_and_shear(model, events, swap, found.get("friction"))
     return Inversion(
         misfit=float(misfits @ fractions),

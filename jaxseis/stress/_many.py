@@ -6,24 +6,20 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Array
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from jaxseis._errors import InputError
 from jaxseis.core import Mechanism
-from jaxseis.core._kernels import jit
 from jaxseis.core._tracing import host_only
-from jaxseis.infer._chunks import concatenate, map_rows
+from jaxseis.infer._chunks import concatenate
 from jaxseis.infer._fit import members_of
 from jaxseis.infer._packing import normalised
 from jaxseis.infer._processes import divided
-from jaxseis.infer._sizes import at_once
 from jaxseis.stress._events import FEWEST_EVENTS, Events, Frame, prepare
-from jaxseis.stress._invert import faults_and_shear
+from jaxseis.stress._invert import faults_and_shear, paired_misfits
 from jaxseis.stress._linear import LinearFit
 from jaxseis.stress._methods import Method, check_method, solve_linear
-from jaxseis.stress._misfit import plane_misfits
 from jaxseis.stress._model import StressModel
 from jaxseis.stress._search import CELLS, groups_of, search_subsets
 
@@ -47,11 +43,6 @@ def _members(number: int, chosen: Any, fractions: np.ndarray) -> np.ndarray:
     return chosen
 
 
-@jit
-def _both_misfits(pairs: tuple[StressModel, Mechanism]) -> Array:
-    return plane_misfits(*pairs)
-
-
 def _means(
     models: StressModel, friction: Any, mechanisms: Mechanism, events: Events, rows: csr_array
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -61,7 +52,7 @@ def _means(
         events.take(rows.indices),
     )
     pairs = jax.device_get(models)[owner], jax.device_get(mechanisms)[rows.indices]
-    given, other = map_rows(_both_misfits, pairs, size=at_once("pairs of planes")).T
+    given, other = paired_misfits(*pairs).T
     swap = (other < given) & ~listed.known
     shear = faults_and_shear(pairs[0], listed, swap, None if friction is None else friction[owner])[
         1

@@ -36,7 +36,7 @@ def solve_linear(
     """Rows of weights, in the dtype of the events."""
     dtype, count = events.normal.dtype, weights.shape[1]
     # Padded to round sizes, so that few programs serve all data sets.
-    spare = [(0, 0), (0, round_up(max(count, 32), 2) - count)]
+    spare = [(0, 0), (0, round_up(max(count, 64), 1 if count <= 256 else 2) - count)]
     auxiliary = np.pad(np.broadcast_to(auxiliary, weights.shape), spare)
     weights = np.pad(weights, spare)
     events = events.take(pad_rows(np.arange(count), weights.shape[1]))

@@ -22,6 +22,7 @@ from jaxseis.stress._rotation import EXACT, Effort
 MOST_MINIMA = 6
 _ENOUGH_MODELS, _MOST_MODELS = 500, 1 << 14
 _MOST_HALVINGS = 6
+_FINEST = _table.SPACING / 2**_MOST_HALVINGS
 
 
 def confidence_limit(misfit: float, events: int) -> float:
@@ -48,19 +49,18 @@ def _mean_misfits(share: Share, given: tuple[Array, Array], rows: Rows, effort: 
 
 
 class _Cells(NamedTuple):
-    """Only the first `count` are real."""
+    """Only the first `count` are real. `todo` is that count until their misfits are known."""
 
     centres: Any
+    todo: Any
     count: Any
     width: Any
+    misfits: Any
 
 
-@quick_to_compile
-@jit
-def _halved(cells: _Cells, misfits: Array, minima: Array, most: Array) -> _Cells:
+def _halved(cells: _Cells, minima: Array, most: Array) -> _Cells:
     """The halves of the best cells, `most` at most, and of those that hold the minima."""
-    real = jnp.arange(len(misfits), dtype=np.int32) < cells.count
-    best = lax.top_k(jnp.where(real, -misfits, -np.inf), _MOST_MODELS // 16)[1]
+    best = lax.top_k(-cells.misfits, _MOST_MODELS // 16)[1]
     wanted = jnp.arange(len(best), dtype=np.int32) < jnp.minimum(most, cells.count)
     around = (jnp.floor(minima / cells.width) + 0.5) * cells.width
     parents = jnp.vstack([jnp.where(wanted[:, None], cells.centres[best], around[0]), around])
@@ -68,8 +68,19 @@ def _halved(cells: _Cells, misfits: Array, minima: Array, most: Array) -> _Cells
     new = (parents != jnp.roll(parents, 1, axis=0)).any(axis=1).at[0].set(True)
     parents = parents.at[new.cumsum() - 1].set(parents)
     corners = split(np.zeros((1, 4), np.float32), np.ones(4), np.ones(4, bool))[0]
-    halves = (parents[:, None] + corners * cells.width).reshape(-1, 4)
-    return _Cells(halves, 16 * new.sum(dtype=np.int32), cells.width / 2)
+    halves, count = (parents[:, None] + corners * cells.width), 16 * new.sum(dtype=np.int32)
+    return _Cells(halves.reshape(-1, 4), count, count, cells.width / 2, cells.misfits)
+
+
+@quick_to_compile
+@jit
+def _next(cells: _Cells, found: Array, minima: Array, most: Array, limit: Array) -> _Cells:
+    """The cells with the misfits just `found`, or their halves if too few are inside."""
+    real = jnp.arange(len(found), dtype=np.int32) < cells.count
+    misfits = jnp.where(cells.todo > 0, jnp.where(real, found, np.inf), cells.misfits)
+    cells = cells._replace(misfits=misfits, todo=0 * cells.todo)
+    finer = ((misfits <= limit).sum() < _ENOUGH_MODELS) & (cells.width > _FINEST)
+    return lax.cond(finer, lambda: _halved(cells, minima, most), lambda: cells)
 
 
 def sample_region(
@@ -92,18 +103,18 @@ def sample_region(
     points = points[:: likely // budget + 1][:budget]
 
     room, width = _MOST_MODELS + 16 * MOST_MINIMA, np.float32(_table.SPACING)
-    cells = _Cells(pad_rows(points, room), np.int32(len(points)), width)
-    cells, *halving = sent((cells, pad_rows(minima, MOST_MINIMA), np.int32(budget // 16)))
-    turns = 0
-    for own, limit in dict(zip((few, events), limits[::-1], strict=True)).items():
-        while True:
-            misfits = own.shared_out(_mean_misfits, cells[:2])
-            centres, count, found = fetched((*cells[:2], misfits))
-            inside = np.flatnonzero(found[:count] <= limit)
-            if len(inside) >= _ENOUGH_MODELS or turns == _MOST_HALVINGS:
-                break
-            cells, turns = _halved(cells, misfits, *halving), turns + 1
-    return centres[inside], found[inside]
+    count, unknown = np.int32(len(points)), np.zeros(room, np.float32)
+    cells = _Cells(pad_rows(points, room), count, count, width, unknown)
+    halving = pad_rows(minima, MOST_MINIMA), np.int32(budget // 16)
+    cells, halving, ends = sent((cells, halving, list(map(np.float32, limits))))
+    for own, limit in {few: ends[1], events: ends[0]}.items():
+        cells = cells._replace(todo=cells.count)
+        # The device knows when it has enough, and the turns after that cost next to nothing.
+        for _ in range(_MOST_HALVINGS + 1):
+            cells = _next(cells, own.shared_out(_mean_misfits, cells[:2]), *halving, limit)
+    cells = fetched(cells)
+    inside = cells.misfits <= limits[0]
+    return cells.centres[inside], cells.misfits[inside]
 
 
 def prove_minimum(events: Events, weights: np.ndarray, best: float, tolerance: float) -> Proof:

@@ -96,7 +96,7 @@ def _together(*parts: PyTree) -> PyTree:
 
 
 class Resident:
-    """`weights` are positive, and sum to 1. A chunk has so many `rows`, or else as few as will do."""
+    """`weights` are positive, and sum to 1. A chunk has so many `rows`, or else the usual."""
 
     def __init__(self, events: Events, weights: np.ndarray, rows: int | None = None) -> None:
         self.count, self.effort = len(weights), search_effort(events)

@@ -8,7 +8,7 @@ foot of a perpendicular on the surface, found by Newton's method from four start
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -179,6 +179,7 @@ def _nearest(
     Float32 is enough to choose.
     """
     dtype, view = view.ratio.dtype, jax.tree.map(lambda part: part.astype(jnp.float32), view)
+    structure: Any
     lanes, structure = jax.tree.flatten((view, known))
 
     def compete(index: Array, best: tuple[Array, ...]) -> tuple[Array, ...]:

@@ -23,10 +23,15 @@ _MOST_PAIRS = 128
 @quick_to_compile
 @jit_with(static=["rotation", "maps"])
 def _begun(
-    basin: Basin, source: Source, cells: Array, watch: Watch, rotation: int, maps: bool
+    basin: Basin,
+    start: tuple[Array, Rupture | None],
+    cells: Array,
+    watch: Watch,
+    rotation: int,
+    maps: bool,
 ) -> tuple[Scheme, Field, Array]:
     scheme = scheme_of(basin._operator(), watch.step, basin._layout, rotation)
-    field = first_field(scheme, source.height, source.rupture, watch, maps)
+    field = first_field(scheme, *start, watch, maps)
     return scheme, field, read(field.state, cells)
 
 
@@ -52,9 +57,8 @@ def run(
     """The records (pairs, 2, *cells), the atlases of the maps, and each grid's snapshots."""
     layout, flat = basin._layout, np.ravel(cells)
     wet, watch = jax.device_get(basin)._atlas() > 0, jax.device_put(watch)
-    scheme, field, first = _begun(
-        basin, source._replace(floor=None), flat, watch, plan.rotation, plan.maps
-    )  # type: ignore[arg-type]
+    start = source.height, source.rupture
+    scheme, field, first = _begun(basin, start, flat, watch, plan.rotation, plan.maps)
     large = wet.size >= _strips.FEWEST_CELLS and wet.shape[1] >= _strips.FEWEST_COLUMNS
     in_strips = large and not (launches_are_dear() or len(layout.links.outer))
     forced, pairs = source.rupture.pairs if source.rupture else 0, plan.steps // 2

@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import Values, concrete, require_positive
+from jaxseis.core._arrays import concrete, require_positive
 from jaxseis.tsunami._basin import Basin
 from jaxseis.tsunami._operator import add_at, pick
 from jaxseis.tsunami._schemes import Push, Scheme, State
@@ -47,9 +47,9 @@ class Plan(NamedTuple):
 class Watch(NamedTuple):
     """The length of a `step`, how many `steps` the maps cover, and the height of an arrival."""
 
-    step: Values
-    steps: Values
-    threshold: Values
+    step: Array
+    steps: Array
+    threshold: Array
 
 
 class Field(NamedTuple):

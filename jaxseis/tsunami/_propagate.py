@@ -135,8 +135,8 @@ def _traced(basin: Basin, source: _source.Source, taps: Taps, watch: Watch, plan
 
 def _from_host(basin: Basin, source: _source.Source, taps: Taps, watch: Watch, plan: Plan) -> tuple:
     records, maps, frames = _driver.run(basin, source, taps.cells, watch, plan)
-    known = jax.device_get((basin, source.floor, taps))
-    return _results(*known, watch, plan, (records, maps, tuple(map(np.stack, frames))))
+    basin, floor, taps = jax.device_get((basin, source.floor, taps))
+    return _results(basin, floor, taps, watch, plan, (records, maps, tuple(map(np.stack, frames))))
 
 
 def _frame(basin: Basin, interval: float | None, step: float, steps: int, thin: int) -> int:
@@ -210,8 +210,8 @@ def propagate(
     else:
         source = _source.from_height(basin, height, gauges)
     tick, least = (as_array(x, basin.depth.dtype) for x in (step, threshold))
-    watch, run = Watch(tick, np.int32(steps), least), _traced if tracing() else _from_host
+    watch, run = Watch(tick, as_array(steps, np.int32), least), _traced if tracing() else _from_host
     time, record, pressure, fields, snapshots = run(basin, source, taps, watch, plan)
     taken = (time[:: 2 * plan.frame], snapshots) if plan.frame else (None, None)
     found = jax.tree.map(floats, (time, record, pressure, *(fields or (None, None)), *taken))
-    return Waves(*found[:3], gauges, *found[3:])
+    return Waves(found[0], found[1], found[2], gauges, *found[3:])

@@ -9,7 +9,15 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import concrete, floats, host_floats, is_traced, namespace, require_finite
+from jaxseis.core._arrays import (
+    Values,
+    concrete,
+    floats,
+    host_floats,
+    is_traced,
+    namespace,
+    require_finite,
+)
 from jaxseis.core._geography import frame
 from jaxseis.core._kernels import filter_jit, quick_to_compile
 from jaxseis.core._labels import on_axes
@@ -39,7 +47,7 @@ class Source(NamedTuple):
 
     height: Array
     rupture: Rupture | None
-    floor: Array
+    floor: Values
 
 
 def from_height(basin: Basin, height: Any, gauges: Gauges) -> Source:
@@ -85,7 +93,7 @@ def slipped(time: Any, delay: Any, rise: Any, step: Any) -> Array:
     )
 
 
-def _fractions(subfaults: Subfaults, step: float, steps: int) -> Array:
+def _fractions(subfaults: Subfaults, step: float, steps: int) -> Values:
     """[subfault, step], until all have slipped."""
     dtype = subfaults.slip.dtype
     if subfaults.delay is None or subfaults.rise is None:

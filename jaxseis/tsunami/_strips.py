@@ -246,8 +246,8 @@ class Strips:
 
     def _joined(self, *groups: Array) -> np.ndarray:
         atlas = np.empty(self._shape, groups[0].dtype)
-        for thread, strips in enumerate(groups):
-            strips = np.asarray(strips).reshape(self._each, -1, _WIDTH)
+        for thread, group in enumerate(groups):
+            strips = np.asarray(group).reshape(self._each, -1, _WIDTH)
             for number, first in self._places(thread):
                 part = atlas[:, first : first + _CORE]
                 part[:] = strips[number, _SOUTH:, _MARGIN:][: len(part), : part.shape[1]]

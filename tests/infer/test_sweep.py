@@ -1,4 +1,3 @@
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxseis as js
+from jaxseis.core._kernels import filter_jit
 from jaxseis.infer import Grid, LogNormal, Normal, Uniform, VonMises, _room, _sizes, sweep
 from jaxseis.infer._resample import host_generator
 
@@ -176,7 +176,7 @@ def test_a_plain_grid_keeps_its_outputs():
 
 
 def test_chunks_shrink_as_the_model_grows():
-    @eqx.filter_jit
+    @filter_jit
     def work(numbers, matrix):
         return jnp.sort(jnp.sin(numbers.astype(float)[:, None, None] * matrix)).sum()
 

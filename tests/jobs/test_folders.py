@@ -127,6 +127,15 @@ def test_resume_mends_a_run_that_lacks_a_part(ended, whole, sweep, lost, runs_ag
     assert (ended / "summary.json").read_bytes() == (whole / "summary.json").read_bytes()
 
 
+def test_a_report_that_was_left_out_can_be_drawn_later(whole, sweep, out):
+    sweep(report=False)
+    drawn = {name for name in contents(whole) if name.endswith((".png", ".html"))}
+    assert drawn and contents(out).keys() == contents(whole).keys() - drawn
+    assert sweep(resume=True, report=False) == [] and not (out / "report.html").exists()
+    assert sweep(resume=True) == []
+    assert contents(out).keys() == contents(whole).keys()
+
+
 def test_resume_notices_results_that_are_cut_off_and_another_config(ended, sweep):
     (ended / "result.nc").write_bytes((ended / "result.nc").read_bytes()[:900])
     with pytest.raises(js.InputError, match="another config"):

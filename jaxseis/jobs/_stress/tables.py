@@ -11,6 +11,7 @@ from jaxseis import stress
 from jaxseis.core import Mechanism, axis_vector
 from jaxseis.jobs._job import Tables
 from jaxseis.jobs._stress.ordering import Ordering
+from jaxseis.stress._invert import paired_misfits
 
 _AXES = ("sigma1", "sigma2", "sigma3")
 _EVENT_COLUMNS = ["row", "name", "time", "longitude", "latitude", "depth_km", "magnitude"]
@@ -102,7 +103,7 @@ def _event_table(zones: list[Zone]) -> pd.DataFrame:
     stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *(z.inversion.model for z in zones))
     models, mechanisms = stacked[table["segment"].to_numpy()], Mechanism.from_catalog(table)
     table["given_plane_misfit_deg"], table["auxiliary_plane_misfit_deg"] = np.asarray(
-        stress.plane_misfits(models, mechanisms)
+        paired_misfits(models, mechanisms)
     ).T
     for method in ("pole", "three-axis"):
         angles = stress.misfit(models, mechanisms, method=method, known=table["known"].to_numpy())

@@ -74,8 +74,8 @@ class Study:
         self.file, self.config = file, config
         self.dtype = np.dtype(np.float32 if single else jnp.result_type(float))
         # All that its predictions depend on, by which their compiled programs are found again.
-        own = config.model_dump_json(include=set(StudyConfig.model_fields) - {"title", "seed"})
-        self._identity = own, config.checksums(), fitting, self.dtype
+        tables = config.model_dump_json(include=set(StudyConfig.model_fields) - {"title", "seed"})
+        self._identity = tables, config.checksums(), fitting, self.dtype
         setting = Setting(file, config, config.parameters, fitting)
         self.models: list[Model] = []
         for name in config.model:
