@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-slow test-all test-install lint
+.PHONY: install demo test test-slow test-all test-install gpu-report lint
 
 install: .venv/installed
 
@@ -24,6 +24,15 @@ test-all: install
 
 test-install: install
 	$(BIN)/python scripts/try_install.py
+
+gpu-report: .venv-cuda/installed
+	.venv-cuda/bin/python experiments/benchmarks/gpu_report.py
+
+# JAX's CUDA packages take several GB, and so have an environment of their own.
+.venv-cuda/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-cuda
+	.venv-cuda/bin/python -m pip install --quiet --editable ".[cuda]" pytest
+	touch $@
 
 lint: install
 	$(BIN)/ruff check .
