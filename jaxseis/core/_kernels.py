@@ -20,7 +20,7 @@ import numpy as np
 from jax.tree_util import PyTreeDef
 from jaxtyping import Array, PyTree
 
-from jaxseis._cache import is_off, read_entry, write_entry
+from jaxseis._cache import is_off, private_folder, read_entry, write_entry
 from jaxseis.core import _programs
 from jaxseis.core._arrays import namespace, tracing
 from jaxseis.core._fingerprint import code_is_unchanged, fingerprint
@@ -204,10 +204,13 @@ class Kernel(Generic[Result]):
         ]
         name = getattr(self._function, "__name__", "kernel")
         donated = self._donated(call.structure) if self._donate else []
-        program = _programs.compiled(
-            of_arrays, name, shapes, donated, options, self._static is None
-        )
-        if key:
+        parts = shapes, donated, options, self._static is None
+        if not key or private_folder() is None:
+            return _programs.compiled(of_arrays, name, *parts)
+        # Under a name of its own, which JAX's cache is never given.
+        with _programs.past_jaxs_cache() as hits:
+            program = _programs.compiled(of_arrays, f"kept_{name}", *parts)
+        if not hits:
             _programs.store(key, program)
         return program
 

@@ -2,9 +2,10 @@
 
 import pickle
 import re
+import threading
 import zlib
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import NamedTuple
 
@@ -78,6 +79,28 @@ def compiled(
     if _ARCTANGENT.search(text):
         options = {name: value for name, value in options.items() if name != VECTOR_WIDTH}
     return Program(compile_with(lowered, options), *seen[-1], "custom_call" in text)
+
+
+@contextmanager
+def past_jaxs_cache() -> Iterator[list[str]]:
+    """Keeps a program out of JAX's own cache. The list is empty unless it came from there.
+
+    On a CPU, a program that was loaded and is then stored again has lost its code.
+    """
+    hits, thread = [], threading.get_ident()
+
+    def note(event: str, **_: object) -> None:
+        if event.endswith("/cache_hits") and threading.get_ident() == thread:
+            hits.append(event)
+
+    with ExitStack() as stack:
+        with suppress(ImportError):
+            from jax._src.config import persistent_cache_min_compile_time_secs
+
+            stack.enter_context(persistent_cache_min_compile_time_secs(float("inf")))
+        jax.monitoring.register_event_listener(note)
+        stack.callback(jax.monitoring.unregister_event_listener, note)
+        yield hits
 
 
 def store(key: str, program: Program) -> None:

@@ -177,3 +177,20 @@ def test_a_scripts_second_run_compiles_nothing(python):
     assert second.returncode == 0, second.stderr
     assert first.stdout.splitlines()[:-1] == second.stdout.splitlines()[:-1]
     assert int(second.stdout.split()[-1]) == 0 < int(first.stdout.split()[-1])
+
+
+ALIKE = """
+import sys, jax, jaxseis as js
+from jaxseis._cache import keep_compiled_kernels, private_folder
+keep_compiled_kernels()
+jax.config.update("jax_threefry_partitionable", sys.argv[1] == "a")
+print(float(js.Fault(0, 0, 1e3, 90, 60, 2e3, 1e3, 2, 0).point(0.5, 0)[2]))
+print([x.name for x in private_folder().glob("*_point*")])
+"""
+
+
+@pytest.mark.slow
+def test_a_program_is_not_taken_from_jaxs_cache_into_ours(python):
+    """The setting gives one program two names here, and one in JAX's cache."""
+    runs = [python("-c", ALIKE, setting) for setting in "abb"]
+    assert [run.stdout for run in runs] == ["1000.0\n[]\n"] * 3, runs[-1].stderr
