@@ -23,7 +23,7 @@ print(f"Using {cores()} of them")
 earth = js.io.read_earth_model(mineos.folder() / "prem_noocean.txt")
 # Mineos's 3,445 overshoot its band of 22.3 mHz. This band holds them all.
 found, first, warm = measure(lambda: modes.solve(earth, "spheroidal", 0.0228), 3)
-print(f"{len(found):,} spheroidal modes: {warm:.2f} s warm, {first:.2f} s at first (Mineos: 41 s)")
+print(f"{len(found):,} spheroidal modes: {warm:.2f} s warm, {first:.2f} s at first (Mineos: 7.0 s)")
 
 catalogue, (tensor, origin, station) = mineos.catalogue("prem_noocean"), mineos.BOLIVIA
 _, first, warm = measure(lambda: modes.synthetics(catalogue, tensor, origin, station, 10, 4320), 15)

@@ -23,7 +23,7 @@ def shortfall(found, thorough):
 fit, first, warm = measure(lambda: js.stress.invert(bench))
 print(f"100 events, with region and rivals: first call {first:.1f} s, warm {warm:.2f} s")
 print(f"  F = {fit.misfit:.4f}°; rivals {np.round(fit.rivals.misfit, 3)}")
-print("  FMSI's 10° search, not run here, is stated at 105 s on one core, and F = 3.456°")
+print("  FMSI's 10° search, not run here, took 53 s on one core, to F = 3.377°")
 
 resamples, first, warm = measure(lambda: js.stress.bootstrap(bench, key, 1000), 3)
 print(f"1,000 bootstrap inversions: first call {first:.1f} s, warm {warm:.2f} s")

@@ -30,7 +30,13 @@ from jaxseis.stress._linear import fit_iterative, fit_linear, instability_of, tr
 from jaxseis.stress._methods import Method, check_method, solve_linear
 from jaxseis.stress._misfit import plane_misfits
 from jaxseis.stress._model import StressModel, unchecked_model
-from jaxseis.stress._region import MOST_MINIMA, confidence_limit, prove_minimum, sample_region
+from jaxseis.stress._region import (
+    MOST_MINIMA,
+    compile_region_ahead,
+    confidence_limit,
+    prove_minimum,
+    sample_region,
+)
 from jaxseis.stress._resident import Resident, stand_ins
 from jaxseis.stress._search import distinct, search_whole
 from jaxseis.stress._table import means_everywhere
@@ -141,6 +147,7 @@ def _invert_exact(events: Events, weights: np.ndarray, dtype: Any, within: float
     if len(weights) > 2 * _STAND_INS:
         few = Resident(*stand_ins(events, weights, _STAND_INS), len(resident.rows.owner))
     table = means_everywhere(*few.screened)
+    compile_region_ahead(few)
     fit, lower_bound = search_whole(resident, few, table), None
     if within is not None:
         point, lower_bound = prove_minimum(events, weights, float(fit.loss[0]), within)

@@ -21,6 +21,7 @@ from jaxseis.stress._rotation import EXACT, Effort
 
 MOST_MINIMA = 6
 _ENOUGH_MODELS, _MOST_MODELS = 500, 1 << 14
+_ROOM = _MOST_MODELS + 16 * MOST_MINIMA
 _MOST_HALVINGS = 6
 _FINEST = _table.SPACING / 2**_MOST_HALVINGS
 
@@ -83,6 +84,10 @@ def _next(cells: _Cells, found: Array, minima: Array, most: Array, limit: Array)
     return lax.cond(finer, lambda: _halved(cells, minima, most), lambda: cells)
 
 
+def compile_region_ahead(events: Resident) -> None:
+    events.compile_ahead(_mean_misfits, (_ROOM, 4), ())
+
+
 def sample_region(
     events: Resident,
     few: Resident,
@@ -102,9 +107,9 @@ def sample_region(
     likely = np.searchsorted(screened, limits[1] + _table.ERROR / 4)
     points = points[:: likely // budget + 1][:budget]
 
-    room, width = _MOST_MODELS + 16 * MOST_MINIMA, np.float32(_table.SPACING)
-    count, unknown = np.int32(len(points)), np.zeros(room, np.float32)
-    cells = _Cells(pad_rows(points, room), count, count, width, unknown)
+    width = np.float32(_table.SPACING)
+    count, unknown = np.int32(len(points)), np.zeros(_ROOM, np.float32)
+    cells = _Cells(pad_rows(points, _ROOM), count, count, width, unknown)
     halving = pad_rows(minima, MOST_MINIMA), np.int32(budget // 16)
     cells, halving, ends = sent((cells, halving, list(map(np.float32, limits))))
     for own, limit in {few: ends[1], events: ends[0]}.items():

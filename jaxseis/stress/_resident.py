@@ -108,11 +108,18 @@ class Resident:
         events, weights = _table.padded(events, weights)
         shares = [Share(np.int32(n), np.int32(threads)) for n in range(threads)]  # type: ignore[arg-type]
         self.rows, self.screened, self._shares = sent((own, (_table.keys(events), weights), shares))
+        self.compile_ahead(_ends, (MOST_STARTS, 4), (), ())
 
     def shared_out(self, kernel: Kernel, given: PyTree) -> PyTree:
         """The sum of `kernel(share, given, rows, effort)` over the threads' shares."""
         chunks = [(share, given, self.rows, self.effort) for share in self._shares]
         return _together(*run_chunks(kernel, chunks, len(chunks), keep=True))
+
+    def compile_ahead(self, kernel: Kernel, *shapes: tuple[int, ...]) -> None:
+        """For `shared_out`, given points of the first shape and then some counts."""
+        kinds = np.float32, *[np.int32] * (len(shapes) - 1)
+        given = tuple(map(jax.ShapeDtypeStruct, shapes, kinds))
+        kernel.compile_ahead(self._shares[0], given, self.rows, self.effort)
 
     def refine(self, points: np.ndarray, steps: int) -> Fit:
         """Gradient steps from the points, as in `infer.least_absolute`. The best come first."""
