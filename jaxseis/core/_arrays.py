@@ -131,19 +131,28 @@ def in_precision(tree: Any, dtype: Any) -> Any:
     return jax.tree.map(lambda x: x.astype(dtype) if eqx.is_inexact_array(x) else x, tree)
 
 
-def broadcast(**named: Any) -> list[Array]:
+def with_shape(**named: Any) -> tuple[list[Array], tuple[int, ...]]:
+    """The arrays, and the shape that they broadcast to."""
     arrays = [floats(value, name) for name, value in by_labels(named).items()]
     try:
-        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        return arrays, np.broadcast_shapes(*(array.shape for array in arrays))
     except ValueError:
         shapes = ", ".join(f"{name} {a.shape}" for name, a in zip(named, arrays, strict=True))
         raise InputError(f"the shapes do not match: {shapes}") from None
+
+
+def broadcast(**named: Any) -> list[Array]:
+    from jaxseis.core._kernels import jit, quick_to_compile
+
+    arrays, shape = with_shape(**named)
     if all(array.shape == shape for array in arrays):
         return arrays
-    # NumPy compiles nothing, but has no weak types. Beside the widest floats they do not matter.
-    if tracing() or {x.dtype for x in arrays if not x.weak_type} != {jnp.result_type(float)}:
-        return list(jnp.broadcast_arrays(*arrays))
-    return [x if x.shape == shape else _put(np.broadcast_to(x, shape)) for x in arrays]
+    # One program that is kept, and not one for each array in every run.
+    return _spread(*arrays) if tracing() else quick_to_compile(jit(_spread))(*arrays)
+
+
+def _spread(*arrays: Array) -> list[Array]:
+    return list(jnp.broadcast_arrays(*arrays))
 
 
 def require(name: str, value: Any, valid: Any, expected: str) -> None:

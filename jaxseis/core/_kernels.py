@@ -287,6 +287,10 @@ def whole_for_jax(function: Callable[Arguments, Result]) -> Callable[Arguments, 
         plain = all(type(x) in (int, float, np.ndarray) or isinstance(x, jax.Array) for x in given)
         if tracing() or not plain or namespace(*given) is np:
             return function(*args, **keywords)
+        # The program may run later, when the caller has changed an array of NumPy's.
+        args, keywords = jax.tree.map(
+            lambda x: x.copy() if isinstance(x, np.ndarray) else x, (args, keywords)
+        )
         return kernel(*args, **keywords)
 
     return run

@@ -12,7 +12,15 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxseis._errors import InputError
 from jaxseis.core import Elastic, Fault, PointSource
-from jaxseis.core._arrays import broadcast, floats, is_traced, namespace, require, require_finite
+from jaxseis.core._arrays import (
+    broadcast,
+    floats,
+    is_traced,
+    namespace,
+    require,
+    require_finite,
+    with_shape,
+)
 from jaxseis.infer._sizes import at_once
 from jaxseis.okada._kernel import Plan, Quantity
 from jaxseis.okada._sources import arrange, flattened, plane_coordinates, recentred
@@ -33,13 +41,15 @@ def _checked(
     groups = list(sources) if isinstance(sources, list | tuple) else [sources]
     if not all(isinstance(group, Fault | PointSource) for group in groups):
         raise InputError("the sources must be a Fault, a PointSource or a list of them")
-    points = broadcast(east=east, north=north, depth=depth)
+    given, shape = with_shape(east=east, north=north, depth=depth)
+    # NumPy compiles nothing for each new number of points.
+    points = [(jnp if is_traced(x) else np).broadcast_to(x, shape) for x in given]
     require_finite("east", points[0])
     require_finite("north", points[1])
     require("depth", points[2], lambda x: x >= 0, "0 or more: the point is above the surface")
     with jax.numpy_dtype_promotion("standard"):
-        dtype = jnp.result_type(*jax.tree.leaves((groups, points, more)))
-    return flattened(groups, dtype), flattened(points, dtype), points[0].shape
+        dtype = jnp.result_type(*jax.tree.leaves((groups, given, more)))
+    return flattened(groups, dtype), flattened(points, dtype), shape
 
 
 def _touches(source: Any, points: Sequence[Any], near: Any) -> Any:

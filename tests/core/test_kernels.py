@@ -15,7 +15,19 @@ from jaxseis.core import _fingerprint, _kernels, _programs
 from jaxseis.core._fingerprint import fingerprint
 from jaxseis.core._kernels import default_device, filter_jit, jit, jit_with, with_wide_vectors
 from jaxseis.core._transposed import linear_map
+from jaxseis.jobs._runner import _load
 
+STUDY = """
+job = "sweep"
+model = "misfit"
+catalog.path = "events.csv"
+[parameters]
+sigma1_azimuth = 0
+sigma1_plunge = 0
+sigma3_roll = 0
+ratio = { uniform = [0, 1] }
+[sweep]
+"""
 FAULT = js.Fault(0, 0, 1e3, 90, 60, 2e3, 1e3, 2, 0)
 
 
@@ -103,6 +115,21 @@ def test_a_kernel_treats_its_arguments_as_jax_does():
     named = filter_jit(lambda name, x: ("a", x + 1, {name: "b"}))
     assert named("key", np.ones(())) == ("a", 2, {"key": "b"})
     assert jax.grad(times)(1.0, 3.0) == 3
+
+
+def test_a_number_stays_weak_beside_an_array():
+    planes = js.Mechanism(np.array([10.0, 20.0]), 60.0, 90.0)
+    assert (planes.dip * jnp.ones(2, np.float32)).dtype == np.float32
+
+
+def test_a_study_is_named_by_its_config_and_its_files(tmp_path):
+    def name(strike, more="draws = 8"):
+        (tmp_path / "events.csv").write_text("strike,dip,rake\n" + f"{strike},40,90\n" * 9)
+        (tmp_path / "job.toml").write_text(STUDY + more)
+        return fingerprint(default_device(), _load(tmp_path / "job.toml")[1].study.predict)
+
+    assert name(10) == name(10, "draws = 7") is not None
+    assert len({name(10), name(11), name(10, 'draws = 8\nprecision = "single"')}) == 3
 
 
 def test_wide_vectors_never_get_an_arctangent():

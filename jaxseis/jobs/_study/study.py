@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from operator import add
 from typing import Any, NamedTuple, get_args
 
@@ -73,9 +73,7 @@ class Study:
     ) -> None:
         self.file, self.config = file, config
         self.dtype = np.dtype(np.float32 if single else jnp.result_type(float))
-        # All that its predictions depend on, by which their compiled programs are found again.
-        tables = config.model_dump_json(include=set(StudyConfig.model_fields) - {"title", "seed"})
-        self._identity = tables, config.checksums(), fitting, self.dtype
+        self.fitting = fitting
         setting = Setting(file, config, config.parameters, fitting)
         self.models: list[Model] = []
         for name in config.model:
@@ -101,6 +99,13 @@ class Study:
                     with file.blame("model"):
                         whole = shared(key, self.known.get(key, own).parameter, own.parameter)
                     self.known[key] = own._replace(parameter=whole)
+
+    @cached_property
+    def _identity(self) -> tuple[object, ...]:
+        """All that its predictions depend on, by which their compiled programs are found again."""
+        tables = set(StudyConfig.model_fields) - {"title", "seed"}
+        config = self.config.model_dump_json(include=tables)
+        return config, self.config.checksums(), self.fitting, self.dtype
 
     def parameters(self, in_si: bool = False) -> dict[str, Any]:
         """All that the models take: as the config has them, or else as their problems do."""
