@@ -4,7 +4,8 @@
     python experiments/benchmarks/release_ratio.py ../release scripts [NAME ...]
     python experiments/benchmarks/release_ratio.py ../release jobs [NAME ...]
 
-A first run has an empty cache, and a second run has what the first one left. The release's scripts
+A first run has an empty cache, and a second run has what the first one left. Both last from the
+start of the process to its first answer, or to the end of a job. The release's scripts
 get JAX's own persistent cache, which its users had to turn on themselves. Needs JAXSEIS_DATA.
 """
 
@@ -43,13 +44,10 @@ def process(tree, cache, *arguments):
 def script(tree, name):
     """The seconds of the first run, the second run and a warm call; and the mean of the answer."""
     with tempfile.TemporaryDirectory() as cache:
-        _, first, _ = process(tree, cache, HERE / "workloads.py", name, "0")
+        begun, _, cold = process(tree, cache, HERE / "workloads.py", name, "0")
         start, _, printed = process(tree, cache, HERE / "workloads.py", name, "9")
-        found = json.loads(printed.splitlines()[-1])
-        second = found["ready"] - start
-        if second < 10:  # The whole process, with its exit, where that is a part worth timing.
-            again = [process(tree, cache, HERE / "workloads.py", name, "0")[1] for _ in range(2)]
-            second = min(again)
+    found = json.loads(printed.splitlines()[-1])
+    first, second = json.loads(cold.splitlines()[-1])["ready"] - begun, found["ready"] - start
     return [first, second, found["warm"]], f"{found['answer']:.6g}"
 
 

@@ -236,7 +236,7 @@ def main(name, repeats):
     call = WORKLOADS[name]()
     answer = float(np.nanmean(np.abs(call())))
     ready, seconds = time.time(), []
-    while len(seconds) < int(repeats) and sum(seconds) < 5:
+    while len(seconds) < int(repeats) and sum(seconds) < 2:
         start = time.perf_counter()
         jax.block_until_ready(call())
         seconds.append(time.perf_counter() - start)
