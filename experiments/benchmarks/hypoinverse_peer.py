@@ -24,7 +24,7 @@ import jaxseis as js
 
 COMMANDS = """\
 200 T 1900 0
-LET 5 2 3 2 2
+LET 5 2 0 0 0
 H71 2 1 3
 POS 1.73
 REP F F

@@ -28,7 +28,8 @@ TODAY = HERE.parents[1]
 def process(tree, cache, *arguments):
     """The clock at its start, its seconds, and what it printed."""
     variables = os.environ | {"PYTHONPATH": str(tree), "XDG_CACHE_HOME": cache}
-    variables.pop("JAX_COMPILATION_CACHE_DIR", None)
+    for name in ("JAX_COMPILATION_CACHE_DIR", "JAXSEIS_NO_CACHE"):
+        variables.pop(name, None)
     if tree != TODAY:
         variables["JAX_COMPILATION_CACHE_DIR"] = cache
         variables["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"

@@ -7,6 +7,9 @@ import statistics
 import time
 from pathlib import Path
 
+# A first call includes all its compiling.
+os.environ["JAXSEIS_NO_CACHE"] = "1"
+
 import jax
 
 import jaxseis as js

@@ -1,6 +1,6 @@
-"""Long waves in float32 on the 1500 × 793 reference grid, beside Devito on two threads.
+"""Long waves in float32 on the 1500 × 793 reference grid, beside Devito and a plain OpenMP loop.
 
-Devito needs a C compiler, and is best kept in an environment of its own:
+Both need a C compiler. Devito is best kept in an environment of its own:
 
     python -m venv .venv-devito && .venv-devito/bin/pip install devito
     python experiments/benchmarks/tsunami_speed.py .venv-devito/bin/python
@@ -14,6 +14,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
+import openmp_peer
 from timing import describe_machine, measure, peak_gigabytes
 
 import jaxseis as js
@@ -39,8 +40,7 @@ def records(basin, source, **options):
 
 def devito():
     with tempfile.TemporaryDirectory() as folder:
-        path, spacing = Path(folder) / "task.npz", basin.radius * np.radians(1 / 12)
-        nodes = 12 * (GAUGES.T[:, ::-1] - [0, 125])
+        path = Path(folder) / "task.npz"
         grid = {"depth": basin.depth, "latitude": relief.lat, "spacing": spacing, "height": height}
         np.savez(path, **grid, gauges=nodes, step=STEP, steps=STEPS, repeats=2)
         subprocess.check_call([sys.argv[1], Path(__file__).with_name("devito_peer.py"), path])
@@ -53,8 +53,12 @@ basin = sea(elevation)
 height = tsunami.uplift(basin, fault).surface[0]
 by_source = jax.grad(lambda source: (records(basin, source) ** 2).sum())
 by_depth = jax.jit(jax.grad(lambda elevation: (records(sea(elevation), height) ** 2).sum()))
+spacing, nodes = basin.radius * np.radians(1 / 12), 12 * (GAUGES.T[:, ::-1] - [0, 125])
 CASES = {
     "forward": partial(records, basin, height),
+    "OpenMP": openmp_peer.prepared(basin.depth, relief.lat, spacing, height, nodes, STEP, STEPS),
+    "with maps": partial(records, basin, height, maps=True),
+    "with the Coriolis force": partial(records, basin, height, coriolis=True),
     "gradient in the height at the start": partial(jax.jit(by_source), height),
     "gradient in slip and geometry": partial(by_source, fault),
     "gradient in depth": partial(by_depth, elevation),
@@ -76,20 +80,15 @@ for name, seconds in warm.items():
     )
     print(f"{name:38}first call {rounds[0][0][name][1]:5.1f} s, warm {seconds:5.2f} s, {ratio}")
 print(f"Peak memory so far: {peak_gigabytes():.2f} GB")
-ours, theirs = np.asarray(rounds[0][0]["forward"][0]), rounds[0][1]["records"]
+ours = np.asarray(rounds[0][0]["forward"][0])
 ends = (abs(ours) > 0.3 * abs(ours).max(axis=1, keepdims=True)).argmax(axis=1) + 90
-apart = max(
-    abs(a[:end] - b[:end]).max() / abs(a).max()
-    for a, b, end in zip(ours, theirs, ends, strict=True)
-)
-print(f"The first waves differ from Devito's by at most {apart:.1e} of their height.")
+for name, theirs in (("Devito", rounds[0][1]["records"]), ("OpenMP", rounds[0][0]["OpenMP"][0])):
+    pairs = zip(ours, theirs, ends, strict=True)
+    apart = max(abs(a[:end] - b[:end]).max() / abs(a).max() for a, b, end in pairs)
+    print(
+        f"The first waves differ from {name}'s by at most {apart:.1e} of their height.", flush=True
+    )
 
-for name, options in (
-    ("with maps", {"maps": True}),
-    ("with the Coriolis force", {"coriolis": True}),
-):
-    _, first, seconds = measure(lambda options=options: records(basin, height, **options), 1)
-    print(f"{name:38}first call {first:5.1f} s, warm {seconds:5.2f} s")
 for parts in ((10, 1), (100, 10)):
     subfaults = fault.replace(length=1000e3).divide(*parts)
     _, first, seconds = measure(

@@ -42,7 +42,6 @@ def _seed(key: PRNGKeyArray) -> Array:
     return jax.random.bits(key, (4,), np.uint32)
 
 
-@quick_to_compile
 @jit_with(static=["room"])
 def _draw(key: PRNGKeyArray, numbers: Array, size: Array, room: int) -> Array:
     counted = (jnp.arange(room, dtype=np.int32) < size).astype(np.int32)
@@ -65,7 +64,7 @@ def _counts(
             np.asarray(_draw(own, numbers, np.int32(size), round_up(max(size, 64), 2)))[:, :size]
             for own, size in zip(keys, strata, strict=True)
         ]
-        yield np.hstack(each)[:, member]
+        yield np.hstack(each).take(member, axis=1)
 
 
 def _of_problem(

@@ -225,8 +225,12 @@ def listed(subfaults: Subfaults, basin: Basin) -> Subfaults:
         inside = basin._layout.grids[0].holds(subfaults.longitude, subfaults.latitude)
         return subfaults.replace(rake=jnp.where(inside, subfaults.rake, jnp.nan))
     _small.warn_of_kilometres(concrete(subfaults))
+    if is_traced(subfaults):
+        # Under a derivative alone their values are known, and must stay so.
+        with jax.ensure_compile_time_eval():
+            return in_dtype(subfaults, basin).flat()
     with jax.core.eval_context():
-        return in_dtype((subfaults if is_traced(subfaults) else concrete(subfaults)).flat(), basin)
+        return in_dtype(concrete(subfaults).flat(), basin)
 
 
 @filter_jit

@@ -69,3 +69,12 @@ def test_all_durations_share_one_program(basin, compiled):
         assert_array_equal(found.height, np.asarray(longest)[:, : steps + 1])
     tsunami.propagate(basin, hump(), *GAUGES, 1234.5)
     assert [name for name in compiled if "step_limit" not in name and "assemble" not in name] == []
+
+
+@pytest.mark.slow
+def test_a_derivative_without_jit_takes_a_single_fault(basin):
+    def record(fault):
+        return tsunami.propagate(basin, fault, *GAUGES, 300, step=10.0).height[0, -1]
+
+    fault = tsunami.Subfaults(162.5, 41, 5e3, 270, 20, 8e4, 5e4, slip=2.0)
+    assert_allclose(jax.grad(record)(fault).slip, record(fault) / 2, 1e-9)
