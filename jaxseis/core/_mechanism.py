@@ -55,7 +55,7 @@ class Mechanism(Batch):
         return cls(*plane_angles(reals(normal), reals(slip)))
 
     @classmethod
-    def from_moment_tensor(cls, tensor: Float[ArrayLike, "*batch 3 3"]) -> Self:
+    def from_moment_tensor(cls, tensor: ArrayLike) -> Self:
         """The best double couple of a moment tensor, given by its less steep plane.
 
         Parameters
@@ -116,7 +116,7 @@ class Mechanism(Batch):
         """The same double couples, given by their other nodal plane."""
         return self.from_vectors(self.slip, self.normal)
 
-    def rotate(self, matrix: Float[ArrayLike, "*batch 3 3"]) -> Self:
+    def rotate(self, matrix: ArrayLike) -> Self:
         """Turned by a rotation matrix."""
         matrix = reals(matrix)
         return self.from_vectors(rotate(matrix, self.normal), rotate(matrix, self.slip))
