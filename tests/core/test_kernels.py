@@ -33,6 +33,7 @@ FAULT = js.Fault(0, 0, 1e3, 90, 60, 2e3, 1e3, 2, 0)
 
 @pytest.fixture
 def folder(monkeypatch, tmp_path):
+    FAULT.moment()  # An option that this XLA lacks costs one more compilation, once.
     monkeypatch.delenv("JAXSEIS_NO_CACHE")
     monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path))
     _kernels._memory.cache_clear()
