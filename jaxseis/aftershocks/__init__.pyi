@@ -3,10 +3,11 @@ from ._dieterich import Dieterich, DieterichHistory, direct_effect
 from ._fit import RateFit, fit
 from ._laws import Omori, StretchedExponential
 from ._many import RateFits, fit_many
-from ._problems import PlacesProblem, TimesProblem
+from ._places_problem import PlacesProblem
 from ._simulate import simulate
 from ._stressing import StressingRate, stressing_rate
 from ._subsets import DecaySubsets, decay_subsets, sign_test
+from ._times_problem import TimesProblem
 from ._windows import covered_time, find_gaps
 
 __all__ = [

@@ -21,6 +21,7 @@ from jaxseis.core._elementary import log
 from jaxseis.core._lanes import inverse
 from jaxseis.core._tracing import host_only
 from jaxseis.infer._sizes import at_once, cheap_precision
+from jaxseis.infer._solution import Spread
 
 _ROW = 24
 
@@ -51,6 +52,15 @@ class RateFits:
                 low, high = value * np.exp(reach) if name in self._logarithmic else value + reach
             found[name] = low if name == "stress_step" else np.maximum(low, 0), high
         return found
+
+    def _spread(self) -> tuple[dict[str, np.ndarray], Spread]:
+        """The standard errors as a `Solution` has them, and how they give those intervals."""
+        errors = {
+            name: x * (self.parameters[name] if name in self._logarithmic else 1)
+            for name, x in self._errors.items()
+        }
+        ends: dict = {name: (0.0, np.inf) for name in errors if name != "stress_step"}
+        return errors, Spread(ends, logarithmic=self._logarithmic)
 
 
 def _of_events(point: Array, times: Array, own: tuple, scales: Scales) -> Array:

@@ -3,20 +3,29 @@
 from typing import ClassVar
 
 import equinox as eqx
+import jax
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, PRNGKeyArray
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.bodywave._greens import Path, as_path, checked_depth
 from jaxseis.bodywave._rays import DEEPEST
 from jaxseis.bodywave._records import Records
+from jaxseis.bodywave._refine import bootstrap_subevents, refine_subevents
+from jaxseis.bodywave._search import find_subevents
 from jaxseis.bodywave._structure import Structure
 from jaxseis.bodywave._subevents import Subevents, require_one_plane, synthetics
-from jaxseis.core._mechanism import Mechanism
+from jaxseis.core._mechanism import Mechanism, angles
+from jaxseis.core._moment import magnitude_from_moment
 from jaxseis.core._sampling import Sampling
+from jaxseis.core._tracing import host_only
+from jaxseis.infer._doubts import explains_little
 from jaxseis.infer._noise import Errors
+from jaxseis.infer._own_search import Originals, searched
 from jaxseis.infer._parameter import Named, Parameter
 from jaxseis.infer._problem import Problem
+from jaxseis.infer._solution import Solution
 from jaxseis.infer._traces import MOMENT, magnitude_of, plane_at, plane_parameters, samples_of
 
 _FIELDS = {
@@ -40,7 +49,8 @@ class RecordProblem(Problem):
     Parameters
     ----------
     records : Records
-        Diffracted traces have no true size, and must have a weight of 0.
+        Diffracted traces have no true size. Only `solve` can use them, so for any other solver
+        they must have a weight of 0.
     subevents : Subevents (subevents,)
     mechanism : Mechanism
         Its given plane is the fault.
@@ -58,6 +68,8 @@ class RecordProblem(Problem):
     _first: tuple[Subevents, Mechanism, Array]
     _path: Path
     _sampling: Sampling = eqx.field(static=True)
+    _shadow: tuple[str, ...] = eqx.field(static=True, repr=False)
+    _originals: Originals[tuple[Records, Structure | None]] = eqx.field(static=True, repr=False)
     name: ClassVar[str] = "p_waves"
     starts: ClassVar[int] = 16
 
@@ -74,9 +86,9 @@ class RecordProblem(Problem):
         require_one_plane(mechanism)
         if not isinstance(subevents, Subevents) or len(subevents.shape) != 1:
             raise InputError("this takes the Subevents of one earthquake")
-        if shadow := list(np.array(records.names)[records.rays.diffracted & (records.weight > 0)]):
-            cause = f"diffracted P has no true size, and {', '.join(shadow)} have it"
-            raise InputError(cause, "Leave them out, or give them a weight of 0.")
+        self._shadow = tuple(
+            np.array(records.names)[records.rays.diffracted & (records.weight > 0)].tolist()
+        )
         self.observed, self.errors, self._places = samples_of(
             records, records.data, errors or Errors("p_noise")
         )
@@ -85,6 +97,8 @@ class RecordProblem(Problem):
             records._sampling,
         )
         self._first = subevents, mechanism, checked_depth(depth, self._path.structure)
+        made = self.observed, self.errors, self._places, self._first, self._path
+        self._originals = Originals((records, structure), made)
 
     @property
     def model_parameters(self) -> dict[str, Parameter]:
@@ -108,6 +122,9 @@ class RecordProblem(Problem):
 
     def predict(self, parameters: Named) -> Array:
         """Each sample, in the unit of the records."""
+        if self._shadow:
+            cause = f"diffracted P has no true size, and {', '.join(self._shadow)} have it"
+            raise InputError(cause, "Leave them out, or give them a weight of 0.")
         values, (rays, structure, instrument), clock = (
             self.complete(parameters),
             self._path,
@@ -124,3 +141,75 @@ class RecordProblem(Problem):
 
     def derived(self, parameters: Named) -> dict[str, Array]:
         return magnitude_of(self.complete(parameters)["moment"].sum())
+
+    @host_only
+    def solve(
+        self,
+        *,
+        along: ArrayLike | None = None,
+        down: ArrayLike | None = None,
+        depths: ArrayLike | None = None,
+        durations: tuple[ArrayLike, ArrayLike] | None = None,
+        duration: float | None = None,
+        max_velocity: float | None = None,
+        refine: bool = True,
+        key: PRNGKeyArray | None = None,
+        resamples: int = 200,
+    ) -> Solution:
+        """As many subevents as the problem has, found afresh as by `find_subevents`.
+
+        The search weighs the samples as the records do, and takes no account of the `errors`.
+
+        Parameters
+        ----------
+        along, down : array_like, optional
+            The axes of the grid, in m. By default they are the places of the given subevents.
+        depths : array_like, optional
+            Those of the hypocentre to try, in m. By default it is the given one.
+        durations : (tau1, tau2), optional
+            The pairs to try, in s. By default they are those of the given subevents.
+        duration, max_velocity : float, optional
+            The limits of `find_subevents`, in s and m/s.
+        refine : bool
+            Whether the subevents then move off the grid, as by `refine_subevents`.
+        key : JAX random key, optional
+            With one, the magnitude gets an interval from so many `resamples` of the stations.
+        resamples : int
+
+        Returns
+        -------
+        Solution
+            Its `details` are the `SubeventFit`, and the `Subevents` of the resamples or None.
+            Subevents that would add nothing are left out.
+        """
+        records, structure = self._originals.of(self)
+        given, plane, depth = jax.device_get(self._first)
+        along, down = (
+            np.unique(y) if x is None else x for x, y in ((along, given.along), (down, given.down))
+        )
+        pairs = np.unique([given.tau1, given.tau2], axis=1) if durations is None else durations
+        grid = depth if depths is None else depths, along, down, *pairs
+        limits: dict = {"duration": duration, "max_velocity": max_velocity, "structure": structure}
+        fit = find_subevents(records, plane, *grid, count=len(given), **limits)
+        fit = refine_subevents(fit) if refine else fit
+        draws = None if key is None else bootstrap_subevents(fit, key, resamples)
+        values = angles(plane) | {"hypocentre_depth": fit.depth}
+        values |= {name: getattr(fit.subevents, name) for name in _FIELDS}
+        values["magnitude"] = _magnitude(fit.moment)
+        sizes = None if draws is None else draws.moment.sum(axis=-1) + 0 * fit.moment
+        return searched(
+            self,
+            "search for subevents",
+            values,
+            np.nan,
+            (fit, draws),
+            [explains_little("The fit of subevents", 1 - fit.misfit)],
+            predicted=fit.synthetic[records.used],
+            draws=None if sizes is None else {"magnitude": _magnitude(sizes)},
+        )
+
+
+def _magnitude(moment: ArrayLike) -> np.ndarray:
+    """NaN where the moment has no scale, or is zero."""
+    known = np.asarray(moment) > 0
+    return np.where(known, magnitude_from_moment(np.where(known, moment, 1)), np.nan)

@@ -7,11 +7,13 @@ from ._invert import (
     bootstrap_background,
     invert_background,
 )
+from ._problem import BackgroundProblem
 from ._statistic import Hypocentres, t_statistics
 
 __all__ = [
     "BackgroundEnsemble",
     "BackgroundFit",
+    "BackgroundProblem",
     "BackgroundStress",
     "Hypocentres",
     "Traction",

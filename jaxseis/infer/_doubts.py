@@ -77,6 +77,14 @@ def gains_little(
     )
 
 
+def unconverged(converged: ArrayLike) -> Doubt:
+    return Doubt("not converged", "The search did not converge.", np.logical_not(converged))
+
+
+def at_bound(flags: Mapping[str, ArrayLike]) -> Doubt:
+    return Doubt("at bound", "The answer lies at an end of the range of {names}.", dict(flags))
+
+
 def far_out(flags: dict) -> Doubt:
     text = "The answer lies far out in the prior for {names}. Check the units and the model."
     return Doubt("far from prior", text, flags)

@@ -24,7 +24,7 @@ from jaxseis.core._arrays import (
 from jaxseis.core._kernels import filter_jit, quick_to_compile
 from jaxseis.infer._chunks import each_row, map_rows
 from jaxseis.infer._descent import Fit
-from jaxseis.infer._doubts import FAR, Doubt, far_out
+from jaxseis.infer._doubts import FAR, Doubt, at_bound, far_out
 from jaxseis.infer._implicit import frozen, optimum
 from jaxseis.infer._newton import Minima, covariance, minimum
 from jaxseis.infer._objective import Objective, Subset, priors_of, scattered
@@ -224,7 +224,7 @@ def _doubts(objective: Objective, best: Minima, spread: Array) -> list[Doubt]:
             "The data do not fix {names}.",
             space.split(loose & jnp.isfinite(best.loss)),
         ),
-        Doubt("at bound", "The answer lies at an end of the range of {names}.", space.split(~free)),
+        at_bound(space.split(~free)),
         far_out(far),
     ]
 

@@ -20,6 +20,9 @@ from jaxseis.infer._doubts import Doubt, explains_little
 from jaxseis.infer._noise import Errors
 from jaxseis.infer._parameter import Given, Named, Parameter
 
+if TYPE_CHECKING:
+    from jaxseis.infer._solution import Solution
+
 
 class Problem(eqx.Module):
     """Observations, a model that predicts them, and the likelihood of the one given the other.
@@ -175,6 +178,19 @@ class Problem(eqx.Module):
             elif likelihood or not each.likelihood_only:
                 raise InputError(f"the parameter {name} needs a value")
         return found
+
+    def solve(self) -> "Solution":
+        """The best fit, by the quickest way that this kind of problem has.
+
+        That is `infer.fit` with the default ranges, unless the kind has a search of its own.
+
+        Returns
+        -------
+        Solution
+        """
+        from jaxseis.infer._fit import fit
+
+        return fit(self)
 
     def __add__(self, other: "Problem") -> "Problem":
         if not isinstance(other, Problem):

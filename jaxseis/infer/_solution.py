@@ -36,6 +36,10 @@ class Spread(eqx.Module):
     logarithmic: frozenset[str] = eqx.field(default=frozenset(), static=True)
     # Of Student's t, by name. That of "" stands for any that is not named.
     degrees_of_freedom: Mapping[str, Values | float] = eqx.field(default_factory=dict)
+    # The draws of a search may fill only the region of this level.
+    highest_level: float = eqx.field(default=1.0, static=True)
+    # Whether the details of the solution give the intervals.
+    by_details: bool = eqx.field(default=False, static=True)
 
 
 class Solution(eqx.Module):
@@ -51,7 +55,7 @@ class Solution(eqx.Module):
     errors : dict of arrays
         The standard errors of those that varied, and of the derived ones. NaN at a bound.
     log_likelihood : array ()
-        At `parameters`. NaN for a sweep.
+        At `parameters`. NaN for a sweep, and for a search that has a score of its own.
     observed, predicted : array (rows, ...)
         For a sum of problems, dicts of these by name. For a sweep, `predicted` is the mean.
     draws : dict of arrays (draws, ...), or None
@@ -60,7 +64,7 @@ class Solution(eqx.Module):
         The solver.
     details : object
         The solver's own: a `Fit` with the end of every start, a `Ranking`, a `Posterior`, a
-        `Sweep`, or for a linear fit a dict.
+        `Sweep`, or for a linear fit a dict. From `Problem.solve`, the result of the search.
     """
 
     parameters: dict[str, Array]
@@ -85,7 +89,7 @@ class Solution(eqx.Module):
         if not self.shape:
             raise TypeError("this is one solution, and not a batch; its values are in .parameters")
         kept = np.arange(self.shape[0])[index]
-        return jax.tree.map(lambda leaf: leaf[kept], self)
+        return jax.tree.map(lambda leaf: leaf[kept] if eqx.is_array(leaf) else leaf, self)
 
     @property
     def units(self) -> dict[str, str]:
@@ -144,6 +148,10 @@ class Solution(eqx.Module):
         require("level", level, lambda x: (x > 0) & (x < 1), "between 0 and 1")
         if is_traced(self.log_likelihood):
             raise cannot_trace("intervals", "Use .errors, or return the whole solution.")
+        if level > (highest := self._spread.highest_level):
+            raise InputError(f"this search has intervals only up to a level of {highest:g}")
+        if self._spread.by_details:
+            return self.details.intervals(level)
         best, errors, draws, spread = jax.device_get(
             (self.parameters | self.derived, self.errors, self.draws, self._spread)
         )
@@ -224,11 +232,8 @@ class Solution(eqx.Module):
         for name, unit in self._units:
             columns: dict = {"": (self.parameters | self.derived)[name]}
             if name in ends:
-                columns |= {
-                    "_error": self.errors[name],
-                    "_low": ends[name][0],
-                    "_high": ends[name][1],
-                }
+                columns |= {"_error": self.errors[name]} if name in self.errors else {}
+                columns |= {"_low": ends[name][0], "_high": ends[name][1]}
             for suffix, values in columns.items():
                 add(name + suffix, values, name, unit=unit)
             if self.draws and name in self.draws:

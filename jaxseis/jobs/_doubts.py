@@ -11,8 +11,8 @@ from jaxseis.infer._doubts import sentences
 WARNING = "Warning: "
 
 
-def warned(sentences: Iterable[str]) -> list[str]:
-    return [WARNING + sentence for sentence in sentences]
+def warned(sentences: Iterable[str], about: str = "") -> list[str]:
+    return [WARNING + f"{about}: " * bool(about) + sentence for sentence in sentences]
 
 
 def unconverged(fit: str, converged: object) -> list[str]:
@@ -31,9 +31,3 @@ def explains_little(fit: str, variance_reduction: float) -> list[str]:
 def variance_reduction(observed: ArrayLike, made: ArrayLike) -> float:
     left = np.nansum(np.square(np.subtract(observed, made)))
     return float(1 - left / max(np.nansum(np.square(observed)), 1e-300))
-
-
-def gains_little(fit: str, log_likelihood: float, events: int, spans: np.ndarray) -> list[str]:
-    """Against a steady rate through the same windows."""
-    steady = events * (np.log(events / np.diff(spans).sum()) - 1)
-    return warned(sentences([_doubts.gains_little(fit, log_likelihood - steady, events)]))

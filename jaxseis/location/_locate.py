@@ -119,6 +119,10 @@ def locate(
     """
     options = {"weighting": weighting, "delays": delays, "elevation": elevation}
     readings = read(picks, stations, model, **options, fixed_depth=fixed_depth, min_depth=min_depth)
+    return located(readings, model, starts)
+
+
+def located(readings: Readings, model: LayeredModel | Earth, starts: ArrayLike | None) -> Locations:
     ledger, layers = new_ledger(readings, model), layers_of(model)
     for block in readings.blocks():
         first, last = block.events.start, block.events.stop

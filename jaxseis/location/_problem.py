@@ -1,30 +1,35 @@
 """The arrival times of one event, for the shared solvers."""
 
 import warnings
-from dataclasses import dataclass, field
-from typing import ClassVar
+from collections.abc import Hashable, Mapping
+from typing import ClassVar, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Array
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError, InputWarning
 from jaxseis.core._arrays import Values, floats, in_precision
 from jaxseis.core._geography import EARTH_RADIUS, wrap_longitude
 from jaxseis.core._layers import LayeredModel
+from jaxseis.core._tracing import host_only
 from jaxseis.infer._distributions import Uniform
 from jaxseis.infer._doubts import Doubt
 from jaxseis.infer._noise import Errors
+from jaxseis.infer._own_search import Originals, searched
 from jaxseis.infer._parameter import Named, Parameter
 from jaxseis.infer._problem import Problem, observations
+from jaxseis.infer._solution import Solution
 from jaxseis.location._arrivals import first_arrival
 from jaxseis.location._earth import Earth
 from jaxseis.location._globe import offsets
 from jaxseis.location._layers import flat_time
-from jaxseis.location._locate import read
-from jaxseis.location._readings import PICK_STATUS
+from jaxseis.location._locate import located, read
+from jaxseis.location._readings import PICK_STATUS, Readings
 from jaxseis.location._solve import DEEPEST
 from jaxseis.location._weighting import Weighting
 from jaxseis.location._zone import middle_of
@@ -32,12 +37,24 @@ from jaxseis.location._zone import middle_of
 # In m. The default ranges reach this far beyond the stations, or as far as the network is wide.
 _MARGIN = 100e3
 
+# What each status of `locate` is among those of a solution.
+_DOUBTS = {
+    "too few picks": ("unconstrained", "There are too few picks to locate the event."),
+    "outside the model": ("at bound", "The event lies outside the model."),
+    "not converged": ("not converged", "The location did not converge."),
+    "at surface": ("at bound", "The event lies at the least depth that is allowed."),
+    "unconstrained": ("unconstrained", "The picks do not fix the hypocentre."),
+    "at layer boundary": ("rough intervals", "The event lies on a boundary between layers."),
+    "two depths": ("several maxima", "A quite different depth fits nearly as well."),
+}
 
-@dataclass(frozen=True)
-class _Epochs:
-    """No kernel reads them, so problems that differ only in them share their programs."""
 
-    times: np.ndarray = field(compare=False)
+class _Inputs(NamedTuple):
+    """`readings` is None if the errors were given, which Geiger's method cannot follow."""
+
+    epoch: np.ndarray
+    readings: Readings | None
+    model: LayeredModel | Earth
 
 
 class PickProblem(Problem):
@@ -66,7 +83,7 @@ class PickProblem(Problem):
     _picks: tuple[Array, Array, Array]
     # West and east, south and north, top and bottom.
     _box: Array
-    _epochs: _Epochs = eqx.field(static=True, repr=False)
+    _originals: Originals[_Inputs] = eqx.field(static=True, repr=False)
     _phases: str = eqx.field(static=True, repr=False)
     name: ClassVar[str] = "picks"
     per_row: ClassVar[tuple[str, ...]] = ("_picks",)
@@ -111,14 +128,16 @@ class PickProblem(Problem):
         )
         self._picks = (
             floats(sites[own]),
-            jnp.asarray(block.shear[own]),
-            jnp.asarray(block.event[own], np.int32),
+            jax.device_put(block.shear[own]),
+            jax.device_put(block.event[own].astype(np.int32)),
         )
         local = np.transpose(offsets(middle, sites.T[:2]))
-        errors = errors or Errors(readings.weighting.pick_error)
+        plain, errors = errors is None, errors or Errors(readings.weighting.pick_error)
+        # A fit of many events with independent errors has no use for each pick's neighbours.
+        places = local[own] if errors._correlated or block.size == 1 else None
         series = 2 * block.event + block.shear if errors._correlated else block.event
         self.errors = errors._of(
-            "s", weights=block.weight[own] * used, at=local[own], series=series[own]
+            "s", weights=block.weight[own] * used, at=places, series=series[own]
         )
         reach = max(_MARGIN, np.ptp(local, axis=0).max())
         degrees = np.degrees(reach / EARTH_RADIUS) / np.array([np.cos(np.radians(middle[1])), 1])
@@ -129,7 +148,9 @@ class PickProblem(Problem):
         )
         late = np.nan_to_num(earliest, posinf=0)
         late = np.round(1e6 * late).astype("timedelta64[us]") if readings.dated else late
-        self._epochs = _Epochs(readings.epoch + late)
+        inputs = _Inputs(readings.epoch + late, readings if plain else None, model)
+        made = self.observed, self.errors, self.model, self._picks, self._box
+        self._originals = Originals(inputs, made)
         self._phases = (
             "".join(np.where(block.shear[own], "S", "P")) if isinstance(model, Earth) else ""
         )
@@ -137,7 +158,7 @@ class PickProblem(Problem):
     @property
     def epoch(self) -> np.ndarray:
         """For each event, the time from which its `origin_time` and its observations count."""
-        return self._epochs.times
+        return self._originals.inputs.epoch
 
     @property
     def _separable(self) -> bool:
@@ -182,3 +203,41 @@ class PickProblem(Problem):
             Doubt("poor fit", text, several),
             *self.errors._doubts(self.name, values, self.observed, predicted, used),
         ]
+
+    @host_only
+    def solve(
+        self,
+        *,
+        fixed_depth: ArrayLike | Mapping[Hashable, float] | None = None,
+        min_depth: float | None = None,
+        starts: ArrayLike | None = None,
+    ) -> Solution:
+        """Every event by itself, by Geiger's method as in `locate`.
+
+        That method applies the tapers of the weighting, and takes no other `errors`.
+
+        Parameters
+        ----------
+        fixed_depth, min_depth, starts
+            Depths in m, as for `locate`.
+
+        Returns
+        -------
+        Solution
+            Its arrays have the shape (events,), and its `details` are the `Locations`.
+        """
+        epoch, readings, model = self._originals.of(self)
+        if readings is None:
+            raise InputError("Geiger's method cannot use these errors", "Use infer.fit.")
+        found = located(readings.held(fixed_depth, min_depth), model, starts)
+        events, late = found.events, found.events["time"].to_numpy() - epoch
+        values = {name: events[name].to_numpy() for name in ("longitude", "latitude")}
+        values["hypocentre_depth"] = 1e3 * events["depth_km"].to_numpy()
+        values["origin_time"] = late / np.timedelta64(1, "s") if readings.dated else late
+        east, north = np.degrees(np.sqrt(found.covariance[:, [0, 1], [0, 1]].T) / EARTH_RADIUS)
+        sizes = [east / np.cos(np.radians(values["latitude"])), north]
+        sizes += [1e3 * events["depth_error_km"].to_numpy(), events["time_error_s"].to_numpy()]
+        status = events["status"].to_numpy()
+        doubts = [Doubt(*doubt, status == name) for name, doubt in _DOUBTS.items()]
+        errors, unknown = dict(zip(values, sizes, strict=True)), np.full(len(events), np.nan)
+        return searched(self, "location", values, unknown, found, doubts, errors=errors)

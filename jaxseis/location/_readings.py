@@ -1,8 +1,9 @@
 """A table of picks as arrays in order of event, with the cause for each that cannot be used."""
 
 from collections.abc import Iterator, Mapping
+from copy import copy
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -128,6 +129,14 @@ class Readings:
         )[1]
         p, s = network.delays
         self._delays = np.nan_to_num([p, np.where(np.isnan(s), p * vp_vs, s)])
+        self._hold(fixed_depth, min_depth)
+
+    def held(self, fixed_depth: Any, min_depth: float | None) -> Self:
+        """The same picks, with these limits on depth."""
+        (other := copy(self))._hold(fixed_depth, min_depth)
+        return other
+
+    def _hold(self, fixed_depth: Any, min_depth: float | None) -> None:
         self.fixed, self.min_depth = self._fixed(fixed_depth), min_depth
         if min_depth is not None:
             require_range("min_depth", min_depth, -9000, 7e5)

@@ -1,29 +1,95 @@
 """Focal mechanisms against a stress model, for the shared solvers."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array
+from jaxtyping import Array, PRNGKeyArray
 from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import NOT_NEGATIVE, Values, broadcast, checked, floats
+from jaxseis.core._arrays import NOT_NEGATIVE, Values, as_array, broadcast, checked, namespace
 from jaxseis.core._mechanism import Mechanism
-from jaxseis.core._orientation import rolled_axes
+from jaxseis.core._orientation import axis_vector, inner, rolled_axes
+from jaxseis.core._tracing import host_only
 from jaxseis.infer._distributions import LogUniform, Uniform
-from jaxseis.infer._doubts import Doubt
+from jaxseis.infer._doubts import Doubt, unconverged
+from jaxseis.infer._own_search import searched
 from jaxseis.infer._parameter import Named, Parameter
 from jaxseis.infer._problem import Problem, observations
+from jaxseis.infer._solution import Solution, Spread
+from jaxseis.stress._ensemble import Ensemble
 from jaxseis.stress._events import as_flags
+from jaxseis.stress._invert import Inversion, invert
 from jaxseis.stress._lattice import RATIO_MARGIN
+from jaxseis.stress._many import Inversions, invert_many
+from jaxseis.stress._methods import Method
 from jaxseis.stress._misfit import misfit
 from jaxseis.stress._model import StressModel
+from jaxseis.stress._region import deviates
+from jaxseis.stress._uncertainty import bootstrap
 
 # Degrees. Errors in the mechanisms explain no more.
 _HETEROGENEOUS = 9.0
-_DERIVED = {"shmax": Parameter("degree", period=180), "a_phi": Parameter("", 0, 3)}
+# Of the greatest possible shear. Where less acts, its direction turns easily.
+_LOW_SHEAR = 0.3
+DERIVED = {"shmax": Parameter("degree", period=180), "a_phi": Parameter("", 0, 3)}
+_ANGLES = "sigma1_azimuth", "sigma1_plunge", "sigma3_roll"
+
+
+def stress_parameters() -> dict[str, Parameter]:
+    return {
+        "sigma1_azimuth": Parameter("degree", default=Uniform(0, 360), period=360),
+        "sigma1_plunge": Parameter("degree", default=Uniform(0, 90)),
+        "sigma3_roll": Parameter("degree", default=Uniform(0, 180), period=180),
+        "ratio": Parameter("", 0, 1, default=Uniform(RATIO_MARGIN, 1 - RATIO_MARGIN)),
+    }
+
+
+def model_at(values: Named) -> StressModel:
+    angles = broadcast(**{name: values[name] for name in _ANGLES})
+    return StressModel(rolled_axes(*angles), values["ratio"])
+
+
+def values_of(models: StressModel, centre: StressModel | None = None) -> dict[str, np.ndarray]:
+    """The parameters and the derived values. Angles are written about those of a `centre`."""
+    models, centre = jax.device_get((models, centre))
+    first, _, third = np.moveaxis(np.asarray(models.axes, float), -2, 0)
+    toward = [0, 0, -1] if centre is None else axis_vector(*centre.sigma1)
+    east, north, up = np.moveaxis(
+        first * np.where(inner(first, toward) < 0, -1, 1)[..., None], -1, 0
+    )
+    azimuth = np.degrees(np.arctan2(east, north)) % 360
+    plunge = np.degrees(np.arctan2(-up, np.hypot(east, north)))
+    level, steep = axis_vector(azimuth + 90, 0 * plunge), axis_vector(azimuth, plunge + 90)
+    roll = np.degrees(np.arctan2(inner(third, steep), inner(third, level))) % 180
+    found = dict(zip(_ANGLES, (azimuth, plunge, roll), strict=True))
+    found |= {name: np.asarray(getattr(models, name), float) for name in ("ratio", *DERIVED)}
+    if centre is not None:
+        middle = values_of(centre)
+        for name, period in (("sigma1_azimuth", 360), ("sigma3_roll", 180), ("shmax", 180)):
+            found[name] = found[name] - period * np.round((found[name] - middle[name]) / period)
+    return found
+
+
+def _heterogeneous(mean: Values | float) -> Doubt:
+    text = "The mean misfit is {mean:.1f}°, so one stress does not explain these mechanisms."
+    return Doubt("poor fit", text, mean > _HETEROGENEOUS, {"mean": mean})
+
+
+def _doubts_of(fit: Inversion | Inversions) -> list[Doubt]:
+    text = (
+        "The faults bear only {shear:.2f} of the greatest shear in this stress, so almost any "
+        "slip would fit it."
+    )
+    return [
+        unconverged(fit.converged),
+        _heterogeneous(fit.misfit),
+        Doubt("poor fit", text, fit.shear < _LOW_SHEAR, {"shear": fit.shear}),
+    ]
 
 
 class MechanismProblem(Problem):
@@ -33,7 +99,7 @@ class MechanismProblem(Problem):
     from level, downward on the right; `ratio`; and `misfit_scale`, the mean misfit. Angles are in
     degrees. By default they range over all stress models. It derives `shmax` and `a_phi`.
 
-    The likelihood has many peaks. `infer.smc` weighs them, and `invert` finds the highest.
+    The likelihood has many peaks. `infer.smc` weighs them, and `solve` finds the highest.
 
     Parameters
     ----------
@@ -57,40 +123,31 @@ class MechanismProblem(Problem):
     ) -> None:
         if not isinstance(mechanisms, Mechanism) or len(mechanisms.shape) != 1:
             raise InputError("this takes one list of events, as a Mechanism")
-        angles, shape = (mechanisms.strike, mechanisms.dip, mechanisms.rake), mechanisms.shape
-        self.observed = observations(jnp.stack(angles, axis=1), (*shape, 3))
-        given = {
-            "weights": 1.0 if weights is None else weights,
-            "known": np.asarray(as_flags(known), float),
-        }
+        # In NumPy where that can be, as each size would compile for each operation.
+        angles, shape = list(map(as_array, jax.tree.leaves(mechanisms))), mechanisms.shape
+        self.observed = observations(namespace(*angles).stack(angles, axis=1), (*shape, 3))
+        given = {"weights": 1.0 if weights is None else weights, "known": as_flags(known)}
         weights, known = (
-            observations(x if np.ndim(x) else jnp.full(shape, floats(x)), shape, n)
-            for n, x in given.items()
+            observations(x if np.ndim(x) else np.ones(shape) * as_array(x), shape, name)
+            for name, x in given.items()
         )
-        self.weights, self.known = checked("weights", weights, *NOT_NEGATIVE), known > 0
+        self.weights = checked("weights", weights, *NOT_NEGATIVE)
+        self.known = jax.device_put(as_array(known) > 0)
 
     @property
     def model_parameters(self) -> dict[str, Parameter]:
-        return {
-            "sigma1_azimuth": Parameter("degree", default=Uniform(0, 360), period=360),
-            "sigma1_plunge": Parameter("degree", default=Uniform(0, 90)),
-            "sigma3_roll": Parameter("degree", default=Uniform(0, 180), period=180),
-            "ratio": Parameter("", 0, 1, default=Uniform(RATIO_MARGIN, 1 - RATIO_MARGIN)),
-            "misfit_scale": Parameter(
-                "degree", 0, default=LogUniform(0.1, 60), start=10.0, likelihood_only=True
-            ),
-        }
+        scale = Parameter(
+            "degree", 0, default=LogUniform(0.1, 60), start=10.0, likelihood_only=True
+        )
+        return stress_parameters() | {"misfit_scale": scale}
 
     @property
     def derived_parameters(self) -> dict[str, Parameter]:
-        return _DERIVED
+        return DERIVED
 
     def model(self, parameters: Named) -> StressModel:
         """The stress model with these parameters, such as those of a solution."""
-        angles = broadcast(
-            **{n: parameters[n] for n in ("sigma1_azimuth", "sigma1_plunge", "sigma3_roll")}
-        )
-        return StressModel(rolled_axes(*angles), parameters["ratio"])
+        return model_at(parameters)
 
     def predict(self, parameters: Named) -> Array:
         """Each event's exact misfit, in degrees."""
@@ -109,6 +166,75 @@ class MechanismProblem(Problem):
 
     def _doubts(self, values: Named, predicted: Array, used: Values | None) -> list[Doubt]:
         weights = jnp.where(True if used is None else used, self.weights, 0)
-        mean = (predicted * weights).sum() / weights.sum()
-        text = "The mean misfit is {mean:.1f}°, so one stress does not explain these mechanisms."
-        return [Doubt("poor fit", text, mean > _HETEROGENEOUS, {"mean": mean})]
+        return [_heterogeneous((predicted * weights).sum() / weights.sum())]
+
+    @host_only
+    def solve(
+        self,
+        *,
+        method: Method = "exact",
+        friction: ArrayLike | None = None,
+        prove_within: float | None = None,
+        sets: Sequence[ArrayLike] | None = None,
+        key: PRNGKeyArray | None = None,
+        resamples: int = 1000,
+    ) -> Solution:
+        """The best stress, by the search of `invert`.
+
+        Parameters
+        ----------
+        method, friction, prove_within
+            As for `invert`.
+        sets : list of arrays, optional
+            One inversion is made for each, as by `invert_many`. These have no intervals.
+        key : JAX random key, optional
+            With one, the intervals come from so many `resamples` of the events. Without one, the
+            exact method takes them from its confidence region, and the others have none.
+        resamples : int
+
+        Returns
+        -------
+        Solution
+            Its `details` are the `Inversion`, or the `Inversions` of the sets.
+        """
+        angles, weights, known = jax.device_get((self.observed, self.weights, self.known))
+        planes = Mechanism(*angles.T)
+        options: dict = {"method": method, "friction": friction, "weights": weights, "known": known}
+        if sets is None:
+            fit = invert(planes, prove_within=prove_within, **options)
+            scatter = None if key is None else bootstrap(planes, key, resamples, **options)
+            return self._solution(fit, method, scatter)
+        if key is not None or prove_within is not None:
+            raise InputError("many sets take no key and no prove_within", "Solve one alone.")
+        fits = invert_many(planes, sets, **options)
+        totals = np.array([weights[np.asarray(own)].sum() for own in sets])
+        values = values_of(fits.models) | {"misfit_scale": fits.misfit}
+        total = _log_likelihood(fits.misfit, totals)
+        return searched(self, f"{method} inversion", values, total, fits, _doubts_of(fits))
+
+    def _solution(self, fit: Inversion, method: str, scatter: Ensemble | None = None) -> Solution:
+        weights, doubts, spread = np.asarray(self.weights), _doubts_of(fit), None
+        if fit.rivals is not None and fit.limit is not None:
+            text = "A stress with quite other axes lies within the 95% region too."
+            doubts.append(
+                Doubt("several maxima", text, np.any(np.asarray(fit.rivals.misfit) <= fit.limit))
+            )
+        if scatter is None and (scatter := fit.region) is not None:
+            out = deviates(np.asarray(scatter.misfit), fit.misfit, int((weights > 0).sum()))
+            spread = Spread(fall=np.minimum(out, 1.9599) ** 2 / 2, highest_level=0.95)
+        return searched(
+            self,
+            f"{method} inversion",
+            values_of(fit.model) | {"misfit_scale": fit.misfit},
+            _log_likelihood(fit.misfit, weights.sum()),
+            fit,
+            doubts,
+            predicted=fit.misfits,
+            draws=None if scatter is None else values_of(scatter.models, fit.model),
+            spread=spread,
+        )
+
+
+def _log_likelihood(mean: np.ndarray | float, weight: np.ndarray) -> np.ndarray:
+    """With the mean misfit as the scale."""
+    return -weight * (1 + np.log(np.maximum(mean, 1e-9)))

@@ -30,7 +30,17 @@ def confidence_limit(misfit: float, events: int) -> float:
     """The greatest mean misfit inside the 95% region of Gephart & Forsyth (1984)."""
     if events < FEWEST_EVENTS:
         raise InputError(f"too few events: a confidence region needs {FEWEST_EVENTS}, not {events}")
-    return misfit * (events + 1.96 * ((np.pi / 2 - 1) * events) ** 0.5) / (events - 4)
+    return misfit * (events + 1.96 * _scatter(events)) / (events - 4)
+
+
+def _scatter(events: int) -> float:
+    """The standard deviation of a sum of so many absolute normal errors, each of mean 1."""
+    return ((np.pi / 2 - 1) * events) ** 0.5
+
+
+def deviates(misfits: np.ndarray, least: float, events: int) -> np.ndarray:
+    """How many standard deviations out each mean misfit lies. The 95% region ends at 1.96."""
+    return np.maximum(misfits / max(least, 1e-9) * (events - 4) - events, 0) / _scatter(events)
 
 
 @on_one_core

@@ -2,20 +2,23 @@
 
 from typing import Any, ClassVar
 
+import jax
 import numpy as np
 import pandas as pd
 
 from jaxseis import aftershocks, okada
 from jaxseis._errors import InputError
 from jaxseis.aftershocks._fit import observed
+from jaxseis.aftershocks._parameters import LawName
 from jaxseis.aftershocks._windows import within
+from jaxseis.infer._solution import Solution
 from jaxseis.io._run_tables import fault_table
 from jaxseis.jobs._aftershocks import report
 from jaxseis.jobs._aftershocks.config import AftershocksConfig, FitTable, PostseismicTable
 from jaxseis.jobs._aftershocks.forecast import Forecast
 from jaxseis.jobs._catalog import SelectionTable
 from jaxseis.jobs._config import ConfigFile
-from jaxseis.jobs._doubts import at_bounds, gains_little
+from jaxseis.jobs._doubts import warned
 from jaxseis.jobs._job import Announce, Outcome, Record, Tables, records
 from jaxseis.jobs._loading import FailureTable, Loading, field_of
 from jaxseis.jobs._sequence import MainshockTable, Sequence
@@ -112,14 +115,25 @@ class AftershocksJob:
             found["a_d"] = np.multiply(duration, aftershocks.direct_effect(1, rate, 1e6 * normal))
         return found
 
-    def _fits(self, announce: Announce) -> Tables:
-        fits, parameters = [], []
+    def _solve(self, law: LawName) -> Solution:
+        known = None if isinstance(self.background, bool) else self.background
+        with jax.enable_x64(True):
+            problem = aftershocks.TimesProblem(
+                self.times, law, background=self.background is True, **self.period
+            )
+            return problem.solve(background_rate=known)
+
+    def _fits(self, announce: Announce) -> tuple[Tables, list[str]]:
+        fits, parameters, doubts = [], [], []
         for law in self.fit.laws:
             announce(f"Fitting {law}")
-            fit = aftershocks.fit(self.times, law, background=self.background, **self.period)
+            fit = (solution := self._solve(law)).details
+            doubts += warned(solution.warnings, f"The fit of the {law} law")
             row = {"law": law, "log_likelihood": fit.log_likelihood, "aic": fit.aic}
             rate = {"background_per_day": float(fit.law.background_rate)}
-            fits.append(row | rate | {"at_bound": " ".join(fit.at_bound)})
+            fits.append(
+                row | rate | {"at_bound": " ".join(fit.at_bound), "status": solution.status}
+            )
             values: Any = {name: [fit.parameters[name], *x] for name, x in fit.intervals().items()}
             values |= self._dieterich(values["duration"]) if law == "dieterich" else {}
             parameters += [(law, name, *x) for name, x in values.items()]
@@ -127,7 +141,7 @@ class AftershocksJob:
             "fits": pd.DataFrame(fits),
             "parameters": pd.DataFrame(parameters, columns=["law", "name", "value", "low", "high"]),
             "windows": pd.DataFrame(self.windows, columns=["start_days", "end_days"]),
-        }
+        }, doubts
 
     def _subsets(
         self, sequence: Sequence, settings: PostseismicTable
@@ -152,19 +166,13 @@ class AftershocksJob:
         tests = {"decay_test": found.decay_test._asdict(), "ratio_test": found.ratio_test._asdict()}
         return tests, pd.DataFrame({name: column.ravel() for name, column in columns.items()})
 
-    def _doubts(self, results: Record) -> list[str]:
-        lines = []
-        for fit in results.get("fits", ()):
-            lines += at_bounds(name := f"The fit of the {fit['law']} law", fit["at_bound"].split())
-            lines += gains_little(name, fit["log_likelihood"], len(self.times), self.windows)
-        return lines
-
     def run(self, announce: Announce) -> Outcome:
         results: Record = {}
         tables: Tables = {}
-        sequence, loading = self.sequence, self.loading
+        sequence, loading, lines = self.sequence, self.loading, self._notes()
         if sequence and self.fit.laws:
-            tables |= self._fits(announce)
+            tables, doubts = self._fits(announce)
+            lines += doubts
             results |= {name: records(tables[name]) for name in ("fits", "parameters")}
             results["fitted_events"], earlier = len(self.times), np.any(self.chosen.days < 0)
             results["before_per_day"] = self.chosen.background_rate() if earlier else None
@@ -182,7 +190,6 @@ class AftershocksJob:
             results["postseismic"], tables["subsets"] = self._subsets(
                 sequence, self.config.postseismic
             )
-        lines = self._notes() + self._doubts(results)
         if sequence:
             tables["events"], results["selection"] = sequence.events.rows, sequence.events.counts
             if self.fit.laws:

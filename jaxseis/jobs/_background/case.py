@@ -108,8 +108,6 @@ class Case:
         search_key, resample_key, rate_key = jax.random.split(key, 3)
         settings, hypocentres = self.config.inversion, self.hypocentres
         announce(f"Searching: {name}")
-        search = settings.model_dump(include={"rounds", "models", "refine"})
-        fit = coulomb.invert_background(hypocentres, search_key, ranges=settings.ranges(), **search)
         east, north, depth = self.places
         clusters = coulomb.clusters(
             east,
@@ -120,7 +118,15 @@ class Case:
             radius=1e3 * settings.cluster_radius_km,
             interval=_DAY * settings.cluster_days,
         )
-        steps = self._steps(fit.background, fit.friction)
+        found = coulomb.BackgroundProblem(hypocentres).solve(
+            key=search_key,
+            ranges=settings.ranges(),
+            resamples=resamples,
+            resample_key=resample_key,
+            clusters=clusters,
+            **settings.model_dump(include={"rounds", "models", "refine"}),
+        )
+        (fit, ensemble), steps = found.details, found.predicted
         rates, tables = self._rates(steps, rate_key, clusters)
         row: Record = {
             "name": name,
@@ -134,11 +140,8 @@ class Case:
         pressures = coulomb.fluid_pressures(fit.parameters["density"], hypocentres.mean_depth)
         row |= {f"{kind}_pressure_mpa": float(x) / 1e6 for kind, x in pressures._asdict().items()}
         row |= {"at_bound": " ".join(_columns(dict.fromkeys(fit.at_bound, 0))), "loose": ""}
-        if resamples:
-            announce(f"Bootstrap: {name}")
-            ensemble = coulomb.bootstrap_background(
-                hypocentres, fit, resample_key, resamples, clusters=clusters
-            )
+        row["status"] = found.status
+        if ensemble is not None:
             tables["samples"] = self._samples(ensemble, rate_key, clusters)
             row["loose"] = " ".join(_columns(dict.fromkeys(ensemble.loose, 0)))
         events = {"shell": hypocentres.shell + 1, "cluster": clusters, "step_mpa": steps / 1e6}

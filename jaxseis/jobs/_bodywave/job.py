@@ -1,6 +1,6 @@
 """The source of an earthquake from its teleseismic P waves."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import numpy as np
@@ -14,9 +14,11 @@ from jaxseis.bodywave._search import prepare_search
 from jaxseis.core._mechanism import angles
 from jaxseis.core._trace import by_name, require_named
 from jaxseis.core._units import in_units, to_si
+from jaxseis.infer._solution import Solution
 from jaxseis.jobs._bodywave import report, steps
-from jaxseis.jobs._bodywave.config import BodyWaveConfig
+from jaxseis.jobs._bodywave.config import BodyWaveConfig, SubeventsTable
 from jaxseis.jobs._config import ConfigFile
+from jaxseis.jobs._doubts import warned
 from jaxseis.jobs._job import Announce, Outcome, Record, plain
 
 
@@ -57,10 +59,10 @@ class BodyWaveJob:
         if (table := config.subevents) is not None:
             with file.blame("subevents"):
                 self.depths = 1e3 * np.array(table.depths_km or [self.depth / 1e3])
+                limits: Record = table.limits() | {"structure": self.structure}
+                along, down = table.grid()
                 table.pairs()
-                self.search: Any = self.mechanism, self.depths, *table.grid()
-                self.limits: Record = table.limits() | {"structure": self.structure}
-                prepare_search(records, *self.search, **self.limits)
+                prepare_search(records, self.mechanism, self.depths, along, down, **limits)
 
     def _check_features(self) -> None:
         names = [*self.records.names, *self.records.left_out]
@@ -102,6 +104,23 @@ class BodyWaveJob:
         columns |= {"takeoff_deg": np.asarray(takeoff), "slowness_s_per_km": 1e3 * rays.slowness}
         return pd.DataFrame(columns | {"diffracted": rays.diffracted, "weight": records.weight})
 
+    def _subevents(self, table: SubeventsTable) -> Solution:
+        limits, (along, down), (tau1, tau2) = table.limits(), table.grid(), table.pairs()
+        unknown = bodywave.Subevents(np.zeros(limits.pop("count")), 0, 0, 0, tau1[0], tau2[0])
+        problem = bodywave.RecordProblem(
+            self.records, unknown, self.mechanism, self.depths[0], structure=self.structure
+        )
+        return problem.solve(
+            along=along,
+            down=down,
+            depths=self.depths,
+            durations=(tau1, tau2),
+            refine=table.refine,
+            key=jax.random.key(self.config.seed) if table.bootstrap else None,
+            resamples=table.bootstrap,
+            **limits,
+        )
+
     def run(self, announce: Announce) -> Outcome:
         config, records, settings = self.config, self.records, self.config.deconvolution
         results = {"mechanism": plain(**angles(self.mechanism)), "left_out": dict(records.left_out)}
@@ -137,16 +156,9 @@ class BodyWaveJob:
         if (table := config.subevents) is not None:
             announce("Subevents")
             with self.file.blame("subevents"):
-                fit = bodywave.find_subevents(records, *self.search, *table.pairs(), **self.limits)
-            if table.refine:
-                announce("Refining the subevents")
-                fit = bodywave.refine_subevents(fit)
-            draws = None
-            if table.bootstrap:
-                announce("Resampling the stations")
-                draws = bodywave.bootstrap_subevents(
-                    fit, jax.random.key(config.seed), table.bootstrap
-                )
+                found = self._subevents(table)
+            fit, draws = found.details
+            outcome.headlines.extend(warned(found.warnings))
             source = fit.moment, *steps.add_subevents(outcome, records, self.mechanism, fit, draws)
         steps.add_size(outcome, config.size, *source)
         return outcome

@@ -176,7 +176,6 @@ def add_subevents(
         f"{number(whole['centroid_along_km'], '.0f')} km along strike and "
         f"{number(whole['centroid_down_km'], '.0f')} km down dip."
     )
-    outcome.headlines.extend(explains_little("The fit of subevents", 1 - fit.misfit))
     if draws is not None:
         rates = np.array([draw.rate(time) for draw in draws])
         rate["low_nm_per_s"], rate["high_nm_per_s"] = np.quantile(rates, INTERVAL, axis=0)

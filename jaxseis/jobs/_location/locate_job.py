@@ -29,10 +29,7 @@ class LocateJob:
 
     def run(self, announce: Announce) -> Outcome:
         announce("Locating")
-        survey = self.survey
-        outcome = outcome_of(
-            survey, location.locate(survey.picks, survey.stations, survey.model, **survey.options)
-        )
+        outcome = outcome_of(self.survey, self.survey.locate(self.survey.model))
         return replace(outcome, headlines=self.plan() + outcome.headlines)
 
     @staticmethod

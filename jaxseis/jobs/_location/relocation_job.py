@@ -126,10 +126,9 @@ class RelocationJob:
                 **survey.options,
             )
             return list(found.steps), model, {}, tables
-        data = survey.picks, survey.stations
-        first = location.locate(*data, model.layers, **survey.options)
+        data, first = (survey.picks, survey.stations), survey.locate(model.layers)
         if settings.method == "direct":
-            return [first, location.locate(*data, model, **survey.options)], model, {}, {}
+            return [first, survey.locate(model)], model, {}, {}
         fit = location.fit_slab(
             *data, model, settings.free or ("shift", "dip", "contrast"), **survey.options
         )

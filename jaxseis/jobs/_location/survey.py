@@ -1,14 +1,17 @@
 """A config's picks, stations and model."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
 from jaxseis import location
-from jaxseis._errors import InputError
+from jaxseis._errors import InputError, InputWarning
 from jaxseis.core import Profile
+from jaxseis.core._layers import LayeredModel
 from jaxseis.jobs._config import ConfigFile
 from jaxseis.jobs._location.config import LocationConfig, metres
+from jaxseis.location._earth import Earth
 from jaxseis.location._locate import layers_of, read
 from jaxseis.location._readings import PICK_STATUS
 from jaxseis.location._zone import middle_of
@@ -73,6 +76,14 @@ class Survey:
                 Profile(*np.transpose(config.output.line))
             if config.output.quakeml and not readings.dated:
                 raise InputError("QuakeML needs dates, and the picks' times are numbers")
+
+    def locate(self, model: LayeredModel | Earth) -> location.Locations:
+        options = dict(self.options)
+        depths = {name: options.pop(name) for name in ("fixed_depth", "min_depth", "starts")}
+        # `describe` names the picks that are not used.
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            problem = location.PickProblem(self.picks, self.stations, model, **options)
+        return problem.solve(**depths).details
 
     def _left_out(self) -> list[str]:
         status, lines = self.readings.status, []

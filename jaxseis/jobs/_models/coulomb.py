@@ -8,7 +8,7 @@ from jaxtyping import Array, PyTree
 
 from jaxseis import aftershocks
 from jaxseis._errors import InputError
-from jaxseis.aftershocks._problems import places_parameters
+from jaxseis.aftershocks._places_problem import places_parameters
 from jaxseis.aftershocks._windows import windows, within
 from jaxseis.coulomb._steps import Steps, step_parameters
 from jaxseis.infer._parameter import Given, Named, Parameter

@@ -7,10 +7,9 @@ from jaxtyping import Array
 from jaxseis import aftershocks
 from jaxseis._errors import InputError
 from jaxseis.aftershocks._parameters import LawName
-from jaxseis.aftershocks._problems import law_at, law_parameters
+from jaxseis.aftershocks._times_problem import law_at, law_parameters
 from jaxseis.aftershocks._windows import windows, within
 from jaxseis.infer._parameter import Given, Named
-from jaxseis.infer._problem import Problem
 from jaxseis.jobs._models.base import Model, Output, Setting
 from jaxseis.jobs._models.config import PeriodTable
 
@@ -44,9 +43,11 @@ class Decay(Model):
         period = f"from day {self.spans[0, 0]:g} to {self.spans[-1, 1]:g}"
         return [*self.notes, f"The {self.law} law, {period}."]
 
-    def problem(self, given: Given) -> Problem:
+    def problem(self, given: Given, background: bool = False) -> aftershocks.TimesProblem:
         period = self.spans[0, 0], self.spans[-1, 1]
-        return aftershocks.TimesProblem(self.days, self.law, *period, exclude=self.holes)
+        return aftershocks.TimesProblem(
+            self.days, self.law, *period, background, exclude=self.holes
+        )
 
     def prepare(self, given: Given) -> tuple[np.ndarray, np.ndarray]:
         return self.spans, self.times

@@ -6,7 +6,6 @@ from jaxtyping import Array
 from jaxseis import stress
 from jaxseis.core._mechanism import Mechanism
 from jaxseis.infer._parameter import Given, Named
-from jaxseis.infer._problem import Problem
 from jaxseis.jobs._catalog import SelectionTable
 from jaxseis.jobs._events import with_mechanisms
 from jaxseis.jobs._models.base import Model, Output, Setting, own_values
@@ -34,7 +33,7 @@ class Misfit(Model):
     def describe(self) -> list[str]:
         return self.events.describe(self.catalog.path)
 
-    def problem(self, given: Given) -> Problem:
+    def problem(self, given: Given) -> stress.MechanismProblem:
         return stress.MechanismProblem(self.planes, **self.data)
 
     def predict(self, values: Named, prepared: stress.MechanismProblem) -> dict[str, Array]:

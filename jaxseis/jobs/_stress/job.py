@@ -10,12 +10,13 @@ from jaxseis import stress
 from jaxseis._errors import InputError
 from jaxseis.core import Mechanism, select
 from jaxseis.jobs._config import ConfigFile
+from jaxseis.jobs._doubts import warned
 from jaxseis.jobs._events import Events, require_column, with_mechanisms
 from jaxseis.jobs._job import Announce, Outcome, Tables, records
 from jaxseis.jobs._stress import report, tables
 from jaxseis.jobs._stress.config import SequenceTable, StressConfig
 from jaxseis.jobs._stress.ordering import Ordering
-from jaxseis.jobs._stress.wording import headlines
+from jaxseis.jobs._stress.wording import headlines, zone_name
 from jaxseis.stress._events import prepare
 from jaxseis.stress._invert import event_misfits
 from jaxseis.stress._segmentation import check_layout
@@ -27,6 +28,10 @@ def _mechanisms(events: pd.DataFrame) -> Mechanism:
 
 def _data(events: pd.DataFrame) -> dict[str, Any]:
     return {"weights": events["weight"].to_numpy(), "known": events["known"].to_numpy()}
+
+
+def _problem(events: pd.DataFrame) -> stress.MechanismProblem:
+    return stress.MechanismProblem(_mechanisms(events), **_data(events))
 
 
 def _inside(zone: pd.DataFrame, sequence: SequenceTable) -> pd.Series:
@@ -106,7 +111,7 @@ class StressJob:
         for sequence, zone in zip(self.config.sequences, self.zones, strict=True):
             announce(f"Testing {sequence.name}")
             if sequence.reference is None:
-                misfits = stress.invert(_mechanisms(zone), **_data(zone)).misfits
+                misfits = _problem(zone).solve().predicted
             else:
                 model, known = sequence.reference.model(), zone["known"].to_numpy()
                 misfits = event_misfits(model, _mechanisms(zone), known)[0]
@@ -158,22 +163,25 @@ class StressJob:
         search_key, scatter_key = jax.random.split(jax.random.key(self.config.seed))
         events, found = self._remove_sequences(announce)
         counts = self.counts | ({"sequences": len(events)} if self.zones else {})
-        parts = []
+        parts, own = [], self.config.inversion
         if self.ordering is not None:
             announce("Segmenting")
             segmentation = self._segment(events, search_key)
             events = tables.with_segments(events, segmentation, self.ordering)
             found |= tables.of_segmentation(segmentation, self.ordering)
-            parts = [(events.iloc[s.start : s.end], s.inversion) for s in segmentation.segments]
+            for each in segmentation.segments * (len(segmentation.segments) > 1):
+                members = events.iloc[each.start : each.end]
+                parts.append((members, _problem(members)._solution(each.inversion, own.method)))
 
         announce("Inverting all events")
-        proof = self.config.inversion.prove_within_deg
-        whole = stress.invert(_mechanisms(events), prove_within=proof, **self._settings(events))
+        whole = _problem(events).solve(
+            method=own.method, friction=own.friction, prove_within=own.prove_within_deg
+        )
         zones = []
-        for number, (members, inversion) in enumerate([(events, whole), *parts * (len(parts) > 1)]):
+        for number, (members, solution) in enumerate([(events, whole), *parts]):
             announce(f"Uncertainty of {f'segment {number}' if number else 'the whole'}")
             scatter = self._scatter(members, jax.random.fold_in(scatter_key, number))
-            zones.append(tables.Zone(members, inversion, scatter))
+            zones.append(tables.Zone(members, solution, scatter))
         found |= tables.of_zones(zones)
 
         results: dict[str, Any] = {"method": self.config.inversion.method, "selection": counts}
@@ -181,4 +189,7 @@ class StressJob:
             name: records(found.get(name))
             for name in ("models", "rivals", "boundaries", "sequences")
         }
-        return Outcome(headlines(results, self.ordering is not None), results, found)
+        lines = headlines(results, self.ordering is not None)
+        for row, zone in zip(results["models"], zones, strict=True):
+            lines += warned(zone.solution.warnings, zone_name(row))
+        return Outcome(lines, results, found)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxseis import stress
 from jaxseis.core import Mechanism, axis_vector
+from jaxseis.infer._solution import Solution
 from jaxseis.jobs._job import Tables
 from jaxseis.jobs._stress.ordering import Ordering
 from jaxseis.stress._invert import paired_misfits
@@ -20,8 +21,12 @@ _EVENT_COLUMNS += ["strike", "dip", "rake", "weight", "known"]
 
 class Zone(NamedTuple):
     events: pd.DataFrame
-    inversion: stress.Inversion
+    solution: Solution
     scatter: dict[str, stress.Ensemble]
+
+    @property
+    def inversion(self) -> stress.Inversion:
+        return self.solution.details
 
 
 class TestedSequence(NamedTuple):
@@ -68,7 +73,7 @@ def _model_row(number: int, zone: Zone) -> dict[str, Any]:
     fit = zone.inversion
     row = {"segment": number, "events": len(zone.events), **model_columns(fit.model)}
     row |= {"misfit_deg": fit.misfit, "homogeneity": fit.homogeneity, "converged": fit.converged}
-    row["shear"] = fit.shear
+    row |= {"shear": fit.shear, "status": zone.solution.status}
     optional = {
         "limit_deg": fit.limit,
         "lower_bound_deg": fit.lower_bound,
@@ -91,7 +96,8 @@ def _ensemble_table(ensemble: stress.Ensemble, **labels: Any) -> pd.DataFrame:
 def _event_table(zones: list[Zone]) -> pd.DataFrame:
     """Each event under the model of its own segment."""
     frames = []
-    for events, fit, _ in zones[1:] or zones:
+    for events, solution, _ in zones[1:] or zones:
+        fit = solution.details
         names = [name for name in _EVENT_COLUMNS if name in events]
         frame = events[names + events.attrs.get("segmentation", [])].reset_index(drop=True)
         frames.append(frame.assign(plane=fit.plane, misfit_deg=fit.misfits.astype(float)))

@@ -1,6 +1,5 @@
 """The results of the `stress` job in words, for the terminal and the report."""
 
-from jaxseis.jobs._doubts import unconverged
 from jaxseis.jobs._job import Record
 from jaxseis.plot._style import latitude_label, longitude_label
 
@@ -58,8 +57,6 @@ def headlines(results: Record, segmented: bool) -> list[str]:
     if segmented and not results["boundaries"]:
         lines.append("No boundary")
     lines += map(_model_line, results["models"])
-    for row in results["models"]:
-        lines += unconverged(f"{zone_name(row)}: the inversion", row["converged"])
     lines.append("Axes are azimuth/plunge, and ± is a 95% cone")
     if any((_cone(row, n) or 0) > _LOOSE for row in results["models"] for n in (1, 3)):
         lines.append(

@@ -22,8 +22,6 @@ from jaxseis.jobs._wording import number, span
 from jaxseis.stress._events import FEWEST_EVENTS
 from jaxseis.stress._methods import Method, check_method
 
-_LOW_SHEAR = 0.3
-
 
 class BatchTable(Table):
     method: Method | None = None
@@ -147,10 +145,6 @@ class BatchJob:
         for doubt, count in fits.get("doubt", pd.Series()).value_counts().items():
             if doubt not in ("", "at bound"):
                 lines.append(f"{WARNING}In {count:,} sets, the gravest doubt is: {doubt}.")
-        if "shear" in fits and (weak := int((fits["shear"] < _LOW_SHEAR).sum())):
-            lines.append(
-                f"{WARNING}In {weak:,} sets, the faults bear little shear, so the fit may be cheap."
-            )
         for name in [name for name in names if name != "shmax_deg"][: batch_report.MOST_PANELS]:
             values = fits[name][fits["at_bound"] == ""] if pressed else fits[name]
             if len(values):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import PRNGKeyArray, PyTree
 
-from jaxseis import aftershocks, infer, stress
+from jaxseis import infer, stress
 from jaxseis.core._units import in_config
 from jaxseis.infer._distributions import by_entry
 from jaxseis.infer._processes import divided
@@ -26,7 +26,7 @@ def stresses(
 ) -> pd.DataFrame:
     planes, data = model.planes, model.data
     with part_of(0, 1, 1 + 3 * bool(resamples)):
-        fits = stress.invert_many(planes, members, **data, **method)
+        fits = (found := model.problem({}).solve(sets=members, **method)).details
     columns = model_columns(fits.models) | {"misfit_deg": fits.misfit, "shear": fits.shear}
     columns |= {} if fits.friction is None else {"friction": fits.friction}
 
@@ -41,7 +41,12 @@ def stresses(
         return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
     columns |= divided(spread, len(members), resamples) if resamples else {}
-    return pd.DataFrame(columns | {"converged": fits.converged})
+    return pd.DataFrame(columns | _verdicts(found))
+
+
+def _verdicts(found: infer.Solution) -> dict[str, np.ndarray]:
+    status = np.asarray(found.status, str)
+    return {"doubt": np.where(found.good, "", status), "converged": status != "not converged"}
 
 
 def _estimates(values: Any, ends: Any, pressed: Any) -> dict[str, Any]:
@@ -55,16 +60,16 @@ def _estimates(values: Any, ends: Any, pressed: Any) -> dict[str, Any]:
 
 def decays(model: Decay, members: Members, background: Any, own_ends: bool) -> pd.DataFrame:
     """Dieterich's step comes out in units of Aσ."""
-    start, end = model.spans[0, 0], None if own_ends else model.spans[-1, 1]
-    sequences = [model.days[own] for own in members]
-    fits = aftershocks.fit_many(sequences, model.law, start, end, background, exclude=model.holes)
+    known = None if isinstance(background, bool) else background
+    with jax.enable_x64(True):
+        problem = model.problem({}, background is True)
+    found = problem.solve(background_rate=known, sets=members, own_ends=own_ends)
+    fits = found.details
     names = {name: in_config(name, each.unit)[0] for name, each in model.parameters.items()}
     names["stress_step"] = "step_over_a_sigma"
     parts = fits.parameters, fits.intervals(), fits.at_bound
     columns = _estimates(*({names[n]: x for n, x in part.items()} for part in parts))
-    return pd.DataFrame(
-        columns | {"log_likelihood": fits.log_likelihood, "converged": fits.converged}
-    )
+    return pd.DataFrame(columns | {"log_likelihood": found.log_likelihood} | _verdicts(found))
 
 
 def within_ranges(study: Study, members: Members, starts: int | None) -> pd.DataFrame:
@@ -88,11 +93,7 @@ def within_ranges(study: Study, members: Members, starts: int | None) -> pd.Data
         columns = _estimates(
             values, {n: (low[n], high[n]) for n in values}, {n: x > 0 for n, x in pressed.items()}
         )
-        columns["doubt"] = np.where(found.good, "", found.status).astype(str)
-        columns |= {
-            "log_likelihood": found.log_likelihood,
-            "converged": found.status != "not converged",
-        }
+        columns |= {"log_likelihood": found.log_likelihood} | _verdicts(found)
         return OrderedDict((name, np.asarray(x)) for name, x in columns.items())
 
     return pd.DataFrame(divided(fit, len(members), (problem, members)))

@@ -1,0 +1,270 @@
+"""The times of aftershocks against a law for their rate, for the shared solvers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+from numpy.typing import ArrayLike
+
+from jaxseis._errors import InputError, check_choice
+from jaxseis.aftershocks._fit import RateFit, fit
+from jaxseis.aftershocks._laws import Law
+from jaxseis.aftershocks._many import RateFits, fit_many
+from jaxseis.aftershocks._parameters import LAWS, LawName, make_law
+from jaxseis.aftershocks._windows import windows, within
+from jaxseis.core._arrays import (
+    NOT_NEGATIVE,
+    Values,
+    concrete,
+    doubles,
+    floats,
+    is_traced,
+    namespace,
+    require,
+)
+from jaxseis.core._kernels import filter_jit, quick_to_compile
+from jaxseis.core._tracing import host_only
+from jaxseis.infer._distributions import LogUniform, Uniform
+from jaxseis.infer._doubts import Doubt, at_bound, gains_little, unconverged
+from jaxseis.infer._fit import members_of
+from jaxseis.infer._own_search import searched
+from jaxseis.infer._parameter import Named, Parameter
+from jaxseis.infer._problem import Problem, observations
+from jaxseis.infer._solution import Solution, Spread
+
+
+def law_parameters(law: str, unit: str) -> dict[str, Parameter]:
+    """Their units and ranges. Only the background of an empirical law has a default."""
+    size, time, rate = Parameter("", 0), Parameter(unit, 0), Parameter(f"1/{unit}", 0)
+    steady = {"background_rate": replace(rate, default=0.0)}
+    stress = {"a_sigma": Parameter("Pa", 0), "duration": time, "stress_step": Parameter("Pa")}
+    return {
+        "omori": {"k": size, "c": time, "p": Parameter()} | steady,
+        "stretched-exponential": {"total": size, "t0": time, "q": size} | steady,
+        "dieterich": {"background_rate": rate} | stress,
+    }[law]
+
+
+def law_at(law: str, values: Named) -> Law:
+    fields = {name: values[name] for name in law_parameters(law, "") if name != "a_sigma"}
+    return make_law(law, fields, values.get("a_sigma"))
+
+
+def in_windows(times: ArrayLike, spans: np.ndarray) -> Array:
+    """The times, with NaN for those outside the windows."""
+    times = floats(times) if is_traced(times) else doubles(times, "times")
+    if np.ndim(times) != 1:
+        raise InputError(f"the times must be one list, and not of the shape {np.shape(times)}")
+    inside = within(times, spans) & (times != 0)
+    return observations(namespace(times).where(inside, times, np.nan), np.shape(times))
+
+
+class TimesProblem(Problem):
+    """The times of aftershocks, as a Poisson process with a law for its rate (Ogata 1983).
+
+    Its parameters are those of the law, each with a wide default range. It derives `count`, the
+    number of events that the law expects in the period.
+
+    Parameters
+    ----------
+    times : array (events,)
+        Since the mainshock. An event outside the period keeps its row, and does not count.
+    law : {"omori", "stretched-exponential", "dieterich"}
+        Dieterich's step and Aσ count only by their ratio, so `a_sigma` is by default held at 1.
+    start, end : float
+        Of the period. By default it ends at the last event.
+    background : bool
+        Whether an empirical law's steady `background_rate` is by default fitted, and not 0.
+    exclude : list of (start, end)
+        Windows to leave out.
+    unit : str
+        That of all the times.
+    """
+
+    observed: Array
+    windows: Array
+    law: LawName = eqx.field(static=True)
+    background: bool = eqx.field(static=True)
+    unit: str = eqx.field(static=True)
+    name: ClassVar[str] = "times"
+    per_row: ClassVar[tuple[str, ...]] = ("observed",)
+
+    def __init__(
+        self,
+        times: ArrayLike,
+        law: LawName = "omori",
+        start: float = 0.0,
+        end: float | None = None,
+        background: bool = False,
+        *,
+        exclude: ArrayLike = (),
+        unit: str = "day",
+    ) -> None:
+        check_choice("law", law, LAWS)
+        require("start", start, *NOT_NEGATIVE)
+        if not isinstance(background, bool | np.bool_):
+            raise InputError(
+                "background must be True or False", "Give a known background_rate to the solver."
+            )
+        if end is None and is_traced(times):
+            raise InputError("traced times need the end of their period", "Give end.")
+        spans = windows(
+            start, np.nanmax(doubles(times, "times"), initial=0) if end is None else end, exclude
+        )
+        self.observed, self.windows = in_windows(times, spans), observations(spans, spans.shape)
+        self.law, self.background, self.unit = law, bool(background), unit
+
+    @property
+    def model_parameters(self) -> dict[str, Parameter]:
+        count, end, rate = _sizes(self.observed, self.windows)
+        usual = {
+            "k": lambda: (LogUniform(1e-6 * count, 1e9 * count), count / 10),
+            "c": lambda: (LogUniform(1e-8 * end, end), None),
+            "p": lambda: (Uniform(0.1, 4), None),
+            "total": lambda: (LogUniform(count / 100, 1e6 * count), 2 * count),
+            "t0": lambda: (LogUniform(1e-8 * end, 1e6 * end), None),
+            "q": lambda: (Uniform(0.02, 3), None),
+            "background_rate": lambda: (
+                Uniform(0, 2 * rate) if self.background else 0.0,
+                rate / 10,
+            ),
+            "a_sigma": lambda: (1.0, None),
+            "duration": lambda: (LogUniform(1e-4 * end, 1e4 * end), None),
+            "stress_step": lambda: (Uniform(-10, 30), None),
+        }
+        if self.law == "dieterich":
+            usual["background_rate"] = lambda: (LogUniform(1e-7 * rate, 1e3 * rate), None)
+        found = {}
+        for name, each in law_parameters(self.law, self.unit).items():
+            default, start = usual[name]()
+            found[name] = replace(each, default=default, start=start)
+        return found
+
+    @property
+    def derived_parameters(self) -> dict[str, Parameter]:
+        return {"count": Parameter("", 0)}
+
+    def _until(self, law: Law, times: Array) -> Array:
+        start, end = jnp.asarray(self.windows).T[..., None]
+        return law.count(start, jnp.clip(times, start, end)).sum(axis=0)
+
+    @property
+    def _times(self) -> Array:
+        return jnp.where(jnp.isnan(self.observed), self.windows[-1, 1], self.observed)
+
+    def predict(self, parameters: Named) -> Array:
+        """How many events the law expects up to each one. A good law counts 1, 2, 3 and so on."""
+        return self._until(law_at(self.law, self.complete(parameters)), self._times)
+
+    def derived(self, parameters: Named) -> dict[str, Array]:
+        return {"count": law_at(self.law, self.complete(parameters)).count(*self.windows.T).sum()}
+
+    def _log_rates(self, values: Named, used: Values | None) -> tuple[Array, Array]:
+        live = ~jnp.isnan(self.observed) & (True if used is None else used)
+        return jnp.where(live, law_at(self.law, values).log_rate(self._times), 0), live
+
+    def _terms(self, values: Named, predicted: Array, used: Values | None) -> Array:
+        """Each event bears the wait for it, so that a bootstrap varies their number as well."""
+        law, (rates, live) = law_at(self.law, values), self._log_rates(values, used)
+        order = jnp.argsort(jnp.where(live, self._times, np.inf))
+        last = jnp.arange(self.rows) >= live.sum() - 1
+        waits = jnp.diff(
+            self._until(law, jnp.where(last, self.windows[-1, 1], self._times[order])), prepend=0.0
+        )
+        return rates.at[order].add(-waits)
+
+    def _summed(
+        self, values: Named, predicted: Array, weights: Values | None, used: Values | None
+    ) -> Array:
+        if weights is not None:
+            return super()._summed(values, predicted, weights, used)
+        return self._log_rates(values, used)[0].sum() - self.derived(values)["count"]
+
+    def _doubts(self, values: Named, predicted: Array, used: Values | None) -> list[Doubt]:
+        count = self._log_rates(values, used)[1].sum(dtype=self._dtype)
+        steady = count * (jnp.log(count / jnp.diff(self.windows).sum()) - 1)
+        gain = self._summed(values, predicted, None, used) - steady
+        return [gains_little(f"The {self.law} law", gain, count)]
+
+    @host_only
+    def solve(
+        self,
+        *,
+        background_rate: float | None = None,
+        sets: Sequence[ArrayLike] | None = None,
+        own_ends: bool = False,
+    ) -> Solution:
+        """The most likely law, by the search of `aftershocks.fit`, which needs no ranges.
+
+        Parameters
+        ----------
+        background_rate : float, optional
+            A known steady rate, per unit of time.
+        sets : list of arrays, optional
+            One fit is made for each, as by `fit_many`. Each is a list of row numbers, or a mask.
+        own_ends : bool
+            Whether the period of each set ends at its own last event.
+
+        Returns
+        -------
+        Solution
+            Its `details` are the `RateFit`, and its intervals are by profile likelihood. With
+            `sets` they are the `RateFits`, and the intervals are from the curvature.
+        """
+        times, spans = (np.asarray(x, float) for x in (self.observed, self.windows))
+        known = self.background if background_rate is None else background_rate
+        holes, (start, end) = spans.ravel()[1:-1].reshape(-1, 2), spans.ravel()[[0, -1]]
+        if sets is None:
+            found = fit(times[~np.isnan(times)], self.law, start, end, known, exclude=holes)
+            values = self._with_held(found.parameters, known)
+            pressed = dict.fromkeys(found.at_bound, True)
+            doubts = self._search_doubts(found, len(found.times), spans, pressed)
+            with jax.enable_x64(self.observed.dtype == np.float64):
+                made = _prediction(self, values)
+            more: dict = {"predicted": made, "spread": Spread(by_details=True)}
+            return searched(self, "fit", values, found.log_likelihood, found, doubts, **more)
+        rows = (times[members_of(number, own, self.rows)] for number, own in enumerate(sets))
+        each = [own[~np.isnan(own)] for own in rows]
+        end = [own.max(initial=np.nextafter(start, end)) for own in each] if own_ends else end
+        fits = fit_many(each, self.law, start, end, known, exclude=holes)
+        covered = np.minimum(spans, np.reshape(end, (-1, 1, 1)))
+        doubts = self._search_doubts(fits, fits.events, covered, fits.at_bound)
+        values, (errors, spread) = self._with_held(fits.parameters, known), fits._spread()
+        return searched(
+            self, "fit", values, fits.log_likelihood, fits, doubts, errors=errors, spread=spread
+        )
+
+    def _with_held(self, fitted: Mapping[str, ArrayLike], background: float) -> dict:
+        held, shape = (
+            {"a_sigma": 1, "background_rate": background},
+            np.shape(next(iter(fitted.values()))),
+        )
+        names = law_parameters(self.law, self.unit)
+        return {name: np.full(shape, fitted.get(name, held.get(name)), float) for name in names}
+
+    def _search_doubts(
+        self, found: RateFit | RateFits, count: np.ndarray | int, spans: np.ndarray, pressed: dict
+    ) -> list[Doubt]:
+        steady = count * (np.log(np.maximum(count, 1) / np.diff(spans).sum(axis=(-2, -1))) - 1)
+        gain = gains_little(f"The {self.law} law", found.log_likelihood - steady, count)
+        return [unconverged(found.converged), gain, at_bound(pressed)]
+
+
+@quick_to_compile
+@filter_jit
+def _prediction(problem: TimesProblem, values: Named) -> Array:
+    return problem.predict(values)
+
+
+def _sizes(times: Values, spans: Values) -> tuple[Values, Values, Values]:
+    """The number of events, the end of the period, and the mean rate."""
+    times, spans = concrete((times, spans)) or lax.stop_gradient((times, spans))
+    xp = namespace(times, spans)
+    count = xp.maximum((~xp.isnan(times)).sum(dtype=spans.dtype), 1)
+    return count, spans[-1, 1], count / xp.diff(spans).sum()
