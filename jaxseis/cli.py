@@ -1,5 +1,7 @@
 """The command line. Heavy imports wait until a command needs them."""
 
+import atexit
+import gc
 import os
 import sys
 from functools import partial
@@ -151,6 +153,10 @@ def selftest() -> None:
 def main() -> None:
     # Results have Greek letters, which a legacy console or pipe may not take.
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    # Imports and traces make millions of objects that live on. Searching them for cycles, again and
+    # again and once more at the end, would take a tenth of a short job's time.
+    gc.set_threshold(100_000, 10, 10)
+    atexit.register(gc.freeze)
     try:
         app()
     except (InputError, OSError) as error:

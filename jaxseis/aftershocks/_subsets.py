@@ -1,6 +1,7 @@
 """Whether aftershocks decay faster where postseismic slip loads them."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ from jaxseis.aftershocks._windows import checked_times, windows, within
 from jaxseis.core._arrays import doubles, require_finite
 from jaxseis.core._labels import rowwise
 from jaxseis.core._tracing import host_only
+from jaxseis.infer._chunks import each_at_once
+
+_LAWS = "stretched-exponential", "omori"
 
 
 class SignTest(NamedTuple):
@@ -30,9 +34,8 @@ def sign_test(values: ArrayLike) -> SignTest:
     falls, rises = (
         int(np.sum(test(table[..., :-1], table[..., 1:]))) for test in (np.greater, np.less)
     )
-    return SignTest(
-        falls, falls + rises, float(scipy.stats.binom.sf(falls - 1, falls + rises, 0.5))
-    )
+    chance = scipy.special.bdtrc(falls - 1, falls + rises, 0.5)
+    return SignTest(falls, falls + rises, float(chance))
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,9 +112,7 @@ def decay_subsets(
         member = (row == i) & (column == j)
         counts[:, i, j] = np.sum(member & (times < 0)), np.sum(member & used)
         if len(np.unique(times[member & used])) >= FEWEST_EVENTS:
-            stretched, omori = (
-                fit(times[member], law, start, end, exclude=exclude).parameters
-                for law in ("stretched-exponential", "omori")
-            )
+            one = partial(fit, times[member], start=start, end=end, exclude=exclude)
+            stretched, omori = (x.parameters for x in each_at_once(one, _LAWS))
             decay[:, i, j] = stretched["t0"], stretched["q"], omori["p"]
     return DecaySubsets(*counts, *decay, row_edges, column_edges)  # type: ignore[call-arg]

@@ -16,7 +16,7 @@ from jaxseis.bodywave._records import Records
 from jaxseis.bodywave._structure import Structure
 from jaxseis.core._arrays import require, require_positive
 from jaxseis.core._instrument import Instrument, alike
-from jaxseis.core._kernels import jit_with
+from jaxseis.core._kernels import jit_with, quick_to_compile
 from jaxseis.core._mechanism import Mechanism, as_tensor
 from jaxseis.core._tracing import host_only
 from jaxseis.infer._nonnegative import solve_normal
@@ -59,6 +59,7 @@ def _damped(normal: Array, target: Array, damping: Array, non_negative: bool) ->
     return solve_normal(normal + ridge, target, non_negative)
 
 
+@quick_to_compile
 @jit_with(static=["unknowns", "non_negative"])
 def solve_traces(
     greens: Array,

@@ -18,7 +18,7 @@ from jaxseis.core._arrays import (
     require,
     require_finite,
 )
-from jaxseis.core._kernels import jit
+from jaxseis.core._kernels import jit, quick_to_compile
 from jaxseis.core._labels import rowwise
 from jaxseis.core._orientation import arctan2, length
 
@@ -110,6 +110,7 @@ def _fit(times: Array, azimuth: Array, slowness: Array, weights: Array, toward: 
     )
 
 
+@quick_to_compile
 @jit
 def _fit_all(columns: list[Array], toward: Array | None) -> Directivity:
     fit: Any = _fit

@@ -24,10 +24,11 @@ from jaxseis.core._arrays import (
     floats,
     in_precision,
     is_traced,
+    require,
     with_complex,
 )
 from jaxseis.core._instrument import Instrument
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, quick_to_compile
 from jaxseis.core._mechanism import Mechanism, as_tensor
 from jaxseis.core._sampling import Sampling, delayed
 
@@ -66,11 +67,16 @@ def as_path(rays: Rays, structure: Structure | None, instrument: Instrument | No
 
 def checked_depth(depth: Any, structure: Structure) -> Array:
     depth = checked("depth", floats(depth), *between(0, DEEPEST))
-    if not is_traced(depth, structure) and structure.vp.max() < _MANTLE and (depth > _DEEP).any():
-        cause = f"a source {depth.max() / 1e3:g} km down lies below any crust"
+    name = "the depth below the sea floor"
+    if is_traced(depth, structure):
+        buried = depth - structure.water_depth.astype(depth.dtype)
+        return depth + 0 * checked(name, buried, *NOT_NEGATIVE)
+    known = np.asarray(depth)
+    if np.asarray(structure.vp).max() < _MANTLE and (known > _DEEP).any():
+        cause = f"a source {known.max() / 1e3:g} km down lies below any crust"
         raise InputError(cause, "Give a structure with a mantle, such as the model ak135.")
-    buried = depth - structure.water_depth.astype(depth.dtype)
-    return depth + 0 * checked("the depth below the sea floor", buried, *NOT_NEGATIVE)
+    require(name, known - np.asarray(structure.water_depth, known.dtype), *NOT_NEGATIVE)
+    return depth
 
 
 def in_working_precision(path: Path, dtype: Any) -> Path:
@@ -118,13 +124,25 @@ def _sent(tensor: Array, depth: Array, path: Path) -> tuple[list[Array], list[Ar
 
 
 @with_complex
+def echoes(path: Path, s: Array) -> tuple[Array, Array]:
+    """The P that the surface and any water send down, for an upgoing P and for an SV."""
+    slowness, structure = path.rays.slowness[..., None], path.structure
+    echo = jnp.exp(-2 * s * structure.water_depth * vertical(slowness, WATER_SPEED))
+    return reflections(structure, slowness, (1 - echo) / (1 + echo))
+
+
+def arrivals(tensor: Array, depth: Array, path: Path) -> tuple[Array, Array]:
+    """The sizes of the three waves before any reflection, and their delays, along a first axis."""
+    sizes, delays = _sent(tensor, depth, path)
+    both = jnp.stack(jnp.broadcast_arrays(*sizes, 0 * delays[0], *delays))
+    return both[:3], both[3:]
+
+
+@with_complex
 def ray_spectra(tensor: Array, depth: Array, path: Path, s: Array) -> Array:
     """The sum of the three, from the time of P, with s along a new last axis."""
     sizes, (p_delay, s_delay) = _sent(tensor, depth, path)
-    down, up, shear = (size[..., None] for size in sizes)
-    slowness, structure = path.rays.slowness[..., None], path.structure
-    echo = jnp.exp(-2 * s * structure.water_depth * vertical(slowness, WATER_SPEED))
-    from_p, from_s = reflections(structure, slowness, (1 - echo) / (1 + echo))
+    (down, up, shear), (from_p, from_s) = (size[..., None] for size in sizes), echoes(path, s)
     return down + from_p * up * delayed(s, p_delay) + from_s * shear * delayed(s, s_delay)
 
 
@@ -138,6 +156,7 @@ def recording(path: Path, sampling: Sampling, dtype: Any) -> Array:
     return attenuation * path.instrument.response(s / (2j * np.pi)) * sampling.sampler(dtype)
 
 
+@quick_to_compile
 @filter_jit
 def unit_greens(tensor: Array, depth: Array, path: Path, sampling: Sampling) -> Array:
     """Per MOMENT_UNIT."""
@@ -173,6 +192,7 @@ def greens(
     return unit_greens(as_tensor(source), depth, path, sampling) / MOMENT_UNIT
 
 
+@quick_to_compile
 @filter_jit
 def _phases(tensor: Array, depth: Array, path: Path) -> Phases:
     dtype = jnp.result_type(tensor, depth)

@@ -14,7 +14,7 @@ from jaxtyping import Array
 from jaxseis.bodywave._greens import Path, in_working_precision, ray_spectra, recording
 from jaxseis.bodywave._subevents import lead, plane_offsets, trapezoid
 from jaxseis.core._arrays import with_complex
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, quick_to_compile
 from jaxseis.core._mechanism import Mechanism
 from jaxseis.core._sampling import Sampling, delayed
 
@@ -100,6 +100,7 @@ def _energies(
     return lax.map(one, (pulses, weight))
 
 
+@quick_to_compile
 @filter_jit
 @with_complex
 def pursue(trials: Trials, problem: Problem, sampling: Sampling, onsets: int, count: int) -> Picks:

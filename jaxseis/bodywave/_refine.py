@@ -1,6 +1,8 @@
 """All subevents fitted together, free of the grid; and the bootstrap of the whole inversion."""
 
 from dataclasses import replace
+from functools import reduce
+from operator import add
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -9,13 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
-from jaxseis.bodywave._greens import MOMENT_UNIT, in_working_precision
+from jaxseis.bodywave._greens import MOMENT_UNIT, arrivals, echoes, in_working_precision, recording
 from jaxseis.bodywave._pursuit import Problem, earliest
 from jaxseis.bodywave._search import SubeventFit, fit_of
-from jaxseis.bodywave._subevents import Subevents, unit_synthetics
-from jaxseis.core._arrays import in_precision, require_counts
-from jaxseis.core._kernels import filter_jit
-from jaxseis.core._sampling import Sampling
+from jaxseis.bodywave._subevents import Subevents, is_heard, lead, trapezoid
+from jaxseis.core._arrays import in_precision, require_counts, with_complex
+from jaxseis.core._kernels import filter_jit, quick_to_compile
+from jaxseis.core._lanes import apart
+from jaxseis.core._sampling import Sampling, delayed
 from jaxseis.core._tracing import host_only
 from jaxseis.infer._chunks import each_row, map_rows
 from jaxseis.infer._newton import minimum
@@ -36,6 +39,7 @@ class _Room(NamedTuple):
 
 
 @filter_jit
+@with_complex
 def _refined(
     found: Subevents,
     weight: Array,
@@ -59,16 +63,28 @@ def _refined(
         shape = (jnp.full_like(moment, x[0]) for x in (found.tau1, found.tau2))
         return jax.tree.unflatten(jax.tree.structure(found), [moment, onset, along, down, *shape])
 
-    def records(point: Array) -> tuple[Array, Array]:
-        made = unit_synthetics(placed(point), problem.mechanism, room.depth, problem.path, sampling)
-        return ((weight * made).ravel(),) * 2
+    path, dtype, s = problem.path, data.dtype, sampling.laplace(data.dtype)
+    shape = trapezoid(found.tau1[0], found.tau2[0], s) * recording(path, sampling, dtype)
+    spectra = jnp.stack(jnp.broadcast_arrays(shape, *(x * shape for x in echoes(path, s))))
+
+    def waves(point: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        """Of one subevent, the size and the delay of each of its waves, as [wave, ray]."""
+        one = jax.tree.map(lambda x: x[0], placed(point))
+        depth = room.depth + one.offsets(problem.mechanism)[2]
+        sizes, delays = arrivals(problem.mechanism.moment_tensor, depth, path)
+        delay = one.onset - lead(problem.mechanism, room.depth, one.along, one.down, path)
+        return ((jnp.where(is_heard(delay, sampling), one.moment * sizes, 0), delay + delays),) * 2
 
     def expand(point: Array, _: Array) -> tuple[Array, Array, Array]:
         # Subevents add up, so four derivatives of each make the whole Jacobian.
-        jacobian, each = jax.vmap(jax.jacfwd(records, has_aux=True))(point.reshape(-1, 4))
-        rows = jnp.vstack(
-            [jacobian.mT.reshape(point.size, -1), each.sum(0) - (weight * data).ravel()]
-        )
+        changes, (sizes, delays) = jax.vmap(jax.jacfwd(waves, has_aux=True))(point.reshape(-1, 4))
+        each = apart(lambda: spectra * delayed(s, delays))
+        larger, later = (jnp.moveaxis(x, -1, 1)[..., None] for x in changes)
+        factors = larger - s * (later * sizes[:, None, ..., None])
+        derived = reduce(add, jnp.unstack(factors * each[:, None], axis=2))
+        whole = (sizes[..., None] * each).sum(axis=(0, 1))
+        rows = sampling.signal(jnp.vstack([derived.reshape(-1, *whole.shape), whole[None]]))
+        rows = (weight * rows.at[-1].add(-data)).reshape(len(rows), -1)
         products = jnp.matmul(rows, rows.T, precision="highest")
         return products[-1, -1] / 2, products[-1, :-1], products[:-1, :-1]
 
@@ -86,6 +102,7 @@ def _refined(
     return placed(end.point.reshape(-1, 4))
 
 
+@quick_to_compile
 @filter_jit
 def _refined_rows(rows: tuple[Subevents, Array], *shared: Any) -> Subevents:
     return each_row(lambda row: _refined(*row, *shared), rows)

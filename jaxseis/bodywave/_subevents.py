@@ -32,7 +32,7 @@ from jaxseis.core._arrays import (
 )
 from jaxseis.core._batch import Batch
 from jaxseis.core._instrument import Instrument
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, jit, quick_to_compile, whole_for_jax
 from jaxseis.core._mechanism import Mechanism
 from jaxseis.core._sampling import Sampling, delayed
 
@@ -61,9 +61,7 @@ class Subevents(Batch):
         tau2: ArrayLike,
     ) -> None:
         named = {"moment": moment, "onset": onset, "along": along, "down": down}
-        arrays = broadcast(**named, tau1=tau1, tau2=tau2)
-        dtype = jnp.result_type(*arrays)
-        arrays = [jnp.atleast_1d(array).astype(dtype) for array in arrays]
+        arrays = _listed(*broadcast(**named, tau1=tau1, tau2=tau2))
         for name, array in zip(named, arrays, strict=False):
             require_finite(name, array)
         self.moment, self.onset, self.along, self.down = arrays[:4]
@@ -84,7 +82,12 @@ class Subevents(Batch):
 
     def offsets(self, mechanism: Mechanism) -> tuple[Array, Array, Array]:
         """Metres east, north and down from the hypocentre, on the given plane of a mechanism."""
-        return plane_offsets(in_precision(mechanism, self.along.dtype), self.along, self.down)
+        return _offsets(in_precision(mechanism, self.along.dtype), self.along, self.down)
+
+
+@whole_for_jax
+def _listed(*arrays: Array) -> list[Array]:
+    return [jnp.atleast_1d(array).astype(jnp.result_type(*arrays)) for array in arrays]
 
 
 def plane_offsets(mechanism: Mechanism, along: Any, down: Any) -> tuple[Array, Array, Array]:
@@ -92,6 +95,9 @@ def plane_offsets(mechanism: Mechanism, along: Any, down: Any) -> tuple[Array, A
     aside = down * jnp.cos(dip)
     east = along * jnp.sin(strike) + aside * jnp.cos(strike)
     return east, along * jnp.cos(strike) - aside * jnp.sin(strike), down * jnp.sin(dip)
+
+
+_offsets = quick_to_compile(jit(plane_offsets))
 
 
 def lead(mechanism: Mechanism, depth: Array, along: Any, down: Any, path: Path) -> Array:
@@ -110,6 +116,11 @@ def trapezoid(tau1: Array, tau2: Array, s: Array) -> Array:
     return jnp.expm1(-first) / first * (jnp.expm1(-second) / second)
 
 
+def is_heard(delay: Array, sampling: Sampling) -> Array:
+    """A later source is past the window, and would come round the transform into it."""
+    return delay < sampling.start + sampling.step * (sampling.size + sampling.samples) / 2
+
+
 @with_complex
 def unit_synthetics(
     subevents: Subevents, mechanism: Mechanism, depth: Array, path: Path, sampling: Sampling
@@ -124,8 +135,7 @@ def unit_synthetics(
     delay = subevents.onset[..., None] - lead(
         mechanism, depth, subevents.along, subevents.down, path
     )
-    # So late a source is past the window, and would come round the transform into it.
-    heard = delay < sampling.start + sampling.step * (sampling.size + sampling.samples) / 2
+    heard = is_heard(delay, sampling)
     waves = ray_spectra(mechanism.moment_tensor, depths[..., None], path, s)
     pulse = subevents.moment[..., None] * trapezoid(subevents.tau1, subevents.tau2, s)
     shift = heard[..., None] * delayed(s, delay)
@@ -133,7 +143,7 @@ def unit_synthetics(
     return sampling.signal(total * recording(path, sampling, dtype))
 
 
-_synthetics = filter_jit(unit_synthetics)
+_synthetics = quick_to_compile(filter_jit(unit_synthetics))
 
 
 def require_one_plane(mechanism: Any) -> None:

@@ -93,7 +93,9 @@ def apart(function: Callable[[], Any], witness: Array | None = None) -> Any:
     return lax.cond(
         witness != jnp.inf,
         function,
-        lambda: jax.tree.map(lambda x: jnp.full_like(x, jnp.nan), shapes),
+        lambda: jax.tree.map(
+            lambda x: jnp.full_like(x, jnp.nan if x.dtype.kind in "fc" else 0), shapes
+        ),
     )
 
 

@@ -125,6 +125,19 @@ def _usable(data: np.ndarray, time: np.ndarray, window: np.ndarray, clip: float 
     return slice(gaps[gaps < first].max(initial=-1) + 1, gaps[gaps >= end].min(initial=len(data)))
 
 
+def _fourier_series(terms: np.ndarray, turn: float, count: int) -> np.ndarray:
+    """Σₖ termsₖ exp(2πi k n turn) for each n, at any spacing (Bluestein 1970).
+
+    SciPy's chirp transform would take a second to import.
+    """
+    from scipy.fft import fft, ifft, next_fast_len
+
+    size, first = next_fast_len(len(terms) + count - 1), len(terms) - 1
+    chirp = np.exp(1j * np.pi * turn * np.arange(-first, count, dtype=float) ** 2)
+    sums = ifft(fft(terms * chirp[first::-1], size) * fft(chirp.conj(), size))
+    return sums[first : first + count] * chirp[first:]
+
+
 def converted(
     trace: Trace,
     zero: np.datetime64,
@@ -139,7 +152,6 @@ def converted(
     zero, or for a window that starts later, the mean.
     """
     from scipy.fft import next_fast_len, rfft
-    from scipy.signal import czt
 
     own, window, step = require_known(trace), sampling.time, sampling.step
     if trace.step > step * (1 + 1e-6):
@@ -167,9 +179,9 @@ def converted(
     change = np.asarray(instrument.response(damped)) / np.asarray(own.response(damped))
     spectrum = spectrum[: len(frequency)] * change * anti_alias(frequency, step)
     spectrum[0] /= 2
-    # The chirp transform sums the series at any spacing and offset, so no rate is special.
-    since, turn = window - time[0], 2j * np.pi * spacing
-    series = czt(spectrum, len(window), np.exp(turn * step), np.exp(-turn * since[0]))
+    since = window - time[0]
+    shifted = spectrum * np.exp(2j * np.pi * frequency * since[0])
+    series = _fourier_series(shifted, spacing * step, len(window))
     return 2 * series.real / size * np.exp(decay * since)
 
 

@@ -16,7 +16,7 @@ from jaxseis.core._arrays import (
     require_range,
 )
 from jaxseis.core._batch import Batch
-from jaxseis.core._kernels import jit, quick_to_compile
+from jaxseis.core._kernels import jit, quick_to_compile, whole_for_jax
 from jaxseis.core._mechanism import ANGLE_SLACK
 from jaxseis.core._orientation import arctan2, inner, length, rolled_axes, rotate
 from jaxseis.core._tensors import outer
@@ -78,12 +78,9 @@ class BackgroundStress(Batch):
         require_range("azimuth", azimuth, -720, 720)
         require_range("phi", phi, 0, 1, 1e-3)
         both = "at most 90°, as the axes are at right angles"
-        require("the sum of the plunges", abs(plunge) + abs(third), _is_square, both)
-        sine, room = jnp.sin(jnp.radians(third)), jnp.cos(jnp.radians(plunge))
-        square = room * room - sine * sine
-        cosine = jnp.where(square > 0, jnp.sqrt(jnp.where(square > 0, square, 1)), 0)
-        axes = rolled_axes(azimuth, plunge, jnp.degrees(arctan2(sine, cosine)))
-        return cls(StressModel(axes, 1 - floats(phi)), magnitude, density, reference_depth)
+        axes, plunges, ratio = _from_plunges(azimuth, plunge, third, floats(phi))
+        require("the sum of the plunges", plunges, _is_square, both)
+        return cls(StressModel(axes, ratio), magnitude, density, reference_depth)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -95,9 +92,23 @@ class BackgroundStress(Batch):
 
     def shear_on(self, plane: Mechanism, depth: ArrayLike | None = None) -> Float[Array, "*batch"]:
         """τ, the size of the shear stress on a plane, by default at the reference depth."""
-        traction = rotate(self.at(self.reference_depth if depth is None else depth), plane.normal)
-        shear = traction - inner(traction, plane.normal)[..., None] * plane.normal
-        return length(*jnp.unstack(shear, axis=-1))
+        return _shear(self.at(self.reference_depth if depth is None else depth), plane.normal)
+
+
+@whole_for_jax
+def _from_plunges(azimuth: Array, plunge: Array, third: Array, phi: Array) -> tuple[Array, ...]:
+    """The axes, the sum of the plunges, and R."""
+    sine, room = jnp.sin(jnp.radians(third)), jnp.cos(jnp.radians(plunge))
+    square = room * room - sine * sine
+    cosine = jnp.where(square > 0, jnp.sqrt(jnp.where(square > 0, square, 1)), 0)
+    axes = rolled_axes(azimuth, plunge, jnp.degrees(arctan2(sine, cosine)))
+    return jnp.asarray(axes), abs(plunge) + abs(third), 1 - phi
+
+
+@whole_for_jax
+def _shear(stress: Array, normal: Array) -> Array:
+    traction = rotate(stress, normal)
+    return length(*jnp.unstack(traction - inner(traction, normal)[..., None] * normal, axis=-1))
 
 
 def _is_square(plunges: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from jaxseis import infer
 from jaxseis.core._arrays import in_precision, require
-from jaxseis.core._kernels import jit
+from jaxseis.core._kernels import jit, quick_to_compile
 from jaxseis.core._tracing import host_only
 from jaxseis.coulomb import _space
 from jaxseis.coulomb._background import BackgroundStress
@@ -184,7 +184,7 @@ def invert_background(
     minima = _distinct(found)
     best = minima[0]
     model = jax.tree.map(lambda leaf: np.asarray(leaf, events.below.dtype), _space.to_models(best))
-    t = np.asarray(jit(of_models)(model, events.of(0)))
+    t = np.asarray(quick_to_compile(jit(of_models))(model, events.of(0)))
     parameters = {name: float(value) for name, value in _space.to_parameters(best, best).items()}
     return BackgroundFit(
         _space.to_background(best, hypocentres.mean_depth),

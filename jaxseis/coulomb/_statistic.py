@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import broadcast, doubles, namespace, require, require_finite
-from jaxseis.core._kernels import jit
+from jaxseis.core._kernels import jit, on_one_core, with_wide_vectors
 from jaxseis.coulomb._background import GRAVITY, BackgroundStress
 from jaxseis.coulomb._extremes import failure_stress, six
 from jaxseis.coulomb._failure import checked_friction, checked_tensor
@@ -134,6 +134,8 @@ def of_models(models: Models, events: Events) -> Array:
     return from_moments(moments(models, events), events.groups.sum(axis=0))
 
 
+@on_one_core
+@with_wide_vectors
 @jit
 def _moments_of_each(models: Models, events: Events) -> Array:
     return each_row(lambda row: moments(*row), (models, events))

@@ -33,7 +33,7 @@ from jaxseis.infer._sizes import at_once, libraries_share_threads, side_by_side
 _FEW_POINTS = 128
 
 
-def _in_threads(kernel: Kernel, chunks: Iterator[tuple], fetch: Callable) -> Iterator[Any]:
+def _in_threads(kernel: Callable, chunks: Iterator[tuple], fetch: Callable) -> Iterator[Any]:
     threads, callers = side_by_side(), settings()
 
     def run(chunk: tuple) -> Any:
@@ -48,6 +48,14 @@ def _in_threads(kernel: Kernel, chunks: Iterator[tuple], fetch: Callable) -> Ite
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+
+def each_at_once(function: Callable[..., PyTree], *lists: Iterable) -> list[PyTree]:
+    """As `map`, in threads, so that calls which compile different programs do so side by side.
+
+    Their kernels must not call LAPACK.
+    """
+    return list(_in_threads(function, zip(*lists, strict=True), lambda result: result))
 
 
 def _on_devices(kernel: Any, chunks: Iterator[tuple], devices: list[Any]) -> Iterator[Any]:
@@ -175,6 +183,12 @@ def map_rows(kernel: Any, batch: PyTree, *shared: Any, size: int) -> PyTree:
         (whole,) = run_chunks(kernel, [(batch, *shared)], 1, keep=True)
         return whole
     return _on_device(kernel, batch, shared, size)
+
+
+def compile_rows_ahead(kernel: Kernel, row: PyTree, *shared: PyTree, size: int) -> None:
+    """Start to compile what `map_rows` will need for NumPy's rows that are like this one."""
+    if len(local_devices()) == 1:
+        kernel.compile_ahead(jax.tree.map(lambda x: np.stack([x] * size), row), *shared)
 
 
 def pointwise(kernel: Kernel, *arguments: tuple[Array | None, int]) -> PyTree:

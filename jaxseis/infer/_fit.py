@@ -22,7 +22,7 @@ from jaxseis.core._arrays import (
     tracing,
 )
 from jaxseis.core._kernels import filter_jit, quick_to_compile
-from jaxseis.infer._chunks import each_row, map_rows
+from jaxseis.infer._chunks import compile_rows_ahead, each_row, map_rows
 from jaxseis.infer._descent import Fit
 from jaxseis.infer._doubts import FAR, Doubt, at_bound, far_out
 from jaxseis.infer._implicit import frozen, optimum
@@ -45,6 +45,7 @@ def _candidates(quantiles: Values, objective: Objective, guess: Named) -> tuple[
     return objective.first_start(guess), jax.vmap(jax.vmap(objective.at_quantiles))(quantiles)
 
 
+@quick_to_compile
 @filter_jit
 def _losses(lanes: tuple[Array, Subset], objective: Objective) -> Array:
     return each_row(lambda lane: objective.loss(lane[1]).at(lane[0]), lanes)
@@ -102,6 +103,13 @@ def descend_from(points: Values, subsets: Subset, objective: Objective, steps: i
         ends.loss - 1e-6 * ends.converged.astype(ends.loss.dtype), axis=0, stable=True
     )
     return jax.tree.map(lambda x: x[order, np.arange(points.shape[1])], ends)
+
+
+def compile_descent_ahead(objective: Objective, starts: int) -> None:
+    """For `descend_from` with all the rows, while its starts are still being chosen."""
+    lane = np.zeros(sum(objective.space.sizes), jnp.result_type(float)), Subset()
+    size = at_once("values of a problem", objective.problem._work, starts)
+    compile_rows_ahead(_ends, lane, objective, np.int32(0), size=size)
 
 
 def best_candidates(points: Values, losses: Values) -> Values:
@@ -330,6 +338,8 @@ def fitted(
         subsets.cases,
         frozen((objective, first)) if tracing() else (objective, first),
     )
+    if not tracing() and subsets.rows is None and subsets.weights is None:
+        compile_descent_ahead(objective, int(starts))
     points = starting_points(still, subsets, int(starts), first, random or np.random.default_rng(0))
     ends = descend_from(points, subsets, still, int(steps))
     by_case = jax.tree.map(lambda x: x.swapaxes(0, 1), ends), subsets

@@ -20,7 +20,7 @@ from jaxseis.core._tracing import host_only
 from jaxseis.infer._chunks import each_row, map_rows
 from jaxseis.infer._distributions import Distribution, Space
 from jaxseis.infer._doubts import Doubt, prior_doubts
-from jaxseis.infer._fit import descend_from, starting_points
+from jaxseis.infer._fit import compile_descent_ahead, descend_from, starting_points
 from jaxseis.infer._newton import Minima, covariance, expansion, minimum
 from jaxseis.infer._objective import (
     Objective,
@@ -121,6 +121,7 @@ class Target(eqx.Module):
         """The priors' medians, and draws of them."""
         if self.objective:
             count = max(count, self.objective.problem.starts)
+            compile_descent_ahead(self.objective, count)
             return np.asarray(starting_points(self.objective, Subset(), count, {}, random))[:, 0]
         return random.normal(size=(count, sum(self.space.sizes))) * (np.arange(count) > 0)[:, None]
 

@@ -83,7 +83,7 @@ def fit_one(
 
     def measure(free: Array, state: Any) -> tuple[Array, Array]:
         if method == "lbfgs":  # Its line search has been to this point already.
-            return optax.value_and_grad_from_state(value)(free, state=state)
+            return optax.tree.get(state, "value"), optax.tree.get(state, "grad")
         return jax.value_and_grad(value)(free)
 
     def propose(_: Array, so_far: Progress) -> Progress:

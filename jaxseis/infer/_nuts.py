@@ -13,7 +13,7 @@ from jaxseis._errors import InputError
 from jaxseis.core._arrays import require, require_counts
 from jaxseis.core._kernels import filter_jit
 from jaxseis.core._tracing import host_only
-from jaxseis.infer._chunks import concatenate, each_row, map_rows
+from jaxseis.infer._chunks import compile_rows_ahead, concatenate, each_row, map_rows
 from jaxseis.infer._devices import local_devices
 from jaxseis.infer._doubts import prior_doubts
 from jaxseis.infer._laplace import Modes, Target, find_modes, rivals
@@ -96,6 +96,22 @@ def _walk_all(chains: _Chain, *shared: Any) -> tuple:
         return each_row(lambda chain: _walk(chain, *shared), chains)
 
 
+def _first_tuning(acceptance: np.ndarray) -> PyTree:
+    return jax.device_get(_tuner(acceptance)[0](np.asarray(0.25, acceptance.dtype)))
+
+
+def _chains_at_once(chains: int) -> int:
+    return min(at_once("chains"), -(-chains // len(local_devices())))
+
+
+def _compile_ahead(target: Target, chains: int) -> None:
+    """While the modes are sought."""
+    point = np.zeros(sum(target.space.sizes), jnp.result_type(float))
+    chain = _Chain(point, point[0], point, _first_tuning(point[0]), np.zeros(2, np.uint32))
+    shared = target, np.diag(point), np.zeros(3, np.int32), point[0]
+    compile_rows_ahead(_walk_all, chain, *shared, size=_chains_at_once(chains))
+
+
 class _Run:
     def __init__(
         self, target: Target, modes: Modes, random: Any, chains: int, acceptance: float, steps: int
@@ -113,18 +129,17 @@ class _Run:
             away[~np.isfinite(first.loss)] /= 2
         seeds = random.integers(2**32, size=(chains, 2), dtype=np.uint32)
         self.chains = _Chain(first.point, -first.loss, -first.gradient, None, seeds)
-        self._retune(0.25)
+        self._retune()
 
-    def _retune(self, size: float) -> None:
-        tuning = jax.device_get(_tuner(self.acceptance)[0](np.asarray(size, self.dtype)))
+    def _retune(self) -> None:
+        tuning = _first_tuning(self.acceptance)
         every = jax.tree.map(lambda x: np.full(len(self.chains.seed), x), tuning)
         self.chains = self.chains._replace(tuning=every)
 
     def walk(self, steps: int, tuning: bool) -> dict[str, np.ndarray]:
         """As (chain, step, ...)."""
-        count = len(self.chains.seed)
         parts: list[dict] = []
-        size = min(at_once("chains"), -(-count // len(local_devices())))
+        size = _chains_at_once(len(self.chains.seed))
         for _ in range(0, steps, _STEPS_PER_CALL):
             taken = min(_STEPS_PER_CALL, steps - _STEPS_PER_CALL * len(parts))
             span = np.array([self.done, taken, tuning], np.int32)
@@ -144,7 +159,7 @@ class _Run:
         prior = 5 * len(white) * np.diag(white.var(axis=1) + 1e-6)
         spread = (white @ white.T + prior) / (len(centred) + 5 * len(white))
         self.root = self.root @ np.linalg.cholesky(spread)
-        self._retune(0.25)
+        self._retune()
 
 
 @overload
@@ -189,6 +204,7 @@ def nuts(
     if min(draws, warmup) < 20:
         raise InputError("a chain needs at least 20 draws, after 20 steps of warm-up")
     target, random = Target(log_likelihood, priors, args), host_generator(key)
+    _compile_ahead(target, chains)
     with part_of(0, 0, warmup + draws):
         modes = find_modes(target, random, starts)
         run = _Run(target, modes, random, chains, target_acceptance, warmup + draws)

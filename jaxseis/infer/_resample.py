@@ -13,9 +13,10 @@ from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_counts, tracing
 from jaxseis.core._kernels import jit, jit_with, quick_to_compile
 from jaxseis.core._tracing import cannot_trace
-from jaxseis.infer._chunks import concatenate, round_up
+from jaxseis.infer._chunks import concatenate, map_rows, round_up
 from jaxseis.infer._parameter import Given
 from jaxseis.infer._problem import Problem
+from jaxseis.infer._progress import report_progress
 from jaxseis.infer._refit import Clusters, Refits
 from jaxseis.infer._sizes import at_once
 from jaxseis.infer._solution import Solution
@@ -42,8 +43,9 @@ def _seed(key: PRNGKeyArray) -> Array:
     return jax.random.bits(key, (4,), np.uint32)
 
 
+@quick_to_compile
 @jit_with(static=["room"])
-def _draw(key: PRNGKeyArray, numbers: Array, size: Array, room: int) -> Array:
+def _draw(numbers: Array, key: PRNGKeyArray, size: Array, room: int) -> Array:
     counted = (jnp.arange(room, dtype=np.int32) < size).astype(np.int32)
 
     def one(number: Array) -> Array:
@@ -53,6 +55,14 @@ def _draw(key: PRNGKeyArray, numbers: Array, size: Array, room: int) -> Array:
     return jax.vmap(one)(numbers)
 
 
+def _drawn(key: PRNGKeyArray, numbers: np.ndarray, size: int) -> np.ndarray:
+    """Few programs serve all sizes. A resample's draws do not depend on the room left for them."""
+    room = next(4**n for n in range(4, 16) if 4**n >= size) if size < 4**7 else round_up(size, 2)
+    rows = at_once("draws", room)
+    found = map_rows(_draw, numbers, key, np.int32(size), room, size=rows)
+    return np.asarray(found)[:, :size]
+
+
 def _counts(
     key: PRNGKeyArray, resamples: int, member: np.ndarray, strata: list[int]
 ) -> Iterator[np.ndarray]:
@@ -60,10 +70,8 @@ def _counts(
     step = at_once("counts of resamples", len(member))
     keys = [key] if len(strata) == 1 else jax.random.split(key, len(strata))
     for numbers in np.split(np.arange(resamples, dtype=np.uint32), range(step, resamples, step)):
-        each = [
-            np.asarray(_draw(own, numbers, np.int32(size), round_up(max(size, 64), 2)))[:, :size]
-            for own, size in zip(keys, strata, strict=True)
-        ]
+        with report_progress(lambda *_: None):
+            each = [_drawn(own, numbers, size) for own, size in zip(keys, strata, strict=True)]
         yield np.hstack(each).take(member, axis=1)
 
 

@@ -15,6 +15,7 @@ DELIMITERS = (",", ";", "\t", "|", " ", WIDE)
 HEADER_WITHIN = 200  # lines
 _ROWS_TO_TELL = 40
 _NUMERIC = re.compile(r"[-+]?[\d.][-+\d.,:/eETZ]*")
+_NUMBERS = re.compile(r"[-+\d.,;\s]+")
 _STAMP = re.compile(r"\d+[-/.]\d+[-/.]\d+ \d+:\d\S*")
 _OF_TIME = re.compile(r"(?i)date|day|yy|time|hh|hour|ut|gmt|origin|clock|^o?t$")
 _TWO_WORDS = re.compile(r"[^\W\d]{2,}\s+[^\W\d]{2,}")
@@ -205,7 +206,8 @@ def find_dialect(source: Source, lines: Sequence[str], knows: Knows) -> Dialect 
     head = takewhile(
         lambda at: not is_data(lines[at][:20_000]), range(min(len(lines), HEADER_WITHIN))
     )
-    found = [x for at in head if not is_rule(lines[at]) and (x := _on_line(lines, at, knows))]
+    worded = (at for at in head if not (is_rule(lines[at]) or _NUMBERS.fullmatch(lines[at])))
+    found = [x for at in worded if (x := _on_line(lines, at, knows))]
 
     def looks_like_a_header(each: Dialect) -> bool:
         rows = [cells_of(row, each.delimiter) for row in sample(lines, each.place + 1)[:1]]

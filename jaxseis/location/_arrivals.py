@@ -19,7 +19,7 @@ from jaxseis.core._arrays import (
     require,
     require_counts,
 )
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, quick_to_compile
 from jaxseis.infer._chunks import concatenate, map_rows
 from jaxseis.infer._progress import part_of
 from jaxseis.infer._sizes import at_once
@@ -120,11 +120,13 @@ def _followed(rows: tuple[Pairs, Path], model: Earth) -> tuple[Path, Array, Arra
     return path, nodes, path.times(nodes, model)
 
 
+@quick_to_compile
 @filter_jit
 def times_of(rows: tuple[Pairs, Path], model: Earth) -> Array:
     return _followed(rows, model)[2].sum(axis=0)
 
 
+@quick_to_compile
 @filter_jit
 def _paths_of(rows: tuple[Pairs, Path], model: Earth) -> RayPaths:
     path, nodes, times = _followed(rows, model)
@@ -132,6 +134,7 @@ def _paths_of(rows: tuple[Pairs, Path], model: Earth) -> RayPaths:
     return RayPaths(*(x.T for x in parts))
 
 
+@quick_to_compile
 @filter_jit
 def corrections_of(rows: tuple[Pairs, Path], model: Earth) -> Array:
     source, station, shear = rows[0]

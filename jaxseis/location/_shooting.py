@@ -18,7 +18,7 @@ from jaxseis.core._arrays import (
     require,
     require_finite,
 )
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, quick_to_compile
 from jaxseis.core._lanes import root
 from jaxseis.infer._chunks import map_rows
 from jaxseis.infer._sizes import at_once
@@ -136,6 +136,7 @@ class _Space:
         )
 
 
+@quick_to_compile
 @filter_jit
 def _fan(rays: tuple, earth: Earth, step: Array, steps: int) -> Fan:
     source, azimuth, takeoff, shear = rays

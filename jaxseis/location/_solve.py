@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxseis.core._arrays import in_precision, require_range
-from jaxseis.core._kernels import jit
+from jaxseis.core._kernels import jit, quick_to_compile
 from jaxseis.infer._chunks import round_up
 from jaxseis.location import _globe
 from jaxseis.location._columns import Columns
@@ -166,6 +166,7 @@ def solve(
     return found
 
 
+@quick_to_compile
 @jit
 def _flat(rows: tuple, layers: LayeredModel) -> Any:
     shear, distance, depth, elevation = rows

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxseis.core._arrays import in_precision
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, quick_to_compile
 from jaxseis.location import _globe
 from jaxseis.location._arrivals import SEGMENTS, STARTS, along_paths, times_of
 from jaxseis.location._earth import Earth, SphericalModel
@@ -18,6 +18,7 @@ from jaxseis.location._readings import Block
 from jaxseis.location._solve import Times
 
 
+@quick_to_compile
 @filter_jit
 def _with_derivatives(rows: tuple[Pairs, Path], model: Any, fields: tuple[str, ...]) -> Array:
     """The time, and its gradient in the source's longitude, latitude and depth and in `fields`."""

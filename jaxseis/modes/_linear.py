@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from jaxseis._errors import InputError
-from jaxseis.core._kernels import jit_with
+from jaxseis.core._kernels import filter_jit, jit_with, quick_to_compile
 from jaxseis.core._orientation import axis_vector
 from jaxseis.core._sampling import delayed
 from jaxseis.infer._linear import NormalEquations
@@ -63,6 +63,9 @@ def require_room(records: Records, modes: Modes, trials: int, sources: int) -> N
     require_memory("the inversion", 8.0 * values, "Take a longer step, or fewer trials.")
 
 
+_shaping = quick_to_compile(filter_jit(Clock.shaping))
+
+
 def unit_spectra(
     records: Records,
     modes: Modes,
@@ -92,7 +95,7 @@ def unit_spectra(
     if moved.any():
         own = (along_path(modes[moved], maps, records.origin, station) for station in stations)
         spectra = spectra + np.concatenate([summed(some, [row]) for row, some in enumerate(own)])
-    shaping = clock.shaping(records.instrument * records.filter, jnp.float64(half))
+    shaping = _shaping(clock, records.instrument * records.filter, np.array(half, float))
     return spectra * np.asarray(shaping)
 
 

@@ -26,7 +26,7 @@ from jaxseis.core._arrays import (
 )
 from jaxseis.core._geography import check_coordinates
 from jaxseis.core._instrument import Instrument
-from jaxseis.core._kernels import filter_jit
+from jaxseis.core._kernels import filter_jit, jit, quick_to_compile
 from jaxseis.core._mechanism import Mechanism, as_tensor
 from jaxseis.core._sampling import Sampling, anti_alias, delayed
 from jaxseis.infer._room import require_memory
@@ -106,6 +106,7 @@ def _ringing(modes: Modes, sizes: Array, s: Array) -> Array:
     return spectra.reshape(*sizes.shape[:-1], -1)
 
 
+@quick_to_compile
 @filter_jit
 @with_complex
 def step_spectra(
@@ -126,6 +127,7 @@ def step_spectra(
     return jax.lax.map(one, paths, batch_size=at_once("paths of a mode sum"))
 
 
+@quick_to_compile
 @filter_jit
 def _records(
     modes: Modes,
@@ -138,6 +140,17 @@ def _records(
     delay, half_duration = timing
     shaping = clock.shaping(instrument, half_duration) * delayed(clock.laplace(delay.dtype), delay)
     return clock.signal(step_spectra(modes, paths, clock, seismometer) * shaping[:, None])
+
+
+@quick_to_compile
+@jit
+def _listed(tensor: Array, columns: list[Array], moment: Array) -> tuple[tuple, tuple]:
+    """The paths and their timing, from each one's origin, station, delay and half duration."""
+    dtype = jnp.result_type(tensor, moment, *columns)
+    table = jnp.stack([x.astype(dtype).ravel() for x in columns], axis=1)
+    tensor = (tensor.astype(dtype) * moment.astype(dtype)[..., None, None]).reshape(-1, 3, 3)
+    sensors = jnp.broadcast_to(jnp.eye(3, dtype=dtype), tensor.shape)
+    return (tensor, table[:, :3], table[:, 3:5], sensors), tuple(table.T[5:7])
 
 
 def checked_timing(delay: Any, half_duration: Any) -> tuple[Array, Array]:
@@ -201,14 +214,12 @@ def synthetics(
     given |= {"depth": checked_depth(origin[2], modes), "east": station[0], "north": station[1]}
     arrays = broadcast(**given, delay=delay, half_duration=half_duration, moment=moment)
     shape, dtype = arrays[0].shape, jnp.result_type(*arrays)
-    columns = jnp.stack([x.astype(dtype).ravel() for x in arrays[1:]], axis=1)
-    tensor = jnp.broadcast_to(tensor.astype(dtype), (*shape, 3, 3)).reshape(-1, 3, 3)
-    tensor *= checked("moment", columns[:, -1], jnp.isfinite, "finite")[:, None, None]
+    paths, timing = _listed(
+        tensor, arrays[1:-1], checked("moment", arrays[-1], lambda x: abs(x) < np.inf, "finite")
+    )
     clock = Clock(Sampling(float(step), int(samples), float(start)), modes.max_frequency)
-    size = 96.0 * len(columns) * clock.whole.size
+    size = 96.0 * math.prod(shape) * clock.whole.size
     require_memory("the synthetics", size, "Take a longer step, or fewer paths at a time.")
-    sensors = jnp.broadcast_to(jnp.eye(3, dtype=dtype), tensor.shape)
-    paths, timing = (tensor, columns[:, :3], columns[:, 3:5], sensors), tuple(columns.T[5:7])
     records = _records(on_device(modes, dtype), paths, timing, instrument, clock, seismometer)
     return records.reshape(*shape, 3, -1)
 

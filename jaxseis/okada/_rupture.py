@@ -246,7 +246,7 @@ class Source(eqx.Module):
         size = jnp.ravel(size * values["slip"] * values["patch_factor"] if self._by_patch else size)
         ways = jnp.cos(jnp.radians(turn)), jnp.sin(jnp.radians(turn))
         weights = jnp.concatenate([size * way for way in ways[: 1 + self._turns]])
-        return jnp.tensordot(weights.astype(basis.dtype), basis, (0, -1), precision="highest")
+        return jnp.matmul(basis, weights.astype(basis.dtype), precision="highest")
 
     def _places(self, function: Callable, *places: np.ndarray) -> Places:
         """What `_field` needs for a field of `okada`. The first axis counts the places."""

@@ -65,7 +65,12 @@ _add_tile_alone = with_wide_vectors(jit_with(static=["plan", "rows"])(_add_tile)
 def _from_host(plan: Plan, sources: Sources, points: list, medium: Elastic, near: Any) -> Any:
     """Problems of all sizes share three shapes of block, and so three compiled programs."""
     count, size, (pairs, most) = len(sources.east), len(points[0]), _sizes()
-    rows = 1 if size >= pairs and count < 64 else 16 if size > pairs // 32 else most
+
+    def work(rows: int) -> float:
+        """With the padding. The middle shape is favoured, as one program then often serves."""
+        return -(-count // rows) * -(-size * rows // pairs) * (0.6 if rows == 16 else 1)
+
+    rows = min((16, 1, most), key=work)
     chunks = [_in_rows(lane, pairs // rows) for lane in points]
     tiles = _tiles(sources, most)
     total = np.zeros((len(chunks[0]), plan.components + 1, pairs // rows), near.dtype)

@@ -50,7 +50,7 @@ def _saved(figure: Figure, film: Animation | None, stem: Path) -> str:
         figure.savefig(path, dpi=130, pil_kwargs={"compress_level": 3})
     else:
         figure.draw_without_rendering()
-        figure.set_layout_engine("none")
+        figure.set_layout_engine(None)
         film.save(path, PillowWriter(fps=6), dpi=80)
     return f"data:image/{kind};base64,{base64.b64encode(path.read_bytes()).decode()}"
 

@@ -19,8 +19,9 @@ from jaxseis.core._arrays import (
     require_positive,
     tracing,
 )
-from jaxseis.core._kernels import jit, with_wide_vectors
+from jaxseis.core._kernels import jit, quick_to_compile
 from jaxseis.core._lanes import components
+from jaxseis.core._orientation import plane_components
 from jaxseis.core._tracing import cannot_trace, eager_unless_traced
 from jaxseis.infer._chunks import concatenate, map_rows, pad_rows, sent
 from jaxseis.infer._sizes import at_once
@@ -28,7 +29,7 @@ from jaxseis.stress._ensemble import Ensemble
 from jaxseis.stress._events import Events, Frame, prepare
 from jaxseis.stress._linear import fit_iterative, fit_linear, instability_of, tractions_on
 from jaxseis.stress._methods import Method, check_method, solve_linear
-from jaxseis.stress._misfit import plane_misfits
+from jaxseis.stress._misfit import plane_misfits, relative
 from jaxseis.stress._model import StressModel, unchecked_model
 from jaxseis.stress._region import (
     MOST_MINIMA,
@@ -38,6 +39,7 @@ from jaxseis.stress._region import (
     sample_region,
 )
 from jaxseis.stress._resident import Resident, stand_ins
+from jaxseis.stress._rotation import EXACT, least_rotation
 from jaxseis.stress._search import distinct, search_whole
 from jaxseis.stress._table import means_everywhere
 
@@ -91,10 +93,16 @@ class Inversion:
         return homogeneity(self.misfit)
 
 
-@with_wide_vectors
+@quick_to_compile
 @jit
 def _both_planes(pairs: tuple[StressModel, Mechanism]) -> Array:
-    return plane_misfits(*pairs)
+    """As `plane_misfits`. It runs once for each inversion, and so is made to compile quickly."""
+    models, planes = in_precision(pairs, jnp.result_type(*jax.tree.leaves(pairs)))
+    first, third = (components(models.axes[:, row]) for row in (0, 2))
+    view = relative(first, third, models.ratio, *plane_components(*jax.tree.leaves(planes)))
+    view = jax.tree.map(lambda part: jnp.stack([part, part]), view)
+    view = view.on_auxiliary(jnp.array([[False], [True]]))
+    return jnp.degrees(least_rotation(view, effort=EXACT._replace(rolled=True))).T
 
 
 def paired_misfits(models: StressModel, mechanisms: Mechanism) -> np.ndarray:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from jaxseis.core import Mechanism
 from jaxseis.core._arrays import floats
-from jaxseis.core._kernels import jit
+from jaxseis.core._kernels import jit, quick_to_compile
 from jaxseis.core._lanes import Vector, components, dot
 from jaxseis.core._orientation import inner, length, rotate
 from jaxseis.core._tensors import principal
@@ -86,6 +86,7 @@ def _solve(equations: Array, weights: Array, auxiliary: Array) -> tuple[Array, A
     return axes, (values[1] - values[0]) / jnp.where(spread > 1e-3, spread, jnp.nan)
 
 
+@quick_to_compile
 @jit
 def fit_linear(rows: tuple[Array, Array], events: Events) -> LinearFit:
     """One fit per row of weights, and of the fractions of them that lie on the auxiliary planes."""
@@ -96,6 +97,7 @@ def fit_linear(rows: tuple[Array, Array], events: Events) -> LinearFit:
     return LinearFit(axes, ratio, None, jnp.ones(len(weights), bool))
 
 
+@quick_to_compile
 @jit
 def fit_iterative(weights: Array, events: Events, frictions: Array) -> LinearFit:
     """One fit per row of weights, at the friction that makes the chosen planes most unstable."""

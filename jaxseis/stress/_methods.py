@@ -9,7 +9,7 @@ from jaxtyping import Array
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import as_array, checked, floats, in_precision, is_traced
-from jaxseis.core._kernels import jit
+from jaxseis.core._kernels import jit, quick_to_compile
 from jaxseis.infer._chunks import map_rows, pad_rows, round_up
 from jaxseis.infer._sizes import at_once
 from jaxseis.stress._events import Events
@@ -36,12 +36,13 @@ def solve_linear(
     """Rows of weights, in the dtype of the events."""
     dtype, count = events.normal.dtype, weights.shape[1]
     # Padded to round sizes, so that few programs serve all data sets.
-    spare = [(0, 0), (0, round_up(max(count, 64), 1 if count <= 256 else 2) - count)]
+    spare = [(0, 0), (0, round_up(max(count, 128), 1 if count <= 256 else 2) - count)]
     auxiliary = np.pad(np.broadcast_to(auxiliary, weights.shape), spare)
     weights = np.pad(weights, spare)
     events = events.take(pad_rows(np.arange(count), weights.shape[1]))
     work = weights.shape[1] * (len(frictions) if method == "iterative" else 1)
-    size = at_once("weights of mechanisms", work, len(weights))
+    fewest = 256 if method == "linear" else 1
+    size = at_once("weights of mechanisms", work, max(len(weights), fewest))
     if method == "linear":
         rows = weights.astype(dtype), auxiliary.astype(dtype)
         fit = map_rows(fit_linear, rows, events, size=size)
@@ -51,6 +52,7 @@ def solve_linear(
     return _require_stress(fit)
 
 
+@quick_to_compile
 @jit
 def _fit_copies(copies: Events, weights: Array, frictions: Array | None) -> LinearFit:
     def one(events: Events) -> LinearFit:

@@ -20,6 +20,7 @@ from jaxseis.core._arrays import (
     require_range,
 )
 from jaxseis.core._batch import Batch
+from jaxseis.core._kernels import whole_for_jax
 from jaxseis.core._mechanism import ANGLE_SLACK
 from jaxseis.core._orientation import arctan2, axis_angles, axis_vector, inner, length, rotate
 from jaxseis.core._tensors import outer, principal
@@ -60,17 +61,14 @@ class StressModel(Batch):
         angles = broadcast(**named)
         for name, angle, limit in zip(named, angles, (720, 90, 720, 90), strict=True):
             require_range(name, angle, -limit, limit, ANGLE_SLACK)
-        first, third = axis_vector(*angles[:2]), axis_vector(*angles[2:])
-        overlap = inner(first, third)
+        axes, between_them = _squared(*angles)
         require(
             "the angle between sigma1 and sigma3",
-            jnp.degrees(jnp.arccos(jnp.clip(overlap, -1, 1))),
+            between_them,
             lambda angle: abs(angle - 90) <= _SQUARENESS,
             f"within {_SQUARENESS:g}° of 90°; an axis is (azimuth, plunge)",
         )
-        third = third - overlap[..., None] * first
-        third = third / jnp.sqrt(inner(third, third))[..., None]
-        return cls(jnp.stack([first, jnp.cross(third, first), third], axis=-2), ratio)
+        return cls(axes, ratio)
 
     @classmethod
     def from_tensor(cls, tensor: Float[ArrayLike, "*batch 3 3"]) -> Self:
@@ -129,16 +127,33 @@ class StressModel(Batch):
 
     def angle_to(self, other: "StressModel") -> Float[Array, "*batch"]:
         """The least rotation, in degrees, that lays these axes on the other's. R plays no part."""
-        signs = jnp.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]], self.axes.dtype)
-        handed = jnp.sign(_volume(self.axes) * _volume(other.axes))[..., None, None, None]
-        gap = self.axes[..., None, :, :] - handed * signs[..., None] * other.axes[..., None, :, :]
-        # The chord keeps its precision at small angles, which the trace does not.
-        chord = length(*jnp.unstack(gap.reshape(*gap.shape[:-2], 9), axis=-1)).min(axis=-1)
-        return 2 * jnp.degrees(jnp.arcsin(chord / 8**0.5))
+        return floats(_turn_between(self.axes, other.axes))
 
 
-def _volume(axes: Array) -> Array:
-    return inner(jnp.cross(axes[..., 0, :], axes[..., 1, :]), axes[..., 2, :])
+@whole_for_jax
+def _squared(*angles: Array) -> tuple[Array, Array]:
+    """The axes from the azimuths and plunges of σ1 and σ3, and the angle that was between those."""
+    first, third = axis_vector(*angles[:2]), axis_vector(*angles[2:])
+    overlap = inner(first, third)
+    third = third - overlap[..., None] * first
+    third = third / jnp.sqrt(inner(third, third))[..., None]
+    axes = jnp.stack([first, jnp.cross(third, first), third], axis=-2)
+    return axes, jnp.degrees(jnp.arccos(jnp.clip(overlap, -1, 1)))
+
+
+@whole_for_jax
+def _turn_between(axes: Values, others: Values) -> Array:
+    xp = namespace(axes, others)
+    signs = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]], axes.dtype)
+    handed = xp.sign(_volume(axes) * _volume(others))[..., None, None, None]
+    gap = axes[..., None, :, :] - handed * signs[..., None] * others[..., None, :, :]
+    # The chord keeps its precision at small angles, which the trace does not.
+    chord = length(*xp.moveaxis(gap.reshape(*gap.shape[:-2], 9), -1, 0)).min(axis=-1)
+    return 2 * xp.degrees(xp.arcsin(chord / 8**0.5))
+
+
+def _volume(axes: Values) -> Array:
+    return inner(namespace(axes).cross(axes[..., 0, :], axes[..., 1, :]), axes[..., 2, :])
 
 
 def _is_orthonormal(axes: Array) -> bool:

@@ -42,11 +42,15 @@ _TINY, _NO_FIT = 1e-18, 1e3
 
 
 class Effort(NamedTuple):
-    """A derivative of `first_order` is quicker. It needs float32, and has no derivative itself."""
+    """A derivative of `first_order` is quicker. It needs float32, and has no derivative itself.
+
+    Steps that are `rolled` into a loop compile sooner, and run slower.
+    """
 
     starts: int
     steps: int
     first_order: bool = False
+    rolled: bool = False
 
 
 # With fewer starts or steps, a few cases in a million end more than 0.01° too high.
@@ -115,6 +119,7 @@ def _start(view: Relative, which: Array, effort: Effort) -> Vector:
     return choose(which == 3, _hyperbola_start(third, first, ratio, 1.0), start)
 
 
+@jax.jit  # So that its unrolled turns are traced once.
 def _newton_step(view: Relative, gibbs: Vector) -> Vector:
     """One step of sequential quadratic programming: onto the surface, and along it."""
     now = view.turned(gibbs)
@@ -166,7 +171,9 @@ def _attempt(view: Relative, index: Array, effort: Effort) -> tuple[Array, Vecto
     """tan(angle / 2) from one start, and its Gibbs vector. Those on the auxiliary plane follow."""
     plane = view.on_auxiliary(index >= effort.starts)
     gibbs = _start(plane, index % effort.starts, effort)
-    for _ in range(effort.steps):
+    if effort.rolled:
+        gibbs = lax.fori_loop(0, effort.steps, lambda _, at: _newton_step(plane, at), gibbs)
+    for _ in range(0 if effort.rolled else effort.steps):
         gibbs = _newton_step(plane, gibbs)
     return _half_tangent(plane, gibbs), gibbs
 

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import scipy
 from jaxtyping import PRNGKeyArray
 from numpy.typing import ArrayLike
@@ -45,14 +47,14 @@ def compare(first: ArrayLike, second: ArrayLike) -> Comparison:
         raise InputError("too few events: a comparison needs two lists of at least 2 misfits")
     require_finite("misfit", np.concatenate([a, b]))
     if min(len(a), len(b)) >= _LARGE_SAMPLE:
-        test, law = "z", scipy.stats.norm
+        test, below = "z", scipy.special.ndtr
         variance = a.var(ddof=1) / len(a) + b.var(ddof=1) / len(b)
     else:
         freedom = len(a) + len(b) - 2
-        test, law = "t", scipy.stats.t(freedom)
+        test, below = "t", partial(scipy.special.stdtr, freedom)
         variance = (a.var() * len(a) + b.var() * len(b)) / freedom * (1 / len(a) + 1 / len(b))
     statistic = float((a.mean() - b.mean()) / np.sqrt(max(variance, 1e-24)))
-    return Comparison(test, statistic, float(1 - 2 * law.sf(abs(statistic))))
+    return Comparison(test, statistic, float(1 - 2 * below(-abs(statistic))))
 
 
 @dataclass(frozen=True)
@@ -128,7 +130,7 @@ def _strongest_cut(
 ) -> tuple[int, float]:
     """The best cut, and the fraction of shuffled orders in which some cut is as good."""
     count = misfits.shape[1]
-    ranks = (scipy.stats.rankdata(misfits, axis=1).T / (count + 1) - 0.5).astype(np.float32)
+    ranks = (pd.DataFrame(misfits.T).rank().to_numpy() / (count + 1) - 0.5).astype(np.float32)
     allowed = np.append(np.flatnonzero(np.diff(position)) + 1, count)
     cuts = _cuts(count, fewest, allowed)
     if not len(cuts):

@@ -15,7 +15,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxseis.core._kernels import jit, remembered, with_wide_vectors
-from jaxseis.core._lanes import add, choose, cross, dot, scale, turn
+from jaxseis.core._lanes import add, apart, choose, cross, dot, scale, turn
 from jaxseis.infer._chunks import map_rows, pad_rows, round_up
 from jaxseis.infer._sizes import at_once
 from jaxseis.stress import _lattice
@@ -93,7 +93,7 @@ def _rows(point: Any, event_keys: tuple[Array, Array]) -> Array:
 def means_at(point: tuple[Array, ...], event_keys: tuple, weights: Array, entries: Array) -> Array:
     """The mean misfits at one lattice point, in degrees, under weights (events, subsets)."""
     column = jnp.clip(point[3] / SPACING, 0, _RATIOS - 1).astype(jnp.int32)
-    found = entries.ravel().at[_rows(point, event_keys) * _RATIOS + column]
+    found = entries.ravel().at[apart(lambda: _rows(point, event_keys) * _RATIOS) + column]
     counts = found.get(mode="promise_in_bounds").astype(jnp.float32)
     return jnp.dot(counts, weights * _UNIT, precision="highest")
 

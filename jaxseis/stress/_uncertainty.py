@@ -10,7 +10,7 @@ from scipy.sparse import block_diag, coo_array
 from jaxseis import infer
 from jaxseis.core import Mechanism, rotation_matrix
 from jaxseis.core._arrays import require_positive, require_range
-from jaxseis.core._kernels import jit_with
+from jaxseis.core._kernels import jit_with, quick_to_compile
 from jaxseis.core._orientation import rotate
 from jaxseis.core._tracing import host_only
 from jaxseis.infer._chunks import concatenate
@@ -62,6 +62,7 @@ def bootstrap(
     return _ensemble(infer.bootstrap(estimate, len(fractions), resample_key, resamples), frame)
 
 
+@quick_to_compile
 @jit_with(static=["count"])
 def _normals(key: PRNGKeyArray, numbers: Array, count: int) -> Array:
     keys = jax.vmap(jax.random.fold_in, (None, 0))(key, numbers)

@@ -233,6 +233,7 @@ def listed(subfaults: Subfaults, basin: Basin) -> Subfaults:
         return in_dtype(concrete(subfaults).flat(), basin)
 
 
+@quick_to_compile
 @filter_jit
 def _summed(
     subfaults: Subfaults, ground: Ground, coupling: Coupling, radius: float

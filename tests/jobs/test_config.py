@@ -101,7 +101,7 @@ def test_check_says_how_it_understood_each_column(write, tmp_path):
 def test_a_time_that_cannot_be_read_blocks_only_a_job_that_needs_it(write, tmp_path):
     (tmp_path / "foreign.csv").write_text(FOREIGN.replace(".9", ",9"))
     summary = js.jobs.run(write(NAMED), tmp_path / "out")
-    assert "Its times are left out" in summary["headlines"][0]
+    assert any("Its times are left out" in line for line in summary["headlines"][:3])
     assert summary["results"]["models"][0]["events"] == 7
     for more in ("[selection]\ntime = [1990-01-01, 1991-01-01]", "[segmentation]\norder = 'time'"):
         with pytest.raises(js.InputError, match=r"foreign\.csv, line 2: .*Set day_first"):

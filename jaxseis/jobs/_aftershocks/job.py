@@ -11,6 +11,7 @@ from jaxseis._errors import InputError
 from jaxseis.aftershocks._fit import observed
 from jaxseis.aftershocks._parameters import LawName
 from jaxseis.aftershocks._windows import within
+from jaxseis.infer._chunks import each_at_once
 from jaxseis.infer._solution import Solution
 from jaxseis.io._run_tables import fault_table
 from jaxseis.jobs._aftershocks import report
@@ -125,9 +126,9 @@ class AftershocksJob:
 
     def _fits(self, announce: Announce) -> tuple[Tables, list[str]]:
         fits, parameters, doubts = [], [], []
-        for law in self.fit.laws:
-            announce(f"Fitting {law}")
-            fit = (solution := self._solve(law)).details
+        announce(f"Fitting {', '.join(laws := self.fit.laws)}")
+        for law, solution in zip(laws, each_at_once(self._solve, laws), strict=True):
+            fit = solution.details
             doubts += warned(solution.warnings, f"The fit of the {law} law")
             row = {"law": law, "log_likelihood": fit.log_likelihood, "aic": fit.aic}
             rate = {"background_per_day": float(fit.law.background_rate)}

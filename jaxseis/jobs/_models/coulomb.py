@@ -1,5 +1,7 @@
 """A source's Coulomb stress, and the aftershocks that Dieterich's law makes of it."""
 
+from functools import reduce
+from operator import add
 from typing import Any, Literal
 
 import jax.numpy as jnp
@@ -141,5 +143,7 @@ class Triggered(_Loaded):
         law = aftershocks.Dieterich(
             rate * values["background_factor"], by_depth, values["a_sigma"], values["duration"]
         )
-        expected = law.count(*self.forecast.settings.days).mean(axis=0)
+        # XLA would hand a mean, with all that leads up to it, to a library that is slower at it.
+        each = jnp.unstack(law.count(*self.forecast.settings.days))
+        expected = reduce(add, each) / len(each)
         return {"total": expected.sum(), "expected": expected}
