@@ -212,7 +212,7 @@ def solvers():
     key, times = jax.random.key(0), np.sort(omori_times(np.random.default_rng(0), 200))
     problem, few = js.aftershocks.TimesProblem(times), {"key": key, "draws": 40}
     catalog = js.io.read_catalog(js.data.path("aleutian_gcmt"))[:40]
-    picks = js.io.read_picks(js.data.path("synthetic_picks"))
+    picks = js.io.read_picks(js.data.path("synthetic_shumagin_picks"))
     network = js.io.read_stations(js.data.path("shumagin_stations"))
     with mock.patch.object(Kernel, "__call__", noted):
         js.infer.bootstrap(problem, {}, key, 4)

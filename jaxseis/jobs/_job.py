@@ -43,7 +43,11 @@ class Outcome:
 
 
 class Job(Protocol):
-    """Making one reads and checks all its inputs. The `schema` is the class of its config."""
+    """Making one reads and checks all its inputs. The `schema` is the class of its config.
+
+    Any static method `compile_ahead` is called before that, and starts on the kernels whose shapes
+    do not depend on the inputs.
+    """
 
     schema: ClassVar[Any]
 

@@ -56,12 +56,14 @@ def job_class(name: str) -> type[Job]:
     return resolve_name(f"jaxseis.jobs.{_JOBS[name]}")
 
 
-def _load(path: str | PathLike[str]) -> tuple[ConfigFile, Job]:
+def _load(path: str | PathLike[str], will_run: bool = False) -> tuple[ConfigFile, Job]:
     file = ConfigFile(Path(path))
     with file.blame("job"):
         if "job" not in file.content:
             raise InputError("the config names no job", f"Add job = one of: {', '.join(_JOBS)}.")
         kind = job_class(str(file.content["job"]))
+    if will_run and hasattr(kind, "compile_ahead"):
+        kind.compile_ahead()
     with file.blame():
         return file, kind(file)
 
@@ -148,7 +150,7 @@ def run(
     """
     with gathered_cautions() as cautions, ExitStack() as locks:
         with recorded() as readings:
-            file, job = _load(config)
+            file, job = _load(config, will_run=True)
         cautions += notes_of(readings)
         sweep = cast("SweepJob", job) if job.config.job == "sweep" else None
         if jax.process_count() > 1 and job.config.job not in ("sweep", "batch"):

@@ -105,6 +105,14 @@ def _both_planes(pairs: tuple[StressModel, Mechanism]) -> Array:
     return jnp.degrees(least_rotation(view, effort=EXACT._replace(rolled=True))).T
 
 
+def compile_misfits_ahead(dtype: np.dtype | None = None) -> None:
+    """Every inversion ends with `paired_misfits`, whose program does not depend on the data."""
+    size, dtype = at_once("pairs of planes"), dtype or jnp.result_type(float)
+    angles = jax.ShapeDtypeStruct((size,), dtype)
+    models = unchecked_model(jax.ShapeDtypeStruct((size, 3, 3), dtype), angles)  # type: ignore[arg-type]
+    _both_planes.compile_ahead((models, jax.tree.map(lambda _: angles, Mechanism(0, 0, 0))))
+
+
 def paired_misfits(models: StressModel, mechanisms: Mechanism) -> np.ndarray:
     """(events, 2), under one model or one for each. Any number of events shares one program."""
     (models, mechanisms), count = jax.device_get((models, mechanisms)), len(mechanisms)

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from jaxseis.core._arrays import namespace
-from jaxseis.core._lanes import Vector, turn
+from jaxseis.core._lanes import Vector, cross, dot, turn
 
 # At exactly R = 0 or 1 the misfit jumps, and only upward, so the search stops just short.
 RATIO_MARGIN = 1e-3
@@ -53,8 +53,11 @@ def rotations(points: np.ndarray) -> "scipy.spatial.transform.Rotation":
 
 def distance(points: np.ndarray, point: np.ndarray) -> np.ndarray:
     """The turn of the axes plus the change of u, in degrees."""
+    own, other = (gibbs(*x.astype(float).T[:3]) for x in (points, point))
+    between = [a - b - c for a, b, c in zip(own, other, cross(other, own), strict=True)]
     # The four parts of the quaternion stand for the four ways to label the ends of the axes.
-    nearest = np.abs((rotations(point).inv() * rotations(points)).as_quat()).max(axis=-1)
+    largest = np.abs([*between, 1 + dot(own, other)]).max(axis=0)
+    nearest = largest / np.sqrt((1 + dot(own, own)) * (1 + dot(other, other)))
     return np.degrees(2 * np.arccos(np.minimum(nearest, 1))) + np.abs(points[:, 3] - point[3])
 
 

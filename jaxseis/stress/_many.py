@@ -17,7 +17,7 @@ from jaxseis.infer._fit import members_of
 from jaxseis.infer._packing import normalised
 from jaxseis.infer._processes import divided
 from jaxseis.stress._events import FEWEST_EVENTS, Events, Frame, prepare
-from jaxseis.stress._invert import faults_and_shear, paired_misfits
+from jaxseis.stress._invert import compile_misfits_ahead, faults_and_shear, paired_misfits
 from jaxseis.stress._linear import LinearFit
 from jaxseis.stress._methods import Method, check_method, solve_linear
 from jaxseis.stress._model import StressModel
@@ -80,6 +80,7 @@ def invert_many(
     members = [_members(number, chosen, fractions) for number, chosen in enumerate(sets)]
     if not members:
         raise InputError("there are no sets to invert")
+    compile_misfits_ahead(dtype)
     columns, ends = np.concatenate(members), np.cumsum([0, *map(len, members)])
     rows = csr_array((fractions[columns], columns, ends), (len(members), len(fractions)))
     rows.sum_duplicates()

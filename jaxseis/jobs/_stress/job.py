@@ -18,7 +18,7 @@ from jaxseis.jobs._stress.config import SequenceTable, StressConfig
 from jaxseis.jobs._stress.ordering import Ordering
 from jaxseis.jobs._stress.wording import headlines, zone_name
 from jaxseis.stress._events import prepare
-from jaxseis.stress._invert import event_misfits
+from jaxseis.stress._invert import compile_misfits_ahead, event_misfits
 from jaxseis.stress._segmentation import check_layout
 
 
@@ -41,6 +41,7 @@ def _inside(zone: pd.DataFrame, sequence: SequenceTable) -> pd.Series:
 class StressJob:
     schema: ClassVar = StressConfig
     sections = staticmethod(report.sections)
+    compile_ahead = staticmethod(compile_misfits_ahead)
 
     def __init__(self, file: ConfigFile) -> None:
         self.file, self.config = file, file.validate(self.schema)
