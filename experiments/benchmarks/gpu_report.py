@@ -127,12 +127,10 @@ class Module:
 
 
 def report(name, function, *arguments, work=None):
-    given, fixed = eqx.partition(
-        arguments, lambda x: eqx.is_array(x) or isinstance(x, jax.ShapeDtypeStruct)
-    )
+    given, fixed = eqx.partition(arguments, eqx.is_array)
     shapes = jax.tree.map(
         lambda x: jax.ShapeDtypeStruct(
-            x.shape, jax.dtypes.canonicalize_dtype(x.dtype), sharding=CARD
+            x.shape, jax.dtypes.canonicalize_dtype(x.dtype, allow_extended_dtype=True), sharding=CARD
         ),
         given,
     )
@@ -198,7 +196,10 @@ def models():
 
 
 def solvers():
-    """Each kernel that the solvers and the searches call, as found by running them on the CPU."""
+    """Each kernel that the solvers and the searches call, as found by running them on the CPU.
+
+    The problems are small, and their chunks have the sizes that they would have on a GPU.
+    """
     from jaxseis.core._kernels import Kernel
 
     calls, call = {}, Kernel.__call__
@@ -210,11 +211,12 @@ def solvers():
         return call(kernel, *arguments, **keywords)
 
     key, times = jax.random.key(0), np.sort(omori_times(np.random.default_rng(0), 200))
-    problem, few = js.aftershocks.TimesProblem(times), {"key": key, "draws": 40}
+    problem, few = js.aftershocks.TimesProblem(times), {"key": key, "draws": 64}
     catalog = js.io.read_catalog(js.data.path("aleutian_gcmt"))[:40]
     picks = js.io.read_picks(js.data.path("synthetic_shumagin_picks"))
     network = js.io.read_stations(js.data.path("shumagin_stations"))
-    with mock.patch.object(Kernel, "__call__", noted):
+    as_a_gpu = mock.patch("jaxseis.infer._sizes.on_cpu", lambda: False)
+    with as_a_gpu, mock.patch.object(Kernel, "__call__", noted):
         js.infer.bootstrap(problem, {}, key, 4)
         js.infer.laplace(problem, {}, **few)
         js.infer.nuts(problem, {}, warmup=20, **few)
