@@ -130,7 +130,9 @@ def report(name, function, *arguments, work=None):
     given, fixed = eqx.partition(arguments, eqx.is_array)
     shapes = jax.tree.map(
         lambda x: jax.ShapeDtypeStruct(
-            x.shape, jax.dtypes.canonicalize_dtype(x.dtype, allow_extended_dtype=True), sharding=CARD
+            x.shape,
+            jax.dtypes.canonicalize_dtype(x.dtype, allow_extended_dtype=True),
+            sharding=CARD,
         ),
         given,
     )

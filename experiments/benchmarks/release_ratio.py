@@ -3,14 +3,17 @@
     git worktree add ../release c9c9acc
     python experiments/benchmarks/release_ratio.py ../release scripts [NAME ...]
     python experiments/benchmarks/release_ratio.py ../release jobs [NAME ...]
+    python experiments/benchmarks/release_ratio.py ../release million
 
 A first run has an empty cache, and a second run has what the first one left. Both last from the
 start of the process to its first answer, or to the end of a job. The release's scripts
 get JAX's own persistent cache, which its users had to turn on themselves. Needs JAXSEIS_DATA.
+`million` is a first run of the wave hazard with a million draws.
 """
 
 import json
 import os
+import re
 import statistics
 import subprocess
 import sys
@@ -58,11 +61,22 @@ def job(tree, name):
         return [process(tree, cache, *command)[1] for _ in range(2)], ""
 
 
+def million(tree, name):
+    text = (tree / "configs" / f"{name}.toml").read_text("utf-8")
+    with tempfile.TemporaryDirectory() as cache:
+        config = Path(cache, "million.toml")
+        config.write_text(re.sub(r"(?m)^draws = .*", "draws = 1_000_000", text), "utf-8")
+        return [process(tree, cache, "-m", "jaxseis", "run", config)[1]], ""
+
+
 def main(release, kind, *names):
     describe_machine()
     release, ratios = Path(release).resolve(), []
-    run = {"scripts": script, "jobs": job}[kind]
-    known = WORKLOADS if run is script else sorted(x.stem for x in release.glob("configs/*.toml"))
+    run, known = {
+        "scripts": (script, WORKLOADS),
+        "jobs": (job, sorted(x.stem for x in release.glob("configs/*.toml"))),
+        "million": (million, ["aleutian_wave_hazard"]),
+    }[kind]
     with tempfile.TemporaryDirectory() as cache:
         imports = min(process(TODAY, cache, "-c", "import jax, pandas")[1] for _ in range(5))
     print(f"Importing JAX and pandas takes {imports:.2f} s. Seconds, today / release (ratio):")

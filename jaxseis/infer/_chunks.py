@@ -31,10 +31,14 @@ from jaxseis.infer._progress import advance
 from jaxseis.infer._sizes import at_once, libraries_share_threads, side_by_side
 
 _FEW_POINTS = 128
+# Unlike a chunk, a whole call may take much memory.
+_MOST_CALLS = 4
 
 
-def _in_threads(kernel: Callable, chunks: Iterator[tuple], fetch: Callable) -> Iterator[Any]:
-    threads, callers = side_by_side(), settings()
+def _in_threads(
+    kernel: Callable, chunks: Iterator[tuple], fetch: Callable, threads: int
+) -> Iterator[Any]:
+    callers = settings()
 
     def run(chunk: tuple) -> Any:
         with under(callers):
@@ -50,12 +54,13 @@ def _in_threads(kernel: Callable, chunks: Iterator[tuple], fetch: Callable) -> I
             yield pending.popleft().result()
 
 
-def each_at_once(function: Callable[..., PyTree], *lists: Iterable) -> list[PyTree]:
-    """As `map`, in threads, so that calls which compile different programs do so side by side.
+def each_at_once(function: Callable[..., PyTree], *lists: Iterable) -> Iterator[PyTree]:
+    """As `map`, in threads, so that the calls compile and run side by side.
 
     Their kernels must not call LAPACK.
     """
-    return list(_in_threads(function, zip(*lists, strict=True), lambda result: result))
+    threads = min(side_by_side(), _MOST_CALLS)
+    return _in_threads(function, zip(*lists, strict=True), lambda result: result, threads)
 
 
 def _on_devices(kernel: Any, chunks: Iterator[tuple], devices: list[Any]) -> Iterator[Any]:
@@ -85,7 +90,7 @@ def run_chunks(
     elif len(devices) > 1 and not keep:
         results = _on_devices(kernel, chunks, devices)
     else:
-        results = _in_threads(kernel, chunks, fetch)
+        results = _in_threads(kernel, chunks, fetch, side_by_side())
     for done, result in enumerate(results, 1):
         advance(done, count)
         yield result

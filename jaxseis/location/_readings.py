@@ -1,12 +1,13 @@
 """A table of picks as arrays in order of event, with the cause for each that cannot be used."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from copy import copy
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_range
@@ -27,6 +28,7 @@ PICK_STATUS = (
     "duplicate station code",
     "unknown station",
 )
+FixedDepth = ArrayLike | Mapping[Hashable, float] | None
 _SHEAR = {"P": 0, "PG": 0, "PN": 0, "PB": 0, "P*": 0, "S": 1, "SG": 1, "SN": 1, "SB": 1, "S*": 1}
 
 
@@ -103,7 +105,7 @@ class Readings:
         weighting: Weighting | None = None,
         delays: pd.DataFrame | None = None,
         elevation: bool = True,
-        fixed_depth: Any = None,
+        fixed_depth: FixedDepth = None,
         min_depth: float | None = None,
     ) -> None:
         require_columns("picks", picks, "event", "station", "phase", "time")
@@ -131,12 +133,12 @@ class Readings:
         self._delays = np.nan_to_num([p, np.where(np.isnan(s), p * vp_vs, s)])
         self._hold(fixed_depth, min_depth)
 
-    def held(self, fixed_depth: Any, min_depth: float | None) -> Self:
+    def held(self, fixed_depth: FixedDepth, min_depth: float | None) -> Self:
         """The same picks, with these limits on depth."""
         (other := copy(self))._hold(fixed_depth, min_depth)
         return other
 
-    def _hold(self, fixed_depth: Any, min_depth: float | None) -> None:
+    def _hold(self, fixed_depth: FixedDepth, min_depth: float | None) -> None:
         self.fixed, self.min_depth = self._fixed(fixed_depth), min_depth
         if min_depth is not None:
             require_range("min_depth", min_depth, -9000, 7e5)

@@ -17,7 +17,7 @@ from jaxseis.core._arrays import concrete, doubles, require, require_finite, req
 from jaxseis.core._geography import EARTH_RADIUS, cartesian, frame
 from jaxseis.core._kernels import filter_jit, jit, jit_with, with_wide_vectors
 from jaxseis.core._subfaults import Subfaults
-from jaxseis.infer._chunks import map_rows
+from jaxseis.infer._chunks import each_at_once, map_rows
 from jaxseis.infer._progress import advance
 from jaxseis.infer._sizes import at_once
 from jaxseis.tsunami import _dispersion, _kajiura, _reduction, _series
@@ -228,7 +228,8 @@ def response(
     (starts, area), middles = reciprocal_starts(basin, ground, taps), around.centre[:2]
     rate = _series.frequencies(clock.samples, clock.interval)
     matrix, ends = jnp.zeros((len(area) + count, sum(sizes)), dtype), np.cumsum([0, *sizes])
-    for number, start in enumerate(starts):
+
+    def columns(number: int, start: tuple) -> tuple[Array, np.ndarray]:
         where, first = (gauges.longitude[number], gauges.latitude[number]), around[:1].centre[:2]
         lag = _dispersion.lags(basin, clock.step, where, first, rate) if dispersion else None
         sampling = _sampling(times[number], clock, (delay, rise), lag, dtype)
@@ -236,7 +237,10 @@ def response(
         rows = jnp.matmul(sampling, heights, precision="highest") * area
         rows = _through_kajiura(basin, ground, rows) if coupling.kajiura else rows
         floor = -np.outer((np.arange(count) == number) * pressure, sampling.sum(axis=1))
-        matrix = _with_columns(matrix, ends[number], rows, floor.astype(dtype)).block_until_ready()
+        return rows.block_until_ready(), floor.astype(dtype)
+
+    for number, own in enumerate(each_at_once(columns, range(count), starts)):
+        matrix = _with_columns(matrix, ends[number], *own).block_until_ready()
         advance(number + 1, count)
     leeway = np.hypot(around.length, around.width).max() / 2 + FADE * coupling.reach
     return Response(
