@@ -57,7 +57,11 @@ def test_mechanisms_reach_the_least_misfit_with_the_intervals_of_their_region(pu
     )
     halves = mixed.solve(method="linear", sets=np.arange(200).reshape(2, -1))
     assert halves[0].log_likelihood == pytest.approx(linear.log_likelihood)
-    assert halves[1].status == "poor fit"
+    assert halves[1].status == "poor fit" and "ratio = " in str(halves[0])
+    same = stress.MechanismProblem(planes[np.zeros(100, int)]).solve()
+    assert "Too few of the mechanisms differ." in same.warnings
+    uneven = stress.MechanismProblem(planes, weights=np.where(np.arange(100) < 10, 1, 1e-4))
+    assert any("most of the weight" in line for line in uneven.solve().warnings)
 
 
 @slow
@@ -76,6 +80,10 @@ def test_event_times_as_sapp_fits_them(public_data):
     both = aftershocks.TimesProblem(np.r_[times, steady], "omori", sapp.tstart, 10)
     many = both.solve(sets=np.split(np.arange(both.rows), [len(times)]))
     assert many.status.tolist() == ["good", "poor fit"]
+    assert both.solve(sets=[np.arange(len(times)), []]).status[1] == "unconstrained"
+    assert found.derived["count"] == pytest.approx(len(found.details.times), 1e-4)
+    loose = aftershocks.TimesProblem(times, "dieterich", 0.01, 18).solve()
+    assert loose.status == "unconstrained" and " to inf" in str(loose)
     assert_allclose(many.intervals()["c"], many.details.intervals()["c"])
 
 
@@ -100,6 +108,8 @@ def test_picks_as_hypoinverse_locates_them_and_what_geigers_method_cannot_take(p
     assert all(low < truth[name] < high for name, (low, high) in ends.items())
     assert np.ptp(ends["latitude"]) < 0.01 and np.ptp(ends["origin_time"]) < 0.5
     assert problem.solve(min_depth=9e3).status.tolist() == ["at bound"]
+    strict = location.PickProblem(*data, weighting=location.Weighting(pick_error=0.005))
+    assert any("times the error of a pick" in line for line in strict.solve().warnings)
     with pytest.raises(js.InputError, match="were replaced"):
         eqx.tree_at(lambda x: x.observed, problem, problem.observed + 1).solve()
     with pytest.raises(js.InputError, match="cannot use these errors"):
@@ -123,6 +133,7 @@ def test_subevents_are_found_afresh():
         js.core.magnitude_from_moment(3e19), abs=0.01
     )
     assert_allclose(problem.predict(found.parameters), found.predicted, atol=1e-9)
+    assert problem.solve(along=np.arange(-4, 3) * 1e4).status == "at bound"
 
 
 @slow
@@ -134,5 +145,8 @@ def test_the_likelihood_of_a_background_stress_peaks_where_its_score_does(synthe
     for each in (found, fitted):
         assert model_at(each.parameters).angle_to(TRUTH.model) < 10
         assert each.parameters["friction"] == pytest.approx(0.5, abs=0.15)
+    shuffled = np.random.default_rng(0).permutation(synthetic[3])
+    noise = coulomb.BackgroundProblem(coulomb.Hypocentres(*synthetic[:3], shuffled, shells=2))
+    assert noise.solve(rounds=6, models=300).status == "poor fit" != found.status
     joined = problem + stress.MechanismProblem(random_mechanisms(5, 0))
     assert set(joined.parameters) - set(problem.parameters) == {"misfit_scale"}

@@ -16,7 +16,7 @@ from jaxseis._errors import InputError, check_choice
 from jaxseis.aftershocks._fit import RateFit, fit
 from jaxseis.aftershocks._laws import Law
 from jaxseis.aftershocks._many import RateFits, fit_many
-from jaxseis.aftershocks._parameters import LAWS, LawName, make_law
+from jaxseis.aftershocks._parameters import FEWEST_EVENTS, LAWS, LawName, make_law
 from jaxseis.aftershocks._windows import windows, within
 from jaxseis.core._arrays import (
     NOT_NEGATIVE,
@@ -31,7 +31,7 @@ from jaxseis.core._arrays import (
 from jaxseis.core._kernels import filter_jit, quick_to_compile
 from jaxseis.core._tracing import host_only
 from jaxseis.infer._distributions import LogUniform, Uniform
-from jaxseis.infer._doubts import Doubt, at_bound, gains_little, unconverged
+from jaxseis.infer._doubts import Doubt, at_bound, gains_little, unconstrained, unconverged
 from jaxseis.infer._fit import members_of
 from jaxseis.infer._own_search import searched
 from jaxseis.infer._parameter import Named, Parameter
@@ -221,16 +221,22 @@ class TimesProblem(Problem):
         known = self.background if background_rate is None else background_rate
         holes, (start, end) = spans.ravel()[1:-1].reshape(-1, 2), spans.ravel()[[0, -1]]
         if sets is None:
+            if own_ends:
+                raise InputError("own_ends is for sets", "Give the problem its end.")
             found = fit(times[~np.isnan(times)], self.law, start, end, known, exclude=holes)
-            values = self._with_held(found.parameters, known)
+            values, ends = self._with_held(found.parameters, known), found.intervals()
             pressed = dict.fromkeys(found.at_bound, True)
             doubts = self._search_doubts(found, len(found.times), spans, pressed)
+            doubts.append(unconstrained({name: np.isinf(x).any() for name, x in ends.items()}))
             with jax.enable_x64(self.observed.dtype == np.float64):
-                made = _prediction(self, values)
-            more: dict = {"predicted": made, "spread": Spread(by_details=True)}
+                made, derived = _prediction(self, values)
+            more: dict = {"predicted": made, "spread": Spread(ends, by_details=True)}  # type: ignore[arg-type]
+            values |= derived
             return searched(self, "fit", values, found.log_likelihood, found, doubts, **more)
-        rows = (times[members_of(number, own, self.rows)] for number, own in enumerate(sets))
-        each = [own[~np.isnan(own)] for own in rows]
+        rows = [members_of(number, own, self.rows) for number, own in enumerate(sets)]
+        if twice := [number for number, own in enumerate(rows) if len(np.unique(own)) < len(own)]:
+            raise InputError(f"set {twice[0]} has a row twice")
+        each = [times[own][~np.isnan(times[own])] for own in rows]
         end = [own.max(initial=np.nextafter(start, end)) for own in each] if own_ends else end
         fits = fit_many(each, self.law, start, end, known, exclude=holes)
         covered = np.minimum(spans, np.reshape(end, (-1, 1, 1)))
@@ -253,13 +259,15 @@ class TimesProblem(Problem):
     ) -> list[Doubt]:
         steady = count * (np.log(np.maximum(count, 1) / np.diff(spans).sum(axis=(-2, -1))) - 1)
         gain = gains_little(f"The {self.law} law", found.log_likelihood - steady, count)
-        return [unconverged(found.converged), gain, at_bound(pressed)]
+        few = np.less(count, FEWEST_EVENTS)
+        short = Doubt("unconstrained", f"A fit needs {FEWEST_EVENTS} events in its period.", few)
+        return [unconverged(found.converged | few), gain, short, at_bound(pressed)]
 
 
 @quick_to_compile
 @filter_jit
-def _prediction(problem: TimesProblem, values: Named) -> Array:
-    return problem.predict(values)
+def _prediction(problem: TimesProblem, values: Named) -> tuple[Array, dict[str, Array]]:
+    return problem.predict(values), problem.derived(values)
 
 
 def _sizes(times: Values, spans: Values) -> tuple[Values, Values, Values]:

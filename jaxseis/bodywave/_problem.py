@@ -20,7 +20,8 @@ from jaxseis.core._mechanism import Mechanism, angles
 from jaxseis.core._moment import magnitude_from_moment
 from jaxseis.core._sampling import Sampling
 from jaxseis.core._tracing import host_only
-from jaxseis.infer._doubts import explains_little
+from jaxseis.infer._chunks import pad_rows
+from jaxseis.infer._doubts import at_bound, explains_little
 from jaxseis.infer._noise import Errors
 from jaxseis.infer._own_search import Originals, searched
 from jaxseis.infer._parameter import Named, Parameter
@@ -28,6 +29,7 @@ from jaxseis.infer._problem import Problem
 from jaxseis.infer._solution import Solution
 from jaxseis.infer._traces import MOMENT, magnitude_of, plane_at, plane_parameters, samples_of
 
+_MOST_AT_EDGE = 0.25
 _FIELDS = {
     "moment": ("N m", 0),
     "onset": ("s",),
@@ -180,7 +182,7 @@ class RecordProblem(Problem):
         -------
         Solution
             Its `details` are the `SubeventFit`, and the `Subevents` of the resamples or None.
-            Subevents that would add nothing are left out.
+            Subevents that would add nothing come last among its parameters, with no moment.
         """
         records, structure = self._originals.of(self)
         given, plane, depth = jax.device_get(self._first)
@@ -194,7 +196,12 @@ class RecordProblem(Problem):
         fit = refine_subevents(fit) if refine else fit
         draws = None if key is None else bootstrap_subevents(fit, key, resamples)
         values = angles(plane) | {"hypocentre_depth": fit.depth}
-        values |= {name: getattr(fit.subevents, name) for name in _FIELDS}
+        each = {name: pad_rows(getattr(fit.subevents, name), len(given)) for name in _FIELDS}
+        each["moment"] = np.where(np.arange(len(given)) < len(fit.subevents), each["moment"], 0)
+        values |= {name: x.squeeze() for name, x in each.items()}
+        axes = {"along": along, "down": down}
+        pressed = {name: _at_edge(each[name], each["moment"], axis) for name, axis in axes.items()}
+        pressed["hypocentre_depth"] = _at_edge(fit.depth, 1.0, grid[0])
         values["magnitude"] = _magnitude(fit.moment)
         sizes = None if draws is None else draws.moment.sum(axis=-1) + 0 * fit.moment
         return searched(
@@ -203,10 +210,18 @@ class RecordProblem(Problem):
             values,
             np.nan,
             (fit, draws),
-            [explains_little("The fit of subevents", 1 - fit.misfit)],
+            [explains_little("The fit of subevents", 1 - fit.misfit), at_bound(pressed)],
             predicted=fit.synthetic[records.used],
             draws=None if sizes is None else {"magnitude": _magnitude(sizes)},
         )
+
+
+def _at_edge(places: ArrayLike, moments: ArrayLike, axis: ArrayLike) -> bool:
+    """Whether much of the moment lies at an end of an axis that was searched."""
+    edge = np.isclose(np.reshape(places, (-1, 1)), [np.min(axis), np.max(axis)], 0, 1).any(axis=1)
+    return bool(
+        np.size(axis) > 2 and np.dot(edge, np.ravel(moments)) > _MOST_AT_EDGE * np.sum(moments)
+    )
 
 
 def _magnitude(moment: ArrayLike) -> np.ndarray:

@@ -23,13 +23,16 @@ from jaxseis.coulomb._invert import (
 from jaxseis.coulomb._space import RANGES, Ranges
 from jaxseis.coulomb._statistic import Hypocentres
 from jaxseis.infer._distributions import LogUniform, Normal, Uniform
-from jaxseis.infer._doubts import Doubt, at_bound, gains_little
+from jaxseis.infer._doubts import Doubt, at_bound, gains_little, unconstrained
 from jaxseis.infer._own_search import Originals, searched
 from jaxseis.infer._parameter import Named, Parameter
 from jaxseis.infer._problem import Problem, observations
 from jaxseis.infer._solution import Solution
 from jaxseis.stress._problem import DERIVED, model_at, stress_parameters, values_of
 
+# In noise each shell's t is a standard normal. Fitting seven parameters to their sum gains under
+# so many standard deviations 999 times in 1,000, as the root of χ² does.
+_BY_CHANCE = 4.9
 # A problem's name for each of the paper's parameters.
 _NAMES = {
     "azimuth": "sigma1_azimuth",
@@ -142,7 +145,7 @@ class BackgroundProblem(Problem):
         key : JAX random key, optional
             By default it is the same in every run.
         ranges, rounds, models, refine
-            As for `invert_background`.
+            As for `invert_background`, whose ranges go by the names in the paper.
         resamples, resample_key, clusters
             As for `bootstrap_background`. The resamples give the intervals, and their key is by
             default made from the first one.
@@ -156,12 +159,17 @@ class BackgroundProblem(Problem):
         fit = invert_background(
             events, key, ranges=ranges, rounds=rounds, models=models, refine=refine
         )
-        doubts, ensemble = [at_bound(_flags(fit.at_bound))], None
+        text = "The stress explains next to nothing: a Σt of {score:.3g} is also found in noise."
+        weak = fit.score > -_BY_CHANCE * self._shells**0.5
+        doubts = [
+            Doubt("poor fit", text, weak, {"score": fit.score}),
+            at_bound(_flags(fit.at_bound)),
+        ]
+        ensemble = None
         if resamples:
             key = jax.random.fold_in(key, 1) if resample_key is None else resample_key
             ensemble = bootstrap_background(events, fit, key, resamples, clusters=clusters)
-            text = "The data do not fix {names}."
-            doubts.append(Doubt("unconstrained", text, _flags(ensemble.loose)))
+            doubts.append(unconstrained(_flags(ensemble.loose)))
         tensors = fit.background.at(events.depth)
         return searched(
             self,

@@ -59,6 +59,8 @@ def each_at_once(function: Callable[..., PyTree], *lists: Iterable) -> Iterator[
 
     Their kernels must not call LAPACK.
     """
+    if tracing():
+        return map(function, *lists)
     threads = min(side_by_side(), _MOST_CALLS)
     return _in_threads(function, zip(*lists, strict=True), lambda result: result, threads)
 

@@ -81,6 +81,10 @@ def unconverged(converged: ArrayLike) -> Doubt:
     return Doubt("not converged", "The search did not converge.", np.logical_not(converged))
 
 
+def unconstrained(flags: Mapping[str, ArrayLike]) -> Doubt:
+    return Doubt("unconstrained", "The data do not fix {names}.", dict(flags))
+
+
 def at_bound(flags: Mapping[str, ArrayLike]) -> Doubt:
     return Doubt("at bound", "The answer lies at an end of the range of {names}.", dict(flags))
 

@@ -24,7 +24,7 @@ from jaxseis.core._arrays import (
 from jaxseis.core._kernels import filter_jit, quick_to_compile
 from jaxseis.infer._chunks import compile_rows_ahead, each_row, map_rows
 from jaxseis.infer._descent import Fit
-from jaxseis.infer._doubts import FAR, Doubt, at_bound, far_out
+from jaxseis.infer._doubts import FAR, Doubt, at_bound, far_out, unconstrained
 from jaxseis.infer._implicit import frozen, optimum
 from jaxseis.infer._newton import Minima, covariance, minimum
 from jaxseis.infer._objective import Objective, Subset, priors_of, scattered
@@ -227,11 +227,7 @@ def _doubts(objective: Objective, best: Minima, spread: Array) -> list[Doubt]:
             "The fit did not converge. Give it more steps or narrower ranges.",
             ~best.converged,
         ),
-        Doubt(
-            "unconstrained",
-            "The data do not fix {names}.",
-            space.split(loose & jnp.isfinite(best.loss)),
-        ),
+        unconstrained(space.split(loose & jnp.isfinite(best.loss))),
         at_bound(space.split(~free)),
         far_out(far),
     ]
@@ -297,7 +293,7 @@ def members_of(number: int, chosen: ArrayLike, total: int) -> np.ndarray:
     if chosen.ndim != 1 or (chosen.size and chosen.dtype.kind not in "iu"):
         raise InputError(f"set {number} is neither indices nor a mask of the {total} rows")
     require(f"sets[{number}]", chosen, lambda x: (x >= 0) & (x < total), f"from 0 to {total - 1}")
-    return chosen
+    return chosen.astype(int)
 
 
 def _rows_of(sets: Sequence[ArrayLike], total: int) -> np.ndarray:

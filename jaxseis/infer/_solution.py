@@ -38,7 +38,7 @@ class Spread(eqx.Module):
     degrees_of_freedom: Mapping[str, Values | float] = eqx.field(default_factory=dict)
     # The draws of a search may fill only the region of this level.
     highest_level: float = eqx.field(default=1.0, static=True)
-    # Whether the details of the solution give the intervals.
+    # Whether the details of the solution give the intervals. The `ends` are then those of 95%.
     by_details: bool = eqx.field(default=False, static=True)
 
 
@@ -151,7 +151,7 @@ class Solution(eqx.Module):
         if level > (highest := self._spread.highest_level):
             raise InputError(f"this search has intervals only up to a level of {highest:g}")
         if self._spread.by_details:
-            return self.details.intervals(level)
+            return dict(self._spread.ends) if level == 0.95 else self.details.intervals(level)  # type: ignore[arg-type]
         best, errors, draws, spread = jax.device_get(
             (self.parameters | self.derived, self.errors, self.draws, self._spread)
         )
@@ -191,6 +191,9 @@ class Solution(eqx.Module):
             tally = ", ".join(f"{count:,} {status}" for status, count in counts)
             return "\n".join([f"Status of each {self.method}: {tally}.", *self.warnings])
         ends, lines = self.intervals(), [f"Status of the {self.method}: {self.status}."]
+        if not ends.keys() & self.parameters.keys():
+            best = self.parameters | self.derived
+            ends = {name: (np.asarray(x) * np.nan,) * 2 for name, x in best.items()} | ends
         for name, (low, high) in ends.items():
             columns = (
                 by_entry({name: x}, 0) for x in ((self.parameters | self.derived)[name], low, high)
@@ -198,7 +201,7 @@ class Solution(eqx.Module):
             values, lows, highs = columns
             for key, value in values.items():
                 size = f"{key} = {value:.6g} {self.units[name]}".rstrip()
-                known = np.isfinite(lows[key] + highs[key])
+                known = not np.isnan([lows[key], highs[key]]).any()
                 lines.append(size + f", 95% from {lows[key]:.6g} to {highs[key]:.6g}" * bool(known))
         return "\n".join([lines[0], *self.warnings, *lines[1:]])
 

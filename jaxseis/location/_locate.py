@@ -16,7 +16,7 @@ from jaxseis.location._layers import LayeredModel
 from jaxseis.location._locations import Ledger, Locations
 from jaxseis.location._readings import Block, Readings
 from jaxseis.location._solve import Solution, Times, flat_times, solve
-from jaxseis.location._tracing import traced_times
+from jaxseis.location._tracing import compile_bending_ahead, traced_times
 from jaxseis.location._weighting import Weighting
 
 # In m: the move under which an event has settled, and the longest that it may make in one round.
@@ -124,6 +124,8 @@ def locate(
 
 def located(readings: Readings, model: LayeredModel | Earth, starts: ArrayLike | None) -> Locations:
     ledger, layers = new_ledger(readings, model), layers_of(model)
+    if isinstance(model, Earth):
+        compile_bending_ahead(model)
     for block in readings.blocks():
         first, last = block.events.start, block.events.stop
         middle = first if isinstance(model, Earth) else last

@@ -36,6 +36,7 @@ from jaxseis.location._zone import middle_of
 
 # In m. The default ranges reach this far beyond the stations, or as far as the network is wide.
 _MARGIN = 100e3
+_LARGEST_RMS = 3.0  # errors of a pick
 
 # What each status of `locate` is among those of a solution.
 _DOUBTS = {
@@ -224,7 +225,8 @@ class PickProblem(Problem):
         Returns
         -------
         Solution
-            Its arrays have the shape (events,), and its `details` are the `Locations`.
+            Its arrays have the shape (events,), and its `details` are the `Locations`. If the
+            column `event` has categories, each is an event, even if it has no picks.
         """
         epoch, readings, model = self._originals.of(self)
         if readings is None:
@@ -239,5 +241,11 @@ class PickProblem(Problem):
         sizes += [1e3 * events["depth_error_km"].to_numpy(), events["time_error_s"].to_numpy()]
         status = events["status"].to_numpy()
         doubts = [Doubt(*doubt, status == name) for name, doubt in _DOUBTS.items()]
+        size = events["rms_s"].to_numpy() / readings.weighting.pick_error
+        text = (
+            "The residuals are {size:.2g} times the error of a pick. The weighting trims the "
+            "largest, so the intervals are too narrow. Raise pick_error, or improve the model."
+        )
+        doubts.append(Doubt("residuals too large", text, size > _LARGEST_RMS, {"size": size}))
         errors, unknown = dict(zip(values, sizes, strict=True)), np.full(len(events), np.nan)
         return searched(self, "location", values, unknown, found, doubts, errors=errors)

@@ -18,7 +18,7 @@ from jaxseis.location._earth import Earth
 from jaxseis.location._locate import apart, flat_at, new_ledger, read
 from jaxseis.location._locations import Locations, places
 from jaxseis.location._solve import Times, solve
-from jaxseis.location._tracing import traced_times
+from jaxseis.location._tracing import compile_bending_ahead, traced_times
 from jaxseis.location._weighting import Weighting
 
 
@@ -82,6 +82,8 @@ def relocate(
     readings, layers = read(picks, stations, model.layers, **options), model.layers
     if grid is not None:
         grid._require_same(readings.network)
+    else:
+        compile_bending_ahead(earth)
     ledgers = [new_ledger(readings, layers) for _ in range(int(iterations) + 1)]
     for block in readings.blocks():
         ends = np.linspace(block.events.start, block.events.stop, len(ledgers), dtype=int)

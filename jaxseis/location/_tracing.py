@@ -10,8 +10,11 @@ from jaxtyping import Array
 
 from jaxseis.core._arrays import in_precision
 from jaxseis.core._kernels import filter_jit, quick_to_compile
+from jaxseis.infer._chunks import compile_rows_ahead
+from jaxseis.infer._sizes import at_once
 from jaxseis.location import _globe
 from jaxseis.location._arrivals import SEGMENTS, STARTS, along_paths, times_of
+from jaxseis.location._bending import quickest
 from jaxseis.location._earth import Earth, SphericalModel
 from jaxseis.location._paths import Pairs, Path
 from jaxseis.location._readings import Block
@@ -43,6 +46,16 @@ def even_ratio(model: Any) -> float | None:
         model.layers.vp_vs if isinstance(model, SphericalModel) else model.vp / model.vs
     )
     return float(ratio.mean()) if np.ptp(ratio) < 1e-5 else None
+
+
+def compile_bending_ahead(model: Earth) -> None:
+    """For `traced_times`, while the events are still being located in flat layers."""
+    ends = np.zeros(3, np.float32)
+    shared = in_precision(model, np.float32), STARTS, SEGMENTS
+    with jax.enable_x64(True):
+        compile_rows_ahead(
+            quickest, Pairs(ends, ends, np.False_), *shared, size=at_once("bent rays")
+        )
 
 
 def traced_times(

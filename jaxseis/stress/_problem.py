@@ -16,13 +16,13 @@ from jaxseis.core._mechanism import Mechanism
 from jaxseis.core._orientation import axis_vector, inner, rolled_axes
 from jaxseis.core._tracing import host_only
 from jaxseis.infer._distributions import LogUniform, Uniform
-from jaxseis.infer._doubts import Doubt, unconverged
+from jaxseis.infer._doubts import Doubt, at_bound, unconstrained, unconverged
 from jaxseis.infer._own_search import searched
 from jaxseis.infer._parameter import Named, Parameter
 from jaxseis.infer._problem import Problem, observations
 from jaxseis.infer._solution import Solution, Spread
 from jaxseis.stress._ensemble import Ensemble
-from jaxseis.stress._events import as_flags
+from jaxseis.stress._events import FEWEST_EVENTS, as_flags, per_event
 from jaxseis.stress._invert import Inversion, invert
 from jaxseis.stress._lattice import RATIO_MARGIN
 from jaxseis.stress._many import Inversions, invert_many
@@ -36,6 +36,7 @@ from jaxseis.stress._uncertainty import bootstrap
 _HETEROGENEOUS = 9.0
 # Of the greatest possible shear. Where less acts, its direction turns easily.
 _LOW_SHEAR = 0.3
+_AT_END, _LOOSE_RATIO = 0.005, 0.9
 DERIVED = {"shmax": Parameter("degree", period=180), "a_phi": Parameter("", 0, 3)}
 _ANGLES = "sigma1_azimuth", "sigma1_plunge", "sigma3_roll"
 
@@ -80,7 +81,8 @@ def _heterogeneous(mean: Values | float) -> Doubt:
     return Doubt("poor fit", text, mean > _HETEROGENEOUS, {"mean": mean})
 
 
-def _doubts_of(fit: Inversion | Inversions) -> list[Doubt]:
+def _doubts_of(fit: Inversion | Inversions, ratio: np.ndarray, distinct: ArrayLike) -> list[Doubt]:
+    """`distinct` is the number of different mechanisms."""
     text = (
         "The faults bear only {shear:.2f} of the greatest shear in this stress, so almost any "
         "slip would fit it."
@@ -89,6 +91,10 @@ def _doubts_of(fit: Inversion | Inversions) -> list[Doubt]:
         unconverged(fit.converged),
         _heterogeneous(fit.misfit),
         Doubt("poor fit", text, fit.shear < _LOW_SHEAR, {"shear": fit.shear}),
+        Doubt(
+            "unconstrained", "Too few of the mechanisms differ.", np.less(distinct, FEWEST_EVENTS)
+        ),
+        at_bound({"ratio": np.minimum(ratio, 1 - ratio) < _AT_END}),
     ]
 
 
@@ -105,7 +111,8 @@ class MechanismProblem(Problem):
     ----------
     mechanisms : Mechanism (events,)
     weights : array (events,), optional
-        An event of weight 2 counts as two events.
+        In the likelihood, an event of weight 2 counts as two events. The confidence region of
+        `solve` counts each event once.
     known : bool or array (events,)
         Marks the events whose given plane is the fault.
     """
@@ -128,7 +135,7 @@ class MechanismProblem(Problem):
         self.observed = observations(namespace(*angles).stack(angles, axis=1), (*shape, 3))
         given = {"weights": 1.0 if weights is None else weights, "known": as_flags(known)}
         weights, known = (
-            observations(x if np.ndim(x) else np.ones(shape) * as_array(x), shape, name)
+            observations(x if np.ndim(x) else per_event(name, x, *shape), shape, name)
             for name, x in given.items()
         )
         self.weights = checked("weights", weights, *NOT_NEGATIVE)
@@ -186,7 +193,8 @@ class MechanismProblem(Problem):
         method, friction, prove_within
             As for `invert`.
         sets : list of arrays, optional
-            One inversion is made for each, as by `invert_many`. These have no intervals.
+            One inversion is made for each, as by `invert_many`. These have no intervals, and are
+            not checked for rival minima.
         key : JAX random key, optional
             With one, the intervals come from so many `resamples` of the events. Without one, the
             exact method takes them from its confidence region, and the others have none.
@@ -210,27 +218,46 @@ class MechanismProblem(Problem):
         totals = np.array([weights[np.asarray(own)].sum() for own in sets])
         values = values_of(fits.models) | {"misfit_scale": fits.misfit}
         total = _log_likelihood(fits.misfit, totals)
-        return searched(self, f"{method} inversion", values, total, fits, _doubts_of(fits))
+        kinds = self._kinds()
+        distinct = [len(set(kinds[np.asarray(own)]) - {-1}) for own in sets]
+        doubts = _doubts_of(fits, values["ratio"], distinct)
+        return searched(self, f"{method} inversion", values, total, fits, doubts)
+
+    def _kinds(self) -> np.ndarray:
+        """A label for each event, which equal mechanisms share. It is −1 for no weight."""
+        labels = np.unique(np.asarray(self.observed), axis=0, return_inverse=True)[1].ravel()
+        return np.where(np.asarray(self.weights) > 0, labels, -1)
 
     def _solution(self, fit: Inversion, method: str, scatter: Ensemble | None = None) -> Solution:
-        weights, doubts, spread = np.asarray(self.weights), _doubts_of(fit), None
+        weights, values, spread = np.asarray(self.weights), values_of(fit.model), None
+        doubts, count = (
+            _doubts_of(fit, values["ratio"], len(set(self._kinds()) - {-1})),
+            int((weights > 0).sum()),
+        )
         if fit.rivals is not None and fit.limit is not None:
             text = "A stress with quite other axes lies within the 95% region too."
             doubts.append(
                 Doubt("several maxima", text, np.any(np.asarray(fit.rivals.misfit) <= fit.limit))
             )
         if scatter is None and (scatter := fit.region) is not None:
-            out = deviates(np.asarray(scatter.misfit), fit.misfit, int((weights > 0).sum()))
+            out = deviates(np.asarray(scatter.misfit), fit.misfit, count)
             spread = Spread(fall=np.minimum(out, 1.9599) ** 2 / 2, highest_level=0.95)
+            text = "A few events bear most of the weight, so the region is too small. Resample."
+            uneven = weights.sum() ** 2 < count * (weights**2).sum() / 2
+            doubts.append(Doubt("rough intervals", text, uneven))
+        draws = None if scatter is None else values_of(scatter.models, fit.model)
+        if draws is not None:
+            ends = np.quantile(draws["ratio"], [0, 1] if spread else [0.025, 0.975])
+            doubts.append(unconstrained({"ratio": np.ptp(ends) > _LOOSE_RATIO}))
         return searched(
             self,
             f"{method} inversion",
-            values_of(fit.model) | {"misfit_scale": fit.misfit},
+            values | {"misfit_scale": fit.misfit},
             _log_likelihood(fit.misfit, weights.sum()),
             fit,
             doubts,
             predicted=fit.misfits,
-            draws=None if scatter is None else values_of(scatter.models, fit.model),
+            draws=draws,
             spread=spread,
         )
 

@@ -14,6 +14,7 @@ from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import floats, require_positive
 from jaxseis.core._kernels import filter_jit, jit, jit_with
 from jaxseis.core._subfaults import Subfaults
+from jaxseis.infer._chunks import each_at_once
 from jaxseis.infer._progress import advance as tell_progress
 from jaxseis.tsunami import _dispersion, _series
 from jaxseis.tsunami._basin import Basin
@@ -176,9 +177,13 @@ def greens(
         # The way back from a gauge is that of an Earth that turns the other way.
         (starts, area), cells = reciprocal_starts(basin, ground, taps), ground.cells
         matrix = lifts * area
-    for start in starts:
-        run = respond(basin, start, cells, matrix, clock, int(coriolis) * (1 if forward else -1))
-        runs.append(jax.block_until_ready(run).T)
+
+    def run(start: tuple) -> Array:
+        rotation = int(coriolis) * (1 if forward else -1)
+        return jax.block_until_ready(respond(basin, start, cells, matrix, clock, rotation)).T
+
+    for each in each_at_once(run, starts):
+        runs.append(each)
         tell_progress(len(runs), len(starts))
     height = jnp.stack(runs, axis=int(forward))
     if dispersion:

@@ -80,8 +80,8 @@ def test_the_mainshock_must_be_the_sources_earthquake(sequence, write):
 @pytest.mark.slow
 def test_a_law_that_explains_nothing_says_so_first(sequence, run):
     lines = run(f"{sequence}mainshock.time = 2004-09-27\n")[0]["headlines"]
-    leading = [line for line in lines[:2] if line.startswith("Warning: The fit of the omori law")]
-    assert "explains next to nothing" in leading[-1]
+    assert lines[0].startswith("Warning: The fit of the omori law")
+    assert "explains next to nothing" in lines[0]
 
 
 @pytest.mark.slow

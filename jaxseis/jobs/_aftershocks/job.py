@@ -135,7 +135,9 @@ class AftershocksJob:
             fits.append(
                 row | rate | {"at_bound": " ".join(fit.at_bound), "status": solution.status}
             )
-            values: Any = {name: [fit.parameters[name], *x] for name, x in fit.intervals().items()}
+            values: Any = {
+                name: [fit.parameters[name], *x] for name, x in solution.intervals().items()
+            }
             values |= self._dieterich(values["duration"]) if law == "dieterich" else {}
             parameters += [(law, name, *x) for name, x in values.items()]
         return {

@@ -69,7 +69,12 @@ def decays(model: Decay, members: Members, background: Any, own_ends: bool) -> p
     names["stress_step"] = "step_over_a_sigma"
     parts = fits.parameters, fits.intervals(), fits.at_bound
     columns = _estimates(*({names[n]: x for n, x in part.items()} for part in parts))
-    return pd.DataFrame(columns | {"log_likelihood": found.log_likelihood} | _verdicts(found))
+    return pd.DataFrame(
+        columns
+        | {"log_likelihood": found.log_likelihood}
+        | _verdicts(found)
+        | {"converged": fits.converged}
+    )
 
 
 def within_ranges(study: Study, members: Members, starts: int | None) -> pd.DataFrame:
