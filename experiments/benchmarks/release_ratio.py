@@ -49,7 +49,7 @@ def script(tree, name):
     """The seconds of the first run, the second run and a warm call; and the mean of the answer."""
     with tempfile.TemporaryDirectory() as cache:
         begun, _, cold = process(tree, cache, HERE / "workloads.py", name, "0")
-        start, _, printed = process(tree, cache, HERE / "workloads.py", name, "9")
+        start, _, printed = process(tree, cache, HERE / "workloads.py", name, "40")
     found = json.loads(printed.splitlines()[-1])
     first, second = json.loads(cold.splitlines()[-1])["ready"] - begun, found["ready"] - start
     return [first, second, found["warm"]], f"{found['answer']:.6g}"

@@ -277,6 +277,12 @@ def on_one_core(kernel: Kernel[Result]) -> Kernel[Result]:
     return kernel
 
 
+def with_short_sums(kernel: Kernel[Result]) -> Kernel[Result]:
+    """For sums over a few values, which XLA's own loops do sooner than its library for a CPU."""
+    kernel._cpu_options["xla_cpu_experimental_ynn_fusion_type"] = ""
+    return kernel
+
+
 def whole_for_jax(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """For geometry that takes NumPy's arrays or JAX's. JAX's then need one program, not dozens."""
     kernel = quick_to_compile(jit(function))

@@ -11,7 +11,14 @@ from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_counts, tracing
-from jaxseis.core._kernels import jit, jit_with, quick_to_compile
+from jaxseis.core._kernels import (
+    jit,
+    jit_with,
+    on_one_core,
+    quick_to_compile,
+    with_short_sums,
+    with_wide_vectors,
+)
 from jaxseis.core._tracing import cannot_trace
 from jaxseis.infer._chunks import concatenate, map_rows, round_up
 from jaxseis.infer._parameter import Given
@@ -44,6 +51,9 @@ def _seed(key: PRNGKeyArray) -> Array:
 
 
 @quick_to_compile
+@on_one_core
+@with_wide_vectors
+@with_short_sums
 @jit_with(static=["room"])
 def _draw(numbers: Array, key: PRNGKeyArray, size: Array, room: int) -> Array:
     counted = (jnp.arange(room, dtype=np.int32) < size).astype(np.int32)
@@ -57,7 +67,7 @@ def _draw(numbers: Array, key: PRNGKeyArray, size: Array, room: int) -> Array:
 
 def _drawn(key: PRNGKeyArray, numbers: np.ndarray, size: int) -> np.ndarray:
     """Few programs serve all sizes. A resample's draws do not depend on the room left for them."""
-    room = next(4**n for n in range(4, 16) if 4**n >= size) if size < 4**7 else round_up(size, 2)
+    room = round_up(max(size, 256), 2)
     rows = at_once("draws", room)
     found = map_rows(_draw, numbers, key, np.int32(size), room, size=rows)
     return np.asarray(found)[:, :size]
@@ -72,7 +82,7 @@ def _counts(
     for numbers in np.split(np.arange(resamples, dtype=np.uint32), range(step, resamples, step)):
         with report_progress(lambda *_: None):
             each = [_drawn(own, numbers, size) for own, size in zip(keys, strata, strict=True)]
-        yield np.hstack(each).take(member, axis=1)
+        yield (each[0] if len(each) == 1 else np.hstack(each)).take(member, axis=1)
 
 
 def _of_problem(

@@ -35,8 +35,12 @@ class Dialect:
     known: int
 
 
+def _words(line: str) -> list[str]:
+    return [word for word in re.split(r'[\s,;|"]+', line) if word]
+
+
 def is_data(line: str) -> bool:
-    words = [word for word in re.split(r'[\s,;|"]+', line) if word]
+    words = _words(line)
     numbers = sum(map(is_number, words))
     return (
         not line.lstrip().startswith(("#", "%"))
@@ -207,7 +211,13 @@ def find_dialect(source: Source, lines: Sequence[str], knows: Knows) -> Dialect 
         lambda at: not is_data(lines[at][:20_000]), range(min(len(lines), HEADER_WITHIN))
     )
     worded = (at for at in head if not (is_rule(lines[at]) or _NUMBERS.fullmatch(lines[at])))
-    found = [x for at in worded if (x := _on_line(lines, at, knows))]
+    found: list[Dialect] = []
+    for at in worded:
+        # A row with one word cannot beat a header that has two known names.
+        settled = any(each.known > 1 and each.whole > 0.5 for each in found)
+        if settled and sum(not is_number(word) for word in _words(lines[at][:20_000])) < 2:
+            continue
+        found += filter(None, [_on_line(lines, at, knows)])
 
     def looks_like_a_header(each: Dialect) -> bool:
         rows = [cells_of(row, each.delimiter) for row in sample(lines, each.place + 1)[:1]]

@@ -14,7 +14,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxseis.core._arrays import in_precision
-from jaxseis.core._kernels import filter_jit, quick_to_compile
+from jaxseis.core._kernels import filter_jit, on_one_core, with_short_sums
 from jaxseis.infer._descent import Progress, descend
 from jaxseis.location._earth import Earth
 from jaxseis.location._paths import Pairs, Path
@@ -127,7 +127,8 @@ def _bend(path: Path, earth: Earth, steps: int) -> Progress:
     return descend(propose, Progress(path.nodes, np.inf * ones, ones < 0, state), steps)
 
 
-@quick_to_compile
+@on_one_core
+@with_short_sums
 @filter_jit
 def quickest(pairs: Pairs, earth: Earth, starts: int, segments: int) -> Path:
     """The best of the starts of each ray, with the rays first. The search is in float32."""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from jaxseis.core import Mechanism
 from jaxseis.core._arrays import floats
-from jaxseis.core._kernels import jit, quick_to_compile
+from jaxseis.core._kernels import jit, quick_to_compile, with_short_sums
 from jaxseis.core._lanes import Vector, components, dot
 from jaxseis.core._orientation import inner, length, rotate
 from jaxseis.core._tensors import principal
@@ -74,8 +74,11 @@ def _normal_equations(events: Events) -> Array:
 
 
 def _solve(equations: Array, weights: Array, auxiliary: Array) -> tuple[Array, Array]:
-    fractions = jnp.concatenate([weights * (1 - auxiliary), weights * auxiliary])
-    system = jnp.dot(fractions, equations, precision="highest").reshape(5, 6)
+    given, other = jnp.split(equations, 2)
+    system = jnp.dot(weights, given, precision="highest")
+    system = (system + jnp.dot(weights * auxiliary, other - given, precision="highest")).reshape(
+        5, 6
+    )
     ridge = _RIDGE * jnp.trace(system) * jnp.eye(5, dtype=system.dtype)
     parts = jnp.linalg.solve(system[:, :5] + ridge, system[:, 5])
     values, axes = principal(
@@ -87,6 +90,7 @@ def _solve(equations: Array, weights: Array, auxiliary: Array) -> tuple[Array, A
 
 
 @quick_to_compile
+@with_short_sums
 @jit
 def fit_linear(rows: tuple[Array, Array], events: Events) -> LinearFit:
     """One fit per row of weights, and of the fractions of them that lie on the auxiliary planes."""

@@ -36,19 +36,16 @@ def solve_linear(
     """Rows of weights, in the dtype of the events."""
     dtype, count = events.normal.dtype, weights.shape[1]
     # Padded to round sizes, so that few programs serve all data sets.
-    spare = [(0, 0), (0, round_up(max(count, 128), 1 if count <= 256 else 2) - count)]
-    auxiliary = np.pad(np.broadcast_to(auxiliary, weights.shape), spare)
-    weights = np.pad(weights, spare)
-    events = events.take(pad_rows(np.arange(count), weights.shape[1]))
-    work = weights.shape[1] * (len(frictions) if method == "iterative" else 1)
-    fewest = 256 if method == "linear" else 1
-    size = at_once("weights of mechanisms", work, max(len(weights), fewest))
+    room = round_up(max(count, 128), 1 if count <= 256 else 2)
+    events = events.take(pad_rows(np.arange(count), room))
+    matrices = np.zeros((2 if method == "linear" else 1, len(weights), room), dtype)
+    matrices[0, :, :count], matrices[1:, :, :count] = weights, auxiliary
     if method == "linear":
-        rows = weights.astype(dtype), auxiliary.astype(dtype)
-        fit = map_rows(fit_linear, rows, events, size=size)
+        size = at_once("weights of mechanisms", 8 * room, max(len(weights), 256))
+        fit = map_rows(fit_linear, tuple(matrices), events, size=size)
     else:
-        shared = events, frictions.astype(dtype)
-        fit = map_rows(fit_iterative, weights.astype(dtype), *shared, size=size)
+        size = at_once("weights of mechanisms", room * len(frictions), len(weights))
+        fit = map_rows(fit_iterative, matrices[0], events, frictions.astype(dtype), size=size)
     return _require_stress(fit)
 
 

@@ -56,7 +56,7 @@ def bootstrap(
     def estimate(counts: np.ndarray) -> infer.Fit | LinearFit:
         if method == "exact":
             return search_subsets(frame.enter(events), normalised(counts * fractions), RESAMPLES)
-        auxiliary = coins.binomial(counts, 0.5) / np.maximum(counts, 1)
+        auxiliary = coins.binomial(counts, 0.5) / np.maximum(counts, 1) if method == "linear" else 0
         return solve_linear(events.astype(dtype), counts * fractions, method, frictions, auxiliary)
 
     return _ensemble(infer.bootstrap(estimate, len(fractions), resample_key, resamples), frame)
