@@ -24,11 +24,25 @@ from jaxseis.stress._methods import Method, check_method, solve_copies, solve_li
 from jaxseis.stress._model import StressModel
 from jaxseis.stress._search import RESAMPLES, SEPARATE, search_subsets
 
+_MOST_TABULATED = 14
+
 
 def _ensemble(fit: infer.Fit | LinearFit, frame: Frame) -> Ensemble:
     if isinstance(fit, LinearFit):
         return Ensemble(StressModel(fit.axes, fit.ratio), friction=fit.friction)
     return Ensemble(frame.models(fit.parameters), np.asarray(fit.loss))
+
+
+def _heads(coins: np.random.Generator, tosses: np.ndarray) -> np.ndarray:
+    """The fraction of so many tosses that are heads. A table is quicker than NumPy's binomial."""
+    if (most := int(tosses.max())) > _MOST_TABULATED:
+        return coins.binomial(tosses, 0.5) / np.maximum(tosses, 1)
+    outcomes = [np.sort(np.bitwise_count(np.arange(1 << n))) / (n or 1) for n in range(most + 1)]
+    tossed, found = np.flatnonzero(tosses > 0), np.zeros(tosses.shape)
+    ways = 1 << tosses.ravel()[tossed]
+    chosen = (coins.random(len(tossed)) * ways).astype(np.int32)
+    found.ravel()[tossed] = np.concatenate(outcomes)[ways - 1 + chosen]
+    return found
 
 
 @host_only
@@ -56,7 +70,7 @@ def bootstrap(
     def estimate(counts: np.ndarray) -> infer.Fit | LinearFit:
         if method == "exact":
             return search_subsets(frame.enter(events), normalised(counts * fractions), RESAMPLES)
-        auxiliary = coins.binomial(counts, 0.5) / np.maximum(counts, 1) if method == "linear" else 0
+        auxiliary = _heads(coins, counts) if method == "linear" else 0
         return solve_linear(events.astype(dtype), counts * fractions, method, frictions, auxiliary)
 
     return _ensemble(infer.bootstrap(estimate, len(fractions), resample_key, resamples), frame)
