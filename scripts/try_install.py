@@ -31,7 +31,7 @@ with tempfile.TemporaryDirectory() as scratch:
         run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", CHECKOUT)
         (source,) = folder.glob("*.whl")
     run(sys.executable, "-m", "venv", "new")
-    run(folder / "new/bin/pip", "install", "--quiet", source)
+    run(folder / "new/bin/pip", "install", "--quiet", "--no-compile", source)
     examples = sorted(path.stem for path in CHECKOUT.glob("configs/*.toml"))
     for name in examples:
         run(folder / "new/bin/jaxseis", "init", name)

@@ -77,6 +77,13 @@ def jaxseis(python):
     return lambda *arguments: python("-m", "jaxseis", *arguments)
 
 
+def pytest_configure(config):
+    """JAX's own cache goes by the text of a program, and so is safe to share among all tests."""
+    if hasattr(config, "cache"):
+        jax.config.update("jax_compilation_cache_dir", str(config.cache.mkdir("programs")))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+
+
 def pytest_collection_modifyitems(items):
     """The longest file goes first, so that the two processes end together."""
     items.sort(key=lambda item: item.path.name != "test_examples.py")
