@@ -23,7 +23,7 @@ if TYPE_CHECKING:
         stress,
         tsunami,
     )
-    from jaxseis.core import Elastic, Fault, Instrument, Mechanism, PointSource, select
+    from jaxseis.core import Elastic, Fault, Instrument, Mechanism, PointSource, Triangle, select
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,6 +34,7 @@ __all__ = [
     "Instrument",
     "Mechanism",
     "PointSource",
+    "Triangle",
     "aftershocks",
     "bodywave",
     "core",
@@ -56,7 +57,7 @@ def __getattr__(name: str) -> Any:
     # Loading on first use keeps JAX out of `jaxseis --help`, and Matplotlib out of scripts.
     if name not in __all__:
         raise AttributeError(f"module 'jaxseis' has no attribute {name!r}")
-    if name in ("Elastic", "Fault", "Instrument", "Mechanism", "PointSource", "select"):
+    if name[0].isupper() or name == "select":
         return getattr(_import_module("jaxseis.core"), name)
     return _import_module(f"jaxseis.{name}")
 

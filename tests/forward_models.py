@@ -15,7 +15,7 @@ NOT_FORWARD = {
     coulomb: "BackgroundEnsemble BackgroundFit BackgroundProblem BackgroundStress Hypocentres Traction bootstrap_background clusters fluid_pressures invert_background",
     location: "CorrectionGrid Fan GriddedModel LayeredModel Locations PickProblem RayPaths Relocation Slab SlabFit SphericalModel Weighting ZoneDip compare_models correction_grid fit_slab locate locate_arrays mislocation relocate zone_dip",
     modes: "EarthModel Eigenfunctions Modes MomentFit PhaseMap RecordProblem Records Subevents TensorFit along_path bootstrap_moments bootstrap_tensor cut invert_moments invert_tensor low_pass orbit_window solve",
-    okada: "DisplacementProblem EdgeWarning Source on_edge",
+    okada: "DisplacementProblem EdgeWarning SceneNoise SceneProblem Source on_edge scene_noise",
     stress: "Boundary Comparison Ensemble Intervals Inversion Inversions MechanismProblem Segment Segmentation SequenceTest StressModel WindowCurve bootstrap compare compare_sequence fault_plane find_boundaries invert invert_many monte_carlo moving_windows segment",
     tsunami: "Basin Checkerboard Coupling FaultFit Gauges Greens Jackknife Record RecordProblem Response SlipFit SourceArea Subfaults Uplift Waves fit_fault invert_slip place_gauges source_area travel_times",
 }
@@ -35,7 +35,11 @@ def tensor(x):
 
 def field(function):
     return lambda x: function(
-        [js.Fault(*x[:10, None] * jnp.ones(3)), js.PointSource(*x[:9])],
+        [
+            js.Fault(*x[:10, None] * jnp.ones(3)),
+            js.PointSource(*x[:9]),
+            js.Triangle(x[:9].reshape(3, 3), *x[9:12]),
+        ],
         *x[10:13],
         medium=js.Elastic(*x[13:15]),
     )

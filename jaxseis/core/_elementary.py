@@ -15,15 +15,21 @@ from jaxtyping import Array
 
 from jaxseis.core._lanes import inverse
 
-_SMALL = 0.2
+SMALL = 0.2
+
+
+def odd_terms(dtype: np.dtype) -> list[float]:
+    """Those of Σ tᵏ / (2k + 3), to full precision for |t| up to `SMALL` squared."""
+    return [1 / (2 * k + 3) for k in range(11 if dtype == np.float64 else 5)]
 
 
 def _series(t: Array) -> Any:
-    """Σ tᵏ / (2k + 3), to full precision for |t| up to `_SMALL` squared."""
-    total: Any = 0.0
-    for k in reversed(range(12 if t.dtype == np.float64 else 5)):
-        total = total * t + 1 / (2 * k + 3)
-    return total
+    """That sum by Estrin's scheme, whose products need not wait for one another."""
+    parts: list = odd_terms(t.dtype)
+    while len(parts) > 1:
+        pairs = zip(parts[::2], parts[1::2], strict=False)
+        parts, t = [a + b * t for a, b in pairs] + parts[len(parts) // 2 * 2 :], t * t
+    return parts[0]
 
 
 @jax.custom_jvp
@@ -65,7 +71,7 @@ arctan2.defjvps(
 def log_remainder(u: Array, one_plus_u: Array) -> Array:
     """(u − ln(1 + u)) / u²."""
     half = inverse(1 + one_plus_u)
-    small = abs(u * half) < _SMALL
+    small = abs(u * half) < SMALL
     s, large = jnp.where(small, u * half, 0.0), jnp.where(small, 1.0, u)
     near = half - 2 * s * half * half * _series(s * s)
     return jnp.where(small, near, (large - log(one_plus_u)) * inverse(large * large))
@@ -73,7 +79,7 @@ def log_remainder(u: Array, one_plus_u: Array) -> Array:
 
 def arctan_remainder(v: Array) -> Array:
     """(v − arctan v) / v³."""
-    small = abs(v) < _SMALL
+    small = abs(v) < SMALL
     near, large = jnp.where(small, v, 0.0), jnp.where(small, 1.0, v)
     size = abs(large)
     far = (size - arctan2(size, jnp.ones_like(v))) * inverse(size * size * size)

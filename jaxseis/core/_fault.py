@@ -3,13 +3,12 @@
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
 from jaxseis.core._arrays import (
+    NOT_NEGATIVE,
     POSITIVE,
     between,
     broadcast,
@@ -19,7 +18,9 @@ from jaxseis.core._arrays import (
 )
 from jaxseis.core._batch import Batch
 from jaxseis.core._kernels import jit, quick_to_compile
-from jaxseis.core._mechanism import ANGLE_SLACK
+from jaxseis.core._mechanism import ANGLE_SLACK, Mechanism, angles
+from jaxseis.core._moment import moment_from_magnitude
+from jaxseis.core._scaling import rupture_size
 
 
 class Elastic(eqx.Module):
@@ -80,6 +81,52 @@ class Fault(Batch):
         self.length = checked("length", self.length, *POSITIVE)
         self.width = checked("width", self.width, *POSITIVE)
 
+    @classmethod
+    def from_magnitude(
+        cls,
+        magnitude: ArrayLike,
+        mechanism: Mechanism,
+        east: ArrayLike,
+        north: ArrayLike,
+        depth: ArrayLike,
+        *,
+        interface: bool = False,
+        medium: Elastic | None = None,
+    ) -> "Fault":
+        """Rectangles of the median length and width for their magnitude (Thingbaijam et al. 2017).
+
+        Parameters
+        ----------
+        magnitude : array
+            Mw.
+        mechanism : Mechanism
+            Its given plane is the fault. Its rake chooses among the laws of reverse, normal and
+            strike-slip faults in the crust.
+        east, north, depth : array
+            The centre in m. A fault that would rise above the surface is slid down its dip.
+        interface : bool
+            Whether to use the law of subduction interfaces instead.
+        medium : Elastic, optional
+            Its shear modulus turns the moment into slip.
+
+        Returns
+        -------
+        Fault
+            In the shape that the arguments broadcast to.
+        """
+        given = {"magnitude": magnitude, "east": east, "north": north, "depth": depth}
+        size, *centre, strike, dip, rake = broadcast(**given, **angles(mechanism))
+        size = checked("magnitude", size, *between(-3, 10))
+        centre[2] = checked("depth", centre[2], *NOT_NEGATIVE)
+        length, width = rupture_size(size, rake, interface)
+        sine, heading = jnp.sin(jnp.radians(dip)), jnp.radians(strike)
+        up = jnp.minimum(width / 2, centre[2] / jnp.maximum(sine, 1e-9))
+        aside, top = up * jnp.cos(jnp.radians(dip)), jnp.maximum(centre[2] - up * sine, 0)
+        place = centre[0] - aside * jnp.cos(heading), centre[1] + aside * jnp.sin(heading), top
+        rigidity = (medium or Elastic()).shear_modulus.astype(size.dtype)
+        slip = moment_from_magnitude(size) / (rigidity * length * width)
+        return cls(*place, strike, dip, length, width, slip, rake)
+
     @property
     def shape(self) -> tuple[int, ...]:
         return self.east.shape
@@ -111,12 +158,6 @@ def _point(fault: Fault, along: Array, down: Array) -> tuple[Array, Array, Array
 @jit
 def _moment(fault: Fault, shear_modulus: Array) -> Array:
     return shear_modulus * fault.length * fault.width * abs(fault.slip)
-
-
-def patch_corners(faults: Fault) -> np.ndarray:
-    """East, north and depth, as (3, patches, 4). The corners run round, from the top two."""
-    fractions = np.array([[0, 1, 1, 0], [0, 0, 1, 1]], faults.east.dtype)
-    return np.reshape(jax.device_get(faults)[..., None].point(*fractions), (3, -1, 4))
 
 
 class PointSource(Batch):

@@ -24,8 +24,25 @@ def _offsets(subfaults: Subfaults) -> np.ndarray:
     return reach - np.einsum("kii->ki", reach)[..., None]
 
 
+def _shared_edges(subfaults: Subfaults) -> np.ndarray:
+    """The length of edge that each pair of triangles has in common."""
+    from scipy.spatial import KDTree
+
+    places = subfaults[:, None].point(*(x[:, :3] for x in subfaults._outline()))
+    vertices = cartesian(*(np.asarray(x, float) for x in places))
+    sides = np.roll(vertices, 1, axis=1) - vertices
+    middles, lengths = (vertices + sides / 2).reshape(-1, 3), np.linalg.norm(sides, axis=-1)
+    near = KDTree(middles).query_ball_point(middles, _SLACK / 4 * lengths.min(axis=1).repeat(3))
+    edges, twins = np.repeat(range(len(near)), list(map(len, near))), np.concatenate(near)
+    shared = np.zeros((len(vertices),) * 2)
+    shared[edges // 3, twins // 3] = lengths.ravel()[edges]
+    return np.maximum(shared, shared.T) * (1 - np.eye(len(shared)))
+
+
 def _contact(subfaults: Subfaults, offsets: np.ndarray) -> np.ndarray:
     """The length of edge that each pair shares, over the distance between their middles."""
+    if subfaults.corners is not None:
+        return _shared_edges(subfaults) / np.maximum(np.linalg.norm(offsets, axis=0), 1e-3)
     sizes = np.array(jax.device_get([subfaults.length, subfaults.width]), float)
     mean, least = (
         (sizes[:, None] + sizes[..., None]) / 2,

@@ -126,3 +126,10 @@ def rolled_axes(azimuth: Values | float, plunge: Values | float, roll: Values | 
     sin, cos = (function(xp.radians(roll))[..., None] for function in (xp.sin, xp.cos))
     first, third = axis_vector(azimuth, plunge), cos * level + sin * steep
     return xp.stack([first, xp.cross(third, first), third], axis=-2)
+
+
+def dip_axes(strike: ArrayLike, dip: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Unit vectors along strike and down dip, as (..., 3) in east, north and depth."""
+    strike, dip = np.radians(strike), np.radians(dip)
+    down = np.cos(dip) * np.cos(strike), -np.cos(dip) * np.sin(strike), np.sin(dip)
+    return _vector(np.sin(strike), np.cos(strike), 0.0), _vector(*down)

@@ -5,17 +5,19 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxseis.core._fault import Fault, patch_corners
+from jaxseis.core._fault import Fault, PointSource
 from jaxseis.core._geography import true_north
 from jaxseis.core._mechanism import Mechanism
 from jaxseis.core._orientation import plane_vectors
+from jaxseis.core._patches import Patches, patch_area, patch_corners
 from jaxseis.core._slip_model import SlipModel
+from jaxseis.core._triangle import Triangle
 
 
 def corners(model: SlipModel) -> np.ndarray:
     """East, north and depth of the corners of all the sources, as three rows."""
     parts = [
-        patch_corners(s) if isinstance(s, Fault) else (s.east, s.north, s.depth)
+        (s.east, s.north, s.depth) if isinstance(s, PointSource) else patch_corners(s)
         for s in model.sources
     ]
     return np.hstack([np.reshape(part, (3, -1)) for part in parts])
@@ -42,9 +44,7 @@ def mean_plane(model: SlipModel) -> Mechanism:
     for source in model.sources:
         normal, slip = plane_vectors(*jax.device_get((source.strike, source.dip, source.rake)))
         size = (
-            source.slip * source.length * source.width
-            if isinstance(source, Fault)
-            else source.potency
+            source.potency if isinstance(source, PointSource) else source.slip * patch_area(source)
         )
         tensor += np.einsum("n,ni,nj->ij", size, normal, slip)
         spread += np.einsum("n,ni,nj->ij", abs(size), normal, normal)
@@ -57,25 +57,27 @@ def mean_plane(model: SlipModel) -> Mechanism:
 
 def surface_points(model: SlipModel) -> np.ndarray:
     """East and north of points all over the sources, as (points, 2)."""
-    fractions = np.linspace(0, 1, 9, dtype=model.faults.east.dtype)
+    down, along = np.mgrid[0:1:9j, 0:1:9j].reshape(2, -1)
+    mixes = [(1 - along) * (1 - down), along * (1 - down), along * down, (1 - along) * down]
     parts = [
-        s[:, None, None].point(fractions[:, None], fractions)[:2]
-        if isinstance(s, Fault)
-        else (s.east, s.north)
+        (s.east, s.north) if isinstance(s, PointSource) else patch_corners(s)[:2] @ mixes
         for s in model.sources
     ]
     return np.hstack([np.reshape(part, (2, -1)) for part in parts]).T
 
 
-def faults_beside(model: SlipModel, main: SlipModel) -> Fault:
+def faults_beside(model: SlipModel, main: SlipModel) -> Patches:
     """Its patches in the frame of another model."""
-    fields = dict(vars(model.faults))
-    if model.origin not in (None, main.origin):
-        place = model.projection.to_geographic(model.faults.east, model.faults.north)
-        fields["east"], fields["north"] = main.projection.to_local(*place)
-        fields["strike"] += true_north(main.projection, *place) - true_north(
-            model.projection, *place
-        )
+    faults, fields = model.faults, dict(vars(model.faults))
+    if model.origin in (None, main.origin):
+        return faults
+    if isinstance(faults, Triangle):
+        east, north, depth = np.moveaxis(np.asarray(faults.vertices), -1, 0)
+        moved = main.projection.to_local(*model.projection.to_geographic(east, north))
+        return Triangle(**fields | {"vertices": np.stack([*moved, depth], axis=-1)})
+    place = model.projection.to_geographic(faults.east, faults.north)
+    fields["east"], fields["north"] = main.projection.to_local(*place)
+    fields["strike"] += true_north(main.projection, *place) - true_north(model.projection, *place)
     return Fault(**fields)
 
 

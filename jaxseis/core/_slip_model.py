@@ -8,6 +8,7 @@ import numpy as np
 from jaxseis._errors import InputError
 from jaxseis.core._fault import Elastic, Fault, PointSource
 from jaxseis.core._geography import Projection
+from jaxseis.core._triangle import Triangle
 
 
 class Origin(NamedTuple):
@@ -26,7 +27,7 @@ class SlipModel:
     tells of what was odd in the file.
     """
 
-    faults: Fault
+    faults: Fault | Triangle
     origin: Origin | None
     moment: float
     segment: np.ndarray = field(repr=False)
@@ -44,7 +45,7 @@ class SlipModel:
     regional_stress_gradient: np.ndarray | None = field(default=None, repr=False)
 
     @property
-    def sources(self) -> list[Fault | PointSource]:
+    def sources(self) -> list[Fault | Triangle | PointSource]:
         """The faults and any point sources, as `okada` takes them."""
         return [each for each in (self.faults, self.points) if each is not None and len(each)]
 

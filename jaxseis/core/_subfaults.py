@@ -1,5 +1,6 @@
-"""Rectangular faults placed on the sphere."""
+"""Faults placed on the sphere."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -9,7 +10,15 @@ from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import Values, broadcast, floats, require, require_counts
+from jaxseis.core._arrays import (
+    Values,
+    broadcast,
+    floats,
+    namespace,
+    require,
+    require_counts,
+    require_range,
+)
 from jaxseis.core._batch import Batch
 from jaxseis.core._fault import Elastic, Fault
 from jaxseis.core._geography import (
@@ -21,14 +30,32 @@ from jaxseis.core._geography import (
     true_north,
 )
 from jaxseis.core._kernels import jit, quick_to_compile
+from jaxseis.core._orientation import dip_axes
+from jaxseis.core._triangle import Triangle, plane_of
 
 
 class Subfaults(Batch):
-    """Rectangles of uniform slip, each placed by the middle of its top edge.
+    """Rectangles or triangles of uniform slip. The arguments broadcast.
 
-    Lengths are in m, with `depth` below the seafloor, and angles in degrees, with the strike from
-    true north at that place. Each starts to slip after `delay` s and slips evenly for `rise` s.
-    Both are None if neither is given: all then slip at once.
+    Parameters
+    ----------
+    longitude, latitude : array
+        In degrees, of the middle of each rectangle's top edge.
+    depth : array
+        Of that edge, in m below the seafloor.
+    strike, dip : array
+        In degrees, with the strike from true north at that place.
+    length, width, slip : array
+        In m.
+    rake : array
+        In degrees.
+    delay, rise : array, optional
+        Each starts to slip after `delay` s and slips evenly for `rise` s. Both are None if neither
+        is given: all then slip at once.
+    corners : six arrays, optional
+        With these, only a triangle within each rectangle slips. They are the fractions of the
+        length and of the width at which its first vertex lies, and then the other two.
+        `from_faults` makes them from a `Triangle`.
     """
 
     longitude: Float[Array, "*batch"]
@@ -42,6 +69,7 @@ class Subfaults(Batch):
     rake: Float[Array, "*batch"]
     delay: Float[Array, "*batch"] | None
     rise: Float[Array, "*batch"] | None
+    corners: tuple[Float[Array, "*batch"], ...] | None
 
     def __init__(
         self,
@@ -56,6 +84,7 @@ class Subfaults(Batch):
         rake: ArrayLike = 90.0,
         delay: ArrayLike | None = None,
         rise: ArrayLike | None = None,
+        corners: Sequence[ArrayLike] | np.ndarray | None = None,
     ) -> None:
         given = {"longitude": longitude, "latitude": latitude, "depth": depth, "strike": strike}
         given |= {"dip": dip, "length": length, "width": width, "slip": slip, "rake": rake}
@@ -65,32 +94,75 @@ class Subfaults(Batch):
                 "delay": 0.0 if delay is None else delay,
                 "rise": 0.0 if rise is None else rise,
             }
-        for name, array in zip(given, broadcast(**given), strict=True):
+        if corners is not None and len(corners) != 6:
+            raise InputError("corners must be six arrays: two fractions for each vertex")
+        more = {f"corners[{n}]": x for n, x in enumerate(() if corners is None else corners)}
+        arrays = broadcast(**given, **more)
+        for name, array in zip(given, arrays, strict=False):
             setattr(self, name, array)
             if name in ("delay", "rise"):
                 require(name, array, lambda x: x >= 0, "0 or more")
+        self.corners = tuple(arrays[len(given) :]) or None
+        for name, array in zip(more, self.corners or (), strict=True):
+            require_range(name, array, 0, 1)
         check_coordinates(self.longitude, self.latitude)
-        self._at_origin()
+        self._rectangle()
 
     @classmethod
-    def from_faults(cls, faults: Fault, projection: Projection) -> "Subfaults":
-        """From faults on a map, such as those of a slip model."""
+    def from_faults(cls, faults: Fault | Triangle, projection: Projection) -> "Subfaults":
+        """From faults on a map, such as those of a slip model.
+
+        Parameters
+        ----------
+        faults : Fault or Triangle
+            In m on the map. They must not open.
+        projection : Projection
+
+        Returns
+        -------
+        Subfaults
+            In the shape of the faults.
+        """
+        corners = None
+        if isinstance(faults, Triangle):
+            faults, corners = _framed(faults)
         if np.any(faults.opening):
             raise InputError("a fault that opens cannot be a subfault")
         longitude, latitude = projection.to_geographic(faults.east, faults.north)
         strike = (np.asarray(faults.strike) - true_north(projection, longitude, latitude)) % 360
         size = faults.length, faults.width
-        return cls(
-            longitude, latitude, faults.depth, strike, faults.dip, *size, faults.slip, faults.rake
-        )
+        plane = faults.depth, strike, faults.dip, *size
+        return cls(longitude, latitude, *plane, faults.slip, faults.rake, corners=corners)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.longitude.shape
 
-    def _at_origin(self) -> Fault:
+    def _rectangle(self) -> Fault:
         size = self.length, self.width
         return Fault(0.0, 0.0, self.depth, self.strike, self.dip, *size, self.slip, self.rake)
+
+    def _at_origin(self) -> Fault | Triangle:
+        if self.corners is None:
+            return self._rectangle()
+        along, down = self._outline()
+        vertices = self._rectangle()[..., None].point(along[..., :3], down[..., :3])
+        # A level triangle strikes north.
+        rake = jnp.where(self.dip == 0, self.rake - self.strike, self.rake)
+        return Triangle(jnp.stack(vertices, axis=-1), self.slip, rake)
+
+    def _outline(self) -> tuple[Values, Values]:
+        """Fractions of the length and of the width, as (..., 4). A triangle repeats a vertex."""
+        if self.corners is None:
+            along, down = np.array([[0, 1, 1, 0], [0, 0, 1, 1]], self.longitude.dtype)
+            return along, down
+        xp, both = namespace(*self.corners), (*self.corners, *self.corners[4:])
+        return xp.stack(both[::2], axis=-1), xp.stack(both[1::2], axis=-1)
+
+    def _middle(self) -> tuple[Array | float, Array | float]:
+        if self.corners is None:
+            return 0.5, 0.5
+        return sum(self.corners[::2]) / 3, sum(self.corners[1::2]) / 3
 
     def replace(self, **changes: Any) -> "Subfaults":
         """A copy with other values of some fields."""
@@ -110,11 +182,13 @@ class Subfaults(Batch):
 
     @property
     def centre(self) -> tuple[Array, Array, Array]:
-        return self.point(0.5, 0.5)
+        return self.point(*self._middle())
 
     def divide(self, along: int, down: int) -> "Subfaults":
         """Each cut into equal parts, as (*batch, down, along), from the top and along strike."""
         require_counts(parts=[along, down])
+        if self.corners is not None:
+            raise InputError("triangles cannot be divided", "Make a finer mesh.")
         whole, dtype = self[..., None, None], self.longitude.dtype
         fractions = (
             (np.arange(along, dtype=dtype) + 0.5) / along,
@@ -136,7 +210,7 @@ class Subfaults(Batch):
         horizontal part follows the motion at the middle of each subfault.
         """
         check_coordinates(pole_longitude, pole_latitude)
-        longitude, latitude, strike = self._locate(0.5, 0.5)
+        longitude, latitude, strike = self._locate(*self._middle())
         east, north, up = frame(longitude, latitude)
         motion = jnp.cross(frame(floats(pole_longitude), floats(pole_latitude))[2], up)
         azimuth = jnp.arctan2((motion * east).sum(-1), (motion * north).sum(-1))
@@ -157,6 +231,27 @@ class Subfaults(Batch):
     def flat(self) -> "Subfaults":
         """As a list."""
         return jax.tree.map(lambda leaf: leaf.ravel(), self)
+
+
+def _framed(triangles: Triangle) -> tuple[Fault, list[np.ndarray]]:
+    """The least rectangle around each, and the corners within it, anticlockwise."""
+    vertices, slip, rake = (
+        np.asarray(x) for x in (triangles.vertices, triangles.slip, triangles.rake)
+    )
+    strike, dip, _, sense = map(np.asarray, plane_of(vertices))
+    upside_down = dip > 179
+    strike, dip = np.where(upside_down, 0, strike), np.where(upside_down, 0, dip)
+    turned = ((sense < 0) | upside_down)[..., None, None]
+    vertices = np.where(turned, vertices[..., ::-1, :], vertices)
+    axes = np.stack(dip_axes(strike, dip), axis=-1)
+    within = (vertices - vertices[..., :1, :]) @ axes
+    least, size = within.min(axis=-2), np.ptp(within, axis=-2)
+    top = vertices[..., 0, :] + (axes @ (least + size * [0.5, 0])[..., None])[..., 0]
+    place = top[..., 0], top[..., 1], vertices[..., 2].min(axis=-1), strike, dip
+    fields = *place, size[..., 0], size[..., 1], slip, np.where(upside_down, -rake, rake)
+    fractions = ((within - least[..., None, :]) / size[..., None, :]).astype(vertices.dtype)
+    frames = Fault(*(np.asarray(x, vertices.dtype) for x in (*fields, triangles.opening)))
+    return frames, list(np.moveaxis(fractions.reshape(*slip.shape, 6), -1, 0))
 
 
 @quick_to_compile

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxseis._errors import InputError
-from jaxseis.core import Fault, Mechanism
+from jaxseis.core import Fault, Mechanism, Triangle
 from jaxseis.core._arrays import between, checked, floats, is_traced, require_finite, require_range
 from jaxseis.core._kernels import jit
 from jaxseis.core._mechanism import angles
@@ -59,15 +59,15 @@ def _traction(stress: Array, *angles: Array) -> Traction:
     return Traction(inner(force, slip), inner(force, normal))
 
 
-def _on_planes(stress: Stress, receivers: Mechanism | Fault) -> list[tuple[Array, int]]:
-    if not isinstance(receivers, Mechanism | Fault):
-        raise InputError("the receivers must be a Mechanism or a Fault")
+def _on_planes(stress: Stress, receivers: Mechanism | Fault | Triangle) -> list[tuple[Array, int]]:
+    if not isinstance(receivers, Mechanism | Fault | Triangle):
+        raise InputError("the receivers must be a Mechanism or a Fault, or a Triangle")
     stress = checked_tensor("stress", stress)
     _require_match(stress=stress.shape[:-2], receivers=receivers.shape)
     return [(stress, 2), *((angle, 0) for angle in angles(receivers).values())]
 
 
-def traction(stress: Stress, receivers: Mechanism | Fault) -> Traction:
+def traction(stress: Stress, receivers: Mechanism | Fault | Triangle) -> Traction:
     """The shear and normal stress on each plane."""
     return pointwise(_traction, *_on_planes(stress, receivers))
 
@@ -81,7 +81,7 @@ def _resolved(friction: Array, skempton: Array, stress: Array, *plane: Array) ->
 
 def resolved(
     stress: Stress,
-    receivers: Mechanism | Fault,
+    receivers: Mechanism | Fault | Triangle,
     friction: ArrayLike = 0.4,
     *,
     skempton: ArrayLike = 0.0,

@@ -6,11 +6,13 @@ from ._gauges import read_gauges
 from ._greens import read_greens, write_greens
 from ._grid import read_grid
 from ._layers import read_layers
+from ._mesh import read_mesh
 from ._mode_cache import cached_modes
 from ._phase_map import read_phase_map
 from ._picks import read_picks
 from ._record import read_record
 from ._responses import read_instrument
+from ._scene import read_scene
 from ._slip import SlipModel, read_slip_model
 from ._stations import read_delays, read_stations
 from ._subfaults import SubfaultTable, read_subfaults
@@ -33,9 +35,11 @@ __all__ = [
     "read_grid",
     "read_instrument",
     "read_layers",
+    "read_mesh",
     "read_phase_map",
     "read_picks",
     "read_record",
+    "read_scene",
     "read_slip_model",
     "read_stations",
     "read_subfaults",

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxseis._errors import InputError
 from jaxseis.core import Fault, Projection
-from jaxseis.core._fault import patch_corners
+from jaxseis.core._patches import patch_corners
 from jaxseis.core._slip_model import Origin, SlipModel
 from jaxseis.io._fields import Field
 from jaxseis.io._segments import Segment, grid_indices, rounding_of, times_in, timing, to_faults

@@ -1,18 +1,22 @@
 """GeoTIFF grids, through rasterio."""
 
+from __future__ import annotations
+
 import warnings
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxseis.io._text import Source
 
+if TYPE_CHECKING:
+    from rasterio import CRS, Affine
+
 MARKS = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
 
 
-def read(
-    source: Source, band: str | None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, str]]:
-    """The longitudes and latitudes of the pixels' centres, the values, and their unit."""
+def _band(source: Source, band: str | None) -> tuple[np.ndarray, str, Affine, CRS | None]:
+    """The values, their unit, and what places the pixels on which map."""
     try:
         import rasterio
     except ImportError:
@@ -34,6 +38,31 @@ def read(
             values, unit = values * file.scales[at] + file.offsets[at], file.units[at]
     except rasterio.errors.RasterioError as error:
         raise source.error(f"it is not a whole GeoTIFF ({error})", "Is it cut off?") from None
+    return values, unit or "", frame, crs
+
+
+def read_pixels(source: Source, band: str | None) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
+    """The longitude, the latitude and the value of each pixel, on any map; and their unit."""
+    from pyproj import Transformer
+
+    values, unit, frame, crs = _band(source, band)
+    rows, columns = np.indices(values.shape) + 0.5
+    x, y = (
+        frame.c + frame.a * columns + frame.b * rows,
+        frame.f + frame.d * columns + frame.e * rows,
+    )
+    if crs and not crs.is_geographic:
+        x, y = Transformer.from_crs(crs.to_wkt(), "EPSG:4326", always_xy=True).transform(x, y)
+    if frame.is_identity or not (abs(x).max() <= 720 and abs(y).max() <= 90):
+        raise source.error("it has no place on the Earth", "Geocode it first.")
+    return x, y, values, unit
+
+
+def read(
+    source: Source, band: str | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, str]]:
+    """The longitudes and latitudes of the pixels' centres, the values, and their unit."""
+    values, unit, frame, crs = _band(source, band)
     if frame.is_identity or frame.b or frame.d or (crs and not crs.is_geographic):
         remedy = "Project it first, as with gdalwarp -t_srs EPSG:4326."
         raise source.error("its axes are not longitude and latitude in degrees", remedy)

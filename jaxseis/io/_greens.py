@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _FORMAT_VERSION = 1
 _UNITS = {"longitude": "degrees_east", "latitude": "degrees_north", "delay": "s", "rise": "s"}
+_UNITS |= {"corners": "1"}
 _UNITS |= dict.fromkeys(("strike", "dip", "rake"), "degree")
 
 
@@ -30,7 +31,7 @@ def write_greens(path: str | PathLike[str], greens: "Greens", *, label: str = ""
         for name, values in vars(fields).items():
             if values is not None:
                 variables[f"{kind}_{name}"] = (
-                    kind,
+                    ("fraction", kind) if name == "corners" else kind,
                     np.asarray(values),
                     {"units": _UNITS.get(name, "m")},
                 )

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from jaxseis.core import Fault
+from jaxseis.core._orientation import dip_axes
 from jaxseis.io._fields import Field
 
 # Rounded angles and sizes, and the author's map projection, move a row by this fraction of its
@@ -46,8 +47,7 @@ class Segment:
     @property
     def axes(self) -> np.ndarray:
         """Unit vectors along strike and down dip, as east, north and depth."""
-        strike, down = np.radians(self.strike), _down_dip(*np.array([self.strike, self.dip]))
-        return np.array([(np.sin(strike), np.cos(strike), 0), down])
+        return np.array(dip_axes(self.strike, self.dip))
 
 
 def grid_indices(segment: Segment) -> np.ndarray:
@@ -86,18 +86,13 @@ def _on_grid(segment: Segment, rounding: float, notes: list[str]) -> np.ndarray:
     return places
 
 
-def _down_dip(strike: np.ndarray, dip: np.ndarray) -> np.ndarray:
-    strike, dip = np.radians([strike, dip])
-    return np.array([np.cos(dip) * np.cos(strike), -np.cos(dip) * np.sin(strike), np.sin(dip)])
-
-
 def _patches(segment: Segment, rounding: float, notes: list[str], refuse: bool) -> np.ndarray:
     """The arguments of a `Fault`, as rows. A top that rounding has lifted is lowered."""
     shapes, places = segment.shapes, segment.places
     if shapes is None:
         own = segment.strike, segment.dip, segment.length, segment.width
         shapes, places = np.outer(own, np.ones(len(places))), _on_grid(segment, rounding, notes)
-    tops = places.T - segment.anchor * shapes[3] * _down_dip(*shapes[:2])
+    tops = places.T - segment.anchor * shapes[3] * dip_axes(*shapes[:2])[1].T
     height, too_high = -tops[2].min(), tops[2] < -(10 + 0.02 * shapes[3])
     if refuse:
         problem = f"which puts the fault {height:.0f} m above the surface"
@@ -120,7 +115,7 @@ def below_ground(patches: np.ndarray, how: str, notes: list[str]) -> tuple[np.nd
         patches[2] += height
         notes.append(f"The whole model was lowered by {height:.0f} m, to the surface.")
         return patches, left
-    down, width = _down_dip(*patches[3:5]), patches[6]
+    down, width = dip_axes(*patches[3:5])[1].T, patches[6]
     cut = np.minimum(np.maximum(-patches[2], 0) / np.maximum(down[2], 1e-12), width)
     left = 1 - cut / width
     patches[:3] += cut * down

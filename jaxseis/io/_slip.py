@@ -8,11 +8,12 @@ import numpy as np
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._geography import check_coordinates
 from jaxseis.core._slip_model import Origin, SlipModel
-from jaxseis.io import _coulomb, _fsp, _param
+from jaxseis.io import _coulomb, _fsp, _mudpy, _param
+from jaxseis.io._mesh import read_mesh
 from jaxseis.io._segments import ABOVE_GROUND
 from jaxseis.io._text import Source
 
-_FORMATS = {"fsp": _fsp, "param": _param, "coulomb": _coulomb}
+_FORMATS = {"fsp": _fsp, "param": _param, "coulomb": _coulomb, "mudpy": _mudpy}
 SLIP_FORMATS = tuple(_FORMATS)
 
 
@@ -22,21 +23,24 @@ def read_slip_model(
     *,
     origin: tuple[float, float] | None = None,
     above_ground: Literal["refuse", "trim", "lower"] = "refuse",
+    mesh: str | PathLike[str] | None = None,
 ) -> SlipModel:
     """Read a finite-fault model.
 
     Parameters
     ----------
     path : path
-        A SRCMOD or USGS fsp file, a USGS param file, or a Coulomb input file.
-    format : {"fsp", "param", "coulomb"}, optional
+        A SRCMOD or USGS fsp file, a USGS param file, a Coulomb input file, or a MudPy rupture.
+    format : {"fsp", "param", "coulomb", "mudpy"}, optional
         By default it is told from the content.
     origin : (float, float), optional
         The longitude and latitude from which places are measured. By default it is the epicentre,
-        or a Coulomb file's own zero.
+        a Coulomb file's own zero, or the middle of a MudPy rupture.
     above_ground : {"refuse", "trim", "lower"}
         What to do with a model that rises above the surface: refuse it, cut that part off, or
         lower the whole model.
+    mesh : path, optional
+        The `.mshout` file of a MudPy rupture, whose subfaults are then its triangles.
 
     Returns
     -------
@@ -51,8 +55,12 @@ def read_slip_model(
     source = Source.open(path)
     format = format or next((n for n, reader in _FORMATS.items() if reader.detect(source)), None)
     if format is None:
-        remedy = "jaxseis reads .fsp, .param, and Coulomb's .inp and .inr, with their headers."
+        remedy = "jaxseis reads .fsp, .param, Coulomb's .inp and .inr, and MudPy's .rupt."
         raise source.error("it is not a slip model", remedy)
     check_choice("slip model format", format.lower(), SLIP_FORMATS)
     chosen = None if origin is None else Origin(*map(float, origin))
+    if mesh is not None:
+        if format.lower() != "mudpy":
+            raise source.error(f"the {format} format has no mesh", "Leave mesh out.")
+        return _mudpy.read(source, chosen, above_ground, read_mesh(mesh, origin=chosen))
     return _FORMATS[format.lower()].read(source, chosen, above_ground)

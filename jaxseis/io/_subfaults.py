@@ -12,8 +12,9 @@ import numpy as np
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core import Elastic
 from jaxseis.core._geography import travel
+from jaxseis.core._slip_model import SlipModel
 from jaxseis.core._subfaults import Subfaults
-from jaxseis.io import _coulomb, _fsp, _param
+from jaxseis.io import _coulomb, _fsp, _mudpy, _param
 from jaxseis.io._binding import ColumnNames, read_columns, table_format
 from jaxseis.io._columns import Columns, no_header
 from jaxseis.io._fields import Field
@@ -226,14 +227,20 @@ def _from_ucsb(source: Source, how: AboveGround) -> SubfaultTable:
     return SubfaultTable(Subfaults(**values), _numbers(len(values["slip"])), medium, tuple(notes))
 
 
-def _from_slip_model(source: Source, format: str, how: AboveGround) -> SubfaultTable:
-    model = read_slip_model(source.path, format, above_ground=how)
+def _from_slip_file(
+    source: Source, format: str, how: AboveGround, mesh: str | PathLike[str] | None
+) -> SubfaultTable:
+    model = read_slip_model(source.path, format, above_ground=how, mesh=mesh)
     try:
-        if model.points is not None and len(model.points):
-            raise InputError("a point source cannot be a subfault")
-        subfaults = Subfaults.from_faults(model.faults, model.projection)
+        return from_slip_model(model)
     except InputError as error:
         raise source.error(error.cause, error.remedy) from None
+
+
+def from_slip_model(model: SlipModel) -> SubfaultTable:
+    if model.points is not None and len(model.points):
+        raise InputError("a point source cannot be a subfault")
+    subfaults = Subfaults.from_faults(model.faults, model.projection)
     subfaults, medium, notes = (
         subfaults.replace(delay=model.delay, rise=model.rise),
         model.medium,
@@ -251,6 +258,8 @@ def _from_slip_model(source: Source, format: str, how: AboveGround) -> SubfaultT
 def _format(source: Source) -> str:
     if source.content.startswith(b"PK\x03\x04"):
         return "csv"
+    if _mudpy.detect(source):
+        return "mudpy"
     if _param.detect(source):
         return "param" if _param.has_epicentre(source) else "ucsb"
     return (
@@ -284,6 +293,7 @@ def read_subfaults(
     names: Sequence[str] | None = None,
     columns: ColumnNames | None = None,
     above_ground: AboveGround = "refuse",
+    mesh: str | PathLike[str] | None = None,
 ) -> SubfaultTable:
     """Read the subfaults of a tsunami's source.
 
@@ -291,7 +301,7 @@ def read_subfaults(
     ----------
     path : path
         A table, NOAA's SIFT list, a file in UCSB's format, or a slip model.
-    format : {"csv", "ucsb", "fsp", "param", "coulomb"}, optional
+    format : {"csv", "ucsb", "fsp", "param", "coulomb", "mudpy"}, optional
         By default it is told from the content.
     reference : {"top", "centre", "bottom", "sift"}, optional
         The point of a subfault whose place and depth a table gives. "sift" is the place of the
@@ -303,6 +313,8 @@ def read_subfaults(
     above_ground : {"refuse", "trim", "lower"}
         What to do with a model that rises above the surface: refuse it, cut that part off, or
         lower the whole model.
+    mesh : path, optional
+        The `.mshout` file of a MudPy rupture, whose subfaults are then its triangles.
 
     Returns
     -------
@@ -317,11 +329,13 @@ def read_subfaults(
         check_choice("reference", reference, REFERENCES)
         if format != "csv":
             raise source.error(f"the {format} format has its own reference point", "Leave it out.")
+    if mesh is not None and format != "mudpy":
+        raise source.error(f"the {format} format has no mesh", "Leave mesh out.")
     if format != "csv":
         found = (
             _from_ucsb(source, above_ground)
             if format == "ucsb"
-            else _from_slip_model(source, format, above_ground)
+            else _from_slip_file(source, format, above_ground, mesh)
         )
     elif (rows := read_columns(source, _SCHEMA, columns)) is not None:
         found = _from_table(rows, reference, above_ground)

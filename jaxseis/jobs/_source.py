@@ -1,8 +1,9 @@
-"""The tables that give faults: a slip file, or rectangles written out in the config."""
+"""The tables that give faults: a slip file, a mesh, or rectangles written out in the config."""
 
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
+import jax
 import numpy as np
 from pydantic import Field, model_validator
 
@@ -25,6 +26,7 @@ from jaxseis.jobs._config import (
     Table,
     input_path,
 )
+from jaxseis.jobs._mesh import MeshTable
 from jaxseis.jobs._wording import counted
 
 
@@ -37,17 +39,13 @@ class PlaneTable(Table):
         return Mechanism(self.strike, self.dip, self.rake)
 
 
-class FaultRow(PlaneTable):
+class _PlacedRow(PlaneTable):
     name: str = ""
     longitude: Longitude | None = None
     latitude: Latitude | None = None
     east_km: Number | None = None
     north_km: Number | None = None
     depth_km: NotNegative
-    length_km: Positive
-    width_km: Positive
-    slip_m: Number = 0.0
-    opening_m: Number = 0.0
 
     @model_validator(mode="after")
     def _has_one_place(self) -> Self:
@@ -56,16 +54,37 @@ class FaultRow(PlaneTable):
             raise InputError("a fault needs longitude and latitude, or east_km and north_km")
         return self
 
-    def values(self, origin: Origin | None) -> list[Any]:
-        """The arguments of a `Fault`."""
+    def placed(self, origin: Origin | None) -> tuple[float, float, float, float]:
+        """East, north and depth in m, and the strike on the map."""
         if self.longitude is None or self.latitude is None or origin is None:
             east, north, turn = 1e3 * (self.east_km or 0), 1e3 * (self.north_km or 0), 0.0
         else:
             east, north = map(float, Projection(*origin).to_local(self.longitude, self.latitude))
             turn = true_north(Projection(*origin), self.longitude, self.latitude)
-        depth, length, width = (1e3 * x for x in (self.depth_km, self.length_km, self.width_km))
-        plane = [self.strike + turn, self.dip, length, width]
-        return [east, north, depth, *plane, self.slip_m, self.rake, self.opening_m]
+        return east, north, 1e3 * self.depth_km, self.strike + turn
+
+
+class FaultRow(_PlacedRow):
+    length_km: Positive
+    width_km: Positive
+    slip_m: Number = 0.0
+    opening_m: Number = 0.0
+
+    def values(self, origin: Origin | None, _: Elastic | None) -> list[float]:
+        """The arguments of a `Fault`."""
+        size = 1e3 * self.length_km, 1e3 * self.width_km
+        return [*self.placed(origin), self.dip, *size, self.slip_m, self.rake, self.opening_m]
+
+
+class EarthquakeRow(_PlacedRow):
+    magnitude: Annotated[Number, Field(ge=-3, le=10)]
+    interface: bool = False
+
+    def values(self, origin: Origin | None, medium: Elastic | None) -> list[float]:
+        east, north, depth, strike = self.placed(origin)
+        centred = self.magnitude, Mechanism(strike, self.dip, self.rake), east, north, depth
+        fault = Fault.from_magnitude(*centred, interface=self.interface, medium=medium)
+        return [*map(float, jax.tree.leaves(fault))]
 
 
 class FaultsTable(Table):
@@ -73,26 +92,32 @@ class FaultsTable(Table):
     format: str | None = None
     above_ground: AboveGround = "refuse"
     faults: NonEmpty[FaultRow] | None = None
+    earthquakes: NonEmpty[EarthquakeRow] | None = None
+    mesh: MeshTable | None = None
 
-    def read_about(self, origin: Point | None) -> SlipModel:
-        if (self.path is None) == (self.faults is None):
+    def read_about(self, origin: Point | None, medium: Elastic | None = None) -> SlipModel:
+        """The `medium` turns the moment of an earthquake into slip."""
+        rows: list[FaultRow | EarthquakeRow] = [*(self.faults or ()), *(self.earthquakes or ())]
+        if self.mesh is not None and self.path is None and not rows:
+            return self.mesh.read(origin)
+        if (self.path is None) != bool(rows):
             raise InputError("give the faults in one way: the path of a slip model, or faults")
         if self.path is not None:
-            return io.read_slip_model(
-                input_path(self.path), self.format, origin=origin, above_ground=self.above_ground
-            )
-        rows = self.faults or []
+            options: dict = {"origin": origin, "above_ground": self.above_ground}
+            mesh = self.mesh.of_rupture() if self.mesh else None
+            return io.read_slip_model(input_path(self.path), self.format, mesh=mesh, **options)
         places = [(row.longitude, row.latitude) for row in rows if row.longitude is not None]
         first: Any = origin or next(iter(places), None)
         centre = None if first is None else Origin(*first)
-        faults = Fault(*np.transpose([row.values(centre) for row in rows]))
-        return SlipModel(
+        faults = Fault(*np.transpose([row.values(centre, medium) for row in rows]))
+        model = SlipModel(
             faults=faults,
             origin=centre,
             moment=float(faults.moment().sum()),
             segment=np.arange(len(rows)),
             names=tuple(row.name for row in rows),
         )
+        return model if self.mesh is None else self.mesh.cut(model)
 
 
 class SourceTable(FaultsTable):
@@ -101,7 +126,8 @@ class SourceTable(FaultsTable):
     poisson: Annotated[Number, Field(gt=-1, lt=0.5)] | None = None
 
     def read(self) -> SlipModel:
-        model = self.read_about(self.origin)
+        given = Elastic(1e9 * self.shear_modulus_gpa) if self.shear_modulus_gpa else None
+        model = self.read_about(self.origin, given)
         if model.points is None and not (model.faults.slip.any() or model.faults.opening.any()):
             raise InputError("nothing slips or opens in the source", "Give a fault slip_m.")
         rigidity = 1e9 * (self.shear_modulus_gpa or 0) or model.medium.shear_modulus

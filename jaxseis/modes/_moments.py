@@ -70,8 +70,10 @@ class Subevents:
     def from_subfaults(cls, subfaults: Subfaults) -> Self:
         """At the centres of `tsunami.Subfaults`."""
         own = jax.device_get(subfaults)
-        across, down = (own.width / 2 * part(np.radians(own.dip)) for part in (np.cos, np.sin))
-        longitude, latitude, onward = travel(own.longitude, own.latitude, own.strike + 90, across)
+        ahead, below = own._middle()
+        across, down = (own.width * below * part(np.radians(own.dip)) for part in (np.cos, np.sin))
+        *top, strike = travel(own.longitude, own.latitude, own.strike, (ahead - 0.5) * own.length)
+        longitude, latitude, onward = travel(top[0], top[1], strike + 90, across)
         return cls(longitude, latitude, own.depth + down, (onward - 90) % 360, own.dip, own.rake)
 
     def distance(self, origin: Sequence[float]) -> np.ndarray:

@@ -17,23 +17,25 @@ from jaxtyping import Array, PyTree
 
 from jaxseis.core._lanes import in_one_loop
 from jaxseis.core._transposed import Arrays, linear_map
+from jaxseis.okada._edges import sides_of
 from jaxseis.okada._kernel import Plan, Prepared, across, added, terms, weighed
 
 Shared = tuple[Prepared, Array]
-OfLanes = Callable[[Plan, Shared, Arrays], Arrays]
+OfLanes = Callable[..., Arrays]
 # A rectangle's corners: their ends along strike, whether they are lower, and their signs.
 _CORNERS = np.array([[-1, -1, 1, 1], [1, 0, 1, 0], [1, -1, -1, 1]])[..., None, None]
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 @partial(jax.jit, static_argnums=(0, 1))
-def _fused(function: OfLanes, plan: Plan, shared: Shared, lanes: Arrays) -> Arrays:
+def fused(function: OfLanes, plan: Plan | None, shared: tuple, lanes: Arrays) -> Arrays:
+    """`function(plan, shared, lanes)` in one loop."""
     # Else XLA works out parts of it for the smaller shapes, and the loop falls to pieces.
     shared, lanes = lax.optimization_barrier((shared, jnp.broadcast_arrays(*lanes)))
     return in_one_loop(lambda *each: function(plan, shared, each), *lanes)
 
 
-@_fused.defjvp
+@fused.defjvp
 def _fused_jvp(function: OfLanes, plan: Plan, at: tuple, change: tuple) -> tuple:
     def plain(shared: Shared, lanes: Arrays) -> Arrays:
         return tuple(function(plan, shared, jnp.broadcast_arrays(*lanes)))
@@ -51,41 +53,53 @@ def _field(plan: Plan, shared: Shared, lanes: Arrays) -> Arrays:
     return weighed(shared[0].weights, [_values(plan, shared, lanes)], [1], [0] * plan.components)
 
 
+def _ends(plan: Plan, source: Prepared) -> Arrays:
+    """Those of an edge. A corner needs none, since it moves as the whole source does."""
+    return source.size[1:] if plan.kind == "edge" else ()
+
+
 def _shifted(plan: Plan, shared: Shared, lanes: Arrays) -> tuple[Callable, list[Array]]:
-    """The values as a function of x, y, depth, the top's depth and the dip's sine and cosine."""
+    """The values as a function of x, y, depth, the top, the dip's sine and cosine, and any ends."""
     source, near = shared
 
-    def values(x: Array, y: Array, depth: Array, top: Array, sin: Array, cos: Array) -> Arrays:
-        moved = source._replace(place=(*source.place[:2], top), dip=(sin, cos))
+    def values(x: Array, y: Array, depth: Array, top: Array, *rest: Array) -> Arrays:
+        size = (source.size[0], *rest[2:]) if rest[2:] else source.size
+        moved = source._replace(place=(*source.place[:2], top), dip=(rest[0], rest[1]), size=size)
         return _values(plan, (moved, near), (x, y, depth))
 
-    return values, jnp.broadcast_arrays(*lanes[:3], source.place[2], *source.dip)
+    at = *lanes[:3], source.place[2], *source.dip, *_ends(plan, source)
+    return values, jnp.broadcast_arrays(*at)
 
 
 def _forward(plan: Plan, shared: Shared, lanes: Arrays) -> Arrays:
-    """The further lanes are the changes of x, y, depth, the top's depth and the dip."""
+    """The further lanes are the changes of x, y, depth, the top's depth, the dip and any ends."""
     values, at = _shifted(plan, shared, lanes)
-    changes = jax.jvp(values, at, [*lanes[3:7], at[5] * lanes[7], -at[4] * lanes[7]])[1]
-    return weighed(shared[0].weights, [changes], [1], [0] * plan.components)
+    moves = [*lanes[3:7], at[5] * lanes[7], -at[4] * lanes[7], *lanes[8:]]
+    return weighed(shared[0].weights, [jax.jvp(values, at, moves)[1]], [1], [0] * plan.components)
 
 
 def _reverse(plan: Plan, shared: Shared, lanes: Arrays) -> Arrays:
     """The transpose of that. The further lanes are the cotangents of the components."""
     (values, at), weights = _shifted(plan, shared, lanes), shared[0].weights.swapaxes(0, 1)
     felt = weighed(weights, [lanes[3:]], [1], [0] * weights.shape[1])
-    *lengths, by_sin, by_cos = jax.vjp(values, *at)[1](felt)
-    return [*lengths, at[5] * by_sin - at[4] * by_cos]
+    found = jax.vjp(values, *at)[1](felt)
+    return [*found[:4], at[5] * found[4] - at[4] * found[5], *found[6:]]
 
 
 def _corners(plan: Plan, block: Prepared, points: Arrays) -> tuple[Plan, Prepared, Arrays]:
-    """With a first axis for the corners. The lanes are x, y, depth and the corners' signs."""
+    """With a first axis for the corners or edges. The lanes are x, y, depth and their signs."""
     source = jax.tree.map(lambda leaf: leaf[..., None], block)
-    width, along, down = source.size
-    if plan.kind == "rectangle":
+    width, *size = source.size
+    signs = np.ones((1, 1, 1), width.dtype)
+    if plan.kind == "triangle":
+        plan, signs = plan._replace(kind="edge"), signs.repeat(3, axis=0)
+        size = [jnp.stack(each) for each in zip(*sides_of(size), strict=True)]
+    elif plan.kind == "rectangle":
         plan, (ends, lower, signs) = plan._replace(kind="corner"), _CORNERS.astype(width.dtype)
+        size = [ends * size[0], lower * size[1]]
     else:
-        ends = lower = signs = np.ones((1, 1, 1), width.dtype)
-    source = source._replace(size=(width, ends * along, lower * down))
+        size = [signs * each for each in size]
+    source = source._replace(size=(width, *size))
     return plan, source, jnp.broadcast_arrays(*across(source, *points[:2]), points[2], signs)
 
 
@@ -109,16 +123,18 @@ def _by_geometry(plan: Plan, at: tuple, change: tuple, near: Array) -> list[Arra
     def offsets(block: Prepared, points: Arrays) -> Arrays:
         """To first order, moving a corner within its plane is moving the whole source."""
         _, moved, (x, y, depth, _) = _corners(plan, block, points)
-        (_, along, down), turn = moved.size, cos * moved.dip[0] - sin * moved.dip[1]
-        parts = x - along, y + cos * down, depth, moved.place[2] + sin * down, turn
-        return jnp.broadcast_arrays(*parts)
+        top, turn = moved.place[2], cos * moved.dip[0] - sin * moved.dip[1]
+        if plan.kind != "edge":
+            _, along, down = moved.size
+            x, y, top = x - along, y + cos * down, top + sin * down
+        return jnp.broadcast_arrays(x, y, depth, top, turn, *_ends(plan, moved))
 
     bare = [(block._replace(weights=None), points) for block, points in (at, change)]
     known = (source, near), lanes[:3]
 
     def through(function: OfLanes, fixed: Arrays, more: Arrays) -> Arrays:
         shared, places = jax.tree.unflatten(jax.tree.structure(known), fixed)
-        return _fused(function, own, shared, [*places, *more])
+        return fused(function, own, shared, [*places, *more])
 
     changes = jax.jvp(offsets, bare[0], _filled(bare[1]))[1]
     both = partial(through, _forward), partial(through, _reverse)
@@ -130,7 +146,7 @@ def _by_geometry(plan: Plan, at: tuple, change: tuple, near: Array) -> list[Arra
 def _by_weights(plan: Plan, at: tuple, weights: Array, near: Array) -> Arrays:
     block, (east, north, depth) = at
     source = jax.tree.map(lambda leaf: leaf[..., None], block._replace(weights=None))
-    values = _fused(_values, plan, (source, near), [*across(source, east, north), depth])
+    values = fused(_values, plan, (source, near), [*across(source, east, north), depth])
     stacked = jnp.stack(values, axis=1)
     return jnp.unstack(jnp.einsum("kis,skp->isp", weights, stacked, precision="highest"))
 
@@ -147,7 +163,7 @@ def _add_block_jvp(plan: Plan, at: tuple, change: tuple) -> tuple:
     if _moves((block._replace(weights=None), points)):
         parts.append(_by_geometry(plan, at[1:3], (block, points), near))
     own, source, lanes = _corners(plan, *at[1:3])
-    fields = _over_corners(_fused(_field, own, (source, near), lanes[:3]), lanes[3])
+    fields = _over_corners(fused(_field, own, (source, near), lanes[:3]), lanes[3])
 
     def onto(before: Arrays, *more: Arrays) -> tuple[Array, ...]:
         """The count of planes is only for warnings, which a trace does not give."""

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import jax
@@ -11,8 +12,9 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxseis._errors import InputError
-from jaxseis.core import Elastic, Fault, PointSource
+from jaxseis.core import Elastic, PointSource, Triangle
 from jaxseis.core._arrays import (
+    Values,
     broadcast,
     floats,
     is_traced,
@@ -21,12 +23,13 @@ from jaxseis.core._arrays import (
     require_finite,
     with_shape,
 )
+from jaxseis.core._orientation import inner
+from jaxseis.core._triangle import plane_of
 from jaxseis.infer._sizes import at_once
 from jaxseis.okada._kernel import Plan, Quantity
-from jaxseis.okada._sources import arrange, flattened, plane_coordinates, recentred
+from jaxseis.okada._sources import Source, arrange, flattened, plane_coordinates, recentred
 from jaxseis.okada._sum import summed
 
-Source = Fault | PointSource
 _SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]], np.int32)
 
 
@@ -39,8 +42,8 @@ def _checked(
 ) -> tuple[list[Source], list, tuple[int, ...]]:
     """The sources and the points, flat and of one dtype, and the points' shape."""
     groups = list(sources) if isinstance(sources, list | tuple) else [sources]
-    if not all(isinstance(group, Fault | PointSource) for group in groups):
-        raise InputError("the sources must be a Fault, a PointSource or a list of them")
+    if not all(isinstance(group, Source) for group in groups):
+        raise InputError("the sources must be a Fault, a Triangle, a PointSource or a list of them")
     given, shape = with_shape(east=east, north=north, depth=depth)
     # NumPy compiles nothing for each new number of points.
     points = [(jnp if is_traced(x) else np).broadcast_to(x, shape) for x in given]
@@ -52,7 +55,21 @@ def _checked(
     return flattened(groups, dtype), flattened(points, dtype), shape
 
 
+def _gap_to_edges(vertices: Values, points: Sequence[Values]) -> Values:
+    """The square of the distance from each point to the nearest edge of each triangle."""
+    xp, gaps = namespace(vertices, *points), []
+    for k in range(3):
+        start, end = vertices[..., k - 1, :], vertices[..., k, :]
+        side, away = end - start, xp.stack(points, axis=-1) - start
+        foot = xp.clip(inner(away, side) / inner(side, side), 0, 1)[..., None] * side
+        gaps.append(inner(away - foot, away - foot))
+    return reduce(xp.minimum, gaps)
+
+
 def _touches(source: Any, points: Sequence[Any], near: Any) -> Any:
+    if isinstance(source, Triangle):
+        active = (source.slip != 0) | (source.opening != 0)
+        return active & (_gap_to_edges(source.vertices, points) <= near**2)
     along, down, off = plane_coordinates(source, *points)
     if isinstance(source, PointSource):
         active = (source.potency != 0) | (source.opening != 0) | (source.inflation != 0)
@@ -113,10 +130,13 @@ def _field(
     )
     # With its logarithms and arctangents, a whole rectangle is more than LLVM will vectorise.
     only_corners = quantity == "displacement"
-    for group, local, near in (recentred(each, points) for each in groups):
+    for given in groups:
+        group, local, near = recentred(given, points)
+        # Whether a triangle is vertical depends on the rounding of its places as they were given.
+        plane = plane_of(given.vertices) if isinstance(given, Triangle) else None
         part: Any = sum(
             summed(Plan(kind, quantity, surface), arranged, local, medium, near)
-            for kind, arranged in arrange(group, only_corners, near).items()
+            for kind, arranged in arrange(group, only_corners, near, plane).items()
         )
         if not is_traced(part, group, points, near):
             _warn_of_edges(group, local, near, part[:, -1] > 0)

@@ -15,6 +15,7 @@ from jaxtyping import Array
 from jaxseis.core import Elastic
 from jaxseis.core._arrays import Values, namespace
 from jaxseis.core._lanes import apart, in_one_loop
+from jaxseis.okada._edges import Edge, of_edges, sides_of
 from jaxseis.okada._potentials import Corner, Family, Offset, of_point
 from jaxseis.okada._sources import Kind, Sources
 from jaxseis.okada._weights import Table, basis, table
@@ -43,7 +44,7 @@ class Prepared(NamedTuple):
     place: tuple[Array, Array, Array]
     strike: tuple[Array, Array]  # sine and cosine
     dip: tuple[Array, Array]
-    size: tuple[Array, Array, Array]  # width, along and down
+    size: tuple[Array, ...]  # width, along and down, and then any `second` two
     weights: Array  # for each member of each term, and each component
 
 
@@ -81,7 +82,7 @@ def prepare(plan: Plan, sources: Sources, medium: Elastic) -> Prepared:
     functions = basis(angles[1], medium.poisson, strength, waves)
     level = _product(xp, "kgf,fs->kgs", values.astype(strength.dtype), functions)
     weights = _product(xp, "kgs,gcs->kcs", level, _to_components(strike, plan.quantity, medium))
-    return Prepared(sources[:3], strike, dip, sources[5:8], weights)
+    return Prepared(sources[:3], strike, dip, (*sources[5:8], *sources.second), weights)
 
 
 def _at_corner(
@@ -109,6 +110,13 @@ def across(source: Prepared, east: Array, north: Array) -> tuple[Array, Array]:
     return east * sin + north * cos, north * sin - east * cos
 
 
+def off_the_trace(y: Array, z: Array, near: Array) -> tuple[Array, Array]:
+    """The ground is torn along a trace. A point on it goes to the hanging wall, with no `near`."""
+    on_trace, least = (z <= near) & (abs(y) <= near), 1e-3 if near.dtype == np.float64 else 2
+    step = lax.stop_gradient(jnp.maximum(2 * (abs(y) + z), least * near))
+    return jnp.where(on_trace, y - step, y), jnp.where(on_trace, 0, near)
+
+
 def terms(
     plan: Plan, source: Prepared, x: Array, y: Array, depth: Array, near: Array
 ) -> Iterator[tuple[list[Array], Array]]:
@@ -116,15 +124,17 @@ def terms(
     top = source.place[2]
     sin, cos = source.dip
     if plan.quantity == "displacement" and plan.kind != "point":
-        # The ground is torn along a trace. A point on it is put on the hanging wall.
-        on_trace = (top + depth <= near) & (abs(y) <= near)
-        y, near = jnp.where(on_trace, y - 2 * near, y), jnp.where(on_trace, 0, near)
+        y, near = off_the_trace(y, top + depth, near)
     for mirrored in (True,) if plan.surface else (False, True):
         z = top + depth if mirrored else top - depth
         at = Offset(x, y, z, cos * y + sin * z, cos * z - sin * y)
         closed_forms = partial(_at_corner, plan, source, at, mirrored, near)
         if plan.kind == "point":
             values = {family: of_point(at, family, near) for family in _families(plan, mirrored)}
+        elif plan.kind in ("triangle", "edge"):
+            ends = sides_of(source.size[1:]) if plan.kind == "triangle" else [source.size[1:]]
+            edges = [Edge(at, each, source.dip, near) for each in ends]
+            values = {family: of_edges(edges, family) for family in _families(plan, mirrored)}
         elif plan.kind == "corner":
             values = closed_forms(*source.size[1:])
         else:

@@ -41,7 +41,7 @@ class Offset(NamedTuple):
     q: Array
 
 
-def _derivative(counts: Sequence[int], unit: Sequence[Array], derivatives: Sequence[Any]) -> Array:
+def derivative(counts: Sequence[int], unit: Sequence[Array], derivatives: Sequence[Any]) -> Array:
     """Of a function of R, made free of units. `derivatives[m]` is R²ᵐ·(d / R dR)ᵐ of it."""
     total: Any = 0
     for pairs in product(*(range(n // 2 + 1) for n in counts)):
@@ -71,13 +71,13 @@ def of_point(at: Offset, family: Family, tolerance: Array) -> list[Array]:
     if name == "phi":
         unit = at.x * r, at.eta * r, at.q * r
         return [
-            r ** (order + 1) * _derivative(n, unit, _INVERSE_DERIVATIVES) for n in members(family)
+            r ** (order + 1) * derivative(n, unit, _INVERSE_DERIVATIVES) for n in members(family)
         ]
     p = inverse(1 + at.z * r)
     of_chi = None, -p, p * p, -p * p * (2 * p + 1), p * p * ((6 * p + 6) * p + 3)
     return [
         r ** (order - 1)
-        * _derivative((a, b), (at.x * r, at.y * r), _log_derivatives(p) if c else of_chi)
+        * derivative((a, b), (at.x * r, at.y * r), _log_derivatives(p) if c else of_chi)
         for a, b, c in members(family)
     ]
 
@@ -141,10 +141,10 @@ class Corner:
 
         def one(a: int, b: int, c: int) -> Array:
             if a == 0:
-                return self.sides[0] * _derivative((b - 1, c), (eta, q), derivatives[0])
+                return self.sides[0] * derivative((b - 1, c), (eta, q), derivatives[0])
             if b == 0:
-                return self.sides[1] * _derivative((a - 1, c), (xi, q), derivatives[1])
-            return _derivative((a - 1, b - 1, c), self.unit, _INVERSE_DERIVATIVES)
+                return self.sides[1] * derivative((a - 1, c), (xi, q), derivatives[1])
+            return derivative((a - 1, b - 1, c), self.unit, _INVERSE_DERIVATIVES)
 
         return [self.r ** (order - 1) * one(*counts) for counts in members(("phi", order))]
 

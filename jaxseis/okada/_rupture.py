@@ -5,7 +5,6 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -16,13 +15,16 @@ from jaxseis.core._elementary import arctan2
 from jaxseis.core._fault import Elastic, Fault
 from jaxseis.core._geography import EARTH_RADIUS, Projection, frame, true_north
 from jaxseis.core._neighbours import roughness
+from jaxseis.core._patches import Patches, patch_area
 from jaxseis.core._subfaults import Subfaults
+from jaxseis.core._triangle import Triangle
 from jaxseis.infer._distributions import Distribution
 from jaxseis.infer._parameter import Named, Parameter, resolved
 from jaxseis.infer._problem import Problem
 from jaxseis.infer._room import require_memory
 from jaxseis.infer._traces import magnitude_of
 from jaxseis.okada._fields import EdgeWarning, displacement, on_edge
+from jaxseis.okada._sources import flattened
 
 _SHAPE = {
     "depth": Parameter("m", 0),
@@ -38,15 +40,15 @@ Places = dict[str, Array]
 class Source(eqx.Module):
     """Faults with named parameters, which problems of all kinds can share.
 
-    One fault has `shift_east`, `shift_north`, `depth`, `strike`, `dip`, `length`, `width`, `slip`
-    and `rake`, in m and degrees, with the strike from true north. Several faults have the arrays
+    One rectangle has `shift_east`, `shift_north`, `depth`, `strike`, `dip`, `length`, `width`,
+    `slip` and `rake`, in m and degrees, with the strike from true north. Others have the arrays
     `slip` and `patch_factor`, and the numbers `slip_factor` and `rake_shift`. Each is by default
     held at the faults' own value.
 
     Parameters
     ----------
-    faults : Fault
-        Rectangles that do not open, in m east and north of the `origin`.
+    faults : Fault or Triangle
+        Patches that do not open, in m east and north of the `origin`.
     origin : (longitude, latitude), optional
         Any problem that gives its places in degrees needs it.
     medium : Elastic, optional
@@ -56,7 +58,7 @@ class Source(eqx.Module):
         geometry stands still, every field is a sum of a few that are computed once.
     """
 
-    faults: Fault
+    faults: Fault | Triangle
     medium: Elastic
     _priors: dict[str, Distribution]
     _roughness: Array | None
@@ -67,18 +69,18 @@ class Source(eqx.Module):
 
     def __init__(
         self,
-        faults: Fault,
+        faults: Fault | Triangle,
         origin: tuple[float, float] | None = None,
         medium: Elastic | None = None,
         *,
         vary: Collection[str] | Mapping[str, Distribution] | None = None,
     ) -> None:
-        if not isinstance(faults, Fault) or not faults.east.size or np.any(faults.opening):
-            raise InputError("here the source must be rectangles that slip and do not open")
-        self.faults = jax.tree.map(lambda x: np.ravel(x).astype(jnp.result_type(float)), faults)
+        if not isinstance(faults, Patches) or not faults.slip.size or np.any(faults.opening):
+            raise InputError("here the source must be patches that slip and do not open")
+        self.faults = flattened(faults, jnp.result_type(float))
         self.medium, self._priors, self._roughness = medium or Elastic(), {}, None
         self.origin, self._place = origin and (float(origin[0]), float(origin[1])), (0.0, 0.0, 0.0)
-        if origin is not None:
+        if origin is not None and isinstance(self.faults, Fault):
             place = self.projection.to_geographic(self.faults.east[0], self.faults.north[0])
             self._place = (
                 float(place[0]),
@@ -112,7 +114,7 @@ class Source(eqx.Module):
 
     @property
     def _is_one(self) -> bool:
-        return len(self.faults) == 1
+        return len(self.faults) == 1 and isinstance(self.faults, Fault)
 
     @property
     def _moves(self) -> bool:
@@ -170,10 +172,10 @@ class Source(eqx.Module):
         return _DERIVED
 
     def _whole(self, parameters: Named) -> dict[str, Array]:
-        dtype, known = self.faults.east.dtype, self._all_parameters.items()
+        dtype, known = self.faults.slip.dtype, self._all_parameters.items()
         return {name: floats(parameters.get(name, x.default)).astype(dtype) for name, x in known}
 
-    def at(self, parameters: Named) -> Fault:
+    def at(self, parameters: Named) -> Fault | Triangle:
         """The faults with these parameters.
 
         Parameters
@@ -184,13 +186,13 @@ class Source(eqx.Module):
 
         Returns
         -------
-        Fault
+        Fault or Triangle
             On the source's map. It is a single one if the source is.
         """
         values, faults = self._whole(parameters), self.faults
-        if not self._is_one:
+        if not self._is_one or isinstance(faults, Triangle):
             slip = values["slip"] * values["patch_factor"] * values["slip_factor"]
-            return Fault(
+            return type(faults)(
                 **vars(faults) | {"slip": slip, "rake": faults.rake + values["rake_shift"]}
             )
         east, north = faults.east[0] + values["shift_east"], faults.north[0] + values["shift_north"]
@@ -200,9 +202,9 @@ class Source(eqx.Module):
     def derived(self, parameters: Named) -> dict[str, Array]:
         """The `moment` in N·m and the `magnitude`. Slip against the others counts against them."""
         faults = self.at(parameters)
-        moment = abs(
-            (faults.length * faults.width * faults.slip).sum()
-        ) * self.medium.shear_modulus.astype(faults.slip.dtype)
+        moment = abs((patch_area(faults) * faults.slip).sum()) * self.medium.shear_modulus.astype(
+            faults.slip.dtype
+        )
         return {"moment": moment} | magnitude_of(moment)
 
     def _subfault(self, parameters: Named) -> Subfaults:
@@ -212,6 +214,7 @@ class Source(eqx.Module):
             self._whole(parameters),
             np.radians(self._place[2]),
         )
+        assert isinstance(fault, Fault)
         east, north, up = frame(*self._place[:2])
         axes = [[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]] @ np.array(
             [east, north]
@@ -226,7 +229,7 @@ class Source(eqx.Module):
         shape = fault.depth, strike, fault.dip, fault.length, fault.width
         return Subfaults(*place, *shape, fault.slip, fault.rake)
 
-    def _basis(self) -> list[Fault]:
+    def _basis(self) -> list[Patches]:
         """For each rake, the faults whose fields are summed: each on its own, or all as one."""
         slip = (
             np.ones_like(self.faults.slip) if self._is_one or self._by_patch else self.faults.slip

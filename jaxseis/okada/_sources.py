@@ -1,6 +1,7 @@
 """Sources as the kernel takes them. A grid of patches becomes the corners that they share."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import equinox as eqx
@@ -8,11 +9,12 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from jaxseis.core import Fault, PointSource
+from jaxseis.core import Fault, PointSource, Triangle
 from jaxseis.core._arrays import is_traced, namespace
+from jaxseis.core._triangle import Plane, plane_of
 
-Source = Fault | PointSource
-Kind = Literal["point", "rectangle", "corner"]
+Source = Fault | Triangle | PointSource
+Kind = Literal["point", "rectangle", "corner", "triangle", "edge"]
 # With fewer patches than this, sharing corners does not repay a second compiled program.
 _FEWEST_PATCHES = 32
 _GEOMETRY = ("east", "north", "depth", "strike", "dip", "length", "width")
@@ -23,6 +25,9 @@ class Sources(NamedTuple):
 
     `along` and `down` lead from there to a corner: the only one, or a rectangle's farthest.
     `slip` has components along strike, up dip and along the normal.
+
+    A triangle is placed by its highest vertex. `along` and `down` lead to the next, and those two
+    in `second` to the last. For an edge they lead to its end and to its start.
     """
 
     east: Any
@@ -35,15 +40,22 @@ class Sources(NamedTuple):
     down: Any
     inflation: Any
     slip: Any
+    second: tuple[Array, ...] = ()
 
 
 def flattened(sources: Any, dtype: Any) -> Any:
     """In one dimension. Fields that are not traced go to the host, where nothing is compiled."""
 
-    def flat(leaf: Any) -> Any:
-        return (leaf if is_traced(leaf) else np.asarray(leaf)).astype(dtype).reshape(-1)
+    def flat(leaf: Any, rank: int | None = None) -> Any:
+        leaf = (leaf if is_traced(leaf) else np.asarray(leaf)).astype(dtype)
+        return leaf.reshape(-1, *leaf.shape[leaf.ndim if rank is None else rank :])
 
-    return jax.tree.map(flat, sources)
+    def whole(node: Any) -> Any:
+        if isinstance(node, Triangle):
+            return jax.tree.map(partial(flat, rank=len(node.shape)), node)
+        return flat(node)
+
+    return jax.tree.map(whole, sources, is_leaf=lambda node: isinstance(node, Triangle))
 
 
 def recentred(sources: Source, points: Sequence[Array]) -> tuple[Source, list[Array], Array]:
@@ -58,16 +70,29 @@ def _recentred(sources: Source) -> tuple[Source, list[Array], Array]:
     Also that source's place, and how near to an edge or a plane a point counts as on it: what
     rounding leaves in doubt.
     """
-    origin = [_constant(x[:1].sum()) for x in (sources.east, sources.north)]
-    moved: tuple[Array, Array] = sources.east - origin[0], sources.north - origin[1]
-    sources = eqx.tree_at(lambda each: (each.east, each.north), sources, moved)
+    if isinstance(sources, Triangle):
+        places = list(namespace(sources.vertices).moveaxis(sources.vertices, -1, 0))
+    else:
+        places = [sources.east, sources.north, sources.depth]
+    origin = [_constant(x.ravel()[:1].sum()) for x in places[:2]]
+    moved: tuple[Array, Array] = places[0] - origin[0], places[1] - origin[1]
+    if isinstance(sources, Triangle):
+        vertices = namespace(*moved).stack([*moved, places[2]], axis=-1)
+        sources = eqx.tree_at(lambda each: each.vertices, sources, vertices)
+    else:
+        sources = eqx.tree_at(lambda each: (each.east, each.north), sources, moved)
     sizes: list[Array] = [sources.length, sources.width] if isinstance(sources, Fault) else []
-    extent = sum((abs(part) for part in (*moved, *sizes)), abs(sources.depth))
-    eps = float(np.finfo(sources.east.dtype).eps)
-    near = max(1e-10, 8 * eps) * (extent.max(initial=0) + 1e-3)
+    extent = sum((abs(part) for part in (*moved, *sizes)), abs(places[2]))
+    eps = float(np.finfo(places[0].dtype).eps)
+    near = rounding(extent.max(initial=0))
     # The places were rounded before they came here.
     near += max(1e-10, eps) * (abs(origin[0]) + abs(origin[1]))
     return sources, origin, _constant(near)
+
+
+def rounding(extent: Array) -> Array:
+    """How far it may move a place in a model of this extent."""
+    return max(1e-10, 8 * float(np.finfo(extent.dtype).eps)) * (extent + 1e-3)
 
 
 def _constant(value: Array) -> Array:
@@ -128,7 +153,7 @@ def _corners(faults: Fault, numbers: np.ndarray, slip: Any) -> Sources:
     place = [(first[name] + last[name]) / 2 for name in _GEOMETRY[:5]]
     offsets = (column - columns / 2) * first["length"], row * first["width"]
     fields = np.broadcast_arrays(*place, rows * first["width"], *offsets, 0.0)
-    return Sources._make([*(field.astype(slip.dtype) for field in fields), strength])
+    return Sources._make([*(field.astype(slip.dtype) for field in fields), strength, ()])
 
 
 def _joined(parts: list[Sources]) -> Sources:
@@ -150,10 +175,30 @@ def _four_corners(rectangles: Sources) -> Sources:
     return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), stacked)
 
 
+def _triangles(triangles: Triangle, plane: Plane) -> Sources:
+    xp = namespace(vertices := triangles.vertices)
+    order = (vertices[..., 2:].argmin(axis=1, keepdims=True) + np.arange(3)[:, None]) % 3
+    top, *others = xp.take_along_axis(vertices, order, axis=1).transpose(1, 2, 0)
+    slip = _slip_vector(triangles.slip, triangles.rake, triangles.opening) * plane.sense[:, None]
+    zeros = np.zeros(len(vertices), vertices.dtype)
+    whole = Sources._make([*top, plane.strike, plane.dip, zeros, zeros, zeros, zeros, slip, ()])
+
+    def within(vertex: Array) -> tuple[Array, Array]:
+        along, down, _ = plane_coordinates(whole, *vertex)
+        # An edge along the strike must stay so, or a point on a trace could lie on either side.
+        level = (vertex[2] == top[2]) & (plane.dip % 180 > 0)
+        return along, down - xp.where(level, _constant(down), 0)
+
+    (along, down), second = map(within, others)
+    return whole._replace(along=along, down=down, second=second)
+
+
 def arrange(
-    sources: Fault | PointSource, only_corners: bool, near: Array | None = None
+    sources: Source, only_corners: bool, near: Array | None = None, plane: Plane | None = None
 ) -> dict[Kind, Sources]:
     """Flattened sources, by kind. Grids are looked for wherever the geometry is not traced."""
+    if isinstance(sources, Triangle):
+        return {"triangle": _triangles(sources, plane or plane_of(sources.vertices))}
     place = sources.east, sources.north, sources.depth, sources.strike, sources.dip
     zeros = np.zeros(sources.shape, sources.east.dtype)
     if isinstance(sources, PointSource):
@@ -162,7 +207,7 @@ def arrange(
     slip = _slip_vector(sources.slip, sources.rake, sources.opening)
     loose = Sources(*place, sources.width, sources.length / 2, sources.width, zeros, slip)
     corners = []
-    if not is_traced(loose[:-1]):
+    if not is_traced(loose._replace(slip=None)):
         geometry = jax.tree.map(lambda leaf: zeros if is_traced(leaf) else leaf, sources)
         if grids := list(_grids(geometry, near)):
             corners = [_corners(geometry, numbers, slip) for numbers in grids]

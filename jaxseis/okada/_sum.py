@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
-from operator import add
+from operator import add, itemgetter
 from typing import Any
 
 import jax
@@ -75,7 +75,7 @@ def _from_host(plan: Plan, sources: Sources, points: list, medium: Elastic, near
     tiles = _tiles(sources, most)
     total = np.zeros((len(chunks[0]), plan.components + 1, pairs // rows), near.dtype)
     for number, first in enumerate(range(0, count, most)):
-        tile = jax.device_put(prepare(plan, Sources(*(leaf[number] for leaf in tiles)), medium))
+        tile = jax.device_put(prepare(plan, jax.tree.map(itemgetter(number), tiles), medium))
         blocks = np.int32(-(-min(count - first, most) // rows))
         for place, chunk in enumerate(zip(*chunks, strict=True)):
             total[place] += np.asarray(_add_tile_alone(plan, rows, tile, blocks, chunk, near))
@@ -105,7 +105,7 @@ def _traced(plan: Plan, sources: Sources, points: list, medium: Elastic, near: A
 
     # Each loop, and each part that a gradient works out again, takes time to compile.
     if len((tiles := _tiles(sources, rows * blocks)).east) == 1:
-        return of_tile(Sources(*(leaf[0] for leaf in tiles)))
+        return of_tile(jax.tree.map(itemgetter(0), tiles))
     zeros, again = (
         jnp.zeros((len(chunks[0]), plan.components + 1, columns), near.dtype),
         jax.checkpoint(of_tile),

@@ -14,10 +14,10 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from numpy.typing import ArrayLike
 
 from jaxseis._errors import check_choice
-from jaxseis.core import Fault, Projection
-from jaxseis.core._fault import patch_corners
+from jaxseis.core import Fault, Projection, Triangle
 from jaxseis.core._geography import wrap_longitude
 from jaxseis.core._labels import gridded
+from jaxseis.core._patches import patch_corners
 from jaxseis.plot._maps import label_degrees
 from jaxseis.plot._report import new_figure
 from jaxseis.plot._style import GREEN
@@ -60,12 +60,12 @@ def _mesh(ax: Axes, x: Any, y: Any, values: Any, label: str | None, **colours: A
     ax.set_autoscale_on(False)
 
 
-def _outline(ax: Axes, faults: Fault, projection: Projection | None) -> None:
+def _outline(ax: Axes, faults: Fault | Triangle, projection: Projection | None) -> None:
     east, north, depth = patch_corners(faults)
     corners = np.stack(_on_map(east, north, projection), axis=-1)
     width = 0.9 if len(corners) < 20 else 0.2
     ax.add_collection(PolyCollection(list(corners), fc="none", ec="0.45", lw=width, zorder=2))
-    tops = corners[depth[:, 0] < depth.min() + 0.1 * np.ptp(depth, axis=1) + 1e-3, :2]
+    tops = corners[depth[:, 1] < depth.min() + 0.1 * np.ptp(depth, axis=1) + 1e-3, :2]
     ax.plot(*tops.T, color=GREEN, lw=2, zorder=4)
 
 
@@ -88,7 +88,7 @@ def stress_map(
     north: ArrayLike,
     stress: ArrayLike,
     *,
-    faults: Fault | None = None,
+    faults: Fault | Triangle | None = None,
     events: _Places | None = None,
     projection: Projection | None = None,
     limit: float | None = None,
@@ -111,7 +111,7 @@ def count_map(
     north: ArrayLike,
     counts: ArrayLike,
     *,
-    faults: Fault | None = None,
+    faults: Fault | Triangle | None = None,
     events: _Places | None = None,
     projection: Projection | None = None,
     label: str = "Expected events per cell",
@@ -142,7 +142,7 @@ def field_map(
     label: str | None = "",
     scale: Scale = "linear",
     limits: tuple[float, float] | None = None,
-    faults: Fault | None = None,
+    faults: Fault | Triangle | None = None,
     projection: Projection | None = None,
 ) -> None:
     """As `stress_map`, for any values. With a `label` of None there is no colour bar."""
@@ -185,7 +185,7 @@ def stress_section(
 
 
 def patch_stress(
-    ax: Axes3D, faults: Fault, stress: ArrayLike, *, limit: float | None = None
+    ax: Axes3D, faults: Fault | Triangle, stress: ArrayLike, *, limit: float | None = None
 ) -> None:
     """On three-dimensional axes: each patch, coloured by its stress, seen from the hanging wall."""
     corners, stress = patch_corners(faults) / 1e3, np.ravel(stress)

@@ -19,8 +19,8 @@ _MOST_LABELS = 40
 
 def _corners(subfaults: Subfaults, west: float | None = None) -> np.ndarray:
     """(subfault, 4, 2), in longitude and latitude."""
-    fractions = np.array([[0, 1, 1, 0], [0, 0, 1, 1]], subfaults.slip.dtype)
-    longitude, latitude, _ = subfaults.flat()[:, None].point(*fractions)
+    flat = subfaults.flat()
+    longitude, latitude, _ = flat[:, None].point(*flat._outline())
     west = western_edge(longitude) - 1e-3 if west is None else west
     return np.stack([wrap_longitude(longitude, west), latitude], axis=-1)
 

@@ -106,7 +106,8 @@ class _FaultProblem(Problem):
         return len(self.sea._matrix)
 
     def fault(self, parameters: Named) -> Subfaults:
-        return Subfaults(**{name: parameters[name] for name in (*_FIELDS, "slip")})
+        fields: dict = {name: parameters[name] for name in (*_FIELDS, "slip")}
+        return Subfaults(**fields)
 
     def predict(self, parameters: Named) -> Array:
         return self.sea.heights(self.fault(parameters))

@@ -47,6 +47,7 @@ def _breadth(subfaults: Subfaults, radius: float) -> Array:
     length, width = subfaults.length[:, None] / 1e3, subfaults.width[:, None] / 1e3
     middles = (up - up[0]) * (radius / 1e3) - up * subfaults.depth[:, None] / 1e3 + down * width / 2
     fraction = length * width / (area := (length * width).sum())
+    area = area if subfaults.corners is None else area / 2
     parts = 12**0.5 * (middles - (fraction * middles).sum(axis=0)), along * length, down * width
     spread = sum((fraction[..., None] * x[:, :, None] * x[:, None]).sum(axis=0) for x in parts)
     # The second eigenvalue, where the third is small beside it.
@@ -83,7 +84,7 @@ def cells_to_average(
 def averaged(
     one: Subfaults, field: Callable[[Array], Array], up: Array, sizes: Array, radius: float
 ) -> Array:
-    """The mean (places, 3) of a `field` over `up` (3, samples, places), and finer near the fault.
+    """The mean (places, parts) of a `field` over `up` (3, samples, places), finer near the fault.
 
     The first places are cells, with these `sizes`.
     """
@@ -102,7 +103,7 @@ def averaged(
     values = field(jnp.hstack([up.reshape(3, -1), fine.reshape(3, -1)]))
     plain, means = jnp.split(values, [up[0].size])
     plain, means = (
-        plain.reshape(*up.shape[1:], 3).mean(axis=0),
-        means.reshape(-1, count, 3).mean(axis=0),
+        plain.reshape(*up.shape[1:], -1).mean(axis=0),
+        means.reshape(-1, count, values.shape[1]).mean(axis=0),
     )
     return plain.at[near].set(jnp.where(sizes[0, near, None] > 0, means, plain[near]))

@@ -124,7 +124,7 @@ def with_gauges(ground: Ground, gauges: Gauges) -> Ground:
 
 def lift_and_floor(one: Subfaults, ground: Ground, coupling: Coupling, radius: float) -> Array:
     """The lift at the cells of `with_gauges`, and then the rise of the floor under its gauges."""
-    parts, count = floor_and_slope(one, ground, coupling, radius), len(ground.cells)
+    parts, count = floor_and_slope(one, ground, coupling, radius, coupling.slope), len(ground.cells)
     return jnp.concatenate([lift_of(parts[:, :count], ground, coupling), parts[0, count:]])
 
 

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 
 from jaxseis import okada
 from jaxseis._errors import InputError
-from jaxseis.core import Elastic
+from jaxseis.core import Elastic, Fault
 from jaxseis.core._arrays import (
     as_array,
     concrete,
@@ -25,7 +25,9 @@ from jaxseis.core._arrays import (
 )
 from jaxseis.core._geography import frame
 from jaxseis.core._kernels import filter_jit, quick_to_compile
+from jaxseis.core._lanes import apart
 from jaxseis.core._subfaults import Subfaults
+from jaxseis.okada._rise import surface_rise
 from jaxseis.tsunami import _kajiura, _small
 from jaxseis.tsunami._basin import Basin
 from jaxseis.tsunami._gauges import ocean_of, require_inside
@@ -155,28 +157,40 @@ def _along(vectors: Array, direction: Array) -> Array:
     return sum(vectors[axis] * direction[axis] for axis in range(3))  # type: ignore[return-value]
 
 
-def displaced(one: Subfaults, up: Array, coupling: Coupling, radius: float) -> Array:
-    """East, north and up in the subfault's own frame, at the places of these unit vectors."""
-    east, north, above = (_along(up, way) for way in frame(one.longitude, one.latitude))
+def displaced(
+    one: Subfaults, up: Array, coupling: Coupling, radius: float, sideways: bool
+) -> Array:
+    """East, north and up in the subfault's own frame, at the places of these unit vectors.
+
+    If the motion `sideways` is not needed, it may be up alone.
+    """
+    # Else XLA works out their sines again at every place.
+    ways, middle = apart(lambda: (frame(one.longitude, one.latitude), one._rectangle().centre))
+    east, north, above = (_along(up, way) for way in ways)
     # Distance and azimuth from the subfault are kept: arcsin(s) / s, as a series.
     square = east**2 + north**2
     scale = radius * (1 + square * (1 / 6 + square * (3 / 40 + square * (5 / 112 + square / 33))))
     east, north, fault = scale * east, scale * north, one._at_origin()
-    middle = fault.centre
     beyond = jnp.sqrt((east - middle[0]) ** 2 + (north - middle[1]) ** 2 + 1)
     beyond = beyond - jnp.hypot(one.length, one.width) / 2
     left = jnp.clip((coupling.reach - beyond) / (FADE * coupling.reach), 0, 1)
     fade = jnp.where(above > 0, left**2 * (3 - 2 * left), 0)
+    if isinstance(fault, Fault) and not sideways:
+        return (surface_rise(fault, east, north, coupling.medium) * fade)[..., None]
     return okada.displacement(fault, east, north, medium=coupling.medium) * fade[..., None]
 
 
-def floor_and_slope(one: Subfaults, ground: Ground, coupling: Coupling, radius: float) -> Array:
-    """(2, cells) for one subfault."""
-    field = partial(displaced, one, coupling=coupling, radius=radius)
+def floor_and_slope(
+    one: Subfaults, ground: Ground, coupling: Coupling, radius: float, sideways: bool
+) -> Array:
+    """(2, cells) for one subfault, or the floor alone if the motion `sideways` is not needed."""
+    field = partial(displaced, one, coupling=coupling, radius=radius, sideways=sideways)
     if ground.sizes is None:
         moved = field(ground.up).mean(axis=0)
     else:
         moved = _small.averaged(one, field, ground.up, ground.sizes, radius)
+    if not sideways:
+        return moved[None, :, -1]
     east, north, _ = (_along(ground.downhill, way) for way in frame(one.longitude, one.latitude))
     return jnp.stack([moved[:, 2], moved[:, 0] * east + moved[:, 1] * north])
 
@@ -239,7 +253,7 @@ def _summed(
     subfaults: Subfaults, ground: Ground, coupling: Coupling, radius: float
 ) -> tuple[Array, Array, Array]:
     """The rise of the floor, the lift by its slope, and one row of the whole lift."""
-    field = jax.checkpoint(lambda one: floor_and_slope(one, ground, coupling, radius))
+    field = jax.checkpoint(lambda one: floor_and_slope(one, ground, coupling, radius, True))
     zeros = jnp.zeros((2, len(ground.cells)), ground.up.dtype)
     parts = lax.scan(lambda total, one: (total + field(one), None), zeros, subfaults)[0]
     return parts[0], jnp.where(ground.sea, parts[1], 0), lift_of(parts, ground, coupling)[None]

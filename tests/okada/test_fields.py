@@ -7,6 +7,7 @@ import pytest
 import jaxseis as js
 from jaxseis import okada
 from jaxseis.core import _elementary
+from jaxseis.okada._rise import surface_rise
 from jaxseis.okada._sources import arrange, flattened
 
 FAULT = js.Fault(0, 0, 1e3, 0, 90, 4e3, 3e3, 1, 30, 0.2)
@@ -144,3 +145,20 @@ def test_the_polynomial_log_and_arctangent_are_as_good_as_numpys(dtype):
     np.testing.assert_allclose(jax.jit(_elementary.log)(size), np.log(size), rtol=close)
     y, x = rng.normal(size=(2, 5000)).astype(dtype)
     np.testing.assert_allclose(jax.jit(_elementary.arctan2)(y, x), np.arctan2(y, x), rtol=close)
+
+
+@pytest.mark.parametrize("dip", [0, 0.01, 15, 60, 90 - 1e-6, 90, 130])
+@pytest.mark.parametrize("depth", [0.0, 400.0])
+@pytest.mark.filterwarnings("ignore::jaxseis.okada.EdgeWarning")
+def test_the_rise_alone(dip, depth):
+    """The grid has points on the trace, on the lines of the edges and over the corners."""
+    fault = js.Fault(100, 0, depth + 20 * (dip < 1), 0, dip, 4e3, 3e3, 1.5, 65)
+    east, north = np.mgrid[-5900:6101:500.0, -6000:6001:500.0]
+    medium, off_the_ends = (
+        js.Elastic(poisson=0.3),
+        (abs(north) != 2e3) | (east != 100) | (depth > 0),
+    )
+    expected = okada.displacement(fault, east, north, medium=medium)[off_the_ends, 2]
+    assert_close(surface_rise(fault, east, north, medium)[off_the_ends], expected, 1e-9)
+    single = jax.tree.map(np.float32, (fault, east, north, medium))
+    assert_close(np.float64(surface_rise(*single))[off_the_ends], np.asarray(expected), 1e-4)

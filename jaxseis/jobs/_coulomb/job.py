@@ -7,9 +7,10 @@ import pandas as pd
 
 from jaxseis import okada
 from jaxseis._errors import InputError
-from jaxseis.core import Fault, Mechanism
+from jaxseis.core import Mechanism
 from jaxseis.core._geography import true_north
 from jaxseis.core._mechanism import angles
+from jaxseis.core._patches import Patches
 from jaxseis.core._slip_geometry import faults_beside, located, mean_plane
 from jaxseis.core._slip_model import SlipModel
 from jaxseis.coulomb._receivers import Columns
@@ -25,16 +26,16 @@ from jaxseis.jobs._nodes import map_table
 from jaxseis.jobs._source import describe_source
 
 
-def _receivers(table: ReceiversTable, source: SlipModel) -> tuple[SlipModel, Fault]:
+def _receivers(table: ReceiversTable, source: SlipModel) -> tuple[SlipModel, Patches]:
     """Their model, and its patches in the source's frame."""
     model = source
-    if any(table.has("path", "faults")):
+    if any(table.has("path", "faults", "earthquakes", "mesh")):
         model = table.read_about(None if table.path else source.origin)
     fields = dict(vars(faults_beside(model, source)))
     # Negative slip is slip in the opposite direction.
     own = np.where(model.faults.slip < 0, model.faults.rake % 360 - 180, model.faults.rake)
     fields |= {"rake": own if table.rake is None else table.rake, "slip": abs(model.faults.slip)}
-    return model, Fault(**fields)
+    return model, type(model.faults)(**fields)
 
 
 class CoulombJob:

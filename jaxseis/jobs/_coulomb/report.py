@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from jaxseis import plot
-from jaxseis.core._fault import patch_corners
+from jaxseis.core._patches import patch_corners
 from jaxseis.core._slip_geometry import section_cuts
 from jaxseis.io._run_tables import faults_from, grid_from
 from jaxseis.jobs._job import Record, Tables

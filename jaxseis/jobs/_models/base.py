@@ -62,7 +62,7 @@ class Setting:
         model = self.slip_model
         with self.file.blame("source"):
             if model.points is not None:
-                raise InputError("here the source must be rectangles that slip and do not open")
+                raise InputError("here the source must be patches that slip and do not open")
             whole = partial(okada.Source, model.faults, model.origin, model.medium)
             return whole(vary=self.among_named(source_parameters(whole(vary=()))))
 

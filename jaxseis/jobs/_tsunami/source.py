@@ -11,6 +11,7 @@ from jaxseis import io, tsunami
 from jaxseis._errors import InputError
 from jaxseis.core import Elastic
 from jaxseis.io._run_tables import subfaults_from
+from jaxseis.io._subfaults import from_slip_model
 from jaxseis.jobs._config import (
     AboveGround,
     Angle,
@@ -26,6 +27,7 @@ from jaxseis.jobs._config import (
     Table,
     input_path,
 )
+from jaxseis.jobs._mesh import MeshTable
 from jaxseis.tsunami._uplift import ground_of, listed
 
 Parts = Annotated[int, Field(strict=True, ge=1, le=100)]
@@ -65,6 +67,7 @@ class RuptureTable(CouplingTable):
     above_ground: AboveGround = "refuse"
     names: NonEmpty[str] | None = None
     subfaults: NonEmpty[SubfaultRow] | None = None
+    mesh: MeshTable | None = None
     slip_m: list[Number] | None = None
     divide: tuple[Parts, Parts] | None = None
     euler_pole: Point | None = None
@@ -79,13 +82,16 @@ class RuptureTable(CouplingTable):
         return self.coupling_in(self.poisson)
 
     def _given(self) -> io.SubfaultTable:
-        if (self.path is None) == (self.subfaults is None):
-            raise InputError("give the source in one way: the path of a table, or subfaults")
+        if sum(self.has("path", "subfaults")) + (self.path is None and bool(self.mesh)) != 1:
+            raise InputError("give the source in one way: the path of a table, subfaults or a mesh")
         if self.path is not None:
             options = self.model_dump(include={"reference", "names", "columns", "above_ground"})
-            return io.read_subfaults(input_path(self.path), self.format, **options)
+            mesh = self.mesh.of_rupture() if self.mesh else None
+            return io.read_subfaults(input_path(self.path), self.format, mesh=mesh, **options)
         if self.format or self.reference or self.names or self.columns:
             raise InputError("format, reference, names and columns need the path of a table")
+        if self.mesh is not None:
+            return from_slip_model(self.mesh.read(None))
         rows = pd.DataFrame([row.model_dump() for row in self.subfaults or ()])
         names = tuple(name or str(number) for number, name in enumerate(rows["name"], 1))
         return io.SubfaultTable(subfaults_from(rows), names)

@@ -1,0 +1,158 @@
+"""Scenes of InSAR: the displacement along each point's line of sight."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxseis._errors import InputError, check_choice
+from jaxseis.core._arrays import Values, floats, require
+from jaxseis.core._line_of_sight import LOOK, MOST_METRES, UNIT_SLACK, scene_columns
+from jaxseis.core._patches import patch_corners
+from jaxseis.infer._distributions import Normal
+from jaxseis.infer._doubts import Doubt
+from jaxseis.infer._noise import Errors
+from jaxseis.infer._parameter import Named, Parameter
+from jaxseis.infer._problem import observations
+from jaxseis.okada._problem import Surface
+from jaxseis.okada._rupture import Source, SourceProblem, require_source
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Ramp = Literal["none", "offset", "plane", "quadratic"]
+_TERMS = {"none": 0, "offset": 1, "plane": 3, "quadratic": 6}
+# A scene is off the fault if its nearest point is so many of the fault's sizes, and m, away.
+_FAR, _FAR_METRES = 3.0, 100e3
+# The other sign fits far better if it leaves less than this fraction of the squared residuals.
+_FAR_BETTER = 0.5
+
+
+def _require_near(source: Source, east: np.ndarray, north: np.ndarray) -> None:
+    corners = patch_corners(source.faults).reshape(3, -1)
+    middle, size = (
+        corners[:2].mean(axis=1),
+        np.hypot(np.ptp(corners, axis=1).max(), corners[2].max()),
+    )
+    gap = np.hypot(east - middle[0], north - middle[1]).min()
+    if gap > max(_FAR * size, _FAR_METRES):
+        cause = (
+            f"the scene lies {gap / 1e3:,.0f} km from a fault that is {size / 1e3:.3g} km across"
+        )
+        raise InputError(cause, "Check the places of both. Are longitude and latitude swapped?")
+
+
+def _ramps(east: np.ndarray, north: np.ndarray, count: int) -> np.ndarray:
+    """(points, terms), in coordinates that run from −1 to 1 over the scene's longer side."""
+    half = max(np.ptp(east), np.ptp(north), 1.0) / 2
+    x, y = ((each - (each.min() + each.max()) / 2) / half for each in (east, north))
+    terms = np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=-1)[:, :count]
+    if count and np.linalg.matrix_rank(terms, rtol=1e-6) < count:
+        raise InputError(
+            f"the scene's {len(x)} points do not fix such a ramp", "Take a simpler one."
+        )
+    return terms
+
+
+class SceneProblem(SourceProblem):
+    """One scene of InSAR, as the source's displacement along the line of sight plus a ramp.
+
+    Its parameters are those of the source and of the errors, and the array `NAME_ramp` in m. That
+    has an offset; then the rises to the east and to the north over half the scene's longer side;
+    and then the terms in east², east × north and north². It derives `moment` and `magnitude`.
+
+    Parameters
+    ----------
+    source : Source
+    scene : DataFrame
+        As `io.read_scene` or `core.quadtree` gives it.
+    name : str
+        It starts the names of the scene's own parameters, so each scene of a sum needs another.
+    positive : {"toward", "away"}
+        Which motion is positive in the scene: that along the look vector, which points toward the
+        satellite, or that against it.
+    ramp : {"none", "offset", "plane", "quadratic"}
+    errors : Errors, optional
+        By default they are the scene's `error_m`, if it has them, and independent noise whose scale
+        `NAME_noise` is fitted. A correlation is over the distance between points. Real scenes need
+        one: see `scene_noise`.
+    """
+
+    source: Source
+    observed: Array
+    errors: Errors
+    _surface: Surface
+    _look: Array
+    _ramps: Array
+    _name: str = eqx.field(static=True)
+    _size: float = eqx.field(static=True)
+    per_row: ClassVar[tuple[str, ...]] = "_surface", "_look", "_ramps"
+
+    def __init__(
+        self,
+        source: Source,
+        scene: pd.DataFrame,
+        name: str = "scene",
+        *,
+        positive: Literal["toward", "away"] = "toward",
+        ramp: Ramp = "offset",
+        errors: Errors | None = None,
+    ) -> None:
+        require_source(source)
+        check_choice("value of positive", positive, ("toward", "away"))
+        check_choice("ramp", ramp, _TERMS)
+        *place, moved = scene_columns(scene, "longitude", "latitude", "displacement_m")
+        plausible = f"at most {MOST_METRES:g} m in size. Is it in cm"
+        require("displacement_m", moved, lambda x: abs(x) <= MOST_METRES, plausible)
+        length = np.linalg.norm(look := np.stack(scene_columns(scene, *LOOK), axis=-1), axis=1)
+        require("the length of the look vector", length, lambda x: abs(x - 1) <= UNIT_SLACK, "1")
+        east, north = source.projection.to_local(*place)
+        _require_near(source, east, north)
+        self.source, self._name, self._size = source, name, float(abs(moved).max()) or 1.0
+        self.observed, self._surface = (
+            observations(moved, moved.shape),
+            Surface(source, east, north),
+        )
+        self._look = floats(look / length[:, None] * (1 if positive == "toward" else -1))
+        self._ramps = floats(_ramps(east, north, _TERMS[ramp]))
+        measured = scene_columns(scene, "error_m")[0] if "error_m" in scene else None
+        errors = errors or Errors(f"{name}_noise")
+        self.errors = errors._of("m", measured=measured, at=np.c_[east, north])
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def model_parameters(self) -> dict[str, Parameter]:
+        shape, wide = self._ramps.shape[1:], Normal(0.0, 3 * self._size)
+        ramp = Parameter("m", default=wide, start=np.zeros(shape), shape=shape, linear=True)
+        return self.source.parameters | ({f"{self.name}_ramp": ramp} if shape[0] else {})
+
+    @property
+    def _work(self) -> int:
+        return 16 * self.rows
+
+    def _of_source(self, values: Named) -> Array:
+        return (self._surface.moved(self.source, values) * self._look).sum(axis=-1)
+
+    def predict(self, parameters: Named) -> Array:
+        """The displacement of each point in m, with the scene's own sign."""
+        values = self.complete(parameters)
+        ramp = values.get(f"{self.name}_ramp", jnp.zeros(0, self._dtype))
+        return self._of_source(values) + (self._ramps * ramp).sum(axis=-1)
+
+    def _doubts(self, values: Named, predicted: Array, used: Values | None) -> list[Doubt]:
+        live, own = self.errors._live(self.observed, used), self._of_source(values)
+        residuals = jnp.where(live, jnp.stack([self.observed - own, self.observed + own]), 0)
+        if self._ramps.shape[1]:
+            ramps = jnp.linalg.qr(jnp.where(live[:, None], self._ramps, 0))[0]
+            residuals -= jnp.einsum("sp,pt,qt->sq", residuals, ramps, ramps, precision="highest")
+        given, other = (residuals**2).sum(axis=1)
+        text = f"The other sign fits the {self.name} far better. Check its setting positive."
+        sign = Doubt("poor fit", text, other < _FAR_BETTER * given)
+        return [sign, *super()._doubts(values, predicted, used)]
