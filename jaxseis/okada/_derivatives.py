@@ -124,10 +124,10 @@ def _by_geometry(plan: Plan, at: tuple, change: tuple, near: Array) -> list[Arra
         """To first order, moving a corner within its plane is moving the whole source."""
         _, moved, (x, y, depth, _) = _corners(plan, block, points)
         top, turn = moved.place[2], cos * moved.dip[0] - sin * moved.dip[1]
-        if plan.kind != "edge":
+        if own.kind != "edge":
             _, along, down = moved.size
             x, y, top = x - along, y + cos * down, top + sin * down
-        return jnp.broadcast_arrays(x, y, depth, top, turn, *_ends(plan, moved))
+        return jnp.broadcast_arrays(x, y, depth, top, turn, *_ends(own, moved))
 
     bare = [(block._replace(weights=None), points) for block, points in (at, change)]
     known = (source, near), lanes[:3]
