@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxseis._cache import is_off, keep_compiled_kernels, kernel_cache
+from jaxseis._cache import is_off, keep_compiled_kernels, kernel_cache, private_folder
 from jaxseis._errors import InputError, check_choice
 
 app = typer.Typer(
@@ -134,9 +134,10 @@ def info() -> None:
     """Show versions and devices."""
     from jaxseis.jobs._environment import devices, versions
 
+    unused = "" if private_folder() else " (not used: it is not private, or lies in a run folder)"
     rows = versions() | {
         "devices": ", ".join(devices()),
-        "cache": "off" if is_off() else kernel_cache(),
+        "cache": "off" if is_off() else kernel_cache() + unused,
     }
     print(*(f"{name:10} {value}" for name, value in rows.items()), sep="\n")
 

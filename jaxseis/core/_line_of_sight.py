@@ -8,12 +8,14 @@ import numpy as np
 
 from jaxseis._errors import InputError
 from jaxseis.core._arrays import require_counts, require_finite, require_positive
-from jaxseis.core._geography import western_edge, wrap_longitude
+from jaxseis.core._geography import EARTH_RADIUS, western_edge, wrap_longitude
 
 if TYPE_CHECKING:
     import pandas as pd
 
 LOOK = "look_east", "look_north", "look_up"
+SPREAD = "spread_east_m", "spread_north_m"
+POINT_UP = "It must run from the ground to the satellite. Turn the signs of all three parts."
 # Files round a unit vector by less than this.
 UNIT_SLACK = 0.02
 # No earthquake has moved the land further along a line of sight.
@@ -88,7 +90,7 @@ def quadtree(
     scene : DataFrame
         As `io.read_scene` gives it.
     cells : int
-        The most to make. There are at least 8 across the scene.
+        The most to make, unless 8 across the scene are more.
     threshold : float, optional
         In m. A cell whose standard deviation is below it is not cut (Jónsson et al. 2002).
 
@@ -96,7 +98,8 @@ def quadtree(
     -------
     DataFrame
         The scene's own columns of place, displacement, error and look vector, with one row for each
-        cell. `pixels` counts the points in it. Every point is in one cell.
+        cell. `pixels` counts the points in it, and `spread_east_m` and `spread_north_m` are the
+        standard deviations of their places. Every point is in one cell.
     """
     import pandas as pd
 
@@ -117,6 +120,12 @@ def quadtree(
     if "error_m" in scene:
         variances = (scene["error_m"].to_numpy(float)[order] * weights) ** 2
         found["error_m"] = np.sqrt(np.add.reduceat(variances, starts)) / pixels
+    degree = np.radians(EARTH_RADIUS) * np.array(
+        [np.cos(np.radians(means[1])), np.ones(len(starts))]
+    )
+    for name, axis, mean, size in zip(SPREAD, columns, means, degree, strict=False):
+        away = axis[order] - mean.repeat(np.diff(starts, append=len(order)))
+        found[name] = size * np.sqrt(np.add.reduceat(away**2 * weights, starts) / pixels)
     thinned = pd.DataFrame(found | {"pixels": pixels.astype(int)})
     thinned.attrs = dict(scene.attrs)
     return thinned

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxseis._errors import InputError
-from jaxseis.core._arrays import Values, doubles, require, require_finite, require_positive
+from jaxseis.core._arrays import Values, doubles, require, require_positive
+from jaxseis.core._connected import oriented
 from jaxseis.core._geography import Projection, check_coordinates, western_edge, wrap_longitude
 from jaxseis.core._selection import slab_depths
 from jaxseis.core._slip_model import Origin, SlipModel
@@ -35,9 +37,19 @@ def middle_of(longitude: np.ndarray, latitude: np.ndarray) -> Origin:
 def mesh_model(
     vertices: Values, origin: Origin | None, slip: ArrayLike, rake: ArrayLike
 ) -> SlipModel:
-    faults = Triangle(vertices.reshape(-1, 3, 3), slip, rake)
+    """The `rake` is that of the side from which the vertices run anticlockwise.
+
+    Where that side is the footwall its sign is turned, so that the slip has no jump.
+    """
+    given = Triangle(vertices.reshape(-1, 3, 3), slip, rake)
+    sense = np.asarray(given._plane.sense)
+    faults, notes = Triangle(given.vertices, slip, sense * np.asarray(given.rake)), []
+    if 0 < (count := np.sum(sense < 0)) < len(sense):
+        notes.append(f"{count} triangles lean the other way, so their rakes have the other sign.")
     moment, segment = float(np.sum(faults.moment())), np.zeros(len(faults), int)
-    return SlipModel(faults=faults, origin=origin, moment=moment, segment=segment)
+    return SlipModel(
+        faults=faults, origin=origin, moment=moment, segment=segment, notes=tuple(notes)
+    )
 
 
 def placed(
@@ -63,6 +75,9 @@ def _checked(depths: Sequence[float], size: float) -> tuple[float, float]:
     require("depths", depths, lambda x: x >= 0, "0 or more")
     if np.shape(depths) != (2,) or depths[0] >= depths[1]:
         raise InputError("depths must be the top and then the bottom, in m")
+    if depths[1] - depths[0] < size / 100:
+        cause = f"the depths span {depths[1] - depths[0]:g} m, for triangles of {size:g} m"
+        raise InputError(cause, "Are they in km, where m are meant?")
     return float(depths[0]), float(depths[1])
 
 
@@ -96,7 +111,7 @@ def mesh_trace(
     size : float
         About the length of a triangle's side, in m.
     slip, rake : float or array (triangles,)
-        In m and degrees.
+        In m and degrees. As for a `Fault`, the rake is that of the block to the right.
     origin : (longitude, latitude), optional
         Of the model's map. By default it is the middle of the trace.
 
@@ -258,7 +273,7 @@ def mesh_slab(
     SlipModel
         Its triangles are in the order of their depth.
     """
-    require_finite("surface", surface)
+    require("surface", surface, lambda x: x >= 0, "a depth of 0 or more")
     (top, bottom), (corners, centre, _) = (
         _checked(depths, size),
         placed("polygon", polygon, 3, origin),
@@ -286,4 +301,8 @@ def mesh_slab(
     nodes = np.c_[points, np.maximum(depth(points) - surface, 0)]
     if not len(vertices := nodes[_triangulated(points, beyond, size)]):
         raise InputError("the region is too narrow for triangles of this size", "Lower the size.")
-    return mesh_model(vertices[np.argsort(vertices[..., 2].sum(axis=1))], centre, slip, rake)
+    model = mesh_model(
+        oriented(vertices[np.argsort(vertices[..., 2].sum(axis=1))]), centre, slip, rake
+    )
+    lifted = f"The slab's depths count from {surface / 1e3:g} km below sea level. No others change."
+    return replace(model, notes=(lifted,)) if surface else model

@@ -76,6 +76,9 @@ class Joint(Problem):
     parts: tuple[Problem, ...]
 
     def __check_init__(self) -> None:
+        names = [part.name for part in self.parts if part._name_is_own]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"two parts are named {twice[0]}", "Give each a name of its own.")
         _ = self.parameters
 
     @property

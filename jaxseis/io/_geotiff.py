@@ -15,8 +15,10 @@ if TYPE_CHECKING:
 MARKS = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
 
 
-def _band(source: Source, band: str | None) -> tuple[np.ndarray, str, Affine, CRS | None]:
-    """The values, their unit, and what places the pixels on which map."""
+def _band(
+    source: Source, band: str | None
+) -> tuple[np.ndarray, str, dict[str, str], Affine, CRS | None]:
+    """The values, their unit, their tags, and what places the pixels on which map."""
     try:
         import rasterio
     except ImportError:
@@ -34,18 +36,21 @@ def _band(source: Source, band: str | None) -> tuple[np.ndarray, str, Affine, CR
                 remedy = f"Set variable to one of: {', '.join(map(repr, bands))}."
                 raise source.error(f"it holds {len(bands)} bands", remedy)
             at, frame, crs = int(band or 1) - 1, file.transform, file.crs
+            if "complex" in file.dtypes[at]:
+                raise source.error("its values are complex", "Unwrap the interferogram first.")
+            tags = {name.lower(): x for name, x in (file.tags() | file.tags(at + 1)).items()}
             values = file.read(at + 1, masked=True).astype(float).filled(np.nan)
             values, unit = values * file.scales[at] + file.offsets[at], file.units[at]
     except rasterio.errors.RasterioError as error:
         raise source.error(f"it is not a whole GeoTIFF ({error})", "Is it cut off?") from None
-    return values, unit or "", frame, crs
+    return values, unit or "", tags, frame, crs
 
 
 def read_pixels(source: Source, band: str | None) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
     """The longitude, the latitude and the value of each pixel, on any map; and their unit."""
     from pyproj import Transformer
 
-    values, unit, frame, crs = _band(source, band)
+    values, unit, tags, frame, crs = _band(source, band)
     rows, columns = np.indices(values.shape) + 0.5
     x, y = (
         frame.c + frame.a * columns + frame.b * rows,
@@ -55,14 +60,14 @@ def read_pixels(source: Source, band: str | None) -> tuple[np.ndarray, np.ndarra
         x, y = Transformer.from_crs(crs.to_wkt(), "EPSG:4326", always_xy=True).transform(x, y)
     if frame.is_identity or not (abs(x).max() <= 720 and abs(y).max() <= 90):
         raise source.error("it has no place on the Earth", "Geocode it first.")
-    return x, y, values, unit
+    return x, y, values, unit or tags.get("unit") or tags.get("units", "")
 
 
 def read(
     source: Source, band: str | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, str]]:
     """The longitudes and latitudes of the pixels' centres, the values, and their unit."""
-    values, unit, frame, crs = _band(source, band)
+    values, unit, _, frame, crs = _band(source, band)
     if frame.is_identity or frame.b or frame.d or (crs and not crs.is_geographic):
         remedy = "Project it first, as with gdalwarp -t_srs EPSG:4326."
         raise source.error("its axes are not longitude and latitude in degrees", remedy)

@@ -12,6 +12,7 @@ from typing import Literal
 import numpy as np
 
 from jaxseis._errors import check_choice
+from jaxseis.core._connected import oriented
 from jaxseis.core._geography import Projection
 from jaxseis.core._meshing import mesh_model, middle_of
 from jaxseis.core._slip_model import Origin, SlipModel
@@ -22,6 +23,7 @@ from jaxseis.io._text import Source
 
 MeshUnits = Literal["degrees", "km", "m"]
 _SIZES = {"degrees": 1e3, "km": 1e3, "m": 1.0}
+_FARTHEST = 1500e3
 _AXES = ("longitude", -360, 360), ("latitude", -90, 90), ("depth", -1000, 1000)
 _MSHOUT = ["number", *(f"{x[0]} of {y}" for y in ("the centroid", *"123") for x in _AXES)]
 # Gmsh's names of the elements that have an area, with the corners that make triangles of each.
@@ -50,7 +52,8 @@ def _gmsh(source: Source) -> tuple[np.ndarray, np.ndarray, list[str]]:
                 mesh = meshio.gmsh.read(path)
         except Exception as error:  # meshio passes on whatever its parsing meets.
             cause = f"it is not a whole Gmsh mesh of format 2.2 or 4.1 ({error!r})"
-            raise source.error(cause) from None
+            remedy = "If it is whole, save it with Mesh.SaveAll and Mesh.SaveParametric off."
+            raise source.error(cause, remedy) from None
     groups = mesh.cell_data.get("gmsh:physical", [np.zeros(len(x), int) for x in mesh.cells])
     cells, labels, notes = [], [], []
     for block, group in zip(mesh.cells, groups, strict=True):
@@ -111,7 +114,8 @@ def read_mesh(
         The longitude and latitude of east = north = 0. For a mesh in degrees it is by default the
         middle. Any other has no place on the Earth without it.
     slip, rake : float
-        For every triangle, in m and degrees.
+        In m and degrees, for the upper side of each connected surface. A triangle that leans the
+        other way gets the rake that moves that same side alike.
 
     Returns
     -------
@@ -154,5 +158,13 @@ def read_mesh(
     if (repeats := len(middles) - len(np.unique(middles, axis=0))) > 0:
         cause = f"{repeats} triangles are listed twice, and would slip twice"
         raise source.error(cause, "Put each surface in one physical group.")
-    segment = np.unique(groups, return_inverse=True)[1]
-    return replace(mesh_model(vertices, centre, slip, rake), segment=segment, notes=tuple(notes))
+    if units != "degrees" and centre and (away := np.hypot(x, y).min()) > _FARTHEST:
+        cause = f"the mesh lies {away / 1e3:,.0f} km from its origin"
+        raise source.error(cause, "Is it in UTM? Convert it to degrees.")
+    if (across := np.ptp(vertices, axis=(0, 1)).max()) < 500:
+        notes.append(f"The whole mesh is {across:.3g} m across. Check its units.")
+    model, segment = (
+        mesh_model(oriented(vertices), centre, slip, rake),
+        np.unique(groups, return_inverse=True)[1],
+    )
+    return replace(model, segment=segment, notes=(*notes, *model.notes))

@@ -29,8 +29,16 @@ def detect(source: Source) -> bool:
 
 def numbered_rows(source: Source, names: Sequence[str], layout: str) -> dict[str, Field]:
     """The first columns of a table with a fixed layout. A first line of words is its header."""
-    lines = [(number, line.replace(",", " ")) for number, line in source.lines]
-    lines = lines[1:] if lines and re.match(r'"?[A-Za-z]', lines[0][1]) else lines
+    lines = source.lines
+    if (
+        lines
+        and not re.search(r"(^|[\s,])-?\d+\.\d", lines[0][1])
+        and lines[0][1][0] not in "0123456789"
+    ):
+        lines = lines[1:]
+    # Among tabs or spaces, a comma within a number does not part cells.
+    comma = r",(?!\d)" if lines and len(lines[0][1].split()) >= len(names) else ","
+    lines = [(number, re.sub(comma, " ", line)) for number, line in lines]
     if not lines:
         raise source.error("the table has no rows")
     rows = split_rows(source, lines, len(names), layout)
@@ -105,7 +113,7 @@ def read(
     if mesh is None:
         faults, _, _, notes = to_faults([rows], 0.0, above_ground)
     else:
-        faults, notes = _on_mesh(mesh, rows), list(mesh.notes)
+        faults, notes = _on_mesh(mesh, rows), [x for x in mesh.notes if "rakes" not in x]
     if len(firsts) < len(member):
         notes.append(f"The slip is the sum of {np.bincount(member).max()} time windows.")
     rigidity = filled(own["rigidity"], 0, 1e12)

@@ -1,5 +1,6 @@
 """Scenes of InSAR: displacements along the line of sight, as points or as a grid."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
@@ -9,12 +10,12 @@ import pandas as pd
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import doubles, require_positive, require_range
-from jaxseis.core._line_of_sight import LOOK, MOST_METRES, UNIT_SLACK, look_vectors
+from jaxseis.core._line_of_sight import LOOK, MOST_METRES, POINT_UP, UNIT_SLACK, look_vectors
 from jaxseis.io import _geotiff
 from jaxseis.io._binding import ColumnNames, bind, read_columns
 from jaxseis.io._columns import Columns, no_header
 from jaxseis.io._grid import grid_format, read_grid
-from jaxseis.io._headers import Schema, words_of
+from jaxseis.io._headers import Meaning, Schema, words_of
 from jaxseis.io._places import PLACE, place
 from jaxseis.io._qualifiers import ANGLES, LENGTHS, qualifiers_in
 from jaxseis.io._readings import Values, noted, record_format
@@ -27,6 +28,9 @@ _UNITS = "m", "cm", "mm", "rad"
 _LAYOUT = "longitude latitude displacement_m look_east look_north look_up"
 # A grid with more zeros than this fraction uses them for its gaps.
 _MOST_ZEROS = 0.01
+_MARKS = -9999, 9999, -32768, -32767
+# Degrees. A smaller incidence is in radians, or marks a gap.
+_STEEPEST = 2
 
 
 def _look_spellings(axis: str, letter: str) -> tuple[str, str]:
@@ -37,7 +41,10 @@ def _look_spellings(axis: str, letter: str) -> tuple[str, str]:
 _SCHEMA = Schema(
     PLACE
     | {
-        "displacement": ("length", "displacement los disp dlos ulos line_of_sight range_change"),
+        "displacement": (
+            "length",
+            "displacement los disp dlos ulos line_of_sight range_change phase unw",
+        ),
         "error": ("length", "error sigma sd std err uncertainty"),
         "look_east": _look_spellings("east", "x"),
         "look_north": _look_spellings("north", "y"),
@@ -77,9 +84,14 @@ def _points(
 ) -> tuple[dict[str, Values], Columns]:
     table = _table(source, columns)
     found: dict[str, Values] = {**place(table)}
-    stated = table.unit("displacement", LENGTHS, None if unit == "rad" else unit)
-    if unit == "rad" and stated:
-        raise source.error(f"the column {table['displacement'].name!r} is not in rad")
+    header = words_of(table["displacement"].name)
+    if {"rad", "radian", "radians"} & set(header) or header in (["phase"], ["unw"]):
+        table.meanings["displacement"], stated = Meaning("displacement"), "rad"
+        table.hints.pop("displacement", None)
+    else:
+        stated = table.unit("displacement", LENGTHS, None if unit == "rad" else unit)
+    if stated and unit not in (None, stated):
+        raise source.error(f"the column {table['displacement'].name!r} is not in {unit}")
     size = _metres_in(source, own := stated or unit or "m", wavelength)
     remedy = 'Is it in cm or mm, or a phase? Set unit, as to "cm".'
     for name, least in (("displacement", -MOST_METRES), ("error", 0)):
@@ -97,11 +109,15 @@ def _points(
         if (bad := live & ~(abs(length - 1) <= UNIT_SLACK)).any():
             problem = f"and the look vector is {length[bad.argmax()]:.3g} long, not 1"
             raise table["look_up"].error(int(bad.argmax()), problem, "Check the columns.")
+        table["look_up"].refuse(live & (look[2] <= 0), "so the vector points down", POINT_UP)
         found |= dict(zip(LOOK, look, strict=True))
     elif "incidence" in table or "heading" in table:
         limits = {"incidence": (0, 90), "heading": (-360, 360)}
         angles = [table.numbers(name, *x, ANGLES, "deg") for name, x in limits.items()]
         table["heading"].refuse(live & np.isnan(sum(angles)), "but the point needs both angles")
+        table["incidence"].refuse(
+            angles[0] < _STEEPEST, "which no radar has", "Head it incidence_rad."
+        )
         found |= dict(zip(LOOK, look_vectors(*angles), strict=True))
     return found, table
 
@@ -113,7 +129,8 @@ def _pixels(source: Source, variable: str | None) -> tuple[np.ndarray, str]:
         return np.array(found), stated
     grid = read_grid(source.path, variable)
     found = [*np.meshgrid(grid["lon"].values, grid["lat"].values), grid.values]
-    return np.array(found, float), str(grid.attrs.get("units", ""))
+    named = re.search(r"[(\[](mm|cm|m|rad\w*)[)\]]", str(grid.attrs.get("long_name", "")))
+    return np.array(found, float), str(grid.attrs.get("units", named[1] if named else ""))
 
 
 def _grid(
@@ -130,6 +147,11 @@ def _grid(
     if np.mean(zeros := values == 0) > _MOST_ZEROS:
         values[zeros] = np.nan
         notes.append(f"{zeros.sum():,} pixels are exactly zero, and are taken as gaps.")
+    if (marks := np.isin(values, _MARKS)).any():
+        notes.append(f"{marks.sum():,} pixels are {values[marks][0]:g}, and are taken as gaps.")
+        values[marks] = np.nan
+    if 3.1 < np.nanmax(abs(values), initial=0) < 3.1417 and np.mean(abs(values) > 2.8) > 0.01:
+        raise source.error("its values fill −π to π", "Unwrap the interferogram first.")
     values *= _metres_in(source, unit or (said and said.unit) or "m", wavelength)
     if (largest := np.nanmax(abs(values), initial=0)) > MOST_METRES:
         remedy = 'Is it in cm or mm, or a phase? Set unit, as to "cm". Gaps must be marked as such.'
@@ -162,9 +184,9 @@ def _given_look(
             _layer("heading", angles[1], pixels),
         )
         require_range("the incidence in degrees", incidence[~np.isnan(incidence)], 0, 90)
-        if np.nanmax(incidence, initial=0) < 2:
+        if np.nanmax(incidence, initial=0) < _STEEPEST:
             raise InputError("the incidence is under 2°", "Give it in degrees, not in radians.")
-        return list(look_vectors(incidence, heading))
+        return list(look_vectors(np.where(incidence > 0, incidence, np.nan), heading))
     if look is not None or angles != (None, None):
         raise InputError("give the line of sight in one way: look, or both incidence and heading")
     return None
@@ -236,6 +258,8 @@ def read_scene(
         live &= (length > 0) | (np.size(given[0]) == 1)
         if (bad := live & ~(abs(length - 1) <= UNIT_SLACK)).any():
             raise source.error(f"the look vector is {length[bad.argmax()]:.3g} long, not 1")
+        if (live & (vectors[2] <= 0)).any():
+            raise source.error("the look vector points down", POINT_UP)
         found |= dict(zip(LOOK, vectors, strict=True))
     if not live.any():
         raise source.error("no point has a displacement")

@@ -5,13 +5,21 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from jaxseis._errors import InputError, check_choice
 from jaxseis.core._arrays import Values, floats, require
-from jaxseis.core._line_of_sight import LOOK, MOST_METRES, UNIT_SLACK, scene_columns
+from jaxseis.core._line_of_sight import (
+    LOOK,
+    MOST_METRES,
+    POINT_UP,
+    SPREAD,
+    UNIT_SLACK,
+    scene_columns,
+)
 from jaxseis.core._patches import patch_corners
 from jaxseis.infer._distributions import Normal
 from jaxseis.infer._doubts import Doubt
@@ -58,6 +66,16 @@ def _ramps(east: np.ndarray, north: np.ndarray, count: int) -> np.ndarray:
     return terms
 
 
+def _sampled(source: Source, scene: pd.DataFrame, east: np.ndarray, north: np.ndarray) -> Surface:
+    """With arrays (points, samples, ...). The mean of a cell is that of its four Gauss points."""
+    places = np.array([east, north])[..., None]
+    if SPREAD[0] in scene:
+        spread = np.array(scene_columns(scene, *SPREAD))[..., None]
+        places = places + spread * np.array([[[-1, 1, -1, 1]], [[-1, -1, 1, 1]]])
+    flat = Surface(source, *places.reshape(2, -1))
+    return jax.tree.map(lambda x: x.reshape(*places.shape[1:], *x.shape[1:]), flat)
+
+
 class SceneProblem(SourceProblem):
     """One scene of InSAR, as the source's displacement along the line of sight plus a ramp.
 
@@ -90,6 +108,7 @@ class SceneProblem(SourceProblem):
     _ramps: Array
     _name: str = eqx.field(static=True)
     _size: float = eqx.field(static=True)
+    _name_is_own: ClassVar[bool] = True
     per_row: ClassVar[tuple[str, ...]] = "_surface", "_look", "_ramps"
 
     def __init__(
@@ -110,13 +129,12 @@ class SceneProblem(SourceProblem):
         require("displacement_m", moved, lambda x: abs(x) <= MOST_METRES, plausible)
         length = np.linalg.norm(look := np.stack(scene_columns(scene, *LOOK), axis=-1), axis=1)
         require("the length of the look vector", length, lambda x: abs(x - 1) <= UNIT_SLACK, "1")
+        require("look_up", look[:, 2], lambda x: x > 0, f"positive. {POINT_UP[:-1]}")
         east, north = source.projection.to_local(*place)
         _require_near(source, east, north)
         self.source, self._name, self._size = source, name, float(abs(moved).max()) or 1.0
-        self.observed, self._surface = (
-            observations(moved, moved.shape),
-            Surface(source, east, north),
-        )
+        self.observed = observations(moved, moved.shape)
+        self._surface = _sampled(source, scene, east, north)
         self._look = floats(look / length[:, None] * (1 if positive == "toward" else -1))
         self._ramps = floats(_ramps(east, north, _TERMS[ramp]))
         measured = scene_columns(scene, "error_m")[0] if "error_m" in scene else None
@@ -135,10 +153,12 @@ class SceneProblem(SourceProblem):
 
     @property
     def _work(self) -> int:
-        return 16 * self.rows
+        return 16 * self._surface.north.size
 
     def _of_source(self, values: Named) -> Array:
-        return (self._surface.moved(self.source, values) * self._look).sum(axis=-1)
+        flat = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), self._surface)
+        moved = flat.moved(self.source, values).reshape(self.rows, -1, 3).mean(axis=1)
+        return (moved * self._look).sum(axis=-1)
 
     def predict(self, parameters: Named) -> Array:
         """The displacement of each point in m, with the scene's own sign."""
@@ -153,6 +173,9 @@ class SceneProblem(SourceProblem):
             ramps = jnp.linalg.qr(jnp.where(live[:, None], self._ramps, 0))[0]
             residuals -= jnp.einsum("sp,pt,qt->sq", residuals, ramps, ramps, precision="highest")
         given, other = (residuals**2).sum(axis=1)
-        text = f"The other sign fits the {self.name} far better. Check its setting positive."
+        text = f"The other sign fits the {self.name} far better. Either it or the rest of the data "
+        text += (
+            "has the wrong sign. Check the sense of the slip, and each scene's setting positive."
+        )
         sign = Doubt("poor fit", text, other < _FAR_BETTER * given)
         return [sign, *super()._doubts(values, predicted, used)]

@@ -65,8 +65,15 @@ def _outline(ax: Axes, faults: Fault | Triangle, projection: Projection | None) 
     corners = np.stack(_on_map(east, north, projection), axis=-1)
     width = 0.9 if len(corners) < 20 else 0.2
     ax.add_collection(PolyCollection(list(corners), fc="none", ec="0.45", lw=width, zorder=2))
-    tops = corners[depth[:, 1] < depth.min() + 0.1 * np.ptp(depth, axis=1) + 1e-3, :2]
-    ax.plot(*tops.T, color=GREEN, lw=2, zorder=4)
+    top = depth[:, 1] < depth.min() + 0.1 * np.ptp(depth, axis=1) + 1e-3
+    if isinstance(faults, Triangle):
+        # The depth of a trench varies, so its edges are those that are about level and unshared.
+        nodes = np.stack([east, north, depth], axis=-1)[:, :3]
+        middles = np.concatenate([nodes[:, a] + nodes[:, b] for a, b in ((0, 1), (0, 2), (1, 2))])
+        _, edge, counts = np.unique(middles, axis=0, return_inverse=True, return_counts=True)
+        level = depth[:, 1] - depth[:, 0] <= 0.5 * np.ptp(depth, axis=1)
+        top = level & (counts[edge.ravel()[: len(nodes)]] == 1)
+    ax.plot(*corners[top, :2].T, color=GREEN, lw=2, zorder=4)
 
 
 def _map(ax: Axes, nodes: Any, projection: Any, faults: Any, *more: Any, **colours: Any) -> None:

@@ -63,22 +63,22 @@ def instability(
     return instability_of(model.axes, model.ratio, components(mechanisms.normal), floats(friction))
 
 
-def _normal_equations(events: Events) -> Array:
-    """Each plane's share of [GᵀG | Gᵀd], for shear = slip: the given planes, then the others."""
+def _normal_equations(events: Events) -> tuple[Array, Array]:
+    """Each given plane's part of [GᵀG | Gᵀd], for shear = slip; and what the other plane adds."""
     normal = jnp.concatenate([events.normal, events.slip])[:, None]
     slip = jnp.concatenate([events.slip, events.normal])[:, None]
     traction = rotate(jnp.asarray(_basis(), normal.dtype), normal)
     shear = traction - inner(traction, normal)[..., None] * normal
     columns = jnp.concatenate([shear, slip], axis=1)
-    return inner(shear[:, :, None], columns[:, None]).reshape(len(normal), -1)
+    given, other = inner(shear[:, :, None], columns[:, None]).reshape(2, len(events.normal), -1)
+    # XLA's GPU compiler fails if it fuses the difference into a product.
+    return lax.optimization_barrier((given, other - given))
 
 
-def _solve(equations: Array, weights: Array, auxiliary: Array) -> tuple[Array, Array]:
-    given, other = jnp.split(equations, 2)
-    system = jnp.dot(weights, given, precision="highest")
-    system = (system + jnp.dot(weights * auxiliary, other - given, precision="highest")).reshape(
-        5, 6
-    )
+def _solve(equations: tuple[Array, Array], weights: Array, auxiliary: Array) -> tuple[Array, Array]:
+    terms = zip((weights, weights * auxiliary), equations, strict=True)
+    given, change = (jnp.dot(*each, precision="highest").reshape(5, 6) for each in terms)
+    system = given + change
     ridge = _RIDGE * jnp.trace(system) * jnp.eye(5, dtype=system.dtype)
     parts = jnp.linalg.solve(system[:, :5] + ridge, system[:, 5])
     values, axes = principal(

@@ -67,6 +67,14 @@ def test_a_trace():
         assert_allclose(east, depth / np.tan(np.radians(dip)))
 
 
+def test_a_dip_that_passes_through_the_vertical():
+    trace = [[0, 0], [0, 0.2]]
+    upright, twisted = (js.core.mesh_trace(trace, x, (0, 1e4), 3e3) for x in (90, [89.9, 90.1]))
+    moved = [js.okada.displacement(x.faults, 4e3, 0.0) for x in (upright, twisted)]
+    assert_allclose(*moved, atol=1e-3)
+    assert moved[0][2] > 0.1 and "lean the other way" in twisted.notes[0]
+
+
 def test_the_roughness_of_triangles_is_that_of_the_field():
     """For slip that grows evenly with depth. The rim's half cells are not counted."""
     model = js.core.mesh_slab(plane_slab(), BOX, (10e3, 50e3), 8e3)
@@ -94,6 +102,7 @@ def test_bad_meshes(make, cause):
         make()
 
 
+@pytest.mark.slow
 def test_a_fault_from_its_magnitude():
     """The areas are those of the paper's own regressions of area."""
     planes = js.Mechanism(30, [40, 50, 90], [90, -90, 180])

@@ -89,6 +89,16 @@ def test_gmsh(file, text, encoding):
     assert list(model.segment) == [0, text != GMSH_4] and len(model.notes) == (text == GMSH_4)
 
 
+def test_a_rounded_vertical_mesh_slips_as_one(tmp_path):
+    fault, rng = js.Fault(0, 0, 0, 19, 90, 4e4, 1.5e4, 1, 90), np.random.default_rng(0)
+    vertices = np.round(js.Triangle.from_faults(fault, 7, 3).vertices).reshape(-1, 3)
+    points, cells = np.unique(vertices, axis=0, return_inverse=True)
+    cells = np.array([x[::-1] if rng.random() < 0.3 else x for x in cells.reshape(-1, 3)])
+    meshio.gmsh.write(tmp_path / "a.msh", meshio.Mesh(points, [("triangle", cells)]))
+    found = js.okada.displacement(js.io.read_mesh(tmp_path / "a.msh", "m").faults, 4e3, 0.0)
+    assert_allclose(found, js.okada.displacement(fault, 4e3, 0.0), atol=1e-3)
+
+
 def test_binary_gmsh_in_degrees(tmp_path):
     points = np.array([[179.95, 0, -1], [179.95, 0.1, -1], [-179.95, 0, -12.132]])
     meshio.gmsh.write(tmp_path / "a.msh", meshio.Mesh(points, [("triangle", [[0, 1, 2]])]))
@@ -144,6 +154,7 @@ def test_a_rupture_on_its_triangles(file):
     "old, new, cause, line",
     [
         ("-2.0 ", "", "has 13 values", 4),
+        ("10000.0", "10,000.0", "not a number", 2),
         ("-2.0", "nan", "a number is needed", 4),
         ("ss-slip(m),ds", "rake,total-slip(m),ds", "not MudPy's", 1),
         ("20.00", "1.00", "above the surface", 2),

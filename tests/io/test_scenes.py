@@ -47,6 +47,14 @@ def test_points(read):
     [
         (POINTS.replace("-0.6 0 0.8", "-0.6 0 0.3"), {}, "0.671 long, not 1", 5),
         (POINTS.replace("0.5", "50"), {}, "Is it in cm", 3),
+        (POINTS.replace("-0.6 0 0.8", "-0.6 0 -0.8"), {}, "points down", 5),
+        (
+            "lon,lat,los (rad)\n1,2,9\n",
+            {"columns": {"displacement_m": "los (rad)"}},
+            "wavelength",
+            None,
+        ),
+        ("lon,lat,los,inc,heading\n1,2,0.1,0.7,3\n", {}, "incidence_rad", 2),
         (POINTS, {"look": [0, 0, 1]}, "of its own", None),
         (POINTS, {"unit": "rad"}, "wavelength", None),
         ("lon,lat,los\n1,2,0.1\n", {}, "no line of sight", None),
@@ -67,6 +75,10 @@ def test_a_geotiff_in_utm_with_a_grid_of_incidence(tmp_path):
     assert_allclose(scene.displacement_m, [0.01, 0.02, 0.04, 0.06])
     assert_allclose(scene.iloc[0], [-69, 0, 0.01, -0.5, 0, 0.75**0.5], atol=1e-9)
     assert "exactly zero" in scene.attrs["notes"][0]
+    gaps = geotiff(angles, [[0, 30, 30], [30, 30, 30]])
+    marked = geotiff(tmp_path / "c.tif", np.where(VALUES == 2, -9999, VALUES))
+    scene = js.io.read_scene(marked, incidence=gaps, heading=0, unit="mm")
+    assert_allclose(scene.displacement_m, [0.004, 0.006])
     with pytest.raises(js.InputError, match="not those of the scene"):
         js.io.read_scene(path, incidence=geotiff(angles, VALUES, "EPSG:32718"), heading=0)
     with pytest.raises(js.InputError, match="would move by 60 m"):

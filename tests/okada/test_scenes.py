@@ -33,8 +33,10 @@ def test_a_quadtree_keeps_every_pixel_and_is_fine_near_the_fault():
     east, north = js.core.Projection(*ORIGIN).to_local(cells.longitude, cells.latitude)
     near = np.hypot(east, north) < 12e3
     assert cells.pixels[near].median() < cells.pixels[~near].mean() / 10
-    exact = okada.displacement(FAULT, east, north) @ np.array([-0.6, 0, 0.8])
-    assert abs(cells.displacement_m - exact).max() < 0.03 * abs(exact).max()
+    problem = okada.SceneProblem(okada.Source(FAULT, ORIGIN, vary=()), cells, ramp="none")
+    assert abs(cells.displacement_m - problem.predict({})).max() < 1e-3
+    with pytest.raises(js.InputError, match="two parts are named scene"):
+        problem + problem
     assert len(js.core.quadtree(scene, 500, threshold=10)) == 64
     assert len(js.core.quadtree(scene[::500], 500)) == len(scene[::500])
 
