@@ -1,6 +1,6 @@
 """Installs jaxseis as a user would, into a new environment outside the checkout, and runs it.
 
-With no arguments: the wheel, and the main example. `--git` installs the last commit from a git URL
+With no arguments: the wheel, and one example. `--git` installs the last commit from a git URL
 instead, `--all` runs every example, and `--into` names a folder that is kept.
 """
 
@@ -35,7 +35,7 @@ with tempfile.TemporaryDirectory() as scratch:
     examples = sorted(path.stem for path in CHECKOUT.glob("configs/*.toml"))
     for name in examples:
         run(folder / "new/bin/jaxseis", "init", name)
-    for name in examples if options.all else ["aleutian_stress"]:
+    for name in examples if options.all else ["andreanof_coulomb"]:
         start = time.perf_counter()
         run(folder / "new/bin/jaxseis", "run", f"{name}.toml")
         summary = json.loads((folder / "runs" / name / "summary.json").read_bytes())

@@ -55,6 +55,15 @@ def compiled():
     jax.monitoring.unregister_event_duration_listener(note)
 
 
+@pytest.fixture
+def unoptimised():
+    """For large programs on tiny inputs, whose time is all in compiling."""
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
+    jax.clear_caches()
+
+
 @pytest.fixture(scope="session")
 def cache(tmp_path_factory):
     return tmp_path_factory.mktemp("cache")

@@ -156,7 +156,13 @@ def marked(forward):
 
 @pytest.mark.parametrize("forward", [marked(each) for each in FORWARD])
 @pytest.mark.filterwarnings("ignore::jaxseis.okada.EdgeWarning")
-def test_a_forward_model_has_one_value(forward):
+def test_a_forward_model_has_one_value(forward, request):
+    if CASES[forward] is RAYS or forward in (
+        location.shoot,
+        stress.mean_misfit,
+        stress.plane_misfits,
+    ):
+        request.getfixturevalue("unoptimised")
     rows = jnp.array([np.pad(np.array(row, float), (0, 15 - len(row))) for row in CASES[forward]])
 
     def values(x):
