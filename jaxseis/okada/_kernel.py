@@ -1,8 +1,9 @@
 """One block of sources at one block of points."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from operator import add
+from threading import Lock
 from types import ModuleType
 from typing import Any, Literal, NamedTuple
 
@@ -11,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array
+from threadpoolctl import ThreadpoolController
 
 from jaxseis.core import Elastic
 from jaxseis.core._arrays import Values, namespace
@@ -22,6 +24,7 @@ from jaxseis.okada._weights import Table, basis, table
 
 Quantity = Literal["displacement", "gradient", "strain", "stress"]
 UPPER = np.array(np.triu_indices(3), np.int32)
+_ONE_AT_A_TIME = Lock()
 
 
 class Plan(NamedTuple):
@@ -69,8 +72,17 @@ def _to_components(strike: tuple[Array, Array], quantity: Quantity, medium: Elas
     return 2 * medium.shear_modulus * (strain + swelling)
 
 
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
 def _product(xp: ModuleType, rule: str, a: Values, b: Values) -> Array:
-    return xp.einsum(rule, a, b, **({"optimize": True} if xp is np else {"precision": "highest"}))
+    if xp is not np:
+        return xp.einsum(rule, a, b, precision="highest")
+    # After a product the threads of BLAS spin for a while, and would take the kernel's cores.
+    with _ONE_AT_A_TIME, _blas().limit(limits=1):
+        return xp.einsum(rule, a, b, optimize=True)
 
 
 def prepare(plan: Plan, sources: Sources, medium: Elastic) -> Prepared:
